@@ -1,0 +1,62 @@
+"""Jolly-Seber abundance when tags fall off. The names in `__all__` are public; no others are."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from jstl.errors import InputError, RunError
+    from jstl.histories.fitting import compare, fit
+    from jstl.histories.simulated import simulate
+    from jstl.results import plots
+    from jstl.results.design import design
+    from jstl.results.report import report
+    from jstl.results.select import select
+    from jstl.results.summary import measures, summary
+    from jstl.study.cube import open_cube
+    from jstl.study.run import run
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "compare",
+    "design",
+    "fit",
+    "measures",
+    "open_cube",
+    "plots",
+    "report",
+    "run",
+    "select",
+    "simulate",
+    "summary",
+]
+
+# Each is imported on first use, so that commands and workers load only what they need.
+_HOMES = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "compare": "histories.fitting",
+    "design": "results.design",
+    "fit": "histories.fitting",
+    "measures": "results.summary",
+    "open_cube": "study.cube",
+    "report": "results.report",
+    "run": "study.run",
+    "select": "results.select",
+    "simulate": "histories.simulated",
+    "summary": "results.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("jstl.results.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jstl' has no attribute {name!r}")
+    return getattr(import_module(f"jstl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,20 @@
+"""The errors that jstl raises on purpose. Each message names the place and the cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in a config, a file or an argument. Commands exit with 2."""
+
+
+class RunError(RuntimeError):
+    """A run that could not go on. What it had finished is kept. Commands exit with 1."""
+
+
+def choices(word: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    known = list(known)
+    if near := get_close_matches(str(word).lower(), known, n=1):
+        return f"did you mean {near[0]}?"
+    return f"choose from {', '.join(known)}"

@@ -1,0 +1,107 @@
+"""The sufficient statistics of a set of tag histories."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.model.arrays import Array, Mask
+
+# The kinds of recapture, by the tags at release and the tags when next caught.
+ONE_ONE, TWO_ONE, TWO_TWO = range(3)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """All that the likelihood needs. A `tags` axis holds one tag, then two."""
+
+    first: Array  # (tags, occasion, batch): tagged as new
+    recaptures: Array  # (kind, release occasion, next capture occasion, batch)
+    removed: Array  # (tags, occasion, batch): lost on capture
+
+    @property
+    def occasions(self) -> int:
+        return int(self.first.shape[1])
+
+    @cached_property
+    def observed(self) -> Array:
+        """(batch): the number of histories."""
+        return self.first.sum(axis=(0, 1))
+
+    @cached_property
+    def departures(self) -> Array:
+        """(kind, occasion, batch): recaptures by the occasion of release."""
+        return self.recaptures.sum(axis=2)
+
+    @cached_property
+    def arrivals(self) -> Array:
+        """(kind, occasion, batch): recaptures by the occasion of recapture."""
+        return self.recaptures.sum(axis=1)
+
+    @cached_property
+    def caught(self) -> Array:
+        """(tags, occasion, batch)."""
+        back = self.arrivals
+        return self.first + np.stack([back[ONE_ONE] + back[TWO_ONE], back[TWO_TWO]])
+
+    @cached_property
+    def released(self) -> Array:
+        """(tags, occasion, batch)."""
+        return self.caught - self.removed
+
+    @property
+    def last(self) -> Array:
+        """(tags, occasion, batch): released and never seen again."""
+        out = self.departures
+        return self.released - np.stack([out[ONE_ONE], out[TWO_ONE] + out[TWO_TWO]])
+
+    def after(self, gap: int) -> Array:
+        """(kind, batch): the recaptures that came `gap` intervals after release."""
+        release = np.arange(self.occasions - gap)
+        return self.recaptures[:, release, release + gap].sum(axis=1)
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(
+            self.first + other.first,
+            self.recaptures + other.recaptures,
+            self.removed + other.removed,
+        )
+
+
+def join(batches: Sequence[Counts]) -> Counts:
+    """Several batches as one."""
+    return Counts(
+        np.concatenate([part.first for part in batches], axis=-1),
+        np.concatenate([part.recaptures for part in batches], axis=-1),
+        np.concatenate([part.removed for part in batches], axis=-1),
+    )
+
+
+def count_histories(tags: NDArray[np.int8], animals: Array, removed: Mask) -> Counts:
+    """The counts of one data set, as a batch of one.
+
+    tags (history, occasion) holds the tags seen, 0 where not caught. `animals` (history) is how
+    many had each history, and `removed` (history) whether they were lost at their last capture.
+    """
+    k = tags.shape[1]
+    history, occasion = np.nonzero(tags)
+    held = tags[history, occasion].astype(np.intp) - 1
+    weight = animals[history]
+    opens = np.diff(history, prepend=-1) != 0
+    closes = np.diff(history, append=-1) != 0
+
+    def table(cells: NDArray[np.intp], chosen: Mask, shape: tuple[int, ...]) -> Array:
+        sums = np.bincount(cells[chosen], weight[chosen], minlength=int(np.prod(shape)))
+        return sums.astype(float).reshape(*shape, 1)
+
+    cell = held * k + occasion
+    kind = held + np.roll(held, -1)
+    return Counts(
+        first=table(cell, opens, (2, k)),
+        recaptures=table((kind * k + occasion) * k + np.roll(occasion, -1), ~closes, (3, k, k)),
+        removed=table(cell, closes & removed[history], (2, k)),
+    )

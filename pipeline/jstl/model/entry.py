@@ -1,0 +1,85 @@
+"""Entry, profiled out of the likelihood.
+
+Write U[j] for the untagged animals present at occasion j. Entrants cannot be negative, so
+U[j+1] >= U[j] (1 - p) φ, and nothing else ties the U together. Left free, U[j] = u[j] / p for
+u[j] first captures. Where that breaks the inequality, the best fit has no entrants, and the
+occasions on both sides are pooled into one block that shares its first captures. This is a
+weighted isotonic regression, solved by pooling adjacent violators.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jstl.model.arrays import Array, Mask, members, ratio, scan, take
+from jstl.model.calculus import Smooth, recur
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Runs of occasions with no entrants after the first."""
+
+    first: Array  # (occasion, batch): u
+    pooled: Mask  # (interval, batch): no animal enters in this interval
+    ahead: Array  # (occasion, batch): first captures from here to the end of the block
+    total: Array  # (occasion, batch): `ahead` where a block starts, 0 elsewhere
+    capture: Smooth
+    unseen: Smooth  # (interval, batch): (1 - p) φ, the chance to be missed and to live on
+
+    def catchable(self) -> Smooth:
+        """(occasion, batch): an untagged animal's chance to be caught before its block ends."""
+        return recur(self.capture, self.unseen * self.pooled, len(self.first), backward=True)
+
+    def terms(self) -> list[tuple[Array, Smooth]]:
+        """The (count, chance) terms for when, within its block, each first capture came."""
+        if not self.pooled.any():
+            return []
+        shared = np.zeros(self.first.shape, bool)  # a block of one says nothing of the rates
+        shared[:-1] |= self.pooled
+        shared[1:] |= self.pooled
+        return [
+            (self.first * shared, self.capture),
+            (self.ahead[1:] * self.pooled, self.unseen),
+            (-self.total * shared, self.catchable()),
+        ]
+
+    def between(self) -> Array:
+        """(batch): the log-likelihood of which block each first capture fell in."""
+        share = ratio(self.total, self.first.sum(axis=0))
+        return np.einsum("tb,tb->b", self.total, np.log(share + (share == 0)))
+
+    def entrants(self) -> Smooth:
+        """(occasion, batch): the animals first present at each occasion, N b."""
+        k = len(self.first)
+        untagged = recur(self.total / self.catchable(), self.unseen * self.pooled, k)
+        return untagged - (untagged[:-1] * self.unseen).delayed()
+
+    def influence(self, worth: Array) -> Array:
+        """How sum(worth * entrants) moves with each block's total: (..., occasion, batch)."""
+        net = worth.copy()
+        net[..., :-1, :] -= self.unseen.value * worth[..., 1:, :]
+        carry = self.unseen.value * self.pooled
+        return scan(net, carry, backward=True) / self.catchable().value
+
+
+def pool(first: Array, capture: Smooth, unseen: Smooth, slack: float = 0.0) -> Blocks:
+    """The best blocks for given rates. A relative violation below `slack` is let pass."""
+    p = np.broadcast_to(capture.value, first.shape)
+    # At p = 1 the blocks must be those of p just below 1, or the slope there would be wrong.
+    stay = np.maximum(unseen.value, 1e-100)
+    untagged = first / p
+    pooled = untagged[1:] < (1 - slack) * stay * untagged[:-1]
+    ahead, total = first.copy(), first.copy()
+
+    rows = members(pooled.any(axis=0))
+    while len(rows):
+        u, p_now, stay_now, joined = take(rows, first, p, stay, pooled)
+        carry = stay_now * joined
+        ahead[:, rows] = sums = scan(u, joined, backward=True)
+        sums[1:] *= ~joined
+        total[:, rows] = sums
+        untagged = scan(sums / scan(p_now, carry, backward=True), carry)
+        broken = (untagged[1:] < (1 - slack) * stay_now * untagged[:-1]) & ~joined
+        pooled[:, rows] = joined | broken
+        rows = rows[members(broken.any(axis=0))]
+    return Blocks(first, pooled, ahead, total, capture, unseen)

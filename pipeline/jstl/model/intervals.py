@@ -1,0 +1,34 @@
+"""95% intervals from an estimate and its standard error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.model.arrays import Array
+
+Z = 1.959963984540054  # the 97.5% point of the normal distribution
+
+
+class Estimate(NamedTuple):
+    """Four arrays of one shape, with NaN for what is not known."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+@np.errstate(all="ignore")
+def logit_interval(value: Array, se: Array) -> Estimate:
+    """For a probability."""
+    against = (1 - value) / value
+    spread = np.exp(Z * se / (value * (1 - value)))
+    return Estimate(value, se, 1 / (1 + against * spread), 1 / (1 + against / spread))
+
+
+@np.errstate(all="ignore")
+def log_interval(value: Array, se: Array, known: Array | float = 0.0) -> Estimate:
+    """For a number of animals, on the log scale of the part that exceeds `known`."""
+    rest = np.where(value > known, value - known, np.nan)
+    spread = np.exp(Z * se / rest)
+    return Estimate(value, se, known + rest / spread, known + rest * spread)

@@ -1,0 +1,123 @@
+"""The Jolly-Seber tag-loss log-likelihood, with entry profiled out. Every fit uses this one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.model.arrays import Array, Index, fold, take
+from jstl.model.calculus import Smooth, Surface, log_sum, monomial, recur
+from jstl.model.counts import TWO_ONE, TWO_TWO, Counts
+from jstl.model.entry import Blocks, pool
+from jstl.model.rates import Layout, Rates
+
+
+class Tally(NamedTuple):
+    """How often each factor stands in the product of all histories: each (time, batch)."""
+
+    first: Array  # first captures
+    survived: Array  # φ
+    recaught: Array  # p
+    missed: Array  # 1 - p
+    kept: Array  # λ
+    shed: Array  # 1 - λ^d, by gap
+    last_one: Array  # χ1
+    last_two: Array  # χ2
+
+
+class Point(NamedTuple):
+    """One group's likelihood at given parameters, and the parts that estimates are made from."""
+
+    loglik: Surface
+    rates: Rates
+    blocks: Blocks
+    never_again: tuple[Smooth, Smooth]
+
+
+def never_again(rates: Rates, occasions: int) -> tuple[Smooth, Smooth]:
+    """χ1 and χ2 (interval, batch): never seen after a release with one tag, or with two.
+
+    An animal with two tags is seen again if either tag is, so its chance is twice that of one
+    tag less that of both, and both tags together act as one whose retention is λ².
+    """
+    phi, p, lam = rates
+    caught, missed = p[1:], 1 - p[1:]
+
+    def seen_again(lasts: Smooth) -> Smooth:
+        return recur(lasts * caught, (lasts * missed)[:-1], occasions - 1, backward=True)
+
+    one = seen_again(phi_lam := phi * lam)
+    both = seen_again(phi_lam * lam)
+    chi_one = 1 - one
+    return chi_one, chi_one - one + both
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log-likelihood of a batch of one group's counts, as a function of its parameters."""
+
+    layout: Layout
+    tally: Tally
+    gaps: Array  # (gap, row of retention): the intervals that each gap in `tally.shed` spans
+
+    @classmethod
+    def of(cls, counts: Counts, layout: Layout) -> Likelihood:
+        rows = {rate: len(powers) for rate, powers in layout.powers.items()}
+        under_way = np.cumsum(counts.departures - counts.arrivals, axis=1)[:, :-1]
+        survived = under_way.sum(axis=0)
+        recaught = counts.arrivals.sum(axis=0)[1:]
+        shed, gaps = _shed_by_gap(counts, rows["retention"])
+        last = counts.last[:, :-1]
+        tally = Tally(
+            first=counts.first.sum(axis=0),
+            survived=fold(survived, rows["survival"]),
+            recaught=fold(recaught, rows["capture"]),
+            missed=fold(survived - recaught, rows["capture"]),
+            kept=fold(survived + under_way[TWO_TWO], rows["retention"]),
+            shed=shed,
+            last_one=last[0],
+            last_two=last[1],
+        )
+        return cls(layout, tally, gaps)
+
+    def take(self, rows: Index) -> Likelihood:
+        return Likelihood(self.layout, Tally(*take(rows, *self.tally)), self.gaps)
+
+    def at(self, own: Array, slack: float = 0.0) -> Point:
+        """Evaluate at the log rates `own` (parameter, batch). `slack` is that of `pool`."""
+        n, layout = self.tally, self.layout
+        phi, p, lam = rates = layout.rates(own)
+        q = 1 - p
+        lam_over_gap = monomial(
+            own, self.gaps @ layout.powers["retention"], self.gaps @ layout.offset["retention"]
+        )
+        chi_one, chi_two = never_again(rates, layout.occasions)
+        blocks = pool(n.first, p, q[:-1] * phi, slack)
+        value, gradient, hessian = log_sum(
+            [
+                (n.survived, phi),
+                (n.recaught, p[1:]),
+                (n.missed, q[1:]),
+                (n.kept, lam),
+                (n.shed, 1 - lam_over_gap),
+                (n.last_one, chi_one),
+                (n.last_two, chi_two),
+                *blocks.terms(),
+            ]
+        )
+        loglik = Surface(value + blocks.between(), gradient, hessian)
+        return Point(loglik, rates, blocks, (chi_one, chi_two))
+
+
+def _shed_by_gap(counts: Counts, retention_rows: int) -> tuple[Array, Array]:
+    """Recaptures that had lost one of two tags (gap, batch), and the intervals in each gap."""
+    k, table = counts.occasions, counts.recaptures[TWO_ONE]
+    if retention_rows == 1:  # only a gap's length matters
+        lengths = np.arange(1, k)
+        return np.stack([table.trace(offset=d) for d in lengths]), lengths[:, None].astype(float)
+    release, recapture = np.nonzero(table.any(axis=-1))
+    interval = np.arange(k - 1)
+    spans = (release[:, None] <= interval) & (interval < recapture[:, None])
+    return table[release, recapture], spans.astype(float)

@@ -1,0 +1,100 @@
+"""The model family: how parameters give survival, capture and retention at each time.
+
+A parameter is the log of a rate. On that scale the long ridge where survival x retention is
+constant is straight, and a rate of 1 is a bound at 0 that a step can reach and leave again.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.model.arrays import Array, Index
+from jstl.model.calculus import Smooth, monomial
+
+RATES = ("survival", "capture", "retention")
+LOG_ZERO = float(np.log(1e-10))  # stands for a rate of 0
+
+
+@dataclass(frozen=True)
+class Form:
+    """How one rate varies. The default is a constant that is estimated."""
+
+    by_occasion: bool = False
+    by_group: bool = False
+    fixed: float | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """With `intervals`, the times between occasions, survival and retention are per unit time."""
+
+    survival: Form = Form()
+    capture: Form = Form()
+    retention: Form = Form()
+    intervals: tuple[float, ...] | None = None
+
+
+class Label(NamedTuple):
+    """What a parameter is. `occasion` and `group` are None where it holds for all."""
+
+    rate: str
+    occasion: int | None
+    group: int | None
+
+
+class Rates(NamedTuple):
+    survival: Smooth  # (interval, batch)
+    capture: Smooth  # (occasion, batch)
+    retention: Smooth  # (interval, batch)
+
+
+class Layout:
+    """A model's parameters for given numbers of occasions and groups.
+
+    Each group sees only its own parameters, x[index[group]], and in the same order. A rate is
+    then exp(powers @ own + offset), with a single row if it is the same at all times.
+    """
+
+    def __init__(self, model: Model, occasions: int, groups: int = 1) -> None:
+        self.model, self.occasions = model, occasions
+        forms: dict[str, Form] = {rate: getattr(model, rate) for rate in RATES}
+        lengths = np.array(model.intervals or [1.0] * (occasions - 1))
+        durations = {"survival": lengths, "capture": np.ones(occasions), "retention": lengths}
+        own = [
+            (rate, time)
+            for rate, form in forms.items()
+            if form.fixed is None
+            for time in (range(len(durations[rate])) if form.by_occasion else [None])
+        ]
+        seen = [
+            [Label(rate, time, group if forms[rate].by_group else None) for rate, time in own]
+            for group in range(groups)
+        ]
+        self.labels = sorted(
+            {label for labels in seen for label in labels},
+            key=lambda label: (RATES.index(label.rate), label.group or 0, label.occasion or 0),
+        )
+        place = {label: i for i, label in enumerate(self.labels)}
+        self.index: list[Index] = [np.array([place[x] for x in row], np.intp) for row in seen]
+
+        self.powers: dict[str, Array] = {}
+        self.offset: dict[str, Array] = {}
+        for rate, form in forms.items():
+            duration = durations[rate]
+            if not form.by_occasion and np.ptp(duration) == 0:
+                duration = duration[:1]
+            applies = [
+                [name == rate and time in (None, row) for name, time in own]
+                for row in range(len(duration))
+            ]
+            self.powers[rate] = duration[:, None] * np.array(applies, float)
+            self.offset[rate] = duration * np.log(form.fixed or 1.0)
+
+    def rates(self, own: Array) -> Rates:
+        """One group's rates from its own parameters (parameter, batch)."""
+        return Rates(*(monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES))
+
+    def is_rate(self, rate: str) -> Array:
+        """(parameter): 1 for the parameters of this rate, else 0."""
+        return np.array([label.rate == rate for label in self.labels], float)

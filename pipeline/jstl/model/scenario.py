@@ -1,0 +1,43 @@
+"""A population and the design of its study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jstl.model.arrays import Array, scan
+
+PARAMETERS = ("survival", "capture", "retention", "superpopulation")
+ANALYSES = ("R", "R'", "corrected")
+FACTORS = (
+    "superpopulation",
+    "occasions",
+    "double_tagged",
+    "survival",
+    "capture",
+    "retention",
+    "deaths_before_first_capture",
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    superpopulation: int
+    occasions: int
+    double_tagged: float
+    survival: float
+    capture: float
+    retention: float
+    deaths_before_first_capture: bool = True
+    entry: tuple[float, ...] | None = None  # shares of N by occasion; None if they are equal
+
+    @property
+    def entry_shares(self) -> Array:
+        """b (occasion)."""
+        weights = np.array(self.entry or [1.0] * self.occasions)
+        return weights / weights.sum()
+
+    @property
+    def abundance(self) -> Array:
+        """The expected N[j] (occasion)."""
+        entrants = self.superpopulation * self.entry_shares[:, None]
+        return scan(entrants, np.array([[self.survival]]))[:, 0]

@@ -1,0 +1,102 @@
+"""An exact simulator of counts. Its cost is O(k²) a replicate, whatever the number of animals.
+
+Animals in one state are alike, so one multinomial draw settles the fate of them all.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.model.arrays import Array
+from jstl.model.counts import ONE_ONE, TWO_ONE, TWO_TWO, Counts
+from jstl.model.scenario import Scenario
+
+# Shares animals (...) among outcomes (outcome), giving (..., outcome). The last outcome takes
+# whatever chance is left, as in `Generator.multinomial`.
+Draw = Callable[[NDArray[Any], Array], NDArray[Any]]
+
+
+class Simulated(NamedTuple):
+    every_history: Counts  # R
+    first_history: Counts  # R'
+    recycled: Array  # (occasion, batch): caught with no tag, having been tagged before
+
+    @property
+    def recycled_fraction(self) -> Array:
+        """(occasion, batch), NaN where no animal was caught."""
+        with np.errstate(invalid="ignore"):
+            return self.recycled / self.every_history.caught.sum(axis=0)
+
+
+def simulate(scenario: Scenario, replicates: int, rng: np.random.Generator) -> Simulated:
+    return follow(scenario, np.full(replicates, scenario.superpopulation), rng.multinomial)
+
+
+def expected(scenario: Scenario) -> Simulated:
+    """The mean of `simulate`, as a batch of one."""
+    return follow(scenario, np.array([float(scenario.superpopulation)]), np.multiply.outer)
+
+
+def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
+    """Take populations of `animals` (batch) through the study.
+
+    The leading axis of the arrays here splits animals on their first history from recycled ones.
+    """
+    k, phi, p = scenario.occasions, scenario.survival, scenario.capture
+    tagging = [p * (1 - scenario.double_tagged), p * scenario.double_tagged]
+    lives_on = (phi if scenario.deaths_before_first_capture else 1.0, phi)
+    untagged_fates = [np.array([*tagging, (1 - p) * lives, 0.0]) for lives in lives_on]
+    one_tag_fates, two_tag_fates = _fates_after_release(scenario)
+
+    def zeros(*shape: int) -> NDArray[Any]:
+        return np.zeros((2, *shape, len(animals)), animals.dtype)
+
+    untagged, first, caught, recaptures = zeros(k), zeros(2, k), zeros(2, k), zeros(3, k, k)
+    untagged[0] = draw(animals, scenario.entry_shares).T
+
+    for j in range(k):
+        for history in range(2):
+            fate = draw(untagged[history, j], untagged_fates[history]).T
+            first[history, :, j] = fate[:2]
+            untagged[history, j + 1 : j + 2] += fate[2]
+        caught[:, :, j] += first[:, :, j]
+        if j == k - 1:
+            break
+        later, left = slice(j + 1, k), k - 1 - j
+        one = _draw_fates(draw, caught[:, 0, j], one_tag_fates[:left])
+        two = _draw_fates(draw, caught[:, 1, j], two_tag_fates[:left])
+        recaptures[:, ONE_ONE, j, later] = one[1]
+        recaptures[:, TWO_ONE, j, later] = two[1]
+        recaptures[:, TWO_TWO, j, later] = two[2]
+        caught[:, 0, later] += one[1] + two[1]
+        caught[:, 1, later] += two[2]
+        untagged[1, later] += (one[0] + two[0]).sum(axis=0)
+
+    none_removed = np.zeros(first.shape[1:])
+    return Simulated(
+        Counts(np.add(*first, dtype=float), np.add(*recaptures, dtype=float), none_removed),
+        Counts(first[0].astype(float), recaptures[0].astype(float), none_removed),
+        first[1].sum(axis=0, dtype=float),
+    )
+
+
+def _fates_after_release(scenario: Scenario) -> tuple[Array, Array]:
+    """For one tag and for two: the chance (gap, tags left) of the animal's next event.
+
+    That event is a recapture, or with no tags left, the loss of the last one while alive.
+    """
+    phi, p, lam = scenario.survival, scenario.capture, scenario.retention
+    gap = np.arange(1, scenario.occasions)
+    present = phi**gap * (1 - p) ** (gap - 1)
+    kept, kept_before = lam**gap, lam ** (gap - 1)
+    one = [kept_before - kept, p * kept]
+    two = [(1 - kept) ** 2 - (1 - kept_before) ** 2, p * 2 * kept * (1 - kept), p * kept**2]
+    return np.transpose(present * one), np.transpose(present * two)
+
+
+def _draw_fates(draw: Draw, released: NDArray[Any], fates: Array) -> NDArray[Any]:
+    """From releases (history, batch) to (tags left, history, gap, batch)."""
+    drawn = draw(released, np.append(fates, 0.0))[..., :-1]
+    return drawn.reshape(*released.shape, *fates.shape).transpose(3, 0, 2, 1)

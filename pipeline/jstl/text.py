@@ -1,0 +1,48 @@
+"""From a file's bytes to its text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from jstl.errors import InputError
+
+LARGEST_FILE = 250_000_000  # bytes
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if (size := path.stat().st_size) > LARGEST_FILE:
+            raise InputError(
+                f"{path} has {size / 1e6:,.0f} MB, and the limit is {LARGEST_FILE / 1e6:.0f} MB"
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, with plain line ends, and the code page if one had to be assumed."""
+    assumed = None
+    if encoding is None:
+        encoding = next((code for mark, code in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) // 3:  # UTF-16 with no mark
+        encoding = "utf-16-be" if raw[:400:2].count(0) > raw[1:400:2].count(0) else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"there is no encoding called {encoding!r}") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{name} is not text in {encoding}") from None
+        # Digits and separators are the same in all code pages, so only labels can come out odd.
+        text, assumed = raw.decode("cp1252", "backslashreplace"), "cp1252"
+    text = text.rstrip("\x1a\0")  # end-of-file padding from old programs
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), assumed
