@@ -1,0 +1,73 @@
+"""What a driver needs of its workers, wherever they run."""
+
+from __future__ import annotations
+
+import getpass
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from jstl_cluster.errors import ClusterError, SetupError
+
+if TYPE_CHECKING:
+    from distributed import Client, Scheduler
+
+# A worker that SLURM ends takes its task with it, through no fault of the task's.
+DASK_SETTINGS = {"distributed.scheduler.allowed-failures": 10}
+
+
+class Pool:
+    """A Dask client. If `patience` is set, that many seconds with no worker is an error."""
+
+    def __init__(self, client: Client, patience: float | None = None) -> None:
+        self.client, self.patience = client, patience
+        self.dashboard: str | None = None  # how to reach it, if it was asked for
+        self.threads = 0
+        self._last_worker = time.monotonic()
+
+    def tend(self) -> str:
+        """Call this often. It says why there is no progress, if so, and raises if for good."""
+        if self.client.status != "running":
+            raise ClusterError("the connection to the Dask scheduler was lost")
+        self.threads = sum(self.client.nthreads().values())
+        if self.threads:
+            self._last_worker = time.monotonic()
+            return ""
+        if self.patience and time.monotonic() - self._last_worker > self.patience:
+            raise ClusterError(f"the Dask cluster has had no worker for {self.patience:.0f} s")
+        return "waiting for workers"
+
+
+@contextmanager
+def existing_pool(address: str) -> Iterator[Pool]:
+    """The workers of a scheduler that already runs. It is left running."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise SetupError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    with client:
+        yield Pool(client)
+
+
+def scheduler_options(dashboard: bool) -> dict[str, Any]:
+    """Dask serves HTTP with no login even when the dashboard is off, so name loopback always."""
+    if dashboard and not find_spec("bokeh"):
+        raise SetupError("the dashboard needs bokeh: pip install bokeh")
+    return {"dashboard": dashboard, "dashboard_address": "127.0.0.1:0"}
+
+
+def serve_dashboard(scheduler: Scheduler, wanted: bool) -> str | None:
+    """Say how to reach the dashboard, or else close the scheduler's HTTP port."""
+    if not wanted:
+        scheduler.loop.add_callback(scheduler.http_server.stop)
+        return None
+    port = scheduler.http_server.port
+    return (
+        f"Dashboard: http://127.0.0.1:{port}/status\nFrom another machine, first: "
+        f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"
+    )

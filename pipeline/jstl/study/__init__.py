@@ -1,0 +1,1 @@
+"""Config, to scenarios, to Dask tasks, to the Zarr cube."""

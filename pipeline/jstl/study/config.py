@@ -1,0 +1,144 @@
+"""Studies: reading and checking a config. docs/studies.md lists the keys."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jstl.errors import InputError, choices
+from jstl.model.factors import entry_shares, factor, whole_number
+from jstl.model.scenario import FACTORS, Scenario
+from jstl.text import decode, read_bytes
+
+MOST_SCENARIOS = 200_000
+MOST_REPLICATES = 1_000_000
+
+Config = str | Path | Mapping[str, Any]
+
+_KEYS = ("name", "seed", "replicates", "grid")
+_GRID_KEYS = (*FACTORS, "entry")
+_SYMBOLS = {
+    **dict.fromkeys(["phi", "φ", "ϕ"], "survival"),
+    **dict.fromkeys(["lambda", "lam", "λ"], "retention"),
+    **dict.fromkeys(["b", "pent"], "entry"),
+    **{"p": "capture", "n": "superpopulation", "k": "occasions", "t2": "double_tagged"},
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    seed: int
+    replicates: int
+    grids: tuple[dict[str, Any], ...]
+    scenarios: tuple[Scenario, ...]
+
+    @property
+    def occasions(self) -> int:
+        return max(scenario.occasions for scenario in self.scenarios)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """Plain values from which `load_study` makes this study again."""
+        return dict(zip(_KEYS, [self.name, self.seed, self.replicates, self.grids], strict=True))
+
+
+def find_config(source: str | Path) -> Path:
+    """The file of a study that is given by its path or by a shipped name."""
+    if Path(source).exists() and not Path(source).is_dir():
+        return Path(source).absolute()
+    here = Path(__file__).parent
+    folder = (
+        here / "shipped" if (here / "shipped").is_dir() else here.parents[2] / "configs/studies"
+    )
+    shipped = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if str(source) not in shipped:
+        raise InputError(f"{source} is no file, and no shipped study: {choices(source, shipped)}")
+    return shipped[str(source)]
+
+
+def load_study(source: Config, replicates: int | None = None) -> Study:
+    """A study from a file, a shipped name or a mapping, perhaps with other `replicates`."""
+    override = {} if replicates is None else {"replicates": _replicates(replicates)}
+    if isinstance(source, Mapping):
+        return _study({"name": "study", **source, **override})
+    path = find_config(source)
+    text, _ = decode(read_bytes(path), str(source))
+    try:
+        return _study({"name": path.stem, **tomllib.loads(text), **override})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _replicates(value: object) -> int:
+    return whole_number("replicates", value, 1, MOST_REPLICATES)
+
+
+def _study(config: Mapping[str, Any]) -> Study:
+    for key in config:
+        if key in _GRID_KEYS:
+            raise InputError(f"{key} stands outside any grid: put it under a [[grid]] line")
+        if key not in _KEYS:
+            raise InputError(f"unknown key {key!r}: {choices(key, _KEYS)}")
+    if not isinstance(config["name"], str):
+        raise InputError(f"name = {config['name']!r}: give text in quotes")
+    tables = config.get("grid")
+    tables = [tables] if isinstance(tables, Mapping) else tables
+    if not tables or not isinstance(tables, list | tuple):
+        raise InputError("there is no grid: add a [[grid]] line and the factors' values below it")
+
+    grids = tuple(_grid(table, f" in grid {i}") for i, table in enumerate(tables, 1))
+    size = sum(math.prod(len(grid[name]) for name in FACTORS) for grid in grids)
+    if size > MOST_SCENARIOS:
+        raise InputError(
+            f"the grids hold {size:,} scenarios, and the limit is {MOST_SCENARIOS:,}: "
+            "split the study, or use fewer values"
+        )
+    return Study(
+        name=config["name"],
+        seed=whole_number("seed", config.get("seed", 0), 0, 2**63 - 1),
+        replicates=_replicates(config.get("replicates", 100)),
+        grids=grids,
+        scenarios=tuple(dict.fromkeys(itertools.chain.from_iterable(map(_scenarios, grids)))),
+    )
+
+
+def _grid(table: object, place: str) -> dict[str, Any]:
+    """The grid with every factor as a list of checked values."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{table!r}{place} is not a table: write [[grid]] and the values below it")
+    for key in table:
+        if key in _KEYS:
+            raise InputError(f"{key}{place} is for the whole study: put it above the first grid")
+        if key not in _GRID_KEYS:
+            meant = _SYMBOLS.get(str(key).lower(), key)
+            raise InputError(f"unknown key {key!r}{place}: {choices(meant, _GRID_KEYS)}")
+    table = {"deaths_before_first_capture": True, **table}
+    if missing := [name for name in FACTORS if name not in table]:
+        raise InputError(f"no {', '.join(missing)}{place}: give each a value or a list of values")
+
+    grid = {}
+    for name in FACTORS:
+        given = table[name]
+        values = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
+        if not len(values):
+            raise InputError(f"{name} = []{place} leaves the grid empty: give at least one value")
+        grid[name] = list(dict.fromkeys(factor(name, value, place) for value in values))
+    if table.get("entry") is not None:
+        for occasions in grid["occasions"]:
+            entry_shares(table["entry"], occasions, place)
+        grid["entry"] = [float(weight) for weight in table["entry"]]
+    return grid
+
+
+def _scenarios(grid: dict[str, Any]) -> Iterator[Scenario]:
+    entry = entry_shares(grid.get("entry"), grid["occasions"][0])
+    for values in itertools.product(*(grid[name] for name in FACTORS)):
+        yield Scenario(**dict(zip(FACTORS, values, strict=True)), entry=entry)

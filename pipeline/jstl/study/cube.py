@@ -1,0 +1,180 @@
+"""The cube on disk: making it, opening it, and knowing how far it is."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
+
+from jstl import __version__
+from jstl.errors import InputError
+from jstl.study.chunks import Chunk, Chunking
+from jstl.study.config import Study, load_study
+from jstl.study.schema import (
+    COORDINATES,
+    FORMAT_VERSION,
+    RESULTS,
+    VARIABLES,
+    attributes,
+    fixed_values,
+    sizes,
+)
+from jstl.study.streams import fingerprint
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open_cube(path: str | Path) -> xr.Dataset:
+    """Open a cube lazily, as an xarray Dataset. Replicates that are not `done` hold no results."""
+    import xarray as xr
+
+    cube = Cube.open(Path(path))
+    try:
+        dataset = xr.open_zarr(cube.path, consolidated=True)
+        for name in COORDINATES:
+            dataset[name].variable.load()
+    except (RuntimeError, ValueError) as error:
+        raise damage(path, error) from None
+    return dataset
+
+
+def damage(path: object, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({error}): run `jstl status --verify` on it")
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """A cube's attributes, from plain JSON, or an error if `path` is no cube that we can read."""
+    if not path.exists():
+        raise InputError(f"there is no cube at {path}")
+    try:
+        found = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        version = int(found["format_version"])
+        found["jstl_version"], found["config"]
+    except PermissionError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a jstl cube, or its zarr.json is damaged") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, from a later jstl: upgrade to open it")
+    return found
+
+
+def write_chunk(path: Path, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
+    """Data first and `done` last, so that a kill at any moment leaves nothing false."""
+    group = _group(path)
+    for name in RESULTS:
+        _write(group[name], chunk.region, True if name == "done" else values[name])
+
+
+@dataclass(frozen=True)
+class Cube:
+    path: Path
+    study: Study
+    chunking: Chunking
+    attrs: Mapping[str, Any]
+    group: Any
+
+    @classmethod
+    def open(cls, path: Path) -> Cube:
+        attrs = read_attributes(path)
+        try:
+            group = _group(path)
+            arrays = {name: group[name] for name in VARIABLES}
+            study = load_study(json.loads(attrs["config"]))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is not a whole jstl cube: {error!r}") from None
+        return cls(path, study, Chunking(*arrays["done"].chunks), attrs, group)
+
+    @classmethod
+    def create(cls, path: Path, study: Study) -> Cube:
+        """Built aside and then renamed, so that a kill never leaves half a cube."""
+        draft = path.with_name(f".{path.name}.jstl-draft")
+        shutil.rmtree(draft, ignore_errors=True)
+        attrs = {
+            "format_version": FORMAT_VERSION,
+            "jstl_version": __version__,
+            "numpy_version": np.__version__,
+            "streams": fingerprint(),
+        }
+        try:
+            _write_frame(draft, study, Chunking.suited_to(study), attrs)
+            draft.replace(path)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        return cls.open(path)
+
+    def reframed(self, replicates: int) -> Cube:
+        """Write all but the results again, with room for `replicates`."""
+        study = replace(self.study, replicates=replicates)
+        _write_frame(self.path, study, self.chunking, self.attrs)
+        return Cube.open(self.path)
+
+    def progress(self) -> Iterator[tuple[Chunk, int]]:
+        """Each chunk, and how many of its replicates are done. A damaged flag counts as unset."""
+        flags = self.group["done"]
+        written = {file.name for file in (self.path / "done").glob("c.*")}
+        for chunk in self.chunking.chunks(self.study):
+            done = read(flags, chunk.region) if f"c.{chunk.key}" in written else None
+            yield chunk, 0 if done is None else int(done.sum())
+
+    def file(self, name: str, chunk: Chunk) -> Path:
+        return self.path / name / (f"c.{chunk.key}" + ".0" * (len(RESULTS[name].dims) - 2))
+
+
+def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
+    """Part of a Zarr array, or None if its checksum or its length is wrong."""
+    try:
+        return np.asarray(array[region])
+    except (RuntimeError, ValueError):
+        return None
+
+
+def _group(path: Path) -> Any:
+    return zarr.open_consolidated(path, mode="r+", zarr_format=3)
+
+
+def _write(array: Any, region: Any, values: Any) -> None:
+    # Zarr skips chunks of pure fill value, and then a missing file could not be told from one.
+    array.with_config({"write_empty_chunks": True})[region] = values
+
+
+def _write_frame(path: Path, study: Study, chunking: Chunking, attrs: Mapping[str, Any]) -> None:
+    """Readers trust only the root's zarr.json, and it is replaced last, in one step."""
+    store: dict[str, Any] = {}
+    attrs = {**attrs, "title": study.name, "config": json.dumps(study.config)}
+    group = zarr.create_group(store, attributes=attrs, zarr_format=3)
+    size, fixed = sizes(study), fixed_values(study)
+    for name, variable in VARIABLES.items():
+        shape = tuple(size[dim] for dim in variable.dims)
+        chunks = (*chunking, *shape[2:]) if name in RESULTS else shape
+        array = group.create_array(
+            name,
+            shape=shape,
+            chunks=chunks,
+            dtype=str if variable.dtype == "str" else variable.dtype,
+            fill_value=variable.fill,
+            dimension_names=variable.dims,
+            attributes=attributes(name),
+            compressors=ZstdCodec(level=1, checksum=True),
+            chunk_key_encoding={"name": "default", "separator": "."},
+        )
+        if name in fixed:
+            _write(array, ..., fixed[name])
+    with warnings.catch_warnings(action="ignore"):  # that consolidation is not yet in the spec
+        zarr.consolidate_metadata(store)
+    for key in sorted(store, key=lambda key: key == "zarr.json"):
+        target = path / key
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f"{target.name}.partial")
+        partial.write_bytes(store[key].to_bytes())
+        partial.replace(target)

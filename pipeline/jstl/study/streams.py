@@ -1,0 +1,30 @@
+"""Random streams, keyed by the seed, the scenario's values and a block of replicates.
+
+So a replicate does not depend on workers, on order, or on what else is in the study.
+"""
+
+import hashlib
+import json
+from dataclasses import astuple
+
+import numpy as np
+
+from jstl.model.scenario import Scenario
+from jstl.model.simulate import Simulated, simulate
+
+BLOCK = 100  # replicates drawn from one stream; changing it changes every result
+
+
+def stream(seed: int, scenario: Scenario, block: int) -> np.random.Generator:
+    key = hashlib.sha256(json.dumps([seed, astuple(scenario), block]).encode())
+    return np.random.Generator(np.random.PCG64(int.from_bytes(key.digest())))
+
+
+def simulate_block(seed: int, scenario: Scenario, block: int) -> Simulated:
+    return simulate(scenario, BLOCK, stream(seed, scenario, block))
+
+
+def fingerprint() -> str:
+    """A digest that changes if numpy or jstl would draw other numbers from the same seed."""
+    probe = simulate_block(0, Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7), 0).every_history
+    return hashlib.sha256(probe.recaptures.astype("<i8").tobytes()).hexdigest()[:16]

@@ -1,0 +1,83 @@
+"""The driver as a SLURM job: submitting it, and stopping it cleanly when it is signalled."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+from typing import NamedTuple
+
+from jstl.study.config import find_config, load_study
+from jstl.study.run import cluster_errors, logs_folder
+from jstl_cluster import slurm
+from jstl_cluster.profile import find_profile, load_profile
+from jstl_cluster.scripts import driver_script, log_file
+
+
+class Submission(NamedTuple):
+    """A checked study and its job scripts."""
+
+    cube: Path
+    driver: str
+    worker: str
+    remarks: list[str]
+
+    @cluster_errors()
+    def send(self) -> tuple[str, Path]:
+        """Submit the driver, and give its job's number and its log."""
+        slurm.check(self.worker)
+        slurm.check(self.driver)
+        logs = logs_folder(self.cube)
+        logs.mkdir(parents=True, exist_ok=True)
+        job = slurm.submit(self.driver)
+        return job, log_file(logs, "driver", job)
+
+
+@cluster_errors()
+def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Submission:
+    """Find now, on the login node, the mistakes that would otherwise wait in the queue."""
+    from jstl.study.admit import admit
+    from jstl_cluster.workers import example_script
+
+    study, profile, logs = load_study(config, replicates), load_profile(cluster), logs_folder(cube)
+    arguments = ["-m", "jstl", "run", str(find_config(config)), "--out", str(cube)]
+    arguments += ["--cluster", str(find_profile(cluster)), "--replicates", str(study.replicates)]
+    driver = driver_script(profile, logs, arguments)
+    return Submission(cube, driver, example_script(profile, logs), admit(study, cube).remarks)
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal asked the run to stop."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[None]:
+    """Turn the first signal into `Stopped`, and let no second one cut the clean-up short."""
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        for each in numbers:
+            signal.signal(each, signal.SIG_IGN)
+        raise Stopped(number)
+
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@cluster_errors()
+def requeue_if_warned(stop: Stopped) -> bool:
+    """SIGUSR1 in a job is the warning that its walltime is near. Queue the job again."""
+    if stop.number != signal.SIGUSR1 or not (job := slurm.this_job()):
+        return False
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM ends the job that it requeues
+    slurm.requeue(job)
+    return True

@@ -1,0 +1,54 @@
+"""Finding damaged and missing chunks, and marking them to be done again."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jstl.study.cube import Cube, read
+from jstl.study.lock import sole_driver
+from jstl.study.schema import RESULTS, VARIABLES, fixed_values
+
+
+def verify(path: Path) -> list[str]:
+    """Read every finished chunk against its checksum, and list the files at fault."""
+    Cube.open(path)  # before a lock is left beside something that is no cube
+    with sole_driver(path.resolve()):
+        cube = Cube.open(path)
+        faults = _mend_frame(cube)
+        arrays = {name: cube.group[name] for name in RESULTS}
+        for chunk in cube.chunking.chunks(cube.study):
+            files = {name: cube.file(name, chunk) for name in RESULTS}
+            if not files["done"].exists():
+                continue
+            bad = [
+                file
+                for name, file in files.items()
+                if not file.exists() or read(arrays[name], chunk.region) is None
+            ]
+            faults += [
+                f"{file.relative_to(path)} is {'damaged' if file.exists() else 'missing'}"
+                for file in bad
+            ]
+            for file in [files["done"], *bad] if bad else []:
+                file.unlink(missing_ok=True)
+    return faults
+
+
+def _mend_frame(cube: Cube) -> list[str]:
+    """Coordinates, truths and metadata follow from the config, so they are rebuilt at once."""
+    faults = [
+        f"{name}/zarr.json was missing, and is rebuilt"
+        for name in VARIABLES
+        if not (cube.path / name / "zarr.json").exists()
+    ]
+    for name, values in fixed_values(cube.study).items():
+        stored = read(cube.group[name])
+        if stored is None or not (
+            np.allclose(stored, values, equal_nan=True)
+            if values.dtype == float
+            else stored.tolist() == values.tolist()
+        ):
+            faults.append(f"{name} was damaged or missing, and is rebuilt")
+    if faults:
+        cube.reframed(cube.study.replicates)
+    return faults
