@@ -1,0 +1,1 @@
+"""People's files, to checked tag histories, to counts and a fit."""

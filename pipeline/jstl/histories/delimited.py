@@ -1,0 +1,126 @@
+"""From text to cells: comments, separators, quotes and MARK's semicolons."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from jstl.errors import InputError
+from jstl.histories.table import Sheet, check_size
+
+_BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
+_LINE_COMMENT = re.compile(r"^[ \t]*(?:[#!]|//).*|(?<=[\d;])[ \t]*(?:!|//|[ \t]#)[^\n\"]*$", re.M)
+_STATED = re.compile(r"\b(groups|occasions|tags) *= *(\d{1,3})\b", re.IGNORECASE)
+_MARK_RECORD = re.compile(r"\s*[\w.]+(\s+[-+]?[\d.eE+-]+)+\s*")
+_ODD_CHARACTERS = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u200b": "", "\u2212": "-"}
+    | {"\u2013": "-", "\u201c": '"', "\u201d": '"', "\f": " "}
+)
+
+
+def split_text(text: str, name: str) -> Sheet:
+    check_size(text.count("\n") - 1, name)
+    sheet = Sheet(name, [], [])
+    lines = _without_comments(text if text.isascii() else text.translate(_ODD_CHARACTERS), sheet)
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's own hint
+    if declared:
+        lines[0] = ""
+    sample = [line for line in lines[:2000] if line.strip()][:200]
+
+    pieces = [piece for line in sample for piece in line.split(";") if piece.strip()]
+    is_mark = sum(bool(_MARK_RECORD.fullmatch(piece)) for piece in pieces) > 0.6 * len(pieces)
+    sheet.terminated = is_mark and any(line.rstrip().endswith(";") for line in sample)
+    if sheet.terminated:
+        rows = _mark_records(lines)
+    else:
+        if all(line.rstrip().endswith(";") for line in sample[1:]):
+            lines = [line.rstrip().removesuffix(";") for line in lines]
+            sample = [line.rstrip().removesuffix(";") for line in sample]
+        rows = _rows(lines, declared[1] if declared else _separator(sample), sheet)
+    for line, cells in rows:
+        sheet.lines.append(line)
+        sheet.rows.append(cells)
+    return sheet
+
+
+def bare(cell: str) -> str:
+    """A cell without the guards that keep a spreadsheet from eating zeros: '0101, ="0101"."""
+    cell = cell.strip()
+    if cell[:1] in "'=\"" and (guarded := re.fullmatch(r"=?['\"]([\d .]+)['\"]?", cell)):
+        return guarded[1]
+    return cell
+
+
+def _without_comments(text: str, sheet: Sheet) -> list[str]:
+    def blank(comment: re.Match[str]) -> str:
+        if comment[0].startswith("/*") and not comment[0].endswith("*/"):
+            line = text.count("\n", 0, comment.start()) + 1
+            raise InputError(f"{sheet.place(line)}: a comment opens with /* and never closes")
+        if "=" in comment[0]:
+            for word, number in _STATED.findall(comment[0]):
+                sheet.stated.setdefault(word.lower(), int(number))
+        return " " + "\n" * comment[0].count("\n")
+
+    def blank_unless_data(comment: re.Match[str]) -> str:
+        """After data, only at the end of a row of numbers: `Site 3 #2` is a label."""
+        before = comment.string[
+            comment.string.rfind("\n", 0, comment.start()) + 1 : comment.start()
+        ]
+        return blank(comment) if re.fullmatch(r"[-\d\s.;,]*", before) else comment[0]
+
+    text = _BLOCK_COMMENT.sub(blank, text)
+    if any(mark in text for mark in ("#", "!", "//")):
+        text = _LINE_COMMENT.sub(blank_unless_data, text)
+    return text.split("\n")
+
+
+def _mark_records(lines: list[str]) -> Iterator[tuple[int, Sequence[str]]]:
+    """A line may hold several records, and a record may run over several lines."""
+    record: list[str] = []
+    opened = 0
+    for number, line in enumerate(lines, 1):
+        for i, piece in enumerate(line.split(";")):
+            cells = piece.split()
+            runs_on = record and record[0].isdecimal() and cells and len(cells[0]) < len(record[0])
+            if record and (i or (cells and not runs_on)):
+                yield opened, record
+                record = []
+            opened = opened if record else number
+            record += cells
+    if record:
+        yield opened, record
+
+
+def _separator(sample: list[str]) -> str:
+    """The one that gives most lines the same number of cells, or else a space."""
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]
+
+    def support(separator: str) -> tuple[int, int]:
+        counts = Counter(line.count(separator) for line in unquoted)
+        holding = len(unquoted) - counts.pop(0, 0)
+        return (holding, max(counts.values())) if 2 * holding >= len(unquoted) > 0 else (0, 0)
+
+    best = max("\t;|,", key=support)
+    if support(best) == (0, 0) or not any(best in line for line in unquoted[-2:] + unquoted[2:9]):
+        return " "
+    # Tabs that only line up columns, among spaces that do the same.
+    if best == "\t" and all(re.fullmatch(r"\s*[01]{3,}[-\d.\s]*", line) for line in sample):
+        return " "
+    return best
+
+
+def _rows(lines: list[str], separator: str, sheet: Sheet) -> Iterator[tuple[int, Sequence[str]]]:
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader(
+        (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=False
+    )
+    start = 1
+    try:
+        for cells in reader:
+            if reader.line_num > start and reader.line_num == len(lines) and cells[-1][-1:] == "\n":
+                raise csv.Error("a quote opens and never closes")
+            yield start, [bare(cell) for cell in cells]
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{sheet.place(start)}: {error}; check the quotes") from None

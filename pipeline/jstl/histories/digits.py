@@ -1,0 +1,158 @@
+"""From a table's history cells to the tags seen at each occasion."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.errors import InputError
+from jstl.histories.cells import convert
+from jstl.histories.options import Reading
+from jstl.histories.table import Table
+from jstl.histories.tagsets import BOTH_TAGS, TagSets, comes_back
+from jstl.model.animals import FIRST_TAG, SECOND_TAG
+from jstl.model.factors import MOST_OCCASIONS
+
+# A cell for one occasion: as two digits, which a spreadsheet may have cut to one, or as a count.
+AS_PAIR = {"0": 0, "00": 0, "1": SECOND_TAG, "01": SECOND_TAG, "10": FIRST_TAG, "11": BOTH_TAGS}
+AS_COUNT = {"0": 0, "1": FIRST_TAG, "2": BOTH_TAGS}
+
+
+class Seen(NamedTuple):
+    tagsets: TagSets
+    tags: int  # that an animal can carry: 1 or 2
+
+
+def from_strings(table: Table, column: int, reading: Reading, tags: int | None = None) -> Seen:
+    """A column of whole histories, with or without spaces between the occasions."""
+    cells = table.columns[column]
+    distinct = list(dict.fromkeys(cells))
+    for cell in distinct:
+        if not re.fullmatch(r"[01][01 ]*", cell):
+            raise table.fault(cells.index(cell), _not_a_history(cell))
+    if len(widths := {len(part) for cell in distinct for part in cell.split()}) == 1:
+        if (width := widths.pop()) <= 2 and all(" " in cell for cell in distinct):
+            tags = width
+
+    packed = [cell.replace(" ", "") for cell in cells]
+    width = _common_width(table, packed, reading)
+    text = "".join(cell.zfill(width) for cell in packed).encode()
+    bits = (np.frombuffer(text, np.int8) - ord("0")).reshape(-1, width)
+    return from_bits(table, bits, reading, tags)
+
+
+def from_columns(table: Table, columns: Sequence[int], reading: Reading) -> Seen:
+    """A column for each occasion, or for each tag at each occasion."""
+    found = {cell for column in columns for cell in set(table.columns[column])}
+    paired = bool(found & {"00", "01", "10", "11"})
+    if "2" in found and not paired and reading.tags != 2 and not table.sheet.all_occasions:
+        raise InputError(
+            f"{table.sheet.name}: some occasions hold a 2. If that is the number of tags seen, "
+            "give --tags 2; if some of those columns are counts, give --occasions"
+        )
+    meaning = AS_PAIR if paired else AS_COUNT
+    expected = "the tags seen at an occasion (write 0 if not caught; a missed one cannot be used)"
+    tagsets = np.stack([convert(table, c, meaning.get, expected) for c in columns], axis=1)
+    if paired or "2" in found:
+        return checked(table, Seen(tagsets.astype(np.int8), 2), reading)
+    return from_bits(table, (tagsets > 0).astype(np.int8), reading, None)
+
+
+def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int | None) -> Seen:
+    tags = reading.tags or tags or _digits_per_occasion(table, bits, reading)
+    if bits.shape[1] % tags:
+        raise InputError(
+            f"{table.sheet.name}: histories of {bits.shape[1]} digits cannot have two for each "
+            "occasion: use --tags 1"
+        )
+    return checked(table, Seen(_paired(bits) if tags == 2 else bits * FIRST_TAG, tags), reading)
+
+
+def checked(table: Table, seen: Seen, reading: Reading) -> Seen:
+    name, k = table.sheet.name, seen.tagsets.shape[1]
+    if not 2 <= k <= MOST_OCCASIONS:
+        raise InputError(f"{name}: a fit needs 2 to {MOST_OCCASIONS} occasions, not {k:,}")
+    if reading.occasions not in (None, k):
+        raise InputError(f"{name} has {k} occasions, not the {reading.occasions} of --occasions")
+    if reading.tags not in (None, seen.tags):
+        raise InputError(f"{name} shows animals with two tags: leave out --tags 1")
+    return seen
+
+
+def looks_live_dead(tagsets: TagSets) -> bool:
+    """In MARK's LD pairs the second digit is a death, so no capture ever follows it."""
+    dead = np.logical_or.accumulate(tagsets & SECOND_TAG > 0, axis=1)
+    return bool(dead.any() and not (dead[:, :-1] & (tagsets[:, 1:] > 0)).any())
+
+
+def _paired(bits: NDArray[np.int8]) -> TagSets:
+    return (bits[:, ::2] * FIRST_TAG + bits[:, 1::2] * SECOND_TAG).astype(np.int8)
+
+
+def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading) -> int:
+    sheet, width = table.sheet, bits.shape[1]
+    if width % 2 or width < 4:
+        return 1
+    if reading.occasions or reading.intervals is not None:
+        return 2 if 2 * (reading.occasions or len(reading.intervals or ()) + 1) == width else 1
+    for tags in (1, 2):
+        if sheet.stated.get("tags") == tags or sheet.stated.get("occasions") == width // tags:
+            sheet.notes.append(f"A comment gives {tags} digit(s) an occasion: --tags overrules it.")
+            return tags
+    # Any history reads as single marks, but single marks read as pairs give tags that come back.
+    pairs = np.unique(_paired(bits[:: 1 + len(bits) // 20_000]), axis=0)
+    recaught = pairs[(pairs > 0).sum(axis=1) > 1]
+    absurd = int(comes_back(recaught).sum())
+    if absurd >= max(5, 0.3 * len(recaught)) and not looks_live_dead(pairs):
+        sheet.notes.append(
+            f"Read one digit an occasion, since as pairs {absurd} of {len(recaught)} recapture "
+            "patterns would be impossible: --tags settles it."
+        )
+        return 1
+    raise InputError(
+        f"{sheet.name}: histories of {width} digits could be {width} occasions of single marks "
+        f"(--tags 1) or {width // 2} occasions with a digit for each tag (--tags 2): say which"
+    )
+
+
+def _common_width(table: Table, packed: list[str], reading: Reading) -> int:
+    lengths = Counter(map(len, packed))
+    longest, k = max(lengths), reading.occasions
+    eaten = all(cell[0] == "1" or cell == "0" for cell in set(packed))
+    if eaten and k and longest <= (width := k * (reading.tags or (1 if longest <= k else 2))):
+        if short := len(packed) - lengths[width]:
+            table.sheet.notes.append(f"Put back the leading zeros of {short:,} histories.")
+        return width
+    if len(lengths) == 1:
+        return longest
+    usual = longest if eaten else lengths.most_common(1)[0][0]
+    row = next(i for i, cell in enumerate(packed) if len(cell) != usual)
+    remedy = (
+        "; a spreadsheet may have eaten leading zeros. If so, --occasions K puts them back"
+        if eaten
+        else ""
+    )
+    raise table.fault(
+        row, f"{packed[row][:60]} has {len(packed[row])} digits and others have {usual}{remedy}"
+    )
+
+
+def _not_a_history(cell: str) -> str:
+    shown = repr(cell[:60])
+    if not cell:
+        return "the history is missing"
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+", cell):
+        return (
+            f"a spreadsheet has turned a history into the number {cell}, and digits may be lost: "
+            "format the column as text, and enter the histories again"
+        )
+    if re.fullmatch(r"[01. ]+", cell):
+        return f"{shown} has dots for missed occasions, which this model cannot use"
+    odd = re.sub("[01 ]", "", cell)[:1]
+    return (
+        f"{shown} is not a history: it holds {odd!r}, and only 0 and 1 can be used "
+        "(no states, recoveries or totals; a loss on capture is a negative count)"
+    )

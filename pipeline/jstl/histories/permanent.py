@@ -1,0 +1,108 @@
+"""R and R' from animals with a permanent mark, whose tags were counted at each sighting."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.errors import InputError
+from jstl.histories.digits import from_strings
+from jstl.histories.options import Reading
+from jstl.histories.records import Histories
+from jstl.histories.sources import load
+from jstl.histories.table import Table, tabulate
+from jstl.histories.tagsets import BOTH_TAGS
+from jstl.model.animals import FIRST_TAG
+from jstl.model.arrays import Mask
+
+_UNKNOWN = -1
+
+
+def read_permanent(
+    path: Path,
+    sightings: str,
+    tag_counts: str,
+    where: Sequence[tuple[str, str]],
+    window: tuple[int, int] | None,
+    reading: Reading,
+) -> tuple[Histories, Histories]:
+    """R and R' over the occasions in `window`, which count from 1. Notes list every repair."""
+    table = _chosen_rows(tabulate(load(path, reading), [sightings, tag_counts]), where)
+    notes = table.sheet.notes
+    seen = from_strings(table, table.named(sightings), reading, tags=1).tagsets > 0
+    counts = _read_counts(table, table.named(tag_counts), seen.shape[1])
+
+    first, last = window or (1, seen.shape[1])
+    if not 1 <= first < last <= seen.shape[1]:
+        raise InputError(f"--occasions {first}-{last}: {path} has occasions 1-{seen.shape[1]}")
+    earlier, within = seen[:, : first - 1].any(axis=1), seen[:, first - 1 : last].any(axis=1)
+    notes.append(f"Left out {earlier.sum():,} animals first seen before occasion {first}.")
+    notes.append(f"Left out {(~earlier & ~within).sum():,} not seen by occasion {last}.")
+    if not (kept := within & ~earlier).any():
+        raise InputError(f"{path}: no animal was first seen in occasions {first}-{last}")
+    seen, counts = seen[kept, first - 1 :], counts[kept, first - 1 :]
+    counts = _repair(seen, counts, notes)[:, : last - first + 1]
+    seen = seen[:, : last - first + 1]
+
+    # The record cannot say what became of a new tag, so a recycled animal keeps its one.
+    bare = seen & (counts == 0)
+    own = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
+    recycled = (bare * FIRST_TAG).astype(np.int8)[bare.any(axis=1)]
+
+    def histories(tagsets: NDArray[np.int8]) -> Histories:
+        size = len(tagsets)
+        return Histories(
+            str(path), tagsets, np.ones(size, np.int64), np.zeros(size, np.intp), [], 2, notes
+        )
+
+    return histories(np.concatenate([own, recycled])), histories(own)
+
+
+def _chosen_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
+    for name, wanted in where:
+        cells = table.columns[table.named(name)]
+        accepted = {value.strip().casefold() for value in wanted.split(",")}
+        rows = [i for i, cell in enumerate(cells) if cell.casefold() in accepted]
+        if not rows:
+            found = ", ".join(map(repr, sorted(set(cells))[:10]))
+            raise InputError(f"no row has {name}={wanted}: that column holds {found}")
+        table.sheet.notes.append(f"Kept {len(rows):,} of {len(cells):,} rows: {name}={wanted}.")
+        columns: list[Sequence[str]] = [[column[i] for i in rows] for column in table.columns]
+        table = Table(table.sheet, table.header, columns, [table.lines[i] for i in rows])
+    return table
+
+
+def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:
+    cells = [cell.replace(" ", "") for cell in table.columns[column]]
+    for row, cell in enumerate(cells):
+        if len(cell) != occasions or not re.fullmatch(r"[012Uu.?-]+", cell):
+            raise table.fault(
+                row,
+                f"column {table.title(column)} holds {cell[:60]!r}, and not a tag count "
+                f"(2, 1, 0, or U for unknown) for each of {occasions} occasions",
+            )
+    digits = (np.frombuffer("".join(cells).encode(), np.int8) - ord("0")).reshape(-1, occasions)
+    return np.where((digits >= 0) & (digits <= 2), digits, _UNKNOWN).astype(np.int8)
+
+
+def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np.int8]:
+    """Tag counts that are known at every sighting and never rise, and 0 between sightings."""
+    known = np.where(seen, given, _UNKNOWN)
+    counts = np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]  # the largest from here on
+    unknown = seen & (known == _UNKNOWN)
+    open_ended = unknown & (counts == _UNKNOWN)
+    was_bare = np.logical_or.accumulate(seen & (counts == 0), axis=1)
+    counts = np.where(open_ended, ~was_bare, counts) * seen
+    untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)
+    repairs = {
+        "tag counts ignored, at occasions with no sighting": ~seen & (given != _UNKNOWN),
+        "counts raised to a larger later one": seen & ~unknown & (counts > known),
+        "unknown counts taken from the largest later one": unknown & ~open_ended,
+        "unknown counts with no later one taken as one tag": open_ended & ~was_bare,
+        "unknown counts taken as no tag, the animal being bare already": open_ended & was_bare,
+        "animals with no tag at their first sighting taken to get one then": untagged,
+    }
+    notes += [f"Repair: {where.sum():,} {what}." for what, where in repairs.items()]
+    return (counts + untagged).astype(np.int8)

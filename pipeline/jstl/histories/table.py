@@ -1,0 +1,190 @@
+"""Rows of text cells, and the table that is left once titles and blanks are set aside."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+from jstl.errors import InputError, choices
+
+MOST_ROWS = 5_000_000
+
+ROLES = {
+    "history": "ch history histories capturehistory taghistory encounterhistory eh sightings",
+    "count": "freq frequency count counts n number animals",
+    "group": "group groups grp",
+    "removed": "removed lost lostoncapture lossoncapture",
+    "animal": "animal id animalid individual individualid ind",
+    "occasion": "occasion occ session year time sample",
+    "tags": "tags tagsseen ntags tagcount tagcounts numberoftags",
+}
+# Dots and other digits count too, so that they are refused by name and not passed over.
+HISTORY = re.compile(r"[01.]{2,}|[01.]{1,2}( +[01.]{1,2})+")
+
+
+@dataclass
+class Sheet:
+    """The cells of a file as they came, and what is known of how it was written."""
+
+    name: str
+    rows: list[Sequence[str]]
+    lines: list[int]  # where each row stands in the file
+    unit: str = "line"
+    has_header: bool | None = None
+    terminated: bool = False  # rows ended in semicolons, as in MARK
+    all_occasions: bool = False  # every column is an occasion, as in an array
+    stated: dict[str, int] = field(default_factory=dict)  # "groups=2" in a comment
+    notes: list[str] = field(default_factory=list)
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.unit} {line}"
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: Sequence[str] | None
+    columns: list[Sequence[str]]
+    lines: list[int]
+
+    def title(self, column: int) -> str:
+        return repr(self.header[column]) if self.header and self.header[column] else f"{column + 1}"
+
+    def fault(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
+
+    def playing(self, role: str) -> int | None:
+        """The column whose name gives it this role, if there is one."""
+        found = [
+            i for i, name in enumerate(self.header or ()) if plain(name) in ROLES[role].split()
+        ]
+        if len(found) > 1 and role in ("history", "count"):
+            flag = "--history-column" if role == "history" else "--count-columns"
+            raise InputError(
+                f"{self.sheet.name}: columns {' and '.join(map(self.title, found))} could each be "
+                f"the {role}: name one with {flag}"
+            )
+        names = ROLES[role].split()
+        return min(found, key=lambda i: names.index(plain((self.header or ())[i])), default=None)
+
+    def named(self, name: str) -> int:
+        """The column that a user means, by its name or by its number from 1."""
+        header = list(self.header or ())
+        for column, title in enumerate(header):
+            if title.casefold() == name.strip().casefold():
+                return column
+        if name.isdecimal() and 1 <= int(name) <= len(self.columns):
+            return int(name) - 1
+        remedy = choices(name, header) if header else f"number it, from 1 to {len(self.columns)}"
+        raise InputError(f"{self.sheet.name} has no column {name!r}: {remedy}")
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def check_size(rows: int, name: str) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"{name} has more than {MOST_ROWS:,} rows, which is the limit: "
+            "give each history once, with a count"
+        )
+
+
+def tabulate(sheet: Sheet, names: Iterable[str | None] = ()) -> Table:
+    """Find the header and the data. `names` are columns that the user has named."""
+    kept = [i for i, row in enumerate(sheet.rows) if any(row)]
+    rows, lines = [sheet.rows[i] for i in kept], [sheet.lines[i] for i in kept]
+    if not rows:
+        raise InputError(f"{sheet.name} is empty")
+    top, start = _find_top(sheet, rows, {plain(name) for name in names if name})
+    for row, line in zip(rows[: start if top is None else top], lines, strict=False):
+        text = " ".join(row).strip()
+        if _mostly_bits(text):
+            raise InputError(f"{sheet.place(line)}: {text[:60]!r} is neither a title nor a history")
+        sheet.notes.append(f"Took {sheet.unit} {line} for a title: {text[:60]!r}.")
+
+    header = None if top is None else list(rows[top])
+    kept = [i for i in range(start, len(rows)) if top is None or rows[i] != rows[top]]
+    rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
+    if not rows:
+        raise InputError(f"{sheet.name} has a header but no data")
+    widest = max(map(len, rows))
+    if widest * len(rows) > 4 * sum(map(len, rows)) + 10_000:
+        line = next(line for row, line in zip(rows, lines, strict=True) if len(row) == widest)
+        raise InputError(f"{sheet.place(line)}: {widest} cells, far more than the other rows have")
+    columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
+    if header is not None:
+        header = _fit_header(sheet, header, columns, lines)
+        columns += [[""] * len(rows)] * (len(header) - len(columns))
+    used = [i for i, cells in enumerate(columns) if any(cells) or (header and header[i])]
+    return Table(sheet, header and [header[i] for i in used], [columns[i] for i in used], lines)
+
+
+def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of data."""
+    if sheet.has_header is not None:
+        return (0, 1) if sheet.has_header else (None, 0)
+    names = {name for name in names if not name.isdecimal()} | set(" ".join(ROLES.values()).split())
+    head = rows[:100]
+    start = next((i for i, row in enumerate(head) if _holds_data(row)), len(head))
+
+    def cells(row: Sequence[str]) -> int:
+        return sum(map(bool, row))
+
+    def heads(i: int) -> bool:
+        """A title can hold a column's name too, but it is not as wide as the table."""
+        below = rows[min(i + 1, len(rows) - 1)]
+        return len(below) - 1 <= len(rows[i]) and cells(rows[i]) <= len(below) + 3
+
+    named = [i for i in range(start) if heads(i) and names & set(map(plain, rows[i]))]
+    if named:
+        top = max(named, key=lambda i: (len(names & set(map(plain, rows[i]))), i))
+        return top, top + 1
+    if start == len(head):
+        raise InputError(
+            f"{sheet.name}: found no tag histories such as 1101, and no column named ch or "
+            "history: if yours has another name, give it with --history-column"
+        )
+    above, first = rows[start - 1], rows[start]
+    if start and not sheet.terminated and cells(above) > 1 and 0 <= len(first) - len(above) <= 1:
+        if not _mostly_bits(above[0]):
+            return start - 1, start
+    return None, start
+
+
+def _holds_data(row: Sequence[str]) -> bool:
+    words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
+    bits = sum(cell in ("0", "1", "00", "01", "10", "11") for cell in row)
+    numbered = [cell for cell in row if cell.isdecimal()]
+    if len(numbered) > 2 and list(map(int, numbered)) == list(range(1, len(numbered) + 1)):
+        return False  # occasions as column names
+    history = any(HISTORY.fullmatch(cell) and "1" in cell and len(cell) > 2 for cell in row)
+    return history or bits > max(1, words) or (bits > 0 and not words)
+
+
+def _mostly_bits(text: str) -> bool:
+    word = text.split()[0] if text.strip() else ""
+    return len(word) > 2 and 3 * (word.count("0") + word.count("1")) >= 2 * len(word)
+
+
+def _fit_header(
+    sheet: Sheet, header: list[str], columns: list[Sequence[str]], lines: list[int]
+) -> list[str]:
+    """Give the header as many names as there are columns."""
+    extra = columns[len(header) :]
+    if len(extra) == 1 and any(extra[0]) and len(set(columns[0])) == len(lines):
+        if all(name.isdecimal() for name in columns[0]) and not all(
+            set(name) <= {"0", "1"} for name in columns[0]
+        ):
+            return ["", *header]  # R leaves the column of row names out of the header
+    for cells in extra:
+        for line, cell in zip(lines, cells, strict=True):
+            if cell:
+                raise InputError(
+                    f"{sheet.place(line)}: more cells than the header's {len(header)}; "
+                    "put quotes around a value that holds the separator"
+                )
+    return header + [""] * len(extra)
