@@ -1,0 +1,1 @@
+"""Thin commands. They import the rest only when they run, so that --help answers at once."""

@@ -1,0 +1,70 @@
+"""Option types and ways of writing that several commands share."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import click
+
+from jstl.errors import InputError
+
+
+def number(text: str) -> int | float:
+    """So that 1e5 is accepted where a whole number is wanted."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            raise ValueError(f"{text!r} is not a number") from None
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise ValueError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+to_csv = click.option("--csv", metavar="FILE|-", help="Write a tidy CSV file, or print it.")
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2, allow_nan=False))
+
+
+def warn(messages: list[str], about: str = "") -> None:
+    for message in messages:
+        click.echo(f"Warning{about}: {message}", err=True)
+
+
+@contextmanager
+def writing(target: str) -> Iterator[TextIO]:
+    """Standard output for "-". A file replaces the one there only once it is whole."""
+    if target == "-":
+        yield sys.stdout
+        return
+    path = Path(target)
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"cannot write {target}: give a file in a folder that exists")
+    if path.exists() and not path.is_file():  # a pipe or a device
+        with path.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,166 @@
+"""Commands that fit people's own data: fit and case-study."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jstl.cli.common import as_json, numbers, pair, print_json, to_csv, warn, writing
+from jstl.errors import InputError
+
+_FORMS = "constant, occasion, group, both, or a value to fix it at."
+_PICTURES = (".png", ".pdf", ".svg")
+
+_file = click.argument("file", type=click.Path(path_type=Path))
+_correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
+_plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
+_sheet = click.option("--sheet", metavar="NAME", help="The Excel sheet.  [default: the first]")
+_encoding = click.option("--encoding", metavar="NAME", help="The code page, if not Unicode.")
+
+
+def _model(text: str) -> dict[str, str]:
+    words = re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", text.strip()))
+    return dict(pair(word) for word in words if word != "constant")
+
+
+def _window(text: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"(\d+)[-:](\d+)", text)):
+        raise ValueError(f"{text!r} is not of the form FIRST-LAST, such as 7-14")
+    return int(found[1]), int(found[2])
+
+
+def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool) -> None:
+    for target in (csv, plot):
+        if target and Path(target).exists() and file.exists() and file.samefile(target):
+            raise InputError(f"{target} is the data: write to another file")
+    if plot and not plot.lower().endswith(_PICTURES):
+        raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
+    if as_json and csv == "-":
+        raise InputError("--json and --csv - both print: give --csv a file")
+
+
+@click.command()
+@_file
+@click.option("--survival", metavar="FORM", help=_FORMS)
+@click.option("--capture", metavar="FORM", help="Likewise.")
+@click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks.")
+@click.option(
+    "--model",
+    "models",
+    type=_model,
+    multiple=True,
+    metavar="RATE=FORM,...",
+    help="A model to rank by AIC, or the word constant. May be repeated.",
+)
+@click.option("--intervals", type=numbers, metavar="T,T,...", help="Times between occasions.")
+@click.option("--group", metavar="NAME", help="Fit this group alone.")
+@_correct
+@click.option("--tags", type=int, metavar="1|2", help="Digits for each occasion.")
+@click.option("--occasions", type=int, metavar="K", help="Where the file leaves it open.")
+@click.option("--history-column", metavar="NAME", help="The column of histories.")
+@click.option("--count-columns", metavar="N|NAME,...", help="How many are counts, or which.")
+@click.option("--group-column", metavar="NAME", help="The column of groups.")
+@click.option(
+    "--impossible",
+    type=click.Choice(["refuse", "drop", "repair"]),
+    default="refuse",
+    show_default=True,
+    help="What to do with a tag that comes back.",
+)
+@_sheet
+@_encoding
+@as_json
+@to_csv
+@_plot
+def fit(
+    file: Path,
+    models: tuple[dict[str, str], ...],
+    as_json: bool,
+    csv: str | None,
+    plot: str | None,
+    **options: Any,
+) -> None:
+    """Fit the tag-loss model to a file of tag histories.
+
+    FILE may be MARK's .inp, CSV, TSV, Excel, a bare list, or a long table of captures.
+    """
+    from jstl.histories.fitting import compare
+    from jstl.histories.printout import ranking, what_was_read, write_csv
+
+    _check_outputs(file, csv, plot, as_json)
+    shared = {rate: options.pop(rate) for rate in ("survival", "capture", "retention")}
+    ranked = compare(file, [shared | model for model in models or [{}]], **options)
+    best = ranked[0]
+    if as_json or csv == "-":
+        click.echo(what_was_read(best.read), err=True)
+    else:
+        click.echo(f"{best}\n\n{ranking(ranked)}" if models else best)
+    if as_json:
+        others = {"models": [result.to_dict() for result in ranked]} if models else {}
+        print_json(best.to_dict() | others)
+    if csv:
+        with writing(csv) as out:
+            write_csv(out, [("fitted", result) for result in ranked])
+    if plot:
+        from jstl.results import plots
+
+        plots.fit(best).savefig(plot, dpi=200)
+    warn(best.warnings)
+
+
+@click.command("case-study")
+@_file
+@click.option("--sightings", default="sightings", show_default=True, help="Column: 1 or 0 each.")
+@click.option("--tag-counts", default="tag_counts", show_default=True, help="Column: 2, 1, 0 or U.")
+@click.option("--where", type=pair, multiple=True, metavar="COLUMN=VALUE", help="Keep these rows.")
+@click.option("--occasions", type=_window, metavar="FIRST-LAST", help="Use these, counted from 1.")
+@_correct
+@_sheet
+@_encoding
+@as_json
+@to_csv
+@_plot
+def case_study(
+    file: Path,
+    sightings: str,
+    tag_counts: str,
+    where: tuple[tuple[str, str], ...],
+    occasions: tuple[int, int] | None,
+    correct: bool,
+    as_json: bool,
+    csv: str | None,
+    plot: str | None,
+    **reading: Any,
+) -> None:
+    """Fit permanently marked animals with and without recycling."""
+    from jstl.histories.fitting import fit_counts
+    from jstl.histories.options import Reading
+    from jstl.histories.permanent import read_permanent
+    from jstl.histories.printout import side_by_side, write_csv
+    from jstl.model.rates import Model
+
+    _check_outputs(file, csv, plot, as_json)
+    every, first = read_permanent(file, sightings, tag_counts, where, occasions, Reading(**reading))
+    fits = {
+        "R": fit_counts(every, every.counts(by_group=False), Model(), correct),
+        "R'": fit_counts(first, first.counts(by_group=False), Model(), False, recycling=False),
+    }
+    heading = f"Read {file}: {len(first.number):,} animals, {first.occasions} occasions."
+    click.echo("\n".join([heading, *first.notes]), err=as_json or csv == "-")
+    if as_json:
+        print_json({name: result.to_dict() for name, result in fits.items()})
+    elif csv != "-":
+        click.echo(f"\n{side_by_side(fits)}")
+    if csv:
+        with writing(csv) as out:
+            write_csv(out, list(fits.items()))
+    if plot:
+        from jstl.results.figures.fits import fitted_abundance
+
+        series = {name: result.parameters for name, result in fits.items()}
+        if correct:
+            series["corrected"] = fits["R"].corrected
+        fitted_abundance(series, {}).savefig(plot, dpi=200)
+    for name, result in fits.items():
+        warn(result.warnings, f" ({name})")

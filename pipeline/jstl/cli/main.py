@@ -1,0 +1,44 @@
+"""The `jstl` command, and how its errors reach the user."""
+
+import errno
+import os
+from typing import Any
+
+import click
+
+from jstl import __version__
+from jstl.cli import data, plan, query, running
+from jstl.errors import InputError, RunError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, RunError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except OSError as error:
+            if error.errno == errno.EPIPE:
+                raise
+            place = f"{error.filename}: " if error.filename else ""
+            click.echo(f"Error: {place}{error.strerror or error}", err=True)
+            ctx.exit(1 if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else 2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="jstl")
+def main() -> None:
+    """Jolly-Seber abundance when tags fall off."""
+    # The matrices are small and the parallel work is Dask's, so BLAS threads only cost start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+for command in (
+    *(running.run, running.submit, running.status, query.summary, query.report),
+    *(data.fit, data.case_study, plan.simulate, plan.design),
+):
+    main.add_command(command)

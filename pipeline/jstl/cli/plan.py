@@ -1,0 +1,92 @@
+"""Commands about one scenario: simulate and design."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from jstl.cli.common import as_json, number, numbers, print_json, warn, writing
+from jstl.errors import InputError
+
+_FACTORS = [
+    ("--superpopulation", "N", "Animals that are ever present."),
+    ("--occasions", "K", "Sampling occasions."),
+    ("--survival", "X", "Chance of living from one occasion to the next."),
+    ("--capture", "X", "Chance that an animal that is present is caught."),
+    ("--retention", "X", "Chance that one tag stays on over one interval."),
+    ("--double-tagged", "X", "Chance that a newly tagged animal gets two tags."),
+]
+
+
+def _scenario(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        *(click.option(f, type=number, required=True, metavar=m, help=h) for f, m, h in _FACTORS),
+        click.option(
+            "--entry", type=numbers, metavar="W,W,...", help="A weight for each occasion."
+        ),
+        click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@click.command()
+@_scenario
+@click.option(
+    "--data",
+    type=click.Choice(["R", "R'", "permanent"]),
+    default="R",
+    show_default=True,
+    help="Every history, each animal's first, or animals with a permanent mark.",
+)
+@click.option("--out", default="-", metavar="FILE", help="A .csv, .inp or .json file.")
+@as_json
+def simulate(out: str, as_json: bool, **settings: Any) -> None:
+    """Write one simulated population's tag histories."""
+    import json
+
+    from jstl.histories.simulated import simulate as draw
+
+    kind = "json" if as_json else out.rpartition(".")[2].lower()
+    if kind in ("xlsx", "xls") or (kind == "inp" and settings["data"] == "permanent"):
+        raise InputError(f"{out}: this cannot be written as .{kind}, so use .csv")
+    table = draw(**settings)
+    with writing(out) as file:
+        if kind == "json":
+            json.dump(
+                {"simulated": settings, "histories": table.to_dict("records")}, file, indent=1
+            )
+            file.write("\n")
+        elif kind == "inp":
+            file.write("/* Simulated by jstl, with a digit for each tag: tags=2 */\n")
+            for history, count in table.itertuples(index=False):
+                file.write(f"{history.replace(' ', '')} {count};\n")
+        else:
+            table.to_csv(file, index=False, sep="\t" if kind == "tsv" else ",", lineterminator="\n")
+
+
+@click.command()
+@_scenario
+@click.option("--limit", type=float, default=0.05, show_default=True, help="Tolerable bias in N.")
+@click.option(
+    "--check",
+    type=number,
+    is_flag=False,
+    flag_value="1000",
+    default="0",
+    metavar="[N]",
+    help="Also simulate the study N times, or 1000.",
+)
+@as_json
+def design(as_json: bool, **settings: Any) -> None:
+    """Forecast the bias and precision of a planned study."""
+    from jstl.results.design import design as forecast
+    from jstl.results.design_printout import design_printout
+
+    plan = forecast(**settings)
+    if as_json:
+        print_json(plan)
+    else:
+        click.echo(design_printout(plan))
+    warn(plan["warnings"])

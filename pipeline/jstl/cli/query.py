@@ -1,0 +1,66 @@
+"""Commands that read a cube: summary and report."""
+
+from pathlib import Path
+
+import click
+
+from jstl.cli.common import pair, to_csv, warn, writing
+
+_cube = click.argument("cube", type=click.Path(path_type=Path))
+_where = click.option(
+    "--where",
+    type=pair,
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Keep only this value, or these with commas between. May be repeated.",
+)
+
+
+def _by_name(pairs: tuple[tuple[str, str], ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name, values in pairs:
+        found.setdefault(name, []).extend(value.strip() for value in values.split(","))
+    return found
+
+
+@click.command()
+@_cube
+@_where
+@to_csv
+def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> None:
+    """Print a cube's performance measures.
+
+    --where takes a factor, such as survival=0.9, or analysis, parameter, occasion or measure.
+    """
+    from jstl.results.printout import printout
+    from jstl.results.summary import partial_note, summary_parts
+    from jstl.study.cube import open_cube
+
+    opened = open_cube(cube)
+    if note := partial_note(opened):
+        warn([note])
+    if csv is None:
+        click.echo(printout(opened, _by_name(where)))
+        return
+    with writing(csv) as file:
+        for i, part in enumerate(summary_parts(opened, _by_name(where))):
+            part.to_csv(file, header=not i, index=False, lineterminator="\n")
+
+
+@click.command()
+@_cube
+@click.option("--out", metavar="DIR", help="The report's folder.  [default: CUBE-report]")
+@_where
+def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> None:
+    """Write a cube's figures and tables, and a page that shows them."""
+    from jstl.errors import InputError, choices
+    from jstl.model.scenario import FACTORS
+    from jstl.results.report import report as write_report
+    from jstl.results.select import select
+
+    for name, _ in where:
+        if name not in (known := (*FACTORS, "scenario")):
+            raise InputError(f"a report cannot select by {name!r}: {choices(name, known)}")
+    chosen = select(cube, **_by_name(where))
+    click.echo("Drawing the figures...", err=True)
+    click.echo(write_report(chosen, out or f"{cube.resolve().stem}-report"))

@@ -1,0 +1,1 @@
+"""Cube, to measures, to tables, figures and the report."""

@@ -1,0 +1,91 @@
+"""A cube's measures, computed once and looked up by scenario, for tables and figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jstl.model.arrays import Array
+from jstl.output import figure
+from jstl.results.summary import batches, computed, measures, scenario_table
+
+RATES = ["survival", "capture", "retention"]
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Some `scenarios` of a cube. Those that differ only in their rates form one setting."""
+
+    cube: xr.Dataset
+    scenarios: pd.DataFrame
+    _measures: dict[str, xr.Dataset] = field(default_factory=dict)  # shared with every part
+
+    @classmethod
+    def of(cls, cube: xr.Dataset) -> Digest:
+        return cls(cube, scenario_table(cube))
+
+    def part(self, scenarios: pd.DataFrame) -> Digest:
+        return Digest(self.cube, scenarios, self._measures)
+
+    def get(self, measure: str, of: str = "parameters", **labels: str) -> tuple[Array, ...]:
+        """The value, MCSE and n of a measure, each (scenario) or (scenario, occasion)."""
+        if of not in self._measures:
+            parts = [computed(measures(part, of)) for part in batches(self.cube)]
+            self._measures[of] = xr.concat(parts, "scenario", coords="minimal").reset_coords(
+                drop=True
+            )
+        found = self._measures[of].sel(labels | {"measure": measure})
+        rows = found.indexes["scenario"].get_indexer(self.scenarios.index)
+        return tuple(found[name].to_numpy()[rows] for name in ("value", "mcse", "n"))
+
+    def size(self, measure: str, analysis: str = "R") -> tuple[Array, ...]:
+        """`get`, for the superpopulation."""
+        return self.get(measure, analysis=analysis, parameter="superpopulation")
+
+    def setting_factors(self) -> list[str]:
+        return [name for name in self.scenarios if name not in RATES]
+
+    def split(self, factors: list[str]) -> list[Digest]:
+        """One part for each combination of `factors`, in the cube's order."""
+        return [self.part(rows) for _, rows in self.scenarios.groupby(factors, sort=False)]
+
+    def worst(self) -> Digest:
+        """The scenario with the largest forecast bias, among those with results if any have."""
+        forecast = np.nan_to_num(self.size("forecast_relative_bias")[0], nan=-1)
+        has_results = self.size("relative_bias")[2] > 0
+        order = np.lexsort([-np.arange(len(forecast)), forecast.round(9), has_results])
+        return self.part(self.scenarios.iloc[order[-1:]])
+
+    def like(self, other: Digest, factors: list[str]) -> Digest:
+        """The scenarios that have the same `factors` as the first of `other`."""
+        same = (self.scenarios[factors] == other.scenarios[factors].iloc[0]).all(axis=1)
+        return self.part(self.scenarios[same])
+
+    def describe(self, factors: list[str]) -> str:
+        """The first scenario's `factors` in words."""
+        words = [in_words(name, self.scenarios[name].iloc[0]) for name in factors]
+        return ", ".join(filter(None, words))
+
+
+def in_words(factor: str, value: Any) -> str:
+    match factor:
+        case "superpopulation":
+            return f"N = {value:,}"
+        case "occasions":
+            return f"{value} occasions"
+        case "double_tagged":
+            return f"{100 * value:g}% double-tagged"
+        case "deaths_before_first_capture":
+            return "" if value else "no deaths before first capture"
+        case "entry":
+            return "" if value == "equal" else f"entry {value}"
+    return f"{factor} {value:g}"
+
+
+def with_error(value: float, mcse: float, digits: int) -> str:
+    """Such as 1.953 (0.008)."""
+    return figure(value, digits) + ("" if np.isnan(mcse) else f" ({figure(mcse, digits)})")

@@ -1,0 +1,1 @@
+"""Drawing. Each function takes a Digest of one setting, or fits, and gives a Figure."""

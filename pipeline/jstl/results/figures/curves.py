@@ -1,0 +1,161 @@
+"""Bias and abundance, drawn against retention, study length and occasion."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from jstl.model.arrays import Array
+from jstl.model.scenario import ANALYSES
+from jstl.results.digest import Digest
+from jstl.results.figures.canvas import (
+    FORECAST,
+    TRUTH,
+    Scale,
+    by_survival_and_capture,
+    canvas,
+    footnote,
+    key,
+    levels,
+    styled,
+    thin,
+)
+
+# For some scenarios and an analysis: x, y and the Monte Carlo SE of y.
+Curve = Callable[[Digest, str], tuple[Array, Array, Array]]
+# For some scenarios: the forecast of y under R, and the truth.
+Guides = Callable[[Digest], tuple[Array, Array]]
+
+_DIFFERENCES = {"R": "R − R'", "corrected": "corrected − R'"}
+_ALL = {name: name for name in ANALYSES}
+_RETENTION_MARKERS = ("o", "s", "D")
+
+
+def bias(digest: Digest) -> Figure:
+    def curve(part: Digest, analysis: str) -> tuple[Array, Array, Array]:
+        value, mcse, _ = part.size("relative_bias_difference", analysis)
+        return part.scenarios["retention"].to_numpy(), value, mcse
+
+    def guides(part: Digest) -> tuple[Array, Array]:
+        forecast = recycling_forecast(part)
+        return forecast, np.zeros_like(forecast)
+
+    title = "The bias in N that recycling causes"
+    return _curves(
+        digest, title, "retention", "relative bias difference", _DIFFERENCES, curve, guides
+    )
+
+
+def study_length(digest: Digest) -> Figure:
+    def curve(part: Digest, analysis: str) -> tuple[Array, Array, Array]:
+        value, mcse, _ = part.size("mean", analysis)
+        return part.scenarios["occasions"].to_numpy(), value, mcse
+
+    def guides(part: Digest) -> tuple[Array, Array]:
+        truth = part.scenarios["superpopulation"].to_numpy(float)
+        return truth * (1 + part.size("forecast_relative_bias")[0]), truth
+
+    return _curves(digest, "N by study length", "occasions", "mean estimate", _ALL, curve, guides)
+
+
+def abundance_bias(digest: Digest) -> Figure:
+    def guides(part: Digest) -> tuple[Array, Array]:
+        every, first = (_by_occasion("forecast_relative_bias")(part, a)[1] for a in ANALYSES[:2])
+        return every - first, np.zeros_like(every)
+
+    title = "The bias in abundance that recycling causes"
+    curve = _by_occasion("relative_bias_difference")
+    return _curves(
+        digest, title, "occasion", "relative bias difference", _DIFFERENCES, curve, guides
+    )
+
+
+def abundance(digest: Digest) -> Figure:
+    truths = digest.cube["true_abundance"].sel(scenario=digest.scenarios.index).to_pandas()
+
+    def guides(part: Digest) -> tuple[Array, Array]:
+        forecast = _by_occasion("forecast_relative_bias")(part, "R")[1]
+        truth = truths.loc[part.scenarios.index[0]].to_numpy()[: len(forecast)]
+        return truth * (1 + forecast), truth
+
+    title = "Mean abundance by occasion"
+    return _curves(digest, title, "occasion", "animals", _ALL, _by_occasion("mean"), guides)
+
+
+def recycling_forecast(digest: Digest) -> Array:
+    """The forecast of the relative bias difference in N."""
+    every, first = (digest.size("forecast_relative_bias", a)[0] for a in ANALYSES[:2])
+    return every - first
+
+
+def _by_occasion(measure: str) -> Curve:
+    def curve(part: Digest, analysis: str) -> tuple[Array, Array, Array]:
+        k = part.scenarios["occasions"].iloc[0]
+        value, mcse, _ = part.get(measure, "abundance", analysis=analysis)
+        return np.arange(1.0, k + 1), value[0, :k], mcse[0, :k]
+
+    return curve
+
+
+@styled
+def _curves(
+    digest: Digest,
+    title: str,
+    xlabel: str,
+    ylabel: str,
+    analyses: dict[str, str],
+    curve: Curve,
+    guides: Guides,
+) -> Figure:
+    """Panels of survival and capture. Unless retention is on the x axis, markers tell it."""
+    markers: dict[float, str] = {}
+    left_out = ""
+    if xlabel != "retention":
+        markers = dict(zip(levels(digest, "retention", 3), _RETENTION_MARKERS, strict=False))
+        shown = digest.scenarios["retention"].isin(markers)
+        left_out = "" if shown.all() else "Not every retention is shown."
+        digest = digest.part(digest.scenarios[shown])
+    titles, panels, thinned = by_survival_and_capture(digest)
+    lines = [
+        (i, part, guides(part), {name: curve(part, name) for name in analyses})
+        for i, panel in enumerate(panels)
+        for part in (panel.split(["retention"]) if markers else [panel])
+    ]
+    expected = np.concatenate([np.ravel(line[2]) for line in lines])
+    found = np.concatenate([y for line in lines for _, y, _ in line[3].values()])
+    scale = Scale(expected, found, reach=0.3)
+
+    plain = {"marker": "", "linewidth": 3} if markers else {}
+    legend = [key(label, name, **plain) for name, label in analyses.items()]
+    legend.append(key("forecast", marker="_", **FORECAST))
+    if "R'" in analyses:
+        legend.append(key("truth", **TRUTH))
+    legend += [
+        key(f"retention {value:g}", color="#444444", marker=marker, linestyle="", fillstyle="none")
+        for value, marker in markers.items()
+    ]
+    setting = digest.describe([name for name in digest.setting_factors() if name != xlabel])
+    figure, axes = canvas(f"{title}\n{setting}", titles, xlabel, ylabel, legend)
+
+    every_x = np.unique(np.concatenate([line[3]["R"][0] for line in lines]))
+    for i, part, (forecast, truth), series in lines:
+        ax, x = axes[i], series["R"][0]
+        marker = markers.get(part.scenarios["retention"].iloc[0])
+        style = {"marker": marker, "fillstyle": "none", "linewidth": 0.9} if marker else {}
+        for name, (_, y, mcse) in reversed(series.items()):
+            scale.draw(ax, x, y, mcse, name, **style)
+        lone = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+        ax.plot(x, forecast, zorder=3, **FORECAST, **lone)
+        ax.plot(x, truth, zorder=1, **TRUTH, **lone)
+    for ax in axes:
+        margin = 0.08 * np.ptp(every_x) or 0.1
+        ax.set_xlim(every_x[0] - margin, every_x[-1] + margin)
+        if xlabel == "occasion":
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        else:
+            ax.set_xticks(ticks := thin(every_x, 3), [f"{tick:g}" for tick in ticks])
+    missing = int(np.isnan(found).sum())
+    absent = f"{missing} points have no result." if missing else ""
+    footnote(figure, scale.note, absent, thinned, left_out)
+    return figure

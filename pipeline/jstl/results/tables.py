@@ -1,0 +1,112 @@
+"""The report's tables, each as numbers for CSV and as text for HTML and LaTeX."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from jstl.model.arrays import Array
+from jstl.model.scenario import ANALYSES, PARAMETERS
+from jstl.results.digest import RATES, Digest, with_error
+
+_HEADINGS = {
+    "superpopulation": "N",
+    "double_tagged": "double-tagged",
+    "deaths_before_first_capture": "deaths before first capture",
+}
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "–": "--"}
+)
+
+
+@dataclass
+class Table:
+    name: str
+    caption: str
+    numbers: pd.DataFrame  # starts as the columns that say what each row is
+    text: dict[str, list[str]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.numbers = self.numbers.reset_index(drop=True)
+        shown = self.numbers
+        if (deaths := "deaths_before_first_capture") in shown and shown[deaths].all():
+            shown = shown.drop(columns=deaths)
+        self.text = {_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
+
+    def add(self, name: str, value: Array, mcse: Array | None = None, digits: int = 3) -> None:
+        columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
+        self.numbers = pd.concat([self.numbers, pd.DataFrame(columns)], axis=1)
+        errors = np.full(len(value), np.nan) if mcse is None else mcse
+        self.text[name] = [with_error(*pair, digits) for pair in zip(value, errors, strict=True)]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.text.values(), strict=True))
+
+    def latex(self) -> str:
+        def line(cells: tuple[str, ...]) -> str:
+            return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+
+        return "\n".join(
+            [
+                r"% Needs \usepackage{booktabs,longtable}",
+                rf"\begin{{longtable}}{{{'r' * len(self.text)}}}",
+                rf"\caption{{{self.caption.translate(_LATEX)}}} \\",
+                *(r"\toprule", line(tuple(self.text)), r"\midrule", r"\endhead"),
+                *map(line, self.rows),
+                *(r"\bottomrule", "\\end{longtable}\n"),
+            ]
+        )
+
+
+def worst_case(digest: Digest) -> Table:
+    """The paper's main table: every setting that has the rates of the worst scenario."""
+    cases = digest.like(digest.worst(), RATES)
+    rows = cases.scenarios.drop(columns=RATES).merge(pd.DataFrame({"of": PARAMETERS}), how="cross")
+    caption = f"Relative bias (Monte Carlo SE) in the worst case: {cases.describe(RATES)}."
+    table = Table("worst-case", caption, rows)
+
+    def column(measure: str, analysis: str) -> Array:
+        found = [cases.get(measure, analysis=analysis, parameter=name) for name in PARAMETERS]
+        return np.transpose(found, (1, 2, 0)).reshape(3, -1)
+
+    for analysis in ANALYSES:
+        value, mcse, _ = column("relative_bias", analysis)
+        table.add(analysis, value, mcse)
+    table.add("forecast for R", column("forecast_relative_bias", "R")[0])
+    return table
+
+
+def size_bias(digest: Digest) -> Table:
+    caption = "Relative bias in N (Monte Carlo SE), and the share of sparse fits under R."
+    table = Table("bias", caption, digest.scenarios)
+    for analysis in ANALYSES:
+        table.add(analysis, *digest.size("relative_bias", analysis)[:2])
+    table.add("forecast for R", digest.size("forecast_relative_bias")[0])
+    table.add("median R", *digest.size("median_relative_bias")[:2])
+    for ending in ("boundary", "unidentified"):
+        value, _, n = digest.get(ending, "status", analysis="R")
+        table.add(ending, value, digits=2)
+    table.add("replicates", n, digits=0)
+    return table
+
+
+def precision(digest: Digest, parameter: str) -> Table:
+    caption = f"Mean SE, SD and RMSE of {parameter} (Monte Carlo SE)."
+    table = Table(f"precision-{parameter}", caption, digest.scenarios)
+    is_size = parameter == "superpopulation"
+    for analysis in ANALYSES if is_size else ANALYSES[:2]:
+        for measure, label in (("mean_se", "SE"), ("sd", "SD"), ("rmse", "RMSE")):
+            value, mcse, _ = digest.get(measure, analysis=analysis, parameter=parameter)
+            table.add(f"{label} {analysis}", value, mcse, digits=1 if is_size else 4)
+    return table
+
+
+def recycled_fraction(digest: Digest) -> Table:
+    caption = "The mean recycled fraction of the catch, by occasion (Monte Carlo SE)."
+    table = Table("recycled-fraction", caption, digest.scenarios)
+    value, mcse, _ = digest.get("mean", "recycled_fraction")
+    for j in range(digest.scenarios["occasions"].max()):
+        table.add(f"occasion {j + 1}", value[:, j], mcse[:, j])
+    return table
