@@ -7,6 +7,7 @@ each occasion, and a data set is a Counter of (history, removed at its last capt
 import math
 import random
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
@@ -83,7 +84,7 @@ def recursions(phi, p, lam, b):
 def chance(history, removed, phi, p, lam, psi, chi):
     seen = [j for j, tags in enumerate(history) if tags != UNSEEN]
     result = psi[seen[0]] * p[seen[0]]
-    for i, j in zip(seen, seen[1:], strict=False):
+    for i, j in pairwise(seen):
         result *= math.prod(phi[i:j]) * math.prod(1 - x for x in p[i + 1 : j]) * p[j]
         kept = math.prod(lam[i:j])
         for before, after in zip(history[i], history[j], strict=True):

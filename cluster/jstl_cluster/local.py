@@ -8,8 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
-from jstl_cluster.pool import DASK_SETTINGS, Pool, scheduler_options, serve_dashboard
+from jstl_cluster.pool import (
+    DASK_SETTINGS,
+    WORKER_ENVIRONMENT,
+    Pool,
+    scheduler_options,
+    serve_dashboard,
+)
 
+_PRELOAD = "jstl_cluster.preload"
 _START = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
 
@@ -28,16 +35,18 @@ def warm_up(module: str) -> None:
     if _START == "forkserver":
         from multiprocessing import forkserver
 
-        forkserver.set_forkserver_preload(["distributed", module])
-        with _script_hidden():
+        forkserver.set_forkserver_preload([_PRELOAD, "distributed", module])
+        with _for_new_processes():
             forkserver.ensure_running()
 
 
 @contextmanager
 def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
     import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, utils
 
+    # `warm_up` has chosen what to preload. Dask would import pandas just to add it to the list.
+    utils._forkserver_preload_set = True
     settings = DASK_SETTINGS | {
         "distributed.worker.multiprocessing-method": _START,
         "distributed.worker.profile.enabled": False,
@@ -45,7 +54,7 @@ def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
     options = scheduler_options(dashboard)
     with (
         dask.config.set(settings),
-        _script_hidden(),
+        _for_new_processes(),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -53,7 +62,7 @@ def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
             host="127.0.0.1",
             scheduler_kwargs=options,
             worker_dashboard_address=None,
-            preload=["jstl_cluster.no_http"],
+            preload=[_PRELOAD],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -64,11 +73,15 @@ def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
 
 
 @contextmanager
-def _script_hidden() -> Iterator[None]:
-    """New processes would run the user's script again. They need nothing from it."""
-    script = sys.modules["__main__"]
+def _for_new_processes() -> Iterator[None]:
+    """Set the workers' environment, and hide the user's script, which each would run again."""
+    script, environment = sys.modules["__main__"], dict(os.environ)
     sys.modules["__main__"] = ModuleType("__main__")
+    os.environ.update(WORKER_ENVIRONMENT)
     try:
         yield
     finally:
         sys.modules["__main__"] = script
+        for name in os.environ.keys() - environment.keys():  # Dask adds some too
+            del os.environ[name]
+        os.environ.update(environment)

@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 # A worker that SLURM ends takes its task with it, through no fault of the task's.
 DASK_SETTINGS = {"distributed.scheduler.allowed-failures": 10}
 
+# Dask has the C library hand freed memory back at once. numpy then pays page faults for every
+# temporary array, which makes array code half as slow again.
+WORKER_ENVIRONMENT = {
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
 
 class Pool:
     """A Dask client. If `patience` is set, that many seconds with no worker is an error."""
@@ -66,7 +74,7 @@ def serve_dashboard(scheduler: Scheduler, wanted: bool) -> str | None:
     if not wanted:
         scheduler.loop.add_callback(scheduler.http_server.stop)
         return None
-    port = scheduler.http_server.port
+    port = scheduler.http_server.port  # type: ignore[attr-defined]
     return (
         f"Dashboard: http://127.0.0.1:{port}/status\nFrom another machine, first: "
         f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"

@@ -16,7 +16,7 @@ from distributed.utils import get_ip_interface
 
 from jstl_cluster import slurm
 from jstl_cluster.errors import ClusterError, SetupError
-from jstl_cluster.pool import scheduler_options
+from jstl_cluster.pool import WORKER_ENVIRONMENT, scheduler_options
 from jstl_cluster.profile import Profile
 from jstl_cluster.scripts import worker_script
 
@@ -42,7 +42,7 @@ class WorkerJob(SLURMJob):  # type: ignore[misc]
                 keys / "key",
             ),
             *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-            *("--preload", "jstl_cluster.no_http"),
+            *("--preload", "jstl_cluster.preload"),
             *("--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{stagger}s"),
         ]
         super().__init__(
@@ -60,7 +60,9 @@ class WorkerJob(SLURMJob):  # type: ignore[misc]
         )
 
     def job_script(self) -> str:
-        return worker_script(self.profile, self.logs, self.job_name, self._command_template)
+        settings = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
+        command = f"env {settings} {self._command_template}"
+        return worker_script(self.profile, self.logs, self.job_name, command)
 
     async def start(self) -> None:
         """Keep a refusal for the pool to report: dask-jobqueue would log it and hang."""

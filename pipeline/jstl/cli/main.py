@@ -1,6 +1,8 @@
 """The `jstl` command, and how its errors reach the user."""
 
+import atexit
 import errno
+import gc
 import os
 from typing import Any
 
@@ -35,6 +37,9 @@ def main() -> None:
     """Jolly-Seber abundance when tags fall off."""
     # The matrices are small and the parallel work is Dask's, so BLAS threads only cost start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage during imports and at exit finds none, and takes most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 for command in (

@@ -33,9 +33,9 @@ def from_strings(table: Table, column: int, reading: Reading, tags: int | None =
     for cell in distinct:
         if not re.fullmatch(r"[01][01 ]*", cell):
             raise table.fault(cells.index(cell), _not_a_history(cell))
-    if len(widths := {len(part) for cell in distinct for part in cell.split()}) == 1:
-        if (width := widths.pop()) <= 2 and all(" " in cell for cell in distinct):
-            tags = width
+    widths = {len(part) for cell in distinct for part in cell.split()}
+    if widths in ({1}, {2}) and all(" " in cell for cell in distinct):
+        tags = widths.pop()
 
     packed = [cell.replace(" ", "") for cell in cells]
     width = _common_width(table, packed, reading)

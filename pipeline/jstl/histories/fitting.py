@@ -162,5 +162,5 @@ def _warnings(status: Status, rows: list[Row], counts: list[Counts]) -> Iterator
     if at_bound := named("boundary"):
         yield (
             f"At a bound of 0 or 1: {at_bound}. The interval shown is from the profile likelihood. "
-            "Other SEs take a rate at a bound as known, so they may be too small."
+            "A bound is often a sign of sparse data, and other SEs are then only a rough guide."
         )

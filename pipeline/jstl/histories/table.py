@@ -149,9 +149,9 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
             "history: if yours has another name, give it with --history-column"
         )
     above, first = rows[start - 1], rows[start]
-    if start and not sheet.terminated and cells(above) > 1 and 0 <= len(first) - len(above) <= 1:
-        if not _mostly_bits(above[0]):
-            return start - 1, start
+    as_wide = cells(above) > 1 and 0 <= len(first) - len(above) <= 1
+    if start and as_wide and not sheet.terminated and not _mostly_bits(above[0]):
+        return start - 1, start
     return None, start
 
 
@@ -175,11 +175,9 @@ def _fit_header(
 ) -> list[str]:
     """Give the header as many names as there are columns."""
     extra = columns[len(header) :]
-    if len(extra) == 1 and any(extra[0]) and len(set(columns[0])) == len(lines):
-        if all(name.isdecimal() for name in columns[0]) and not all(
-            set(name) <= {"0", "1"} for name in columns[0]
-        ):
-            return ["", *header]  # R leaves the column of row names out of the header
+    distinct = len(set(columns[0])) == len(lines) and not all(map(HISTORY.fullmatch, columns[0]))
+    if len(extra) == 1 and distinct and 2 * sum(map(bool, extra[0])) > len(lines):
+        return ["", *header]  # R leaves the column of row names out of the header
     for cells in extra:
         for line, cell in zip(lines, cells, strict=True):
             if cell:

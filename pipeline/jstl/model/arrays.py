@@ -33,14 +33,14 @@ def ratio(top: Array, bottom: Array) -> Array:
     return top / (bottom + (top == 0))
 
 
-def members(chosen: Mask) -> Index:
+def members(chosen: Mask | np.bool_) -> Index:
     """Where in the batch `chosen` is true. A lone member is listed twice.
 
     numpy adds up a batch of one in another order than a larger batch. The repeat keeps each
     result the same to the last bit, whatever else is in its batch.
     """
     found = np.flatnonzero(chosen)
-    return found.repeat(2) if len(found) == 1 and len(chosen) > 1 else found
+    return found.repeat(2) if len(found) == 1 and chosen.size > 1 else found
 
 
 def take(rows: Index, *arrays: NDArray[Any]) -> list[NDArray[Any]]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.model.arrays import Array, fold, scan
+from jstl.model.arrays import Array, Mask, fold, scan
 
 # Given the weight of a result in a sum: the weights of its operands, and the matrix S
 # such that the operation itself adds S + S' to the sum's second derivatives.
@@ -66,7 +66,7 @@ class Smooth:
     def __rsub__(self, other: float) -> Smooth:
         return Smooth(other - self.value, -self.slope, (self,), lambda w: ([-w], None))
 
-    def __mul__(self, other: Smooth | Array | float) -> Smooth:
+    def __mul__(self, other: Smooth | Array | Mask | float) -> Smooth:
         if not isinstance(other, Smooth):
             value, slope = self.value * other, self.slope * other
             return Smooth(value, slope, (self,), lambda w: ([w * other], None))

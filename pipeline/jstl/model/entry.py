@@ -68,7 +68,7 @@ def pool(first: Array, capture: Smooth, unseen: Smooth, slack: float = 0.0) -> B
     # At p = 1 the blocks must be those of p just below 1, or the slope there would be wrong.
     stay = np.maximum(unseen.value, 1e-100)
     untagged = first / p
-    pooled = untagged[1:] < (1 - slack) * stay * untagged[:-1]
+    pooled: Mask = untagged[1:] < (1 - slack) * stay * untagged[:-1]
     ahead, total = first.copy(), first.copy()
 
     rows = members(pooled.any(axis=0))

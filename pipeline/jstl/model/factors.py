@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ MOST_OCCASIONS = 100
 MOST_ANIMALS = 10**10
 
 
-def whole_number(name: str, value: object, least: int, most: int, place: str = "") -> int:
-    if not _is_number(value) or value != int(value):  # type: ignore[call-overload]
+def whole_number(name: str, value: Any, least: int, most: int, place: str = "") -> int:
+    if not _is_number(value) or value != int(value):
         raise InputError(f"{name} = {value!r}{place}: give a whole number{_unquoted(value)}")
-    number = int(value)  # type: ignore[call-overload]
+    number = int(value)
     if not least <= number <= most:
         raise InputError(f"{name} = {value!r}{place}: it must lie between {least} and {most:,}")
     return number
@@ -71,7 +71,8 @@ def checked_scenario(entry: object = None, **factors: object) -> Scenario:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    finite = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value))
+    return finite and not isinstance(value, bool)
 
 
 def _unquoted(value: object) -> str:

@@ -8,10 +8,10 @@ from operator import add
 
 import numpy as np
 
-from jstl.model.arrays import Array, Index, Mask
+from jstl.model.arrays import Array, Index, Mask, members, take
 from jstl.model.calculus import Surface
 from jstl.model.counts import Counts
-from jstl.model.information import invert, quadratic
+from jstl.model.information import Inverse, invert, quadratic
 from jstl.model.intervals import Estimate, logit_interval
 from jstl.model.likelihood import Likelihood, Point
 from jstl.model.newton import maximise
@@ -42,7 +42,7 @@ class Fit:
     x: Array  # (parameter, batch)
     loglik: Array  # (batch)
     status: Index  # (batch)
-    covariance: Array  # (parameter, parameter, batch), given the rates that are at a bound
+    covariance: Array  # (parameter, parameter, batch)
     flat: Array  # (parameter, parameter, batch): the directions that the data leave open
     lost: Index  # (batch): how many those are
     void: Mask  # (batch): nothing is estimated
@@ -81,9 +81,7 @@ def fit(groups: Sequence[Counts], model: Model = Model()) -> Fit:
     loglik, gradient, hessian = _total(points, layout)
     converged &= np.isfinite(loglik + hessian.sum(axis=(0, 1)))
     hessian[..., ~converged] = 0
-    pressed = gradient > 1e-5 * np.sqrt(np.abs(np.einsum("ppb->pb", hessian)) + 1)
-    free = (x > _NEAR_ZERO) & ~((x == 0) & pressed)
-    covariance, flat, lost = invert(-hessian, free, least=1e-5)
+    covariance, flat, lost = _uncertainty(x, gradient, -hessian)
 
     # With single tags only, death and tag loss look alike. Entry can still tilt that ridge,
     # through b >= 0, but that is no evidence about the tags.
@@ -135,6 +133,24 @@ def _total(points: Sequence[Point], layout: Layout) -> Surface:
         total.gradient[own] += point.loglik.gradient
         total.hessian[np.ix_(own, own)] += point.loglik.hessian
     return total
+
+
+def _uncertainty(x: Array, gradient: Array, information: Array) -> Inverse:
+    """The covariance of the log rates, and the directions that the data leave open."""
+    diagonal = np.arange(len(x))
+    curvature = np.abs(information[diagonal, diagonal])
+    pressed = (x == 0) & (gradient > 1e-5 * np.sqrt(curvature + 1))
+    above_zero = x > _NEAR_ZERO
+    inverse = invert(information, above_zero & ~pressed, least=1e-5)
+
+    # A rate pressed against 1 is identified, but not known exactly, and treating it so would give
+    # far too narrow intervals for all else. The likelihood falls away from the bound by its slope
+    # as well as by its curvature, and the squared slope is the information in that.
+    if len(rows := members(pressed.any(axis=0))):
+        information, slope, free = take(rows, information, gradient * pressed, above_zero)
+        information[diagonal, diagonal] += slope**2
+        inverse.matrix[..., rows] = invert(information, free, least=1e-5).matrix
+    return inverse
 
 
 def _at_bound(x: Array) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -125,7 +125,7 @@ class Group:
 
 @np.errstate(all="ignore")
 def standard_errors(fit: Fit, linear: Linear) -> tuple[Array, Array]:
-    """Estimates and SEs by the delta method. A variance of 0, as at p = 1, gives no SE."""
+    """Estimates and SEs by the delta method. A variance that is not above 0 gives no SE."""
     value, slope, from_counts, with_score = linear
     variance = from_counts + quadratic(fit.covariance, slope, slope + 2 * with_score)
     unfixed = fit.unfixed(value, slope)
@@ -135,7 +135,8 @@ def standard_errors(fit: Fit, linear: Linear) -> tuple[Array, Array]:
 
 def population(groups: Sequence[Group]) -> Population:
     """The superpopulation and abundance of one group, or of several together."""
-    total = Linear(*(sum(parts) for parts in zip(*(g.sizes() for g in groups), strict=True)))
+    fields = zip(*(group.sizes() for group in groups), strict=True)
+    total = Linear(*(reduce(np.add, parts) for parts in fields))
     value, se = standard_errors(groups[0].fit, total)
     # Histories can outnumber animals, so their number is no floor for a corrected N.
     seen = 0.0 if groups[0].corrected else sum(group.counts.observed for group in groups)

@@ -61,7 +61,7 @@ def rebirth(point: Point, counts: Counts, worth: Array) -> Rebirth:
 
     # A release ends in a recapture, after which the animal is worth Z again ...
     released = counts.released[:, :-1]
-    one, two = carriers(point.rates, *released, unseen=True)
+    one, two = carriers(point.rates, released[0], released[1], unseen=True)
     caught = phi * lam * p[1:]
     back_one, back_two = caught * (one + 2 * (1 - lam) * two), caught * lam * two
     with_score = np.einsum("ptb,ntb->pnb", back_one.slope[:, :-1], z_one[:, 1:])

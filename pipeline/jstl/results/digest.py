@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jstl.model import rates
 from jstl.model.arrays import Array
 from jstl.output import figure
-from jstl.results.summary import batches, computed, measures, scenario_table
+from jstl.results.summary import SUBJECTS, batches, computed, measures, scenario_table
 
-RATES = ["survival", "capture", "retention"]
+RATES = list(rates.RATES)  # pandas takes a tuple for one name
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,26 @@ class Digest:
 
     def get(self, measure: str, of: str = "parameters", **labels: str) -> tuple[Array, ...]:
         """The value, MCSE and n of a measure, each (scenario) or (scenario, occasion)."""
+        found, labels = self._computed(of), labels | {"measure": measure}
+        index = found.indexes
+        rows = index["scenario"].get_indexer(self.scenarios.index)
+        at = [
+            index[d].get_loc(labels[str(d)]) if d in labels else slice(None)
+            for d in found["n"].dims
+        ]
+        return tuple(found.variables[name].to_numpy()[*at][rows] for name in ("value", "mcse", "n"))
+
+    def alone(self) -> Digest:
+        """The same with nothing of other scenarios, so that it is small enough to send."""
+        own = {"scenario": self.scenarios.index}
+        found = {of: self._computed(of).sel(own) for of in SUBJECTS}
+        return Digest(self.cube.sel(own), self.scenarios, found)
+
+    def _computed(self, of: str) -> xr.Dataset:
         if of not in self._measures:
-            parts = [computed(measures(part, of)) for part in batches(self.cube)]
-            self._measures[of] = xr.concat(parts, "scenario", coords="minimal").reset_coords(
-                drop=True
-            )
-        found = self._measures[of].sel(labels | {"measure": measure})
-        rows = found.indexes["scenario"].get_indexer(self.scenarios.index)
-        return tuple(found[name].to_numpy()[rows] for name in ("value", "mcse", "n"))
+            parts = [computed(measures(p, of)).reset_coords(drop=True) for p in batches(self.cube)]
+            self._measures[of] = xr.concat(parts, "scenario").transpose("scenario", ...)
+        return self._measures[of]
 
     def size(self, measure: str, analysis: str = "R") -> tuple[Array, ...]:
         """`get`, for the superpopulation."""

@@ -32,7 +32,7 @@ def findings(digest: Digest) -> Iterator[str]:
             f"is {bias(ANALYSES[1])}, and after the correction {bias('corrected')}."
         )
     else:
-        yield f"No fit gives an estimate of N. At {where}, the forecast relative bias is {forecast}."
+        yield f"No fit estimates N. At {where}, the forecast relative bias is {forecast}."
     if count > 1:
         safe = int((recycling_forecast(digest) < _SAFE).sum())
         yield f"The forecast bias from recycling is below 5% in {safe:,} of {count:,} scenarios."

@@ -8,7 +8,7 @@ from jstl.errors import InputError
 from jstl.model.fit import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
-from jstl.results.digest import with_error
+from jstl.results.digest import in_words, with_error
 from jstl.results.select import Source, select
 from jstl.results.summary import COLUMNS, partial_note, summary_parts
 
@@ -64,9 +64,11 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) ->
     """One measure, with a row for each scenario and quantity and a column for each analysis."""
     measure = rows["measure"].iloc[0]
     factors = [name for name in rows if name not in COLUMNS]
-    if rows["deaths_before_first_capture"].all():
-        factors.remove("deaths_before_first_capture")
-    settings = rows[factors][~rows.index.duplicated()].astype(str).T.to_dict("list")
+    shared = [name for name in factors if rows[name].nunique() == 1]
+    common = ", ".join(filter(None, (in_words(name, rows[name].iloc[0]) for name in shared)))
+    factors = [name for name in factors if name not in shared]
+    distinct = rows[factors][~rows.index.duplicated()].astype(str)
+    settings = dict(zip(distinct.index, distinct.to_numpy().tolist(), strict=True))
     analyses = rows["analysis"].unique().tolist()
     cells: dict[tuple[int, str], dict[str, str]] = {}
     for row in rows.itertuples():
@@ -98,7 +100,9 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) ->
     ]
     header = [*(_HEADINGS.get(name, name) for name in factors), "of", *analyses]
     header += [*(["forecast R"] if forecast else []), *endings, "done"]
-    title = f"{measure.replace('_', ' ').capitalize()} (Monte Carlo SE)"
+    title = f"{measure.replace('_', ' ').capitalize()} (Monte Carlo SE)" + (
+        common and f": {common}"
+    )
     return f"{title}\n{aligned(header, body, left=[len(factors)])}"
 
 

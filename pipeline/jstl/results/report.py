@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib as mpl
+import joblib
 from matplotlib.figure import Figure
 
 from jstl import __version__
@@ -26,6 +26,7 @@ from jstl.results.summary import partial_note
 from jstl.results.tables import Table
 
 _MOST_SETTINGS = 12
+_MOST_PROCESSES = 4
 _MOST_ROWS = 750  # of a table on the page; its files have them all
 _SIGNATURE = '<meta name="generator" content="jstl'
 
@@ -37,7 +38,7 @@ def report(cube: Source, out: str | Path) -> Path:
     digest = Digest.of(cube)
     out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
-        folder = _Folder(Path(draft))
+        folder = _Folder(Path(draft).absolute())
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         template = (Path(__file__).parent / "report.html.j2").read_text(encoding="utf-8")
         page = environment.from_string(template).render(_contents(digest, folder))
@@ -65,8 +66,7 @@ class _Folder:
     def picture(self, name: str, figure: Figure, caption: str) -> Picture:
         (self.path / "figures").mkdir(exist_ok=True)
         figure.savefig(self.path / f"figures/{name}.png", dpi=150)
-        with mpl.rc_context({"pdf.compression": 1}):
-            figure.savefig(self.path / f"figures/{name}.pdf", metadata={"CreationDate": None})
+        figure.savefig(self.path / f"figures/{name}.pdf", metadata={"CreationDate": None})
         return Picture(name, caption, *(round(100 * side) for side in figure.get_size_inches()))
 
     def table(self, table: Table) -> Table:
@@ -97,6 +97,9 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
     but_length = [name for name in factors if name != "occasions"]
     lengths = [p for p in digest.split(but_length) if p.scenarios["occasions"].nunique() > 1]
     deaths = "deaths_before_first_capture"
+    # Drawing takes nearly all the time, and each setting can be drawn by itself.
+    in_parallel = joblib.Parallel(n_jobs=min(len(shown), joblib.cpu_count(), _MOST_PROCESSES))
+    pictures = in_parallel(joblib.delayed(_draw)(part.alone(), folder) for part in shown)
     return {
         "title": digest.cube.attrs.get("title", "jstl"),
         "version": __version__,
@@ -105,7 +108,7 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
         "partial": partial_note(digest.cube),
         "findings": list(findings(digest)),
         "worst_case": folder.table(tables.worst_case(digest)),
-        "settings": [(part.describe(factors), list(_pictures(part, folder))) for part in shown],
+        "settings": list(zip((part.describe(factors) for part in shown), pictures, strict=True)),
         "all_settings": len(settings),
         "lengths": [
             folder.picture(
@@ -125,6 +128,10 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
             for part in published.paper_scenarios(digest).split([deaths])
         ],
     }
+
+
+def _draw(part: Digest, folder: _Folder) -> list[Picture]:
+    return list(_pictures(part, folder))
 
 
 def _pictures(part: Digest, folder: _Folder) -> Iterator[Picture]:

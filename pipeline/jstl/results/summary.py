@@ -34,7 +34,12 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
     if of not in SUBJECTS:
         raise InputError(f"there are no measures of {of!r}: {choices(of, SUBJECTS)}")
     cube = select(cube)
+    factors = {name: value.variable for name, value in cube.coords.items() if name in FACTORS}
+    found = _measures(cube.drop_vars(factors), of)  # else xarray compares them at every step
+    return found.assign_coords(factors)
 
+
+def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
     def usable(name: str) -> xr.DataArray:
         values = cube[name].where(cube["done"])
         chunks = {"replicate": -1, "scenario": max(1, _BLOCK // cube.sizes["replicate"])}
@@ -171,7 +176,7 @@ def _over_replicates(
         },
     )
     found = result.assign_coords(measure=list(names), field=list(_FIELDS)).to_dataset("field")
-    return found.assign(n=found["n"].astype(int))  # type: ignore[no-any-return]
+    return found.assign(n=found["n"].astype(int))
 
 
 def _of_abundance(estimate: Array, se: Array, *others: Array) -> Array:

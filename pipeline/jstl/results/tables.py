@@ -34,7 +34,7 @@ class Table:
             shown = shown.drop(columns=deaths)
         self.text = {_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
 
-    def add(self, name: str, value: Array, mcse: Array | None = None, digits: int = 3) -> None:
+    def add(self, name: str, value: Array, mcse: Array | None = None, *, digits: int = 3) -> None:
         columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
         self.numbers = pd.concat([self.numbers, pd.DataFrame(columns)], axis=1)
         errors = np.full(len(value), np.nan) if mcse is None else mcse

@@ -120,7 +120,8 @@ def _grid(table: object, place: str) -> dict[str, Any]:
         if key not in _GRID_KEYS:
             meant = _SYMBOLS.get(str(key).lower(), key)
             raise InputError(f"unknown key {key!r}{place}: {choices(meant, _GRID_KEYS)}")
-    table = {"deaths_before_first_capture": True, **table}
+    table = dict(table)
+    table.setdefault("deaths_before_first_capture", True)
     if missing := [name for name in FACTORS if name not in table]:
         raise InputError(f"no {', '.join(missing)}{place}: give each a value or a list of values")
 

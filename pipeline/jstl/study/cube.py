@@ -17,10 +17,10 @@ from zarr.codecs import ZstdCodec
 
 from jstl import __version__
 from jstl.errors import InputError
+from jstl.model.scenario import FACTORS
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
 from jstl.study.schema import (
-    COORDINATES,
     FORMAT_VERSION,
     RESULTS,
     VARIABLES,
@@ -41,11 +41,9 @@ def open_cube(path: str | Path) -> xr.Dataset:
     cube = Cube.open(Path(path))
     try:
         dataset = xr.open_zarr(cube.path, consolidated=True)
-        for name in COORDINATES:
-            dataset[name].variable.load()
+        return dataset.assign_coords({name: dataset[name].variable.compute() for name in FACTORS})
     except (RuntimeError, ValueError) as error:
         raise damage(path, error) from None
-    return dataset
 
 
 def damage(path: object, error: Exception) -> InputError:

@@ -51,7 +51,7 @@ def estimates(digest: Digest, parameter: str) -> Figure:
     )
     start = 0
     for ax, part in zip(axes, rows, strict=True):
-        here, x = slice(start, start := start + len(part)), np.arange(len(part))
+        here, x = slice(start, start := start + len(part)), np.arange(len(part), dtype=float)
         samples = [
             [sample[finished] for sample in scenario]
             for scenario, finished in zip(values[here], done[here], strict=True)

@@ -1,4 +1,4 @@
-"""What all figures share: colours, the grid of panels, and a scale that wild values cannot flatten."""
+"""What all figures share: colours, the grid of panels, and the vertical scale."""
 
 import math
 import textwrap
@@ -31,6 +31,9 @@ styled = mpl.rc_context(
         "axes.spines.top": False,
         "axes.spines.right": False,
         "xtick.labelsize": 10,
+        "xtick.major.size": 2.5,
+        "ytick.major.size": 2.5,
+        "ytick.major.pad": 2,
         "ytick.labelsize": 10,
         "legend.fontsize": 10.5,
         "legend.frameon": False,
@@ -63,11 +66,15 @@ def canvas(
     lines = [part for line in title.splitlines() for part in textwrap.wrap(line, 66)]
     per_row = min(len(legend), 4 if len(legend) in (4, 7, 8) else 3) if legend else 1
     top = 0.12 + _LINE * len(lines) + 0.24 * math.ceil(len(legend) / per_row)
-    heading = 0.14 + 0.17 * max(len(text.splitlines()) for text in panels)
-    left, gap, bottom = 0.85, 0.58 if own_scales else 0.2, 0.75
-    wide = (WIDTH - left - 0.17 - gap * (columns - 1)) / columns
-    row_height = heading + high + 0.25
-    height = top + rows * row_height + bottom
+    panels, sides = _shared_titles(panels, columns)
+    headings = [
+        0.08 + 0.18 * max(len(text.splitlines()) for text in panels[i : i + columns])
+        for i in range(0, len(panels), columns)
+    ]
+    left, gap, bottom = 0.85, 0.56 if own_scales else 0.2, 0.8
+    wide = (WIDTH - left - (0.42 if sides else 0.17) - gap * (columns - 1)) / columns
+    tops = top + np.cumsum([0, *headings]) + np.arange(rows + 1) * (high + 0.2)
+    height = tops[-1] + bottom
 
     figure = Figure(figsize=(WIDTH, height), dpi=100)
     figure.text(0.5, 1 - 0.08 / height, "\n".join(lines), ha="center", va="top", size=11.5)
@@ -77,25 +84,50 @@ def canvas(
             handles=legend, loc="upper center", bbox_to_anchor=anchor, ncols=per_row,
             borderaxespad=0, columnspacing=1.2, handletextpad=0.5, labelspacing=0.3,
         )  # fmt: skip
-    figure.text(0.55, 0.68 / height, xlabel, ha="center", va="top")
-    middle = (bottom + rows * row_height / 2) / height
+    figure.text(0.55, 0.76 / height, xlabel, ha="center", va="top")
+    middle = (bottom + (tops[-1] - top) / 2) / height
     figure.text(0.012, middle, ylabel, ha="left", va="center", rotation=90)
     axes = []
     for i, text in enumerate(panels):
         row, column = divmod(i, columns)
-        x, y = left + column * (wide + gap), height - top - row * row_height - heading - high
+        x, y = left + column * (wide + gap), height - tops[row] - headings[row] - high
         ax = figure.add_axes((x / WIDTH, y / height, wide / WIDTH, high / height))
         ax.set_title(text, y=1, pad=4)
+        if sides and column == columns - 1:
+            place = (WIDTH - 0.2) / WIDTH, (y + high / 2) / height
+            figure.text(*place, sides[row], rotation=-90, ha="center", va="center", size=10.5)
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(FuncFormatter(short))
-        ax.tick_params(labelleft=own_scales or not column, length=2.5, pad=2)
+        if column and not own_scales:
+            ax.tick_params(labelleft=False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_label_coords(0, 0)  # they are empty, and placing them is slow
         axes.append(ax)
     return figure, axes
 
 
+def _shared_titles(panels: Sequence[str], columns: int) -> tuple[Sequence[str], list[str]]:
+    """In a full grid, a title's first line goes beside its row and its second above its column."""
+    lines = [title.split("\n") for title in panels]
+    if len(panels) % columns or len(panels) == columns or min(map(len, lines)) < 2:
+        return panels, []
+    if any(
+        own[:2] != [lines[i - i % columns][0], lines[i % columns][1]] for i, own in enumerate(lines)
+    ):
+        return panels, []
+    titles = ["\n".join(own[1 if i < columns else 2 :]) for i, own in enumerate(lines)]
+    return titles, [own[0] for own in lines[::columns]]
+
+
 def footnote(figure: Figure, *sentences: str) -> None:
+    """Finish a figure: add the note, and label the x axis once where a column shares it."""
+    below: dict[float, tuple[Any, ...]] = {}
+    for ax in reversed(figure.axes):
+        ticks = ax.get_xticks()
+        labels = (ax.get_xlim(), ax.xaxis.get_major_formatter().format_ticks(list(ticks)))
+        if below.get(ax.get_position().x0) == labels:
+            ax.tick_params(labelbottom=False, bottom=False)
+        below[ax.get_position().x0] = labels
     text = textwrap.fill(" ".join(filter(None, sentences)), 88)
     figure.text(0.5, 0.05 / figure.get_figheight(), text, ha="center", va="bottom", size=9.5)
 
@@ -175,8 +207,3 @@ class Scale:
                 at = np.full(outside.sum(), edge)
                 ax.plot(x[outside], at, marker, color=style["color"], clip_on=False, markersize=5)
         ax.set_ylim(self.low, self.high)
-
-    @property
-    def note(self) -> str:
-        beyond = f" Triangles at the edge: {self.beyond} off the scale." if self.beyond else ""
-        return f"Bars are 2 Monte Carlo SEs.{beyond}"

@@ -1,10 +1,10 @@
 """Bias and abundance, drawn against retention, study length and occasion."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jstl.model.arrays import Array
 from jstl.model.scenario import ANALYSES
@@ -30,6 +30,13 @@ Guides = Callable[[Digest], tuple[Array, Array]]
 _DIFFERENCES = {"R": "R − R'", "corrected": "corrected − R'"}
 _ALL = {name: name for name in ANALYSES}
 _RETENTION_MARKERS = ("o", "s", "D")
+
+
+class _Line(NamedTuple):
+    panel: int
+    scenarios: Digest
+    guides: tuple[Array, Array]
+    series: dict[str, tuple[Array, Array, Array]]  # by analysis
 
 
 def bias(digest: Digest) -> Figure:
@@ -118,17 +125,20 @@ def _curves(
         digest = digest.part(digest.scenarios[shown])
     titles, panels, thinned = by_survival_and_capture(digest)
     lines = [
-        (i, part, guides(part), {name: curve(part, name) for name in analyses})
+        _Line(i, part, guides(part), {name: curve(part, name) for name in analyses})
         for i, panel in enumerate(panels)
         for part in (panel.split(["retention"]) if markers else [panel])
     ]
-    expected = np.concatenate([np.ravel(line[2]) for line in lines])
-    found = np.concatenate([y for line in lines for _, y, _ in line[3].values()])
-    scale = Scale(expected, found, reach=0.3)
+    # Abundance differs so much with survival that one scale would flatten most panels.
+    own_scales = ylabel == "animals"
+    scales = [
+        _scale([line for line in lines if line.panel == i or not own_scales])
+        for i in range(len(panels))
+    ]
 
     plain = {"marker": "", "linewidth": 3} if markers else {}
     legend = [key(label, name, **plain) for name, label in analyses.items()]
-    legend.append(key("forecast", marker="_", **FORECAST))
+    legend.append(key("forecast", **FORECAST))
     if "R'" in analyses:
         legend.append(key("truth", **TRUTH))
     legend += [
@@ -136,26 +146,39 @@ def _curves(
         for value, marker in markers.items()
     ]
     setting = digest.describe([name for name in digest.setting_factors() if name != xlabel])
-    figure, axes = canvas(f"{title}\n{setting}", titles, xlabel, ylabel, legend)
+    figure, axes = canvas(
+        f"{title}\n{setting}", titles, xlabel, ylabel, legend, own_scales=own_scales
+    )
 
-    every_x = np.unique(np.concatenate([line[3]["R"][0] for line in lines]))
+    every_x = np.unique(np.concatenate([line.series["R"][0] for line in lines]))
     for i, part, (forecast, truth), series in lines:
         ax, x = axes[i], series["R"][0]
         marker = markers.get(part.scenarios["retention"].iloc[0])
         style = {"marker": marker, "fillstyle": "none", "linewidth": 0.9} if marker else {}
         for name, (_, y, mcse) in reversed(series.items()):
-            scale.draw(ax, x, y, mcse, name, **style)
-        lone = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+            scales[i].draw(ax, x, y, mcse, name, **style)
+        lone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
         ax.plot(x, forecast, zorder=3, **FORECAST, **lone)
         ax.plot(x, truth, zorder=1, **TRUTH, **lone)
+    most_ticks = 10 if len(panels) == 1 else 4 if xlabel == "occasion" else 3
     for ax in axes:
         margin = 0.08 * np.ptp(every_x) or 0.1
         ax.set_xlim(every_x[0] - margin, every_x[-1] + margin)
-        if xlabel == "occasion":
-            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        else:
-            ax.set_xticks(ticks := thin(every_x, 3), [f"{tick:g}" for tick in ticks])
-    missing = int(np.isnan(found).sum())
-    absent = f"{missing} points have no result." if missing else ""
-    footnote(figure, scale.note, absent, thinned, left_out)
+        ax.set_xticks(ticks := thin(every_x, most_ticks), [f"{tick:g}" for tick in ticks])
+    beyond = sum(scale.beyond for scale in scales)
+    missing = sum(int(np.isnan(y).sum()) for line in lines for _, y, _ in line.series.values())
+    footnote(
+        figure,
+        "Bars are 2 Monte Carlo SEs.",
+        f"Triangles at the edge: {beyond} off the scale." if beyond else "",
+        f"{missing} points have no result." if missing else "",
+        thinned,
+        left_out,
+    )
     return figure
+
+
+def _scale(lines: list[_Line]) -> Scale:
+    expected = np.concatenate([np.ravel(line.guides) for line in lines])
+    found = np.concatenate([y for line in lines for _, y, _ in line.series.values()])
+    return Scale(expected, found, reach=0.3)

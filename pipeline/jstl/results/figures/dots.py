@@ -80,8 +80,8 @@ def against_published(cells: pd.DataFrame, title: str) -> Figure:
         span = np.array([both[both > 0].min() / 3.2, both.max() * 3.2])
         ax.fill_between(span, span * 0.75, span / 0.75, color=_BAND, linewidth=0)
         for name, rows in own.groupby("analysis"):
-            style = {"color": COLOURS[name], "markersize": 2.5, "alpha": 0.75}
-            ax.plot(rows["published"], rows["ours"], MARKERS[name], **style)
+            x, y = rows["published"], rows["ours"]
+            ax.plot(x, y, MARKERS[name], color=COLOURS[name], markersize=2.5, alpha=0.75)
         ax.set(xscale="log", yscale="log", xlim=span, ylim=span)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(LogLocator(numticks=4))

@@ -30,8 +30,10 @@ def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, st
         for i, (name, table) in enumerate(rows.items()):
             own = table[table["group"].isna() if group is None else table["group"] == group]
             x = own["occasion"].to_numpy(float) + 0.07 * (i - (len(rows) - 1) / 2)
-            style = {"color": COLOURS[name], "marker": MARKERS[name]}
-            ax.errorbar(x, own["estimate"], 2 * own["se"], capsize=2, **style)
+            bars = 2 * own["se"]
+            ax.errorbar(
+                x, own["estimate"], bars, capsize=2, color=COLOURS[name], marker=MARKERS[name]
+            )
             unknown += int(own["estimate"].isna().sum())
         ax.set(xlim=(0.5, len(own) + 0.5), ylim=(0, None))
         ax.xaxis.set_major_locator(MaxNLocator(12 // min(len(shown), 3), integer=True))

@@ -1,0 +1,12 @@
+"""What every worker runs as it starts."""
+
+import gc
+from typing import Any
+
+# Importing makes many objects and no garbage, and collecting it anyway takes a third of the time.
+gc.set_threshold(50_000)
+
+
+def dask_setup(worker: Any) -> None:
+    """Close the worker's HTTP port, which has no login."""
+    worker.http_server.stop()
