@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 UNSEEN = (0, 0)
+STARTS = [(0.5, 0.5, 0.5), (0.95, 0.2, 0.15), (0.15, 0.9, 0.9)]
 
 
 def by_time(rate, length):

@@ -109,8 +109,11 @@ class JobPool(Pool):
                 f"It left no log in {self.logs}, so the compute nodes probably cannot see that "
                 "folder: write to a file system that they share"
             )
-        tail = path.read_text(errors="replace").splitlines()[-15:]
-        return "\n    ".join([f"The end of {path}:", *(tail or ["(empty)"])])
+        lines = path.read_text(errors="replace").splitlines()
+        # In a chain of Python errors, the first is the cause.
+        first = [line for line in lines[:-10] if re.match(r"\w*Error: ", line)][:1]
+        tail = [*first, *["..."] * len(first), *lines[-10:]]
+        return "\n    ".join([f"From {path}:", *(tail or ["(empty)"])])
 
 
 @contextmanager

@@ -34,8 +34,9 @@ def queue(name: str) -> dict[str, Queued]:
     return {job: Queued(state, reason) for job, state, reason in rows}
 
 
-def cancel(name: str) -> None:
-    _call("scancel", f"--name={name}", f"--user={os.getuid()}")
+def cancel(name: str, *jobs: str) -> None:
+    """End our jobs of this name: those given, or else all."""
+    _call("scancel", f"--name={name}", f"--user={os.getuid()}", *jobs)
 
 
 def this_job() -> str | None:

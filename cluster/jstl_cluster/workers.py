@@ -2,14 +2,14 @@
 
 import asyncio
 import shlex
+import signal
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Security
 from distributed.deploy.spec import ProcessInterface
 from distributed.utils import get_ip_interface
@@ -19,6 +19,12 @@ from jstl_cluster.errors import ClusterError, SetupError
 from jstl_cluster.pool import WORKER_ENVIRONMENT, scheduler_options
 from jstl_cluster.profile import Profile
 from jstl_cluster.scripts import worker_script
+
+# Importing dask-jobqueue makes Ctrl-C exit with 0, as if the run had finished. Undo that.
+_on_interrupt = signal.getsignal(signal.SIGINT)
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob  # noqa: E402
+
+signal.signal(signal.SIGINT, _on_interrupt)
 
 
 class WorkerJob(SLURMJob):  # type: ignore[misc]
@@ -71,6 +77,12 @@ class WorkerJob(SLURMJob):  # type: ignore[misc]
         except (ClusterError, SetupError) as error:
             self.refusal = str(error)
         await ProcessInterface.start(self)
+
+    async def close(self) -> None:
+        if self.job_id:
+            with suppress(ClusterError):  # it has ended already
+                await asyncio.to_thread(slurm.cancel, self.job_name, self.job_id)
+        await ProcessInterface.close(self)
 
 
 def example_script(profile: Profile, logs: Path) -> str:

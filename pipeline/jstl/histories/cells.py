@@ -1,6 +1,7 @@
 """What a column's cells mean: numbers of animals, yes or no, group labels."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -60,12 +61,9 @@ def yes_no(table: Table, column: int) -> Mask:
 
 
 def labels(cells: Sequence[str]) -> tuple[Index, list[str]]:
-    """Each cell's number among the sorted labels. Letter case does not make a new label."""
-    distinct = dict.fromkeys(cells)
-    spelling: dict[str, str] = {}
-    for cell in distinct:
-        spelling.setdefault(cell.casefold(), cell or "(blank)")
+    """Each cell's number among the sorted labels. Case and Unicode form make no new label."""
+    keys = {cell: unicodedata.normalize("NFKC", cell).casefold() for cell in dict.fromkeys(cells)}
+    spelling = {key: cell or "(blank)" for cell, key in reversed(keys.items())}
     order = sorted(spelling, key=lambda key: (len(key) if key.isdecimal() else 99, key))
     number = {key: i for i, key in enumerate(order)}
-    codes = {cell: number[cell.casefold()] for cell in distinct}
-    return np.array([codes[cell] for cell in cells]), [spelling[key] for key in order]
+    return np.array([number[keys[cell]] for cell in cells]), [spelling[key] for key in order]

@@ -18,7 +18,7 @@ def find_animals(table: Table, histories: Sequence[int], reading: Reading) -> An
     others = [i for i in range(len(table.columns)) if i not in histories]
     grouping = table.named(reading.group_column) if reading.group_column else None
     removed = table.playing("removed")
-    spare = [i for i in others if i not in (grouping, removed) and not _is_label_of_row(table, i)]
+    spare = [i for i in others if i not in (grouping, removed) and not table.names_rows(i)]
     numbers = [i for i in spare if cells.is_whole(table.columns[i])]
     indicators: list[int] = []
     if reading.count_columns is not None:
@@ -50,17 +50,14 @@ def find_animals(table: Table, histories: Sequence[int], reading: Reading) -> An
 
 
 def group_column(table: Table, spare: Sequence[int]) -> int | None:
-    """The column named group, or else the only one that holds a few words."""
+    """The column named group, or else sex, or else the only one that holds a few words."""
     if (named := table.playing("group")) is not None:
         return named
-    few = [
+    few = [i for i in spare if table.header and plain(table.header[i]) == "sex"] or [
         i
         for i in spare
-        if len(values := set(table.columns[i]) - {"", "NA"}) in range(1, _MOST_LABELS)
-        and (
-            not any(map(cells.is_number, values))
-            or (table.header and plain(table.header[i]) == "sex")
-        )
+        if len(values := set(table.columns[i]) - {"", "NA"}) in range(2, _MOST_LABELS)
+        and not any(map(cells.is_number, values))
     ]
     if len(few) != 1:
         return None
@@ -80,12 +77,6 @@ def note_unused(table: Table, unused: Sequence[int]) -> None:
             f"Did not use column(s) {', '.join(map(table.title, unused[:20]))}: covariates are "
             "not fitted. --count-columns and --group-column name counts and groups."
         )
-
-
-def _is_label_of_row(table: Table, column: int) -> bool:
-    if not table.header:
-        return False
-    return column == table.playing("animal") or (column == 0 and not table.header[0])
 
 
 def _as_told(table: Table, told: str, after: list[int]) -> list[int]:

@@ -9,9 +9,13 @@ from jstl.errors import InputError
 from jstl.histories.table import Sheet, check_size
 
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
-_LINE_COMMENT = re.compile(r"^[ \t]*(?:[#!]|//).*|(?<=[\d;])[ \t]*(?:!|//|[ \t]#)[^\n\"]*$", re.M)
+_LINE_COMMENT = re.compile(
+    r"""^[ \t]*(?:!|//|\#(?![\w/]+[?!]?[,;\t|])).*    # a whole line, unless a cell such as #12 opens it
+    | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$          # or the end of one""",
+    re.MULTILINE | re.VERBOSE,
+)
 _STATED = re.compile(r"\b(groups|occasions|tags) *= *(\d{1,3})\b", re.IGNORECASE)
-_MARK_RECORD = re.compile(r"\s*[\w.]+(\s+[-+]?[\d.eE+-]+)+\s*")
+_MARK_RECORD = re.compile(r"[\w.]\s+[-+]?\d[\d.eE+-]*\s*$")
 _ODD_CHARACTERS = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u200b": "", "\u2212": "-"}
     | {"\u2013": "-", "\u201c": '"', "\u201d": '"', "\f": " "}
@@ -27,9 +31,7 @@ def split_text(text: str, name: str) -> Sheet:
         lines[0] = ""
     sample = [line for line in lines[:2000] if line.strip()][:200]
 
-    pieces = [piece for line in sample for piece in line.split(";") if piece.strip()]
-    is_mark = sum(bool(_MARK_RECORD.fullmatch(piece)) for piece in pieces) > 0.6 * len(pieces)
-    sheet.terminated = is_mark and any(line.rstrip().endswith(";") for line in sample)
+    sheet.terminated = _is_mark(sample)
     if sheet.terminated:
         rows = _mark_records(lines)
     else:
@@ -44,11 +46,11 @@ def split_text(text: str, name: str) -> Sheet:
 
 
 def bare(cell: str) -> str:
-    """A cell without the guards that keep a spreadsheet from eating zeros: '0101, ="0101"."""
+    """A cell without what programs add: '0101 and ="0101" to keep zeros, 2.0 for 2."""
     cell = cell.strip()
     if cell[:1] in "'=\"" and (guarded := re.fullmatch(r"=?['\"]([\d .]+)['\"]?", cell)):
         return guarded[1]
-    return cell
+    return cell[:-2] if len(cell) < 5 and cell.endswith(".0") and cell[0].isdecimal() else cell
 
 
 def _without_comments(text: str, sheet: Sheet) -> list[str]:
@@ -72,6 +74,14 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
     if any(mark in text for mark in ("#", "!", "//")):
         text = _LINE_COMMENT.sub(blank_unless_data, text)
     return text.split("\n")
+
+
+def _is_mark(sample: list[str]) -> bool:
+    """Semicolons that end records of numbers, and do not separate cells."""
+    text = "\n".join(sample)
+    pieces = [piece for piece in text.split(";") if piece.strip()]
+    records = sum(bool(_MARK_RECORD.search(piece)) for piece in pieces)
+    return bool(re.search(r";\s*$", text, re.MULTILINE)) and records > 0.6 * len(pieces)
 
 
 def _mark_records(lines: list[str]) -> Iterator[tuple[int, Sequence[str]]]:

@@ -19,7 +19,14 @@ def find_histories(table: Table, reading: Reading) -> tuple[Sequence[int], Seen]
         return (every := range(len(table.columns))), from_columns(table, every, reading)
     column = table.named(reading.history_column) if reading.history_column else None
     if column is None and (column := table.playing("history")) is None:
-        column = next((i for i, cells in enumerate(table.columns) if _are_histories(cells)), None)
+        column = next(
+            (
+                i
+                for i, cells in enumerate(table.columns)
+                if _are_histories(cells) and not table.names_rows(i)
+            ),
+            None,
+        )
         if column is None and (run := _occasion_run(table, reading)):
             return run, from_columns(table, run, reading)
         if column is not None and table.header:
@@ -46,7 +53,7 @@ def _occasion_run(table: Table, reading: Reading) -> list[int]:
     values = [set(cells) - _GAPS for cells in table.columns]
 
     def is_occasion(i: int) -> bool:
-        if table.header and plain(table.header[i]) in _NOT_OCCASIONS:
+        if table.header and (plain(table.header[i]) in _NOT_OCCASIONS or table.names_rows(i)):
             return False
         sample = table.columns[i][:1000]
         odd = [cell for cell in sample if cell not in _OCCASION_CELLS | _GAPS]

@@ -92,15 +92,15 @@ def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np
     known = np.where(seen, given, _UNKNOWN)
     counts = np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]  # the largest from here on
     unknown = seen & (known == _UNKNOWN)
-    open_ended = unknown & (counts == _UNKNOWN)
-    was_bare = np.logical_or.accumulate(seen & (counts == 0), axis=1)
+    open_ended = unknown & (counts <= 0)  # being bare later says nothing of now
+    was_bare = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
     counts = np.where(open_ended, ~was_bare, counts) * seen
     untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)
     repairs = {
         "tag counts ignored, at occasions with no sighting": ~seen & (given != _UNKNOWN),
         "counts raised to a larger later one": seen & ~unknown & (counts > known),
         "unknown counts taken from the largest later one": unknown & ~open_ended,
-        "unknown counts with no later one taken as one tag": open_ended & ~was_bare,
+        "unknown counts with no tag seen later taken as one tag": open_ended & ~was_bare,
         "unknown counts taken as no tag, the animal being bare already": open_ended & was_bare,
         "animals with no tag at their first sighting taken to get one then": untagged,
     }

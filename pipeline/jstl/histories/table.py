@@ -69,6 +69,11 @@ class Table:
         names = ROLES[role].split()
         return min(found, key=lambda i: names.index(plain((self.header or ())[i])), default=None)
 
+    def names_rows(self, column: int) -> bool:
+        """Whether a column holds animals' names, or R's row names."""
+        untitled = self.header is not None and column == 0 and not self.header[0]
+        return untitled or column == self.playing("animal")
+
     def named(self, name: str) -> int:
         """The column that a user means, by its name or by its number from 1."""
         header = list(self.header or ())

@@ -1,0 +1,38 @@
+"""`jstl fit` on large files and large models."""
+
+from pathlib import Path
+
+import jstl
+from jstl.histories.fitting import fit_counts
+from jstl.histories.options import Reading
+from jstl.histories.read import read
+from jstl.model.rates import Model
+from timing import command, cpu_seconds, table
+
+RATES = {"survival": 0.8, "capture": 0.5, "retention": 0.8, "double_tagged": 0.7}
+BY_OCCASION = ["--survival=occasion", "--capture=occasion", "--retention=occasion"]
+
+
+def write(name, rows, occasions):
+    """A row for each animal, in no order."""
+    data = jstl.simulate(superpopulation=int(1.4 * rows), occasions=occasions, **RATES)
+    each = data.history.repeat(data["count"]).sample(rows, random_state=0)
+    Path(name).write_text("\n".join(["ch", *each, ""]))
+
+
+def main():
+    rows = []
+    for size, k, options in [
+        (10**5, 10, []),
+        (10**6, 10, []),
+        (10**5, 30, BY_OCCASION),
+        (2000, 30, BY_OCCASION),
+    ]:
+        write(f"{size}-{k}.csv", size, k)
+        cost = command("fit", f"{size}-{k}.csv", *options)
+        model = "all by occasion" if options else "constant"
+        rows.append([f"{size:,}", k, model, f"{cost.seconds:.1f}", f"{cost.largest_mb:.0f}"])
+    table(["rows", "occasions", "rates", "seconds", "MB"], rows)
+    data = read("100000-10.csv", Reading())
+    seconds = cpu_seconds(lambda: fit_counts(data, data.counts(False), Model(), True), 9)
+    print(f"\n100,000 animals once read, counted and fitted: {seconds * 1e3:.0f} ms")

@@ -1,0 +1,24 @@
+"""Our maximum against the reference's best of three starts, in every scenario of the paper."""
+
+from dataclasses import asdict
+
+import joblib
+import numpy as np
+
+import reference
+from jstl.model.fit import fit
+from jstl.study.config import load_study
+from support import counts_of
+
+
+def lead(number, scenario):
+    data = reference.simulate(number, **asdict(scenario))[number % 2]  # R and R' in turn
+    return fit([counts_of(data)]).loglik[0] - reference.fit_constant(data, reference.STARTS)[0]
+
+
+def main():
+    scenarios = enumerate(load_study("paper").scenarios)
+    leads = np.array(joblib.Parallel(-1)(joblib.delayed(lead)(*each) for each in scenarios))
+    print(
+        f"{len(leads)} data sets. Ours less the reference's: {leads.min():.1e} to {leads.max():.1e}"
+    )

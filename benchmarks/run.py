@@ -1,0 +1,42 @@
+"""`make bench`, or `make bench PARTS="scale files"`. Each part prints the docs' tables."""
+
+import os
+import platform
+import sys
+import tempfile
+from contextlib import chdir
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, so that a CPU-second is one core's
+
+import numpy as np
+
+import correction
+import files
+import maximum
+import paper_differences
+import scale
+import speed
+
+PARTS = {
+    "speed": speed.main,
+    "growth": scale.growth,
+    "scale": scale.main,
+    "files": files.main,
+    "kills": scale.kills,
+    "maximum": maximum.main,
+    "correction": correction.main,
+    "paper": paper_differences.main,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or ["speed", "growth", "scale"]
+    if unknown := set(chosen) - set(PARTS):
+        sys.exit(f"no part {', '.join(unknown)}: choose from {', '.join(PARTS)}")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"numpy {np.__version__}"
+    )
+    for name in chosen:
+        print(f"\n## {name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            PARTS[name]()

@@ -1,0 +1,80 @@
+"""How cost grows, and whether a run survives being killed."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from jstl.study.chunks import Chunking, bytes_per_replicate
+from jstl.study.config import load_study
+from jstl.study.tasks import compute
+from support import assert_same_cube, chunks_done
+from timing import JSTL, command, cpu_seconds, fresh_run, table
+
+
+def growth():
+    """Simulating and fitting the paper's 54 combinations of rates and tagging."""
+    scenarios = load_study("paper").scenarios[:54]
+
+    def cost(size, k):
+        changed = [replace(s, superpopulation=size, occasions=k) for s in scenarios]
+        return f"{cpu_seconds(lambda: compute(0, changed, slice(0, 100), k)) / 5400 * 1e6:,.0f}"
+
+    sizes, lengths = [10**3, 10**5, 10**8], [5, 10, 20, 40]
+    table(
+        ["N, at 10 occasions", *(f"{n:,}" for n in sizes)],
+        [["µs a replicate", *(cost(n, 10) for n in sizes)]],
+    )
+    table(
+        ["occasions, at N = 100,000", *lengths],
+        [["µs a replicate", *(cost(10**5, k) for k in lengths)]],
+    )
+
+
+def main():
+    rows, costs = [], {}
+    for times, workers, repeats in [(1, 2, 3), (10, 1, 3), (10, 2, 3), (100, 2, 1)]:
+        arguments = ("paper", f"--replicates={100 * times}", f"--workers={workers}")
+        cost = costs[times, workers] = fresh_run(*arguments, repeats=repeats)
+        summary = command("summary", "cube.zarr", "--csv=all.csv")
+        rows.append(
+            [
+                *(f"{100 * times:,}", workers, f"{cost.seconds:.1f}", f"{cost.driver_mb:.0f}"),
+                *(
+                    f"{cost.largest_mb:.0f}",
+                    f"{summary.seconds:.0f} s, {summary.largest_mb:.0f} MB",
+                ),
+            ]
+        )
+    table(["replicates", "workers", "seconds", "driver MB", "largest MB", "`summary --csv`"], rows)
+    print(f"\nTwo workers against one: {costs[10, 1].seconds / costs[10, 2].seconds:.2f}")
+
+    # The driver also runs the scheduler and the workers' nannies, so this errs on the dear side.
+    small, large = costs[1, 2], costs[100, 2]
+    tasks = chunks_done("cube.zarr") - 12
+    driver = (large.driver_cpu - small.driver_cpu) / tasks
+    worker = 2 * (large.seconds - small.seconds) / tasks
+    print(f"A task: {worker * 1e3:.0f} ms of a worker, at most {driver * 1e3:.1f} ms of the driver")
+    atlas = load_study("atlas")
+    size = bytes_per_replicate(atlas) * len(atlas.scenarios) * atlas.replicates
+    print(f"atlas: {Chunking.suited_to(atlas).files(atlas):,} files, up to {size / 1e9:.1f} GB")
+
+
+def kills():
+    """Twenty kills of the whole process group, from start-up onward, each followed by a resume."""
+    arguments, rng, progress = ["run", "paper", "--replicates=3000"], random.Random(), []
+    command(*arguments, "--out=unbroken.zarr")
+    for _ in range(20):
+        run = subprocess.Popen(
+            [*JSTL, *arguments], stderr=subprocess.DEVNULL, start_new_session=True
+        )
+        time.sleep(rng.uniform(0.3, 4.5))
+        os.killpg(run.pid, signal.SIGKILL)
+        assert run.wait() == -signal.SIGKILL
+        progress.append(chunks_done("paper.zarr"))
+    command(*arguments)
+    assert_same_cube(Path("paper.zarr"), Path("unbroken.zarr"))
+    print(f"Chunks done at each kill: {progress}, of {chunks_done('paper.zarr')}. Identical.")

@@ -1,0 +1,88 @@
+"""What several test files share."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from scipy import stats
+
+import jstl
+from jstl.model.counts import count_histories
+
+ROOT = Path(__file__).parents[1]
+GRID = {
+    "superpopulation": 1000,
+    "occasions": 5,
+    "double_tagged": 1.0,
+    "survival": 0.9,
+    "capture": 0.5,
+    "retention": 0.5,
+}
+
+
+def study(replicates=100, **factors):
+    return {"seed": 1, "replicates": replicates, "grid": [GRID | factors]}
+
+
+def run(config, out="cube.zarr", **options):
+    return jstl.run(config, out, **({"workers": 0, "progress": False} | options))
+
+
+def flags(factors):
+    return [f"--{name.replace('_', '-')}={value}" for name, value in factors.items()]
+
+
+def z_limit(comparisons, replicates=10**6):
+    """The |z| that correct code passes in any of so many comparisons once in a thousand runs."""
+    return stats.t.isf(0.001 / (2 * comparisons), replicates - 1)
+
+
+def counts_of(data):
+    """The reference's histories as jstl's counts."""
+    tags = np.array([np.sum(history, axis=1) for history, _ in data], np.int8)
+    return count_histories(tags, np.array([*data.values()], float), np.array([r for _, r in data]))
+
+
+def rows_of(data):
+    """The reference's histories as (text, signed count)."""
+    return [
+        (" ".join(f"{a}{b}" for a, b in history), -count if removed else count)
+        for (history, removed), count in data.items()
+    ]
+
+
+def assert_same_cube(one, other):
+    """Every value, to the last bit."""
+    one, other = (jstl.select(cube).load() for cube in (one, other))
+    assert one.done.all()
+    xr.testing.assert_equal(one, other)
+
+
+def chunks_done(cube):
+    return len(list(Path(cube).glob("done/c.*[0-9]")))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return found
+
+
+def listening(processes):
+    return [
+        connection.laddr
+        for process in processes
+        for connection in process.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    ]
+
+
+def need(present, reason):
+    if not present:
+        (pytest.fail if os.environ.get("JSTL_TEST_EVERYTHING") else pytest.skip)(reason)

@@ -1,0 +1,180 @@
+"""Kills, rival drivers, full disks and damaged files: the cube stays whole."""
+
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import jstl
+from jstl.study.cube import Cube
+from support import assert_same_cube, chunks_done, run, wait_for
+
+LONG = ("run", "quick", "--replicates=3000")
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return run("quick", tmp_path_factory.mktemp("unbroken") / "cube", replicates=3000)
+
+
+@pytest.fixture
+def cube(quick):
+    return Path(shutil.copytree(quick, "quick.zarr"))
+
+
+@pytest.fixture
+def mount():
+    """Mounts a small file system in memory, where that is allowed."""
+    folder = Path("mounted").absolute()
+    folder.mkdir()
+
+    def resize(size):
+        options = f"size={size}" + ",remount" * folder.is_mount()
+        if subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", folder]).returncode:
+            pytest.skip("only root can mount a small file system")
+        return folder
+
+    yield resize
+    if folder.is_mount():
+        subprocess.run(["umount", "-l", folder], check=True)
+
+
+@pytest.mark.xdist_group("long")
+def test_kills_at_random_moments_lose_nothing(launch, cli, unbroken):
+    rng = random.Random(0)
+    for more in (0, 1, 2):
+        driver, target = launch(*LONG), chunks_done("quick.zarr") + more
+        wait_for(
+            lambda n=target: list(Path().glob("*quick.zarr*")) and chunks_done("quick.zarr") >= n
+        )
+        time.sleep(rng.uniform(0, 0.3))
+        os.killpg(driver.pid, signal.SIGKILL)
+        assert driver.wait() == -signal.SIGKILL
+    assert "partial" in cli("status", "quick.zarr", "--verify").stdout
+    cli(*LONG)
+    assert_same_cube("quick.zarr", unbroken)
+    assert not list(Path().rglob("*.partial"))
+
+
+@pytest.mark.xdist_group("long")
+def test_a_second_driver_is_refused_and_a_lost_worker_is_replaced(launch, cli, unbroken):
+    driver = launch(*LONG, "--workers=1")
+    wait_for(lambda: chunks_done("quick.zarr"))
+    for rival in (LONG, ("status", "quick.zarr", "--verify")):
+        assert f"process {driver.pid}" in cli(*rival, exits=2).stderr
+    psutil.Process(driver.pid).children(recursive=True)[-1].kill()
+    assert driver.wait(120) == 0
+    assert_same_cube("quick.zarr", unbroken)
+
+
+def test_ctrl_c_stops_cleanly(launch):
+    driver = launch("run", "paper", "--replicates=2000")
+    wait_for(lambda: chunks_done("paper.zarr"))
+    children = psutil.Process(driver.pid).children(recursive=True)
+    os.killpg(driver.pid, signal.SIGINT)
+    assert driver.wait(60) == 130
+    assert "the same command resumes" in driver.log.read_text()
+    assert "Traceback" not in driver.log.read_text()
+    wait_for(lambda: not any(c.is_running() and c.status() != "zombie" for c in children), 30)
+
+
+def test_a_lock_from_another_node_holds_until_it_is_stale(cli):
+    lock = Path(".quick.zarr.lock")
+    lock.write_text("node17 4242")
+    assert "process 4242 on node17" in cli("run", "quick", "--workers=0", exits=2).stderr
+    os.utime(lock, (0, time.time() - 121))
+    cli("run", "quick", "--workers=0")
+    assert not lock.exists()
+
+
+@pytest.mark.xdist_group("long")
+def test_a_full_disk_is_named_and_the_cube_resumes(launch, cli, mount, unbroken):
+    out = mount("1M") / "cube"
+    assert "is free" in cli(*LONG, "--out", out, exits=2).stderr
+    mount("100M")
+    driver = launch(*LONG, "--out", out, "--workers=1")
+    wait_for(lambda: chunks_done(out))
+    subprocess.run(["dd", "if=/dev/zero", f"of={out.parent}/hog", "bs=1M"], capture_output=True)
+    assert driver.wait(60) == 1
+    assert "No space left on device" in driver.log.read_text()
+    assert "Traceback" not in driver.log.read_text()
+    (out.parent / "hog").unlink()
+    cli(*LONG, "--out", out)
+    assert_same_cube(out, unbroken)
+
+
+def flip_a_bit(file):
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 1
+    file.write_bytes(data)
+
+
+@pytest.mark.parametrize("harm", [flip_a_bit, Path.unlink, lambda file: os.truncate(file, 0)])
+@pytest.mark.parametrize(
+    "name", ["estimate/c.1.0.0.0", "status/c.2.0.0", "truth/c.0.0", "survival/c.0"]
+)
+def test_verify_finds_damage_and_the_next_run_mends_it(cli, cube, quick, harm, name):
+    harm(cube / name)
+    assert name.split("/")[0] in cli("status", cube, "--verify", exits=1).stdout
+    cli("run", "quick", "--workers=0")
+    assert "is sound" in cli("status", cube, "--verify").stdout
+    assert_same_cube(cube, quick)
+
+
+def test_a_damaged_flag_is_redone_and_damage_is_named_when_read(cli, cube, quick):
+    os.truncate(cube / "done/c.0.0", 3)
+    assert "--verify" in cli("summary", cube, exits=2).stderr
+    cli("run", "quick", "--workers=0")
+    assert_same_cube(cube, quick)
+
+
+def restamp(cube, **attributes):
+    metadata = json.loads((cube / "zarr.json").read_text())
+    metadata["attributes"] |= attributes
+    (cube / "zarr.json").write_text(json.dumps(metadata))
+
+
+def test_other_versions_are_not_silent(cli, cube):
+    restamp(cube, numpy_version="1.0")
+    assert "numpy 1.0" in cli("run", "quick", "--workers=0", "--replicates=101").stderr
+    restamp(cube, streams="other")
+    error = cli("run", "quick", "--workers=0", "--replicates=102", exits=2).stderr
+    assert "other random numbers" in error
+    assert Cube.open(cube).study.replicates == 101
+    restamp(cube, format_version=99)
+    with pytest.raises(jstl.InputError, match="upgrade"):
+        jstl.open_cube(cube)
+
+
+@pytest.mark.parametrize("command", ["status", "summary", "report"])
+def test_what_is_no_cube_is_named(cli, command):
+    assert "there is no cube at nowhere" in cli(command, "nowhere", exits=2).stderr
+    assert "is not a jstl cube" in cli(command, ".", exits=2).stderr
+
+
+def test_a_bad_scheduler_address_is_named(cli):
+    assert "no Dask scheduler" in cli("run", "quick", "--scheduler=odd://x", exits=2).stderr
+
+
+def test_a_worker_that_cannot_see_the_cube_says_so(cli, mount, tmp_path):
+    folder = mount("50M")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--no-nanny", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+        blind = ["unshare", "--mount", "sh", "-c", 'umount "$0" && exec "$@"', folder, *command]
+        with subprocess.Popen(blind, stderr=subprocess.DEVNULL) as worker:
+            try:
+                where = ("--scheduler", cluster.scheduler_address, "--out", folder / "cube")
+                error = cli("run", "quick", *where, exits=1).stderr
+            finally:
+                worker.kill()
+    assert f"cannot see {folder / 'cube'}" in error
