@@ -49,5 +49,5 @@ def main():
         theirs.query(f"web_table == {n}")[["se", "sd", "rmse"]].to_numpy() for n in (9, 10)
     )
     print(
-        f"Web Tables 9 and 10 share {np.isclose(nine, ten, equal_nan=True).sum()} of {nine.size} cells"
+        f"Tables 9 and 10 share {np.isclose(nine, ten, equal_nan=True).sum()} of {nine.size} cells"
     )

@@ -19,7 +19,7 @@ from jstl.study.streams import BLOCK, simulate_block
 from jstl.study.tasks import compute
 from timing import cpu_seconds, fresh_run, table
 
-SAMPLE = 36  # scenarios for the reference, one replicate of each
+SAMPLE = 72  # scenarios for the reference, one replicate of each
 
 
 def reference_seconds(study):
@@ -27,7 +27,7 @@ def reference_seconds(study):
 
     def replicate(scenario):
         for data in reference.simulate(0, **asdict(scenario))[:2]:
-            reference.fit_constant(data)
+            reference.fit_constant(data, ftol=2.2e-9)  # scipy's own tolerance
 
     # A few scenarios cost nearly everything, so sample evenly through them in order of cost.
     ordered = sorted(

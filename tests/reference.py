@@ -4,10 +4,8 @@ It shares no code with jstl. A history is a tuple with one (tag a, tag b) pair o
 each occasion, and a data set is a Counter of (history, removed at its last capture).
 """
 
-import math
 import random
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
@@ -82,41 +80,63 @@ def recursions(phi, p, lam, b):
     return psi, {1: one, 2: two}, sum(a * c for a, c in zip(psi, p, strict=True))
 
 
-def chance(history, removed, phi, p, lam, psi, chi):
-    seen = [j for j, tags in enumerate(history) if tags != UNSEEN]
-    result = psi[seen[0]] * p[seen[0]]
-    for i, j in pairwise(seen):
-        result *= math.prod(phi[i:j]) * math.prod(1 - x for x in p[i + 1 : j]) * p[j]
-        kept = math.prod(lam[i:j])
-        for before, after in zip(history[i], history[j], strict=True):
-            if before:
-                result *= kept if after else 1 - kept
-    return result if removed else result * chi[sum(history[seen[-1]])][seen[-1]]
+def chances(data):
+    """A function of (φ, p, λ, ψ, χ) that gives each history's chance, occasion by occasion."""
+    tags = np.array([history for history, _ in data], bool)
+    removed = np.array([lost for _, lost in data])
+    seen = tags.any(axis=2)
+    first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+    tags_at_last = tags[np.arange(len(tags)), last].sum(axis=1)
+
+    def of(phi, p, lam, psi, chi):
+        result = np.multiply(psi, p)[first]
+        held, kept = tags[:, 0], np.ones(len(tags))
+        for j in range(1, len(p)):
+            known_alive = (first < j) & (j <= last)
+            result *= np.where(known_alive, phi[j - 1] * np.where(seen[:, j], p[j], 1 - p[j]), 1)
+            kept = kept * lam[j - 1]  # a tag's chance to have lasted since the last capture
+            for tag in range(2):
+                result *= np.where(
+                    held[:, tag] & seen[:, j], np.where(tags[:, j, tag], kept, 1 - kept), 1
+                )
+            held = np.where(seen[:, j, None], tags[:, j], held)
+            kept[seen[:, j]] = 1
+        return result * np.where(removed, 1, np.array([chi[1], chi[2]])[tags_at_last - 1, last])
+
+    return of
+
+
+def likelihood(data):
+    """The log-likelihood as a function of survival, capture, retention and entry."""
+    each, counts = chances(data), np.array([*data.values()])
+
+    def at(survival, capture, retention, b):
+        k = len(b)
+        phi, p, lam = by_time(survival, k - 1), by_time(capture, k), by_time(retention, k - 1)
+        psi, chi, ever = recursions(phi, p, lam, b)
+        return counts @ np.log(np.maximum(each(phi, p, lam, psi, chi) / ever, 1e-300))
+
+    return at
 
 
 def loglik(data, survival, capture, retention, b):
-    k = len(b)
-    phi, p, lam = by_time(survival, k - 1), by_time(capture, k), by_time(retention, k - 1)
-    psi, chi, ever = recursions(phi, p, lam, b)
-    return sum(
-        count * math.log(max(chance(history, removed, phi, p, lam, psi, chi) / ever, 1e-300))
-        for (history, removed), count in data.items()
-    )
+    return likelihood(data)(survival, capture, retention, b)
 
 
 def occasions_of(data):
     return len(next(iter(data))[0])
 
 
-def maximise(groups, rates_of, starts):
+def maximise(groups, rates_of, starts, ftol=1e-13):
     """The best (loglik, rates) from several starts. `rates_of(rates, group)` gives φ, p and λ."""
     k, size = occasions_of(groups[0]), len(starts[0])
+    likelihoods = [likelihood(data) for data in groups]
 
     def cost(x):
         rates, weights = x[:size].tolist(), x[size:].reshape(len(groups), k)
         return -sum(
-            loglik(data, *rates_of(rates, g), (weights[g] / weights[g].sum()).tolist())
-            for g, data in enumerate(groups)
+            at(*rates_of(rates, g), (weights[g] / weights[g].sum()).tolist())
+            for g, at in enumerate(likelihoods)
         )
 
     bounds = [(1e-6, 1 - 1e-9)] * size + [(1e-9, 1)] * (k * len(groups))
@@ -126,7 +146,7 @@ def maximise(groups, rates_of, starts):
             [*start, *[1 / k] * (k * len(groups))],
             method="L-BFGS-B",
             bounds=bounds,
-            options={"ftol": 1e-13, "maxfun": 100_000},
+            options={"ftol": ftol, "maxfun": 100_000},
         )
         for start in starts
     ]
@@ -134,9 +154,9 @@ def maximise(groups, rates_of, starts):
     return -best.fun, best.x
 
 
-def fit_constant(data, starts=((0.5, 0.5, 0.5),)):
+def fit_constant(data, starts=STARTS[:1], ftol=1e-13):
     """loglik and (φ, p, λ, N) with constant rates."""
-    best, x = maximise([data], lambda rates, group: rates, starts)
+    best, x = maximise([data], lambda rates, group: rates, starts, ftol)
     k, (phi, p, lam) = occasions_of(data), x[:3]
     *_, ever = recursions([phi] * k, [p] * k, [lam] * k, x[3:] / x[3:].sum())
     return best, (phi, p, lam, sum(data.values()) / ever)

@@ -38,10 +38,8 @@ def test_all_histories_and_the_unseen_sum_to_one(k, first_tags):
     phi, p, lam = (rng.uniform(0.1, 0.9, n).tolist() for n in (k - 1, k, k - 1))
     b = rng.dirichlet(np.ones(k))
     psi, chi, ever = reference.recursions(phi, p, lam, b)
-    chances = {
-        (history, False): reference.chance(history, False, phi, p, lam, psi, chi)
-        for history in every_history(k, first_tags)
-    }
+    histories = [(history, False) for history in every_history(k, first_tags)]
+    chances = dict(zip(histories, reference.chances(histories)(phi, p, lam, psi, chi), strict=True))
     unseen = sum(b[j] * chi_untagged(phi, p, j) for j in range(k))
     assert sum(chances.values()) + unseen == pytest.approx(1, abs=1e-12)
 

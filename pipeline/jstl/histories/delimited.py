@@ -4,14 +4,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 from jstl.errors import InputError
 from jstl.histories.table import Sheet, check_size
 
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LINE_COMMENT = re.compile(
-    r"""^[ \t]*(?:!|//|\#(?![\w/]+[?!]?[,;\t|])).*    # a whole line, unless a cell such as #12 opens it
-    | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$          # or the end of one""",
+    r"""^[ \t]*(?:!|//|\#(?![\w/]+[?!]?[,;\t|])).*  # a line, unless it opens with a cell like #12
+    | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$      # or the end of one""",
     re.MULTILINE | re.VERBOSE,
 )
 _STATED = re.compile(r"\b(groups|occasions|tags) *= *(\d{1,3})\b", re.IGNORECASE)
@@ -125,12 +126,12 @@ def _rows(lines: list[str], separator: str, sheet: Sheet) -> Iterator[tuple[int,
     reader = csv.reader(
         (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=False
     )
-    start = 1
+    start, clean = 1, cache(bare)  # equal cells then share their memory too
     try:
         for cells in reader:
             if reader.line_num > start and reader.line_num == len(lines) and cells[-1][-1:] == "\n":
                 raise csv.Error("a quote opens and never closes")
-            yield start, [bare(cell) for cell in cells]
+            yield start, tuple(map(clean, cells))
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{sheet.place(start)}: {error}; check the quotes") from None

@@ -37,10 +37,10 @@ def from_strings(table: Table, column: int, reading: Reading, tags: int | None =
     if widths in ({1}, {2}) and all(" " in cell for cell in distinct):
         tags = widths.pop()
 
-    packed = [cell.replace(" ", "") for cell in cells]
-    width = _common_width(table, packed, reading)
-    text = "".join(cell.zfill(width) for cell in packed).encode()
-    bits = (np.frombuffer(text, np.int8) - ord("0")).reshape(-1, width)
+    width = _common_width(table, cells, reading)
+    text = "".join(cell.replace(" ", "").zfill(width) for cell in distinct).encode()
+    number = {cell: i for i, cell in enumerate(distinct)}
+    bits = (np.frombuffer(text, np.int8) - ord("0")).reshape(-1, width)[[number[c] for c in cells]]
     return from_bits(table, bits, reading, tags)
 
 
@@ -118,26 +118,30 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
     )
 
 
-def _common_width(table: Table, packed: list[str], reading: Reading) -> int:
-    lengths = Counter(map(len, packed))
+def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
+    lengths = Counter(map(_digits, cells))
     longest, k = max(lengths), reading.occasions
-    eaten = all(cell[0] == "1" or cell == "0" for cell in set(packed))
+    eaten = all(cell[0] == "1" or cell == "0" for cell in set(cells))
     if eaten and k and longest <= (width := k * (reading.tags or (1 if longest <= k else 2))):
-        if short := len(packed) - lengths[width]:
+        if short := len(cells) - lengths[width]:
             table.sheet.notes.append(f"Put back the leading zeros of {short:,} histories.")
         return width
     if len(lengths) == 1:
         return longest
     usual = longest if eaten else lengths.most_common(1)[0][0]
-    row = next(i for i, cell in enumerate(packed) if len(cell) != usual)
+    row = next(i for i, cell in enumerate(cells) if _digits(cell) != usual)
     remedy = (
         "; a spreadsheet may have eaten leading zeros. If so, --occasions K puts them back"
         if eaten
         else ""
     )
     raise table.fault(
-        row, f"{packed[row][:60]} has {len(packed[row])} digits and others have {usual}{remedy}"
+        row, f"{cells[row][:60]} has {_digits(cells[row])} digits and others have {usual}{remedy}"
     )
+
+
+def _digits(cell: str) -> int:
+    return len(cell) - cell.count(" ")
 
 
 def _not_a_history(cell: str) -> str:
