@@ -10,7 +10,9 @@ from pathlib import Path
 
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import load_study
-from jstl.study.tasks import compute
+from jstl.study.tasks import Task, compute
+from jstl_cluster.feed import feed
+from jstl_cluster.local import local_pool
 from support import assert_same_cube, chunks_done
 from timing import JSTL, command, cpu_seconds, fresh_run, table
 
@@ -52,15 +54,21 @@ def main():
     table(["replicates", "workers", "seconds", "driver MB", "largest MB", "`summary --csv`"], rows)
     print(f"\nTwo workers against one: {costs[10, 1].seconds / costs[10, 2].seconds:.2f}")
 
-    # The driver also runs the scheduler and the workers' nannies, so this errs on the dear side.
-    small, large = costs[1, 2], costs[100, 2]
-    tasks = chunks_done("cube.zarr") - 12
-    driver = (large.driver_cpu - small.driver_cpu) / tasks
-    worker = 2 * (large.seconds - small.seconds) / tasks
-    print(f"A task: {worker * 1e3:.0f} ms of a worker, at most {driver * 1e3:.1f} ms of the driver")
+    worker = 2 * costs[100, 2].seconds / chunks_done("cube.zarr")
+    driver = driver_seconds_per_task()
+    print(f"A task takes {worker * 1e3:.0f} ms of a worker and {driver * 1e3:.1f} ms of the driver")
     atlas = load_study("atlas")
     size = bytes_per_replicate(atlas) * len(atlas.scenarios) * atlas.replicates
     print(f"atlas: {Chunking.suited_to(atlas).files(atlas):,} files, up to {size / 1e9:.1f} GB")
+
+
+def driver_seconds_per_task(count=2000):
+    """Real tasks through the real feed and scheduler, to workers that do nothing with them."""
+    study = load_study("atlas")
+    chunk = next(Chunking.suited_to(study).chunks(study))
+    task = Task(Path("cube.zarr"), chunk, 0, study.scenarios[chunk.scenarios], 20, "")
+    with local_pool(1) as pool:
+        return cpu_seconds(lambda: list(feed(pool, bool, [task] * count, len)), 1) / count
 
 
 def kills():

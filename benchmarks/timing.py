@@ -17,22 +17,20 @@ class Cost(NamedTuple):
     seconds: float
     driver_mb: float  # peak resident memory of the command itself
     largest_mb: float  # and of any of its processes
-    driver_cpu: float
 
 
 def command(*arguments):
-    began, peaks, cpu = time.perf_counter(), {}, 0.0
+    began, peaks = time.perf_counter(), {}
     process = psutil.Popen(
         [*JSTL, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while True:
         with suppress(psutil.Error):
-            cpu = sum(process.cpu_times()[:2])
             for each in (process, *process.children(recursive=True)):
                 peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e6)
         with suppress(psutil.TimeoutExpired):
             assert process.wait(0.1) == 0, arguments
-            return Cost(time.perf_counter() - began, peaks[process.pid], max(peaks.values()), cpu)
+            return Cost(time.perf_counter() - began, peaks[process.pid], max(peaks.values()))
 
 
 def fresh_run(*arguments, repeats=1):

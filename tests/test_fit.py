@@ -102,6 +102,13 @@ def test_no_tag_lost_is_a_boundary_with_no_se_for_retention():
     assert np.isnan(found["se"][0]).tolist() == [False, False, True, False]
 
 
+def test_when_none_was_missed_n_is_the_count_and_its_interval_starts_there():
+    found = analysed(reference.simulate(0, 1000, 5, 1, 0.8, 1.0, 0.7)[1])
+    assert found["estimate"][1, 1] == 1
+    assert found["lower"][1, 3] == found["estimate"][1, 3] == pytest.approx(1000)
+    assert 1000 < found["upper"][1, 3] < 1010
+
+
 def test_intervals_still_cover_when_survival_is_often_at_its_bound():
     drawn = simulate(Scenario(1000, 10, 1, 0.5, 0.2, 0.2), 1000, np.random.default_rng(0))
     found = analyse(drawn.every_history, drawn.first_history)

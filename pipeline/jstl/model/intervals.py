@@ -32,3 +32,12 @@ def log_interval(value: Array, se: Array, known: Array | float = 0.0) -> Estimat
     rest = np.where(value > known, value - known, np.nan)
     spread = np.exp(Z * se / rest)
     return Estimate(value, se, known + rest / spread, known + rest * spread)
+
+
+def unseen_interval(value: Array, se: Array, seen: Array) -> Estimate:
+    """For N. At p = 1 no animal is unseen, which has no log, so the interval is one-sided."""
+    _, _, lower, upper = log_interval(value, se, seen)
+    all_seen = (value <= seen * (1 + 1e-12)) & (se > 0)
+    return Estimate(
+        value, se, np.where(all_seen, value, lower), np.where(all_seen, value + Z * se, upper)
+    )

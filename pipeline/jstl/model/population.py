@@ -12,7 +12,7 @@ from jstl.model.arrays import Array, ratio, scan
 from jstl.model.calculus import Smooth, recur
 from jstl.model.fit import Fit
 from jstl.model.information import quadratic
-from jstl.model.intervals import Estimate, log_interval, logit_interval
+from jstl.model.intervals import Estimate, log_interval, logit_interval, unseen_interval
 from jstl.model.recycling import false_entrants, rebirth
 
 
@@ -139,5 +139,5 @@ def population(groups: Sequence[Group]) -> Population:
     total = Linear(*(reduce(np.add, parts) for parts in fields))
     value, se = standard_errors(groups[0].fit, total)
     # Histories can outnumber animals, so their number is no floor for a corrected N.
-    seen = 0.0 if groups[0].corrected else sum(group.counts.observed for group in groups)
-    return Population(log_interval(value[0], se[0], seen), log_interval(value[1:], se[1:]))
+    seen = np.sum([group.counts.observed * (not group.corrected) for group in groups], axis=0)
+    return Population(unseen_interval(value[0], se[0], seen), log_interval(value[1:], se[1:]))

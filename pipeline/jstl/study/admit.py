@@ -52,7 +52,7 @@ def admit(study: Study, path: Path) -> Admission:
         )
     cost = (
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
-        f"up to {_size(total * each)} in {files:,} files at {path}"
+        f"up to {_size(total * each + 500 * files)} in {files:,} files at {path}"
     )
     return Admission(cube, [cost, *remarks])
 
