@@ -67,7 +67,18 @@ result = jstl.fit(
     correct=True,
     **reading,
 )
-fields = ["model", "status", "loglik", "aic", "estimable", "observed", "inflation", "recycled", "read", "warnings"]
+fields = [
+    "model",
+    "status",
+    "loglik",
+    "aic",
+    "estimable",
+    "observed",
+    "inflation",
+    "recycled",
+    "read",
+    "warnings",
+]
 for field in fields:
     assert getattr(result, field) == result.to_dict()[field]
 for table in (result.parameters, result.corrected):
