@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from jstl import __version__
 from jstl.cli import data, plan, query, running
 from jstl.errors import InputError, RunError
+from jstl.version import __version__
 
 
 class _Commands(click.Group):

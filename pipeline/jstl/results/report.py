@@ -12,7 +12,6 @@ import jinja2
 import joblib
 from matplotlib.figure import Figure
 
-from jstl import __version__
 from jstl.errors import InputError
 from jstl.model.scenario import PARAMETERS
 from jstl.results import published, tables
@@ -24,6 +23,7 @@ from jstl.results.findings import findings
 from jstl.results.select import Source, select
 from jstl.results.summary import partial_note
 from jstl.results.tables import Table
+from jstl.version import __version__
 
 _MOST_SETTINGS = 12
 _MOST_PROCESSES = 4

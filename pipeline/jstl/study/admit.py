@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl import __version__
 from jstl.errors import InputError
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import Study
 from jstl.study.cube import Cube
 from jstl.study.streams import fingerprint
+from jstl.version import __version__
 
 MOST_FILES = 1_000_000
 

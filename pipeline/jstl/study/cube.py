@@ -15,7 +15,6 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 
-from jstl import __version__
 from jstl.errors import InputError
 from jstl.model.scenario import FACTORS
 from jstl.study.chunks import Chunk, Chunking
@@ -29,6 +28,7 @@ from jstl.study.schema import (
     sizes,
 )
 from jstl.study.streams import fingerprint
+from jstl.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
