@@ -115,6 +115,17 @@ def test_no_text_is_clipped_in_a_dense_grid(dense, name):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), text
 
 
+def test_an_irregular_grid_keeps_every_panel_and_every_series_of_lengths():
+    grids = [
+        GRID | {"retention": [0.3, 0.8], "occasions": [4, 5]},
+        GRID | {"retention": [0.1, 0.55, 0.99], "survival": 0.5},
+    ]
+    cube = run({"replicates": 5, "grid": grids})
+    assert len(jstl.plots.abundance(cube, occasions=5).axes) == 2
+    (lengths,) = jstl.plots.study_length(cube).axes
+    assert lengths.get_xticks().tolist() == [4, 5]
+
+
 def test_a_wild_estimate_is_counted_and_flattens_nothing(quick):
     cube = jstl.select(quick, survival=0.9, capture=0.9, retention=0.9).load()
     tame = jstl.plots.estimates(cube).axes[0]

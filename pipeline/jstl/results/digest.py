@@ -95,7 +95,10 @@ def in_words(factor: str, value: Any) -> str:
         case "deaths_before_first_capture":
             return "" if value else "no deaths before first capture"
         case "entry":
-            return "" if value == "equal" else f"entry {value}"
+            if value == "equal":
+                return ""
+            percents = [f"{100 * float(share):.0f}" for share in value.split()]
+            return f"entry {'/'.join(percents[:12])}{'/...' * (len(percents) > 12)}%"
     return f"{factor} {value:g}"
 
 

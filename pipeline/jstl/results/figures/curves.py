@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from jstl.model.arrays import Array
 from jstl.model.scenario import ANALYSES
-from jstl.results.digest import Digest
+from jstl.results.digest import RATES, Digest
 from jstl.results.figures.canvas import (
     FORECAST,
     TRUTH,
@@ -29,7 +29,7 @@ Guides = Callable[[Digest], tuple[Array, Array]]
 
 _DIFFERENCES = {"R": "R − R'", "corrected": "corrected − R'"}
 _ALL = {name: name for name in ANALYSES}
-_RETENTION_MARKERS = ("o", "s", "D")
+_MARKERS = "osDPX*p"  # for retention; triangles mean off the scale
 
 
 class _Line(NamedTuple):
@@ -63,6 +63,8 @@ def study_length(digest: Digest) -> Figure:
         truth = part.scenarios["superpopulation"].to_numpy(float)
         return truth * (1 + part.size("forecast_relative_bias")[0]), truth
 
+    lengths = digest.scenarios.groupby(RATES)["occasions"].transform("size")
+    digest = digest.part(digest.scenarios[lengths >= min(2, lengths.max())])
     return _curves(digest, "N by study length", "occasions", "mean estimate", _ALL, curve, guides)
 
 
@@ -116,18 +118,23 @@ def _curves(
     guides: Guides,
 ) -> Figure:
     """Panels of survival and capture. Unless retention is on the x axis, markers tell it."""
-    markers: dict[float, str] = {}
-    left_out = ""
-    if xlabel != "retention":
-        markers = dict(zip(levels(digest, "retention", 3), _RETENTION_MARKERS, strict=False))
-        shown = digest.scenarios["retention"].isin(markers)
-        left_out = "" if shown.all() else "Not every retention is shown."
-        digest = digest.part(digest.scenarios[shown])
     titles, panels, thinned = by_survival_and_capture(digest)
+    markers: dict[float, str] = {}
+    if xlabel != "retention":
+        own = {value for panel in panels for value in levels(panel, "retention", 3)}
+        markers = dict(zip(thin(sorted(own), len(_MARKERS)), _MARKERS, strict=False))
+    parts = [
+        (i, part)
+        for i, panel in enumerate(panels)
+        for part in (thin(panel.split(["retention"]), 3) if markers else [panel])
+    ]
+    everything = sum(len(part.scenarios) for _, part in parts) == sum(
+        len(p.scenarios) for p in panels
+    )
+    left_out = "" if everything else "Not every retention is shown."
     lines = [
         _Line(i, part, guides(part), {name: curve(part, name) for name in analyses})
-        for i, panel in enumerate(panels)
-        for part in (panel.split(["retention"]) if markers else [panel])
+        for i, part in parts
     ]
     # Abundance differs so much with survival that one scale would flatten most panels.
     own_scales = ylabel == "animals"
@@ -153,8 +160,8 @@ def _curves(
     every_x = np.unique(np.concatenate([line.series["R"][0] for line in lines]))
     for i, part, (forecast, truth), series in lines:
         ax, x = axes[i], series["R"][0]
-        marker = markers.get(part.scenarios["retention"].iloc[0])
-        style = {"marker": marker, "fillstyle": "none", "linewidth": 0.9} if marker else {}
+        marker = markers.get(part.scenarios["retention"].iloc[0], ".")
+        style = {"marker": marker, "fillstyle": "none", "linewidth": 0.9} if markers else {}
         for name, (_, y, mcse) in reversed(series.items()):
             scales[i].draw(ax, x, y, mcse, name, **style)
         lone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}

@@ -51,6 +51,7 @@ def _heat(
     across, up = levels(digest, "capture", 20), levels(digest, "retention", 20)
     colours = mpl.colormaps[palette](np.linspace(0.06, 0.95, len(edges) + 1))
     names = [f"under {edges[0]}", *(f"{a} to {b}" for a, b in pairwise(edges)), f"over {edges[-1]}"]
+    columns = 2 if len(survivals) in (1, 2, 4) else 3
     figure, axes = canvas(
         f"{title}\n{digest.describe(digest.setting_factors())}",
         [f"{name}\nsurvival {value:g}" for name, _, _ in layers for value in survivals],
@@ -60,15 +61,15 @@ def _heat(
             Patch(facecolor=c, edgecolor="#999", label=n)
             for c, n in zip(colours, names, strict=True)
         ],
-        columns=3 if len(survivals) % 3 == 0 or len(survivals) > 4 else 2,
+        columns=columns,
     )
-    roomy = len(across) <= 4 and len(up) <= 6
+    roomy = len(across) <= 5 and len(up) <= 6
     rates = digest.scenarios[["survival", "capture", "retention"]].to_numpy()
     drawn = 0
     for ax, (survival, values, marks) in zip(
         axes, [(s, *layer[1:]) for layer in layers for s in survivals], strict=True
     ):
-        image = np.ones((len(up), len(across), 4))
+        image = np.zeros((len(up), len(across), 4))
         for (phi, p, lam), value, mark in zip(rates, 100 * values, marks, strict=True):
             if phi != survival or p not in across or lam not in up:
                 continue
@@ -78,10 +79,15 @@ def _heat(
             image[y, x] = 1 if np.isnan(value) else colours[shade]
             if text := (digits(value, 0) if roomy or np.isnan(value) else "") + mark:
                 ink = "white" if shade > 3 else "black"
-                ax.text(x, y, text, ha="center", va="center", color=ink, size=10 if roomy else 7)
+                ax.text(x, y, text, ha="center", va="center", color=ink, size=9.5 if roomy else 8)
         borders = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
-        ax.pcolormesh(*borders, image, edgecolors="white", linewidth=0.4)
-        for axis, values_on_axis, most in ((ax.xaxis, across, 3), (ax.yaxis, up, 5)):
+        if not image[..., 3].all():
+            ax.patch.set(hatch="////", hatchcolor="#cccccc")
+        ax.pcolormesh(*borders, image, edgecolors="white", linewidth=0.4, zorder=2)
+        for axis, values_on_axis, most in (
+            (ax.xaxis, across, 3 if columns == 3 else 5),
+            (ax.yaxis, up, 5),
+        ):
             ticks = thin(range(len(values_on_axis)), most + (len(values_on_axis) == 4))
             axis.set_ticks(ticks, [f"{values_on_axis[i]:g}" for i in ticks])
     shown = drawn // len(layers)
@@ -89,7 +95,7 @@ def _heat(
         figure,
         note,
         "-: no result." if any(np.isnan(layer[1]).any() for layer in layers) else "",
-        "White cells are not in the study."
+        "Hatched cells are not in the study."
         if shown < len(survivals) * len(across) * len(up)
         else "",
         f"{shown} of {len(rates)} scenarios are shown." if shown < len(rates) else "",
