@@ -251,6 +251,14 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, options
         ("101 1;\n/* open\n011 1;", "line 2.*never closes"),
         ("ch,n,count\n101,1,2", "--count-columns"),
         ("101 0;", "no animal"),
+        ("y1,y2,y3,y4,y5\n1,0,NA,1,1\n0,1,NA,1,0", "line 2.*'y3'"),
+        ("y1,y2,y3\n" + "1,1,1\n" * 5 + "1,3,0", "line 7.*'y2'"),
+        ("y1,y2,y3\n" + "1,1,1\n" * 5 + "1,11,0", "line 7.*'11'"),
+        ("L1,L2,R1,R2\n1,1,1,0\n0,1,0,1", "side by side"),
+        ("id,session,occasion\na,2001,1\na,2002,1", "--occasion-column"),
+        ("id,year\nNA,2001\nNA,2002", "line 2.*name"),
+        ("id,year,y\na,1,1\na,2,0\nb,1,0\nb,2,1", "name that column caught"),
+        ("ring,winter,sex\nA1,1,m\nA1,2,m\nA7,1,f", "--animal-column"),
         ("1" * 301, "2 to 100 occasions"),
         ("id,occasion,tags\na,1,2\na,2,0", "line 3.*permanent mark"),
         ("id,occasion,tags\na,1,2\na,1,1\na,2,1", "listed again"),
@@ -263,6 +271,43 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, options
 def test_what_cannot_be_used_is_refused_with_its_place_and_cause(content, message):
     with pytest.raises(jstl.InputError, match=message):
         animals(saved(content))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,male,2001,2002,2003,dead\na,1,1,1,0,0\nb,0,0,1,1,1",
+        "dose1,y1,y2,y3\n1,TRUE,TRUE,FALSE\n0,FALSE,TRUE,TRUE",
+        "id,year,y1,y2,y3\na,2001,1,1,0\nb,2002,0,1,1",
+        "ID,Year,cap_hist\na,2001,110\nb,2002,011",
+        "0,1,2\n1,1,0\n0,1,1",
+        "2001-01-10,2001-02-10,2001-03-10\n1,1,0\n0,1,1",
+        "2011 survey\nch\n110\n011",
+        "id,ch\n#A-1,110\n# 2,011",
+        "id,year,seen\na,2001,1\nA,2002,1\na,2003,0\nb,2001,0\nb,2002,1\nb,2003,1",
+    ],
+)
+def test_layouts_that_invite_a_misreading(text):
+    assert animals(saved(text)) == {("110", False, ""): 1, ("011", False, ""): 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "told", "total"),
+    [
+        ("ch,n_birds,colony\n110,20,1\n110,30,2\n101,5,1\n101,8,2", ["n_birds"], 63),
+        ("110,Male,20\n101,Male,5\n111,Female,9", 1, 34),
+        ("20 110\n5 101\n9 111", 1, 34),
+        ("Number,ch\n1,110\n2,101\n3,011\n4,111", 0, 4),
+        ("y1,y2,y3,count\n1,1,0,2\n1,0,0,1\n1,1,1,3\n0,1,1,2", 0, 4),
+        ("id,ch,Frequency\na,110,150210\nb,011,150330", 0, 2),
+        ("110,0\n101,1\n011,0\n111,1", 0, 4),
+        ("110,2\n110,2\n011,1\n111,1", 0, 4),
+    ],
+)
+def test_a_doubtful_count_is_asked_about(text, told, total):
+    with pytest.raises(jstl.InputError, match="--count-columns"):
+        animals(saved(text))
+    assert animals("data.txt", count_columns=told).total() == total
 
 
 def test_what_was_changed_or_inferred_is_said():
@@ -292,6 +337,8 @@ def test_excel_formats_and_sheets():
 
 
 def test_arrays_and_lists():
+    with pytest.raises(jstl.InputError, match="did you mean tags"):
+        jstl.fit(["101"], tag=1)
     expected = {("101", False, ""): 1, ("011", False, ""): 1}
     for source in (["101", "011"], np.array([[1.0, 0, 1], [0, 1, 1]]), pd.Series(["101", "011"])):
         assert animals(source) == expected

@@ -77,6 +77,28 @@ def test_unequal_intervals_and_a_fixed_rate():
     assert best - 0.001 < result.loglik < best + 0.01
 
 
+@pytest.mark.parametrize("form", ["constant", "occasion"])
+def test_the_unit_of_time_changes_nothing_but_the_rates_unit(form):
+    data, gaps = jstl.simulate(**GRID), np.array([1, 2, 1, 0.5])
+    weeks, years = (jstl.fit(data, survival=form, intervals=gaps / unit) for unit in (1, 52))
+    assert years.loglik == pytest.approx(weeks.loglik, abs=1e-6)
+    assert years.parameters.estimate[0] == pytest.approx(weeks.parameters.estimate[0] ** 52, 1e-3)
+    assert years.parameters.se.iloc[-8] == pytest.approx(weeks.parameters.se.iloc[-8], 1e-4)
+
+
+def test_the_case_study_uses_counts_and_removals(cli):
+    Path("a.csv").write_text(
+        "sightings,tag_counts,freq,removed\n110,21U,5,0\n111,200,3,1\n11,U11,2,1"
+    )
+    found = json.loads(cli("case-study", "a.csv", "--json").stdout)
+    assert [(fit["observed"], fit["read"]["losses"]) for fit in found.values()] == [
+        (13, 5),
+        (10, 2),
+    ]
+    Path("b.csv").write_text("id,sightings,tag_counts\na,110,21U\na,011,U21")
+    assert "line 3" in cli("case-study", "b.csv", exits=2).stderr
+
+
 def test_with_all_rates_fixed_n_is_linear_in_the_first_captures():
     data = jstl.simulate(**GRID, data="R'")
     first = np.bincount(data.history.str.index("1") // 3, data["count"])

@@ -104,6 +104,8 @@ printed = command(
     "--history-column history --count-columns count --group-column site"
 )
 assert json.loads(printed)["loglik"] == result.loglik
+Path("long.csv").write_text("ring,winter\na,1\na,2\nb,2\nb,3\n")
+command("fit long.csv --animal-column ring --occasion-column winter")
 printed = command(
     f"case-study marked.csv {outputs} --sightings sightings --tag-counts tag_counts "
     "--occasions 1-5 --where",

@@ -60,6 +60,8 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
 @click.option("--occasions", type=int, metavar="K", help="Where the file leaves it open.")
 @click.option("--history-column", metavar="NAME", help="The column of histories.")
 @click.option("--count-columns", metavar="N|NAME,...", help="How many are counts, or which.")
+@click.option("--animal-column", metavar="NAME", help="In a table of captures.")
+@click.option("--occasion-column", metavar="NAME", help="Likewise.")
 @click.option("--group-column", metavar="NAME", help="The column of groups.")
 @click.option(
     "--impossible",
@@ -146,7 +148,8 @@ def case_study(
         "R": fit_counts(every, every.counts(by_group=False), Model(), correct),
         "R'": fit_counts(first, first.counts(by_group=False), Model(), False, recycling=False),
     }
-    heading = f"Read {file}: {len(first.number):,} animals, {first.occasions} occasions."
+    animals = fits["R'"].observed
+    heading = f"Read {file}: {animals:,} animals, {first.occasions} occasions."
     click.echo("\n".join([heading, *first.notes]), err=as_json or csv == "-")
     if as_json:
         print_json({name: result.to_dict() for name, result in fits.items()})

@@ -1,4 +1,4 @@
-"""Which columns beside the histories are counts, groups or losses, and which are not used."""
+"""Which columns beside the histories are counts of animals. A wrong guess would look plausible."""
 
 from collections.abc import Sequence
 
@@ -6,111 +6,117 @@ import numpy as np
 
 from jstl.errors import InputError
 from jstl.histories import cells
+from jstl.histories.group_column import find_groups
 from jstl.histories.options import Reading
 from jstl.histories.records import Animals
 from jstl.histories.table import Table, plain
-from jstl.model.arrays import Index
+from jstl.histories.tagsets import TagSets
 
-_MOST_LABELS = 50  # a column with more is not taken for groups unless it is named
+_FEW_VALUES = 20  # a column with more is a measurement, and not a class of animals
 
 
-def find_animals(table: Table, histories: Sequence[int], reading: Reading) -> Animals:
-    others = [i for i in range(len(table.columns)) if i not in histories]
-    grouping = table.named(reading.group_column) if reading.group_column else None
-    removed = table.playing("removed")
-    spare = [i for i in others if i not in (grouping, removed) and not table.names_rows(i)]
-    numbers = [i for i in spare if cells.is_whole(table.columns[i])]
-    indicators: list[int] = []
+def find_animals(
+    table: Table, histories: Sequence[int], tagsets: TagSets, reading: Reading
+) -> Animals:
+    taken = (*histories, table.playing("group", reading.group_column), table.playing("removed"))
+    spare = [i for i in range(len(table.columns)) if i not in taken and not table.names_rows(i)]
+    after, indicators = [i for i in spare if i > histories[-1]], list[int]()
     if reading.count_columns is not None:
-        after = [i for i in others if i > histories[-1] and i not in (grouping, removed)]
-        counts = _as_told(table, str(reading.count_columns), after)
-    elif table.header:
-        counts = _by_name(table, histories, spare, numbers)
+        counts = _as_told(table, reading.count_columns, [*after, *spare[: len(spare) - len(after)]])
     else:
-        counts, indicators = _by_pattern(table, [i for i in spare if i > histories[-1]])
+        if table.header:
+            counts = named_count(table, tagsets)
+        else:
+            counts, indicators = _by_pattern(table, histories, after)
+        if not counts:
+            _refuse_unread_counts(table, histories, spare)
 
-    size = len(table.lines)
-    matrix = np.array([cells.counts(table, i) for i in counts] or [np.ones(size, np.int64)])
-    if removed is not None:
-        matrix = np.where(cells.yes_no(table, removed), -np.abs(matrix), matrix)
+    size, matrix = len(table.lines), signed_counts(table, counts)
     row = np.tile(np.arange(size), len(matrix))
-    if len(counts) > 1 and grouping is None:
+    spare = [i for i in spare if i not in (*counts, *indicators)]
+    if len(counts) > 1 and not reading.group_column:
         group = np.arange(len(counts)).repeat(size)
         names = [table.header[i] if table.header else f"{n}" for n, i in enumerate(counts, 1)]
     elif indicators:
         group = np.argmax([cells.counts(table, i) for i in indicators], axis=0)
         names = [f"{n + 1}" for n in range(len(indicators))]
     else:
-        if grouping is None:
-            grouping = group_column(table, [i for i in spare if i not in counts])
-        group, names = groups_in(table, grouping)
-        group = group[row]
-    note_unused(table, [i for i in spare if i not in (*counts, *indicators, grouping)])
+        column, group, names = find_groups(table, spare, reading)
+        group, spare = group[row], [i for i in spare if i != column]
+    table.note_unused(spare)
     return Animals(row, matrix.ravel(), group, names)
 
 
-def group_column(table: Table, spare: Sequence[int]) -> int | None:
-    """The column named group, or else sex, or else the only one that holds a few words."""
-    if (named := table.playing("group")) is not None:
-        return named
-    few = [i for i in spare if table.header and plain(table.header[i]) == "sex"] or [
-        i
-        for i in spare
-        if len(values := set(table.columns[i]) - {"", "NA"}) in range(2, _MOST_LABELS)
-        and not any(map(cells.is_number, values))
-    ]
-    if len(few) != 1:
-        return None
-    table.sheet.notes.append(f"Took column {table.title(few[0])} for groups (--group-column).")
-    return few[0]
+def signed_counts(table: Table, columns: Sequence[int]) -> np.ndarray:
+    """(column, row), negative where the animals were removed. With no column, each row is one."""
+    if columns:
+        table.note(f"Took column(s) {', '.join(map(table.title, columns))} for counts of animals.")
+    ones = [np.ones(len(table.lines), np.int64)]
+    matrix = np.array([cells.counts(table, i) for i in columns] or ones)
+    if (removed := table.playing("removed")) is not None:
+        return np.where(cells.yes_no(table, removed), -np.abs(matrix), matrix)
+    return matrix
 
 
-def groups_in(table: Table, column: int | None) -> tuple[Index, list[str]]:
-    if column is None:
-        return np.zeros(len(table.lines), np.intp), []
-    return cells.labels(table.columns[column])
+def named_count(table: Table, tagsets: TagSets) -> list[int]:
+    """The column with a count's name, unless it looks like a serial number or a row's total."""
+    if (column := table.playing("count")) is None:
+        return []
+    values = cells.counts(table, column)
+    vague = plain(table.title(column)) in ("n", "number", "frequency")
+    if np.abs(values).max() > 1 and (
+        (len(values) > 3 and (_is_serial(values) or (values == (tagsets > 0).sum(axis=1)).all()))
+        or (vague and table.playing("animal") is not None)
+    ):
+        raise _unsure(table, column)
+    return [column]
 
 
-def note_unused(table: Table, unused: Sequence[int]) -> None:
-    if unused:
-        table.sheet.notes.append(
-            f"Did not use column(s) {', '.join(map(table.title, unused[:20]))}: covariates are "
-            "not fitted. --count-columns and --group-column name counts and groups."
-        )
+def _unsure(table: Table, column: int) -> InputError:
+    told = "their names" if table.header else "how many there are"
+    return InputError(
+        f"{table.sheet.name}: column {table.title(column)} may or may not be a count of animals. "
+        f"Give --count-columns with {told}, or --count-columns 0 if each row is one animal"
+    )
 
 
-def _as_told(table: Table, told: str, after: list[int]) -> list[int]:
-    if not told.isdecimal():
-        return [table.named(name) for name in told.split(",")]
-    if int(told) > len(after):
+def _is_serial(values: Sequence[int | None] | np.ndarray) -> bool:
+    return any(list(values) == list(range(start, start + len(values))) for start in (0, 1))
+
+
+def _as_told(table: Table, told: int | str | Sequence[str], spare: list[int]) -> list[int]:
+    if not str(told).isdecimal():
+        names = str(told).split(",") if isinstance(told, int | str) else told
+        return [table.named(name) for name in names]
+    numbers = [i for i in spare if any(map(cells.is_number, set(table.columns[i])))]
+    if (wanted := int(str(told))) > len(numbers):
         raise InputError(
-            f"--count-columns {told}: {table.sheet.name} has {len(after)} after the history"
+            f"--count-columns {told}: {table.sheet.name} has {len(numbers)} columns of numbers"
         )
-    return after[: int(told)]
+    return numbers[:wanted]
 
 
-def _by_name(
-    table: Table, histories: Sequence[int], spare: list[int], numbers: list[int]
-) -> list[int]:
-    if (named := table.playing("count")) is not None:
-        return [named]
-    # With a row for each animal, histories repeat. If they do not, a count may be going unread.
-    header = table.header or ()
-    known = (table.playing("group"), *(i for i in numbers if plain(header[i]) in ("sex", "age")))
-    unknown = [i for i in numbers if i not in known]
-    for suspect in unknown:
-        key = [table.columns[i] for i in (*histories, *spare) if i not in unknown]
-        signs = [cell.startswith("-") for cell in table.columns[suspect]]
-        if len(set(zip(*key, signs, strict=True))) > 0.9 * len(signs):
-            raise InputError(
-                f"{table.sheet.name}: column {table.title(suspect)} could be a count of animals "
-                "or a covariate. Name the counts with --count-columns, or give --count-columns 0 "
-                "if each row is one animal"
-            )
-    return []
+def _refuse_unread_counts(table: Table, histories: Sequence[int], spare: list[int]) -> None:
+    """With a row for each animal, rows repeat. If they do not, a count may be going unread."""
+    classes = [i for i in spare if len(set(table.columns[i])) <= _FEW_VALUES]
+    group = [i for i in [table.playing("group")] if i is not None]
+    for suspect in spare:
+        column = table.columns[suspect]
+        if plain(table.title(suspect)) in ("sex", "age", "year") or not cells.is_whole(column):
+            continue
+        if set(column) <= {"0", "1"} or (
+            len(column) > 2 and _is_serial([*map(cells.whole, column)])
+        ):
+            continue
+        key = [table.columns[i] for i in (*histories, *classes, *group) if i != suspect]
+        signs = [cell.startswith("-") for cell in column]
+        if len(set(zip(*key, signs, strict=True))) > 0.9 * len(column):
+            raise _unsure(table, suspect)
 
 
-def _by_pattern(table: Table, after: list[int]) -> tuple[list[int], list[int]]:
+def _by_pattern(
+    table: Table, histories: Sequence[int], after: list[int]
+) -> tuple[list[int], list[int]]:
     """With no header: the columns of counts, and those that flag each row's group."""
     sheet = table.sheet
     whole = []
@@ -126,9 +132,13 @@ def _by_pattern(table: Table, after: list[int]) -> tuple[list[int], list[int]]:
         return whole[: sheet.stated["groups"]], []
 
     matrix = np.array([cells.counts(table, i) for i in whole])
+    if len(whole) == 1 and not sheet.terminated and set(matrix[0]) in ({0, 1}, {1, 2}):
+        rows = set(zip(*(table.columns[i] for i in (*histories, *after)), strict=True))
+        if len(rows) < len(table.lines) or not matrix.all():
+            raise _unsure(table, whole[0])  # as likely a code for sex
     flags = matrix[1:]
     if len(flags) > 1 and matrix[0].all() and (flags >= 0).all() and (flags.sum(axis=0) == 1).all():
-        sheet.notes.append("Read a count, then a 0/1 column for each group (--count-columns).")
+        table.note("Read a count, then a 0/1 column for each group (--count-columns).")
         return whole[:1], whole[1:]
     # A row counts some animal, so the counts reach at least as far as any row's first non-zero.
     needed = int((matrix != 0).argmax(axis=0).max()) + 1

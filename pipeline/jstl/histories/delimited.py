@@ -11,12 +11,13 @@ from jstl.histories.table import Sheet, check_size
 
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LINE_COMMENT = re.compile(
-    r"""^[ \t]*(?:!|//|\#(?![\w/]+[?!]?[,;\t|])).*  # a line, unless it opens with a cell like #12
+    r"""^[ \t]*(?:!|//|\#(?![\w .-]{0,9}\d[,;\t|]|\w+[,;\t|])).*  # a line, but not a cell like #12
     | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$      # or the end of one""",
     re.MULTILINE | re.VERBOSE,
 )
 _STATED = re.compile(r"\b(groups|occasions|tags) *= *(\d{1,3})\b", re.IGNORECASE)
 _MARK_RECORD = re.compile(r"[\w.]\s+[-+]?\d[\d.eE+-]*\s*$")
+_TRUTH = {"TRUE": "1", "True": "1", "FALSE": "0", "False": "0"}
 _ODD_CHARACTERS = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u200b": "", "\u2212": "-"}
     | {"\u2013": "-", "\u201c": '"', "\u201d": '"', "\f": " "}
@@ -51,10 +52,14 @@ def bare(cell: str) -> str:
     cell = cell.strip()
     if cell[:1] in "'=\"" and (guarded := re.fullmatch(r"=?['\"]([\d .]+)['\"]?", cell)):
         return guarded[1]
-    return cell[:-2] if len(cell) < 5 and cell.endswith(".0") and cell[0].isdecimal() else cell
+    if len(cell) < 5 and cell.endswith(".0") and cell[0].isdecimal():
+        return cell[:-2]
+    return _TRUTH.get(cell, cell)
 
 
 def _without_comments(text: str, sheet: Sheet) -> list[str]:
+    like_data: list[str] = []
+
     def blank(comment: re.Match[str]) -> str:
         if comment[0].startswith("/*") and not comment[0].endswith("*/"):
             line = text.count("\n", 0, comment.start()) + 1
@@ -62,6 +67,8 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
         if "=" in comment[0]:
             for word, number in _STATED.findall(comment[0]):
                 sheet.stated.setdefault(word.lower(), int(number))
+        if comment[0].lstrip()[0] in "#!" and re.search(r"(?<![\w.])[01]{3,}\b", comment[0]):
+            like_data.append(comment[0].strip())
         return " " + "\n" * comment[0].count("\n")
 
     def blank_unless_data(comment: re.Match[str]) -> str:
@@ -74,6 +81,9 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
     text = _BLOCK_COMMENT.sub(blank, text)
     if any(mark in text for mark in ("#", "!", "//")):
         text = _LINE_COMMENT.sub(blank_unless_data, text)
+    if like_data:
+        first = like_data[0][:40]
+        sheet.notes.append(f"Skipped {len(like_data)} comment(s) that look like data: {first!r}.")
     return text.split("\n")
 
 

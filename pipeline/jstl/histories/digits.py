@@ -26,7 +26,7 @@ class Seen(NamedTuple):
     tags: int  # that an animal can carry: 1 or 2
 
 
-def from_strings(table: Table, column: int, reading: Reading, tags: int | None = None) -> Seen:
+def from_strings(table: Table, column: int, reading: Reading) -> Seen:
     """A column of whole histories, with or without spaces between the occasions."""
     cells = table.columns[column]
     distinct = list(dict.fromkeys(cells))
@@ -34,20 +34,20 @@ def from_strings(table: Table, column: int, reading: Reading, tags: int | None =
         if not re.fullmatch(r"[01][01 ]*", cell):
             raise table.fault(cells.index(cell), _not_a_history(cell))
     widths = {len(part) for cell in distinct for part in cell.split()}
-    if widths in ({1}, {2}) and all(" " in cell for cell in distinct):
-        tags = widths.pop()
+    spaced = widths in ({1}, {2}) and all(" " in cell for cell in distinct)
 
     width = _common_width(table, cells, reading)
     text = "".join(cell.replace(" ", "").zfill(width) for cell in distinct).encode()
     number = {cell: i for i, cell in enumerate(distinct)}
     bits = (np.frombuffer(text, np.int8) - ord("0")).reshape(-1, width)[[number[c] for c in cells]]
-    return from_bits(table, bits, reading, tags)
+    return from_bits(table, bits, reading, widths.pop() if spaced else None)
 
 
 def from_columns(table: Table, columns: Sequence[int], reading: Reading) -> Seen:
     """A column for each occasion, or for each tag at each occasion."""
-    found = {cell for column in columns for cell in set(table.columns[column])}
-    paired = bool(found & {"00", "01", "10", "11"})
+    found = Counter(cell for column in columns for cell in table.columns[column])
+    # One slip of the finger must not turn single marks into pairs.
+    paired = 10 * sum(found[cell] for cell in ("00", "01", "10", "11")) > found["1"]
     if "2" in found and not paired and reading.tags != 2 and not table.sheet.all_occasions:
         raise InputError(
             f"{table.sheet.name}: some occasions hold a 2. If that is the number of tags seen, "

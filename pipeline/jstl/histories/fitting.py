@@ -36,8 +36,7 @@ def fit(
 
     Each rate is "constant" (the default), "occasion", "group", "both", or a value to fix it at.
     `correct` also removes the recycling bias, and `group` fits one group alone. `reading` takes
-    tags, occasions, intervals, history_column, count_columns, group_column, impossible, sheet
-    and encoding, as the command's flags do.
+    the command's flags for files, such as tags, intervals, group_column and impossible.
     """
     wording = {"survival": survival, "capture": capture, "retention": retention}
     return compare(data, [wording], correct=correct, group=group, **reading)[0]
@@ -57,7 +56,7 @@ def compare(
     """
     if not models:
         raise InputError("give at least one model")
-    options = Reading(**reading)
+    options = Reading.of(reading)
     histories = read(data, options)
     if group is not None:
         histories = histories.only(str(group))

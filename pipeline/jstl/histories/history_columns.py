@@ -1,69 +1,76 @@
 """Which column, or which run of columns, holds the histories."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
 from jstl.errors import InputError
 from jstl.histories.digits import AS_COUNT, AS_PAIR, Seen, from_columns, from_strings
 from jstl.histories.options import Reading
-from jstl.histories.table import HISTORY, ROLES, Table, plain
+from jstl.histories.table import HISTORY, ROLE_NAMES, Table, plain
 
-_NOT_OCCASIONS = {*" ".join(ROLES.values()).split(), "sex", "age"}
 _OCCASION_CELLS = {*AS_PAIR, *AS_COUNT}
 _GAPS = {"", ".", "..", "NA", "nan", "-"}
+_SAMPLE = 1000  # rows that show what a column is
 
 
 def find_histories(table: Table, reading: Reading) -> tuple[Sequence[int], Seen]:
     """The columns used, and what they say."""
     if table.sheet.all_occasions:
         return (every := range(len(table.columns))), from_columns(table, every, reading)
-    column = table.named(reading.history_column) if reading.history_column else None
-    if column is None and (column := table.playing("history")) is None:
-        column = next(
-            (
-                i
-                for i, cells in enumerate(table.columns)
-                if _are_histories(cells) and not table.names_rows(i)
-            ),
-            None,
-        )
-        if column is None and (run := _occasion_run(table, reading)):
-            return run, from_columns(table, run, reading)
-        if column is not None and table.header:
-            title = table.title(column)
-            table.sheet.notes.append(f"Took column {title} for the histories (--history-column).")
+    column = table.playing("history", reading.history_column)
+    if column is None and (column := _history_by_content(table)) is not None and table.header:
+        table.note(f"Took column {table.title(column)} for the histories (--history-column).")
+    if column is None and len(run := _occasion_columns(table, reading)) > 1:
+        table.note(f"Took columns {table.title(run[0])} to {table.title(run[-1])} for occasions.")
+        return run, from_columns(table, run, reading)
     if column is None and len(table.columns) > 2:
         raise InputError(
-            f"{table.sheet.name}: no column holds histories such as 1101, and there is no long "
-            "table of animal, occasion and tags: name the column with --history-column"
+            f"{table.sheet.name}: no column holds histories such as 1101. Name it with "
+            "--history-column, or if each row is one capture, give --animal-column and "
+            "--occasion-column"
         )
-    column = column or 0
-    permanent = table.header and plain(table.header[column]) == "sightings"
-    return [column], from_strings(table, column, reading, 1 if permanent else None)
+    return [column or 0], from_strings(table, column or 0, reading)
 
 
-def _are_histories(cells: Sequence[str]) -> bool:
-    sample = cells[:1000]
-    found = [cell for cell in sample if HISTORY.fullmatch(cell) or cell == "1"]
-    return 2 * len(found) > len(sample) and max(map(len, found)) > 2
+def holds_histories(table: Table) -> bool:
+    return _history_by_content(table) is not None or len(_longest_run(table)) > 2
 
 
-def _occasion_run(table: Table, reading: Reading) -> list[int]:
-    """The longest run of columns that each hold one occasion, less any counts at its end."""
-    values = [set(cells) - _GAPS for cells in table.columns]
+def _history_by_content(table: Table) -> int | None:
+    for column, cells in enumerate(table.columns):
+        sample = cells[:_SAMPLE]
+        found = [cell for cell in sample if HISTORY.fullmatch(cell) or cell == "1"]
+        mostly = 2 * len(found) > len(sample) and sum(len(cell) > 2 for cell in found) > 0.2 * len(
+            found
+        )
+        if mostly and not table.names_rows(column):
+            return column
+    return None
 
-    def is_occasion(i: int) -> bool:
-        if table.header and (plain(table.header[i]) in _NOT_OCCASIONS or table.names_rows(i)):
+
+def _longest_run(table: Table) -> list[int]:
+    def is_occasion(column: int) -> bool:
+        """A slip in a cell must be an error later, and not cut the run short here."""
+        name = table.header[column] if table.header else ""
+        if plain(name) in {*ROLE_NAMES, "sex", "age"} or table.names_rows(column):
             return False
-        sample = table.columns[i][:1000]
+        sample = table.columns[column][:_SAMPLE]
         odd = [cell for cell in sample if cell not in _OCCASION_CELLS | _GAPS]
-        slip = len(odd) < 0.1 * len(sample) and not any(c.lstrip("-").isdecimal() for c in odd)
-        return bool(values[i]) and (values[i] <= _OCCASION_CELLS or slip)
+        could_be_counts = any(c.lstrip("-").isdecimal() for c in odd) and not re.search(r"\d", name)
+        return not odd or (len(odd) < 0.3 * len(sample) and not could_be_counts)
 
-    runs = [list(run) for good, run in groupby(range(len(values)), is_occasion) if good]
-    run = max(runs, key=len, default=[])
-    if len(run) < 2:
+    runs = [list(run) for good, run in groupby(range(len(table.columns)), is_occasion) if good]
+    return max(runs, key=len, default=[])
+
+
+def _occasion_columns(table: Table, reading: Reading) -> list[int]:
+    if len(run := _longest_run(table)) < 2:
         return []
+    if table.header and len(numbered := _by_numbered_names(table, table.header, run)) > 1:
+        return numbered
+    values = [set(cells) - _GAPS for cells in table.columns]
     paired = any(len(cell) == 2 for cell in values[run[0]] | values[run[1]])
     if reading.occasions:
         counted = any("2" in values[i] for i in run[: reading.occasions])
@@ -72,14 +79,33 @@ def _occasion_run(table: Table, reading: Reading) -> list[int]:
         return run
     if paired and all(len(cell) == 2 for cell in values[run[0]]):
         return [i for i in run if all(len(cell) == 2 for cell in values[i])]
-    if reading.tags != 2 and not any("2" in values[i] for i in run[:-1]):
-        run = [i for i in run if values[i] <= {"0", "1"}] if not paired else run
+    if reading.tags != 2 and not paired and not any("2" in values[i] for i in run[:-1]):
+        run = [i for i in run if "2" not in values[i]]
     if run[-1] == len(values) - 1 and _may_end_in_counts(table, run):
         raise InputError(
             f"{table.sheet.name}: the last columns could be occasions or counts: give the number "
             "of occasions with --occasions"
         )
     return run
+
+
+def _by_numbered_names(table: Table, header: Sequence[str], run: list[int]) -> list[int]:
+    """Names such as y1, y2, y3 tell occasions from a 0/1 covariate that stands beside them."""
+    patterns = [re.sub(r"\d+", "#", name.casefold()) for name in header]
+    numbered = [i for i in run if "#" in patterns[i]]
+    if len(numbered) < 2:
+        return []
+    (usual, size), *others = Counter(patterns[i] for i in numbered).most_common()
+    if size > 1 and all(count == 1 for _, count in others) and len(others) < size:
+        return [i for i, pattern in enumerate(patterns) if pattern == usual]
+    numbers = [re.findall(r"\d+", header[i]) for i in numbered]
+    if (half := len(numbers) // 2) > 1 and numbers[:half] == numbers[half:] != [numbers[0]] * half:
+        raise InputError(
+            f"{table.sheet.name}: columns {table.title(numbered[0])} and "
+            f"{table.title(numbered[half])} seem to be the same occasion. If they are an animal's "
+            "two tags, put each such pair side by side and give --tags 2"
+        )
+    return numbered
 
 
 def _may_end_in_counts(table: Table, run: list[int]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.errors import InputError
+from jstl.histories.count_columns import named_count, signed_counts
 from jstl.histories.digits import from_strings
 from jstl.histories.options import Reading
 from jstl.histories.records import Histories
@@ -31,17 +32,29 @@ def read_permanent(
     """R and R' over the occasions in `window`, which count from 1. Notes list every repair."""
     table = _chosen_rows(tabulate(load(path, reading), [sightings, tag_counts]), where)
     notes = table.sheet.notes
-    seen = from_strings(table, table.named(sightings), reading, tags=1).tagsets > 0
-    counts = _read_counts(table, table.named(tag_counts), seen.shape[1])
+    columns = table.named(sightings), table.named(tag_counts)
+    # The tag counts give the number of occasions, should a spreadsheet have eaten zeros.
+    k = max(len(cell.replace(" ", "")) for column in columns for cell in set(table.columns[column]))
+    tagsets = from_strings(table, columns[0], Reading(tags=1, occasions=k)).tagsets
+    seen, counts = tagsets > 0, _read_counts(table, columns[1], k)
+    _refuse_repeated_animals(table)
+    number = signed_counts(table, count := named_count(table, tagsets))[0]
+    used = (*columns, *count, table.playing("removed"), *(table.named(name) for name, _ in where))
+    table.note_unused([i for i in range(len(table.columns)) if i not in used])
 
     first, last = window or (1, seen.shape[1])
     if not 1 <= first < last <= seen.shape[1]:
         raise InputError(f"--occasions {first}-{last}: {path} has occasions 1-{seen.shape[1]}")
     earlier, within = seen[:, : first - 1].any(axis=1), seen[:, first - 1 : last].any(axis=1)
-    notes.append(f"Left out {earlier.sum():,} animals first seen before occasion {first}.")
-    notes.append(f"Left out {(~earlier & ~within).sum():,} not seen by occasion {last}.")
-    if not (kept := within & ~earlier).any():
+    for which, why in (
+        (earlier, f"seen before occasion {first}"),
+        (~earlier & ~within, "not seen"),
+    ):
+        if which.any():
+            notes.append(f"Left out {np.abs(number[which]).sum():,} animals {why}.")
+    if not (kept := within & ~earlier & (number != 0)).any():
         raise InputError(f"{path}: no animal was first seen in occasions {first}-{last}")
+    number = np.where(seen[:, last:].any(axis=1), np.abs(number), number)[kept]  # removed later
     seen, counts = seen[kept, first - 1 :], counts[kept, first - 1 :]
     counts = _repair(seen, counts, notes)[:, : last - first + 1]
     seen = seen[:, : last - first + 1]
@@ -49,15 +62,23 @@ def read_permanent(
     # The record cannot say what became of a new tag, so a recycled animal keeps its one.
     bare = seen & (counts == 0)
     own = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
-    recycled = (bare * FIRST_TAG).astype(np.int8)[bare.any(axis=1)]
+    again = bare.any(axis=1)
+    new = (bare[again] * FIRST_TAG).astype(np.int8)
+    own_number = np.where(again, np.abs(number), number)  # a removal ends the last history
 
-    def histories(tagsets: NDArray[np.int8]) -> Histories:
-        size = len(tagsets)
-        return Histories(
-            str(path), tagsets, np.ones(size, np.int64), np.zeros(size, np.intp), [], 2, notes
-        )
+    def histories(tagsets: NDArray[np.int8], number: NDArray[np.int64]) -> Histories:
+        return Histories(str(path), tagsets, number, np.zeros(len(number), np.intp), [], 2, notes)
 
-    return histories(np.concatenate([own, recycled])), histories(own)
+    every = histories(np.concatenate([own, new]), np.concatenate([own_number, number[again]]))
+    return every, histories(own, own_number)
+
+
+def _refuse_repeated_animals(table: Table) -> None:
+    if (column := table.playing("animal")) is not None:
+        rows: dict[str, int] = {}
+        for row, name in enumerate(table.columns[column]):
+            if name and rows.setdefault(name, row) != row:
+                raise table.fault(row, f"animal {name!r} is listed again: give each one row")
 
 
 def _chosen_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
@@ -69,8 +90,7 @@ def _chosen_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
             found = ", ".join(map(repr, sorted(set(cells))[:10]))
             raise InputError(f"no row has {name}={wanted}: that column holds {found}")
         table.sheet.notes.append(f"Kept {len(rows):,} of {len(cells):,} rows: {name}={wanted}.")
-        columns: list[Sequence[str]] = [[column[i] for i in rows] for column in table.columns]
-        table = Table(table.sheet, table.header, columns, [table.lines[i] for i in rows])
+        table = table.only(rows)
     return table
 
 

@@ -71,6 +71,10 @@ def check(sheet: Sheet, lines: Index, seen: Seen, animals: Animals, impossible: 
     row, number, group = (part[animals.number != 0] for part in animals[:3])
     tagsets = seen.tagsets[row]
     empty, returns = ~tagsets.any(axis=1), comes_back(tagsets)
+    if returns.sum() >= max(5, 0.1 * len(returns)) and looks_live_dead(tagsets):
+        raise InputError(
+            f"{sheet.name} seems to hold MARK's live-dead (LD) pairs, which this model cannot use"
+        )
     if impossible == "refuse" and (empty | returns).any():
         raise _refusal(sheet, lines, seen, np.unique(row[empty | returns]))
 
@@ -106,7 +110,5 @@ def _refusal(sheet: Sheet, lines: Index, seen: Seen, rows: Index) -> InputError:
     )
     if seen.tags == 2 and len(rows) > 0.1 * len(lines):
         remedy += " With so many, the digits may not be pairs of tags (--tags 1)."
-        if looks_live_dead(seen.tagsets):
-            remedy = "These look like MARK's live-dead (LD) pairs, which this model cannot use."
     heading = f"{sheet.name} has {len(rows):,} impossible history(ies):"
-    return InputError("\n".join([heading, *listing, remedy]))
+    return InputError("\n".join([heading, *listing, *sheet.notes, remedy]))

@@ -86,7 +86,7 @@ def _from_values(name: str, header: list[Any] | None, rows: list[list[Any]]) -> 
     )
 
 
-def _from_excel(raw: bytes, name: str, wanted: str | None) -> Sheet:
+def _from_excel(raw: bytes, name: str, wanted: int | str | None) -> Sheet:
     from openpyxl import load_workbook
 
     try:
@@ -111,11 +111,13 @@ def _from_excel(raw: bytes, name: str, wanted: str | None) -> Sheet:
     return sheet
 
 
-def _choose_page(titles: list[str], wanted: str | None, name: str) -> str:
+def _choose_page(titles: list[str], wanted: int | str | None, name: str) -> str:
     if not titles:
         raise InputError(f"{name} is empty")
+    if wanted is None:
+        return titles[0]
     for title in titles:
-        if wanted is None or title.casefold() == wanted.casefold():
+        if title.casefold() == str(wanted).casefold():
             return title
     raise InputError(f"{name} has no sheet {wanted!r}: {choices(wanted, titles)}")
 

@@ -19,7 +19,9 @@ ROLES = {
     "animal": "animal id animalid individual individualid ind",
     "occasion": "occasion occ session year time sample",
     "tags": "tags tagsseen ntags tagcount tagcounts numberoftags",
+    "caught": "caught captured seen detected observed",
 }
+ROLE_NAMES = frozenset(" ".join(ROLES.values()).split())
 # Dots and other digits count too, so that they are refused by name and not passed over.
 HISTORY = re.compile(r"[01.]{2,}|[01.]{1,2}( +[01.]{1,2})+")
 
@@ -55,28 +57,41 @@ class Table:
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
 
-    def playing(self, role: str) -> int | None:
-        """The column whose name gives it this role, if there is one."""
-        found = [
-            i for i, name in enumerate(self.header or ()) if plain(name) in ROLES[role].split()
-        ]
-        if len(found) > 1 and role in ("history", "count"):
-            flag = "--history-column" if role == "history" else "--count-columns"
+    def note(self, text: str) -> None:
+        self.sheet.notes.append(text)
+
+    def note_unused(self, columns: Sequence[int]) -> None:
+        if columns:
+            self.note(f"Did not use column(s) {', '.join(map(self.title, columns[:20]))}.")
+
+    def only(self, rows: Sequence[int]) -> Table:
+        columns: list[Sequence[str]] = [[column[i] for i in rows] for column in self.columns]
+        return Table(self.sheet, self.header, columns, [self.lines[i] for i in rows])
+
+    def candidates(self, role: str) -> list[int]:
+        """The columns whose names suit this role, the likeliest first."""
+        header = [plain(name) for name in self.header or ()]
+        return [i for name in ROLES[role].split() for i, own in enumerate(header) if own == name]
+
+    def playing(self, role: str, told: int | str | None = None) -> int | None:
+        """The column that the user names for this role, or else the one whose name suits it."""
+        if told is not None:
+            return self.named(told)
+        if len(found := self.candidates(role)) > 1 and role in ("history", "count", "occasion"):
             raise InputError(
                 f"{self.sheet.name}: columns {' and '.join(map(self.title, found))} could each be "
-                f"the {role}: name one with {flag}"
+                f"the {role}: name one with --{role}-column{'s' * (role == 'count')}"
             )
-        names = ROLES[role].split()
-        return min(found, key=lambda i: names.index(plain((self.header or ())[i])), default=None)
+        return found[0] if found else None
 
     def names_rows(self, column: int) -> bool:
         """Whether a column holds animals' names, or R's row names."""
         untitled = self.header is not None and column == 0 and not self.header[0]
         return untitled or column == self.playing("animal")
 
-    def named(self, name: str) -> int:
+    def named(self, name: int | str) -> int:
         """The column that a user means, by its name or by its number from 1."""
-        header = list(self.header or ())
+        header, name = list(self.header or ()), str(name)
         for column, title in enumerate(header):
             if title.casefold() == name.strip().casefold():
                 return column
@@ -98,16 +113,16 @@ def check_size(rows: int, name: str) -> None:
         )
 
 
-def tabulate(sheet: Sheet, names: Iterable[str | None] = ()) -> Table:
+def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     """Find the header and the data. `names` are columns that the user has named."""
     kept = [i for i, row in enumerate(sheet.rows) if any(row)]
     rows, lines = [sheet.rows[i] for i in kept], [sheet.lines[i] for i in kept]
     if not rows:
         raise InputError(f"{sheet.name} is empty")
-    top, start = _find_top(sheet, rows, {plain(name) for name in names if name})
+    top, start = _find_top(sheet, rows, {plain(name) for name in names})
     for row, line in zip(rows[: start if top is None else top], lines, strict=False):
         text = " ".join(row).strip()
-        if _mostly_bits(text):
+        if top is None and _is_mangled(row, rows[start]):
             raise InputError(f"{sheet.place(line)}: {text[:60]!r} is neither a title nor a history")
         sheet.notes.append(f"Took {sheet.unit} {line} for a title: {text[:60]!r}.")
 
@@ -132,7 +147,7 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
     """The header's row, if there is one, and the first row of data."""
     if sheet.has_header is not None:
         return (0, 1) if sheet.has_header else (None, 0)
-    names = {name for name in names if not name.isdecimal()} | set(" ".join(ROLES.values()).split())
+    names = {name for name in names if not name.isdecimal()} | ROLE_NAMES
     head = rows[:100]
     start = next((i for i, row in enumerate(head) if _holds_data(row)), len(head))
 
@@ -151,11 +166,12 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
     if start == len(head):
         raise InputError(
             f"{sheet.name}: found no tag histories such as 1101, and no column named ch or "
-            "history: if yours has another name, give it with --history-column"
+            "history. Name it with --history-column, or if each row is one capture, give "
+            "--animal-column and --occasion-column"
         )
     above, first = rows[start - 1], rows[start]
     as_wide = cells(above) > 1 and 0 <= len(first) - len(above) <= 1
-    if start and as_wide and not sheet.terminated and not _mostly_bits(above[0]):
+    if start and as_wide and not sheet.terminated and not _is_mangled(above, first):
         return start - 1, start
     return None, start
 
@@ -164,15 +180,21 @@ def _holds_data(row: Sequence[str]) -> bool:
     words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
     bits = sum(cell in ("0", "1", "00", "01", "10", "11") for cell in row)
     numbered = [cell for cell in row if cell.isdecimal()]
-    if len(numbered) > 2 and list(map(int, numbered)) == list(range(1, len(numbered) + 1)):
+    if len(numbered) > 2 and _count_up(numbered):
         return False  # occasions as column names
     history = any(HISTORY.fullmatch(cell) and "1" in cell and len(cell) > 2 for cell in row)
     return history or bits > max(1, words) or (bits > 0 and not words)
 
 
-def _mostly_bits(text: str) -> bool:
-    word = text.split()[0] if text.strip() else ""
-    return len(word) > 2 and 3 * (word.count("0") + word.count("1")) >= 2 * len(word)
+def _count_up(cells: list[str]) -> bool:
+    return any(cells == [f"{i + start}" for i in range(len(cells))] for start in (0, 1))
+
+
+def _is_mangled(row: Sequence[str], data: Sequence[str]) -> bool:
+    """Whether a row above the data is more of the same with a slip in it, and not a title."""
+    word, history = row[0], data[0]
+    alike = len(row) == len(data) and len(history) > 2 and abs(len(word) - len(history)) <= 1
+    return alike and len(re.sub("[01 ]", "", word)) <= max(1, len(word) // 5)
 
 
 def _fit_header(

@@ -60,9 +60,10 @@ class Fit:
 
     def rates(self) -> Estimate:
         """Each (parameter, batch). A rate at a bound has no SE and no interval."""
+        spans = self.layout.spans[:, None]
         unfixed = self.void | (np.einsum("ppb->pb", self.flat) > _STEADY**2)
-        value = np.where(unfixed, np.nan, np.exp(self.x) * (self.x > _NEAR_ZERO))
-        se = value * np.sqrt(np.einsum("ppb->pb", self.covariance))
+        value = np.where(unfixed, np.nan, np.exp(self.x / spans) * (self.x > _NEAR_ZERO))
+        se = value / spans * np.sqrt(np.einsum("ppb->pb", self.covariance))
         return logit_interval(value, np.where(self.at_bound, np.nan, se))
 
 
@@ -85,7 +86,7 @@ def fit(groups: Sequence[Counts], model: Model = Model()) -> Fit:
 
     # With single tags only, death and tag loss look alike. Entry can still tilt that ridge,
     # through b >= 0, but that is no evidence about the tags.
-    survival, retention = layout.is_rate("survival"), layout.is_rate("retention")
+    survival, retention = layout.direction("survival"), layout.direction("retention")
     if survival.any() and retention.any():
         confounded = ~everyone.released[1, :-1].any(axis=0)
         flat += np.outer(survival - retention, survival - retention)[..., None] * confounded
@@ -104,7 +105,11 @@ def fit(groups: Sequence[Counts], model: Model = Model()) -> Fit:
 
 
 def climb(
-    likelihoods: Sequence[Likelihood], start: Array, lower: Array, upper: Array
+    likelihoods: Sequence[Likelihood],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    no_gain: float = 1e-12,
 ) -> tuple[Array, Mask]:
     """Maximise the groups' joint likelihood within bounds on the log rates."""
 
@@ -113,7 +118,8 @@ def climb(
         return joint([one if whole else one.take(rows) for one in likelihoods], x)
 
     # Beyond constant rates, flat ridges can be curved, and those show only very near the top.
-    return maximise(objective, start, lower, upper, short_step=1e-3 if len(start) <= 3 else 1e-6)
+    short_step = 1e-3 if len(start) <= 3 else 1e-6
+    return maximise(objective, start, lower, upper, short_step, no_gain)
 
 
 def joint(likelihoods: Sequence[Likelihood], x: Array) -> Surface:

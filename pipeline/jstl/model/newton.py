@@ -14,16 +14,20 @@ Objective = Callable[[Array, Index], Surface]
 _MOST_STEPS = 300
 _LONGEST_STEP = 1.5
 _SMALL_GAIN = 1e-5  # near enough for one last step, which squares the error
-_NO_GAIN = 1e-12
 
 
 def maximise(
-    objective: Objective, start: Array, lower: Array, upper: Array, short_step: float
+    objective: Objective,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    short_step: float,
+    no_gain: float,
 ) -> tuple[Array, Mask]:
     """The maxima (parameter, batch), and whether each was reached (batch).
 
     A problem leaves the batch when its next step gains little and is below `short_step`, or
-    gains nothing, as along a flat ridge. A step that goes downhill is halved.
+    gains less than `no_gain`, as along a flat ridge. A step that goes downhill is halved.
     """
     found, converged = start.copy(), np.zeros(start.shape[-1], bool)
     rows = np.arange(start.shape[-1])
@@ -44,7 +48,7 @@ def maximise(
         gain = np.where(uphill, (gradient * newton).sum(axis=0), gain)
         length = np.abs(step).max(axis=0, initial=0)
         last = uphill & (gain < _SMALL_GAIN) & (length < short_step)
-        ended = last | (gain < _NO_GAIN) | (length < 1e-13)
+        ended = last | (gain < no_gain) | (length < 1e-13)
         found[:, rows] = np.clip(x + step * last, lower, upper)
         converged[rows] = gain < _SMALL_GAIN
         if ended.all():

@@ -23,7 +23,9 @@ def profile_interval(fit: Fit, parameter: int) -> tuple[float, float]:
         rate = abs(bound - distance)
         x[parameter] = lower[parameter] = upper[parameter] = max(np.log(rate), LOG_ZERO)
         # Rates left at 0 by the last search could not climb back on the log scale.
-        x, _ = climb(fit.likelihoods, np.clip(np.maximum(x, -12), lower, upper), lower, upper)
+        x, _ = climb(
+            fit.likelihoods, np.clip(np.maximum(x, -12), lower, upper), lower, upper, no_gain=1e-6
+        )
         value, gradient, _ = joint(fit.likelihoods, x)
         drop = fit.loglik[0] - value[0]
         if abs(drop - _DROP) < 2e-4 or outside - inside < 1e-5 * distance:
@@ -34,4 +36,5 @@ def profile_interval(fit: Fit, parameter: int) -> tuple[float, float]:
         if not inside < distance < outside:
             distance = (inside + outside) / 2 if outside < 1 else 1 - (1 - inside) / 10
     far = abs(bound - distance) if distance < 1 - 1e-4 else 1 - bound
-    return min(bound, float(far)), max(bound, float(far))
+    far = float(far ** (1 / fit.layout.spans[parameter]))
+    return min(bound, far), max(bound, far)

@@ -78,6 +78,11 @@ class Layout:
         place = {label: i for i, label in enumerate(self.labels)}
         self.index: list[Index] = [np.array([place[x] for x in row], np.intp) for row in seen]
 
+        # A parameter is the rate over this much time, about an interval, whatever the unit is.
+        def span(rate: str, time: int | None) -> float:
+            return float(durations[rate].mean() if time is None else durations[rate][time])
+
+        self.spans = np.array([span(label.rate, label.occasion) for label in self.labels])
         self.powers: dict[str, Array] = {}
         self.offset: dict[str, Array] = {}
         for rate, form in forms.items():
@@ -85,7 +90,7 @@ class Layout:
             if not form.by_occasion and np.ptp(duration) == 0:
                 duration = duration[:1]
             applies = [
-                [name == rate and time in (None, row) for name, time in own]
+                [(name == rate and time in (None, row)) / span(name, time) for name, time in own]
                 for row in range(len(duration))
             ]
             self.powers[rate] = duration[:, None] * np.array(applies, float)
@@ -95,6 +100,7 @@ class Layout:
         """One group's rates from its own parameters (parameter, batch)."""
         return Rates(*(monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES))
 
-    def is_rate(self, rate: str) -> Array:
-        """(parameter): 1 for the parameters of this rate, else 0."""
-        return np.array([label.rate == rate for label in self.labels], float)
+    def direction(self, rate: str) -> Array:
+        """(parameter): the direction in which this rate grows by the same factor at all times."""
+        along = np.array([label.rate == rate for label in self.labels]) * self.spans
+        return along / np.mean(self.model.intervals or 1.0)

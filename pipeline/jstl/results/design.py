@@ -109,7 +109,7 @@ def _warnings(scenario: Scenario, spread: Precision) -> Iterator[str]:
     total, doubles = spread.recaptures.sum(), spread.recaptures[[TWO_ONE, TWO_TWO]].sum()
     advice = "so large-sample figures may mislead. --check simulates the study."
     if not scenario.double_tagged:
-        yield "With no double tags, death and tag loss cannot be told apart, nor the bias removed."
+        yield "With no double tags, death and tag loss look alike, and N cannot be estimated."
     if total < _FEW_RECAPTURES:
         yield f"Only about {total:.0f} recaptures are expected, {advice}"
     elif scenario.double_tagged and doubles < _FEW_DOUBLE_RECAPTURES:
