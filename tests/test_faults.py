@@ -69,8 +69,13 @@ def test_kills_at_random_moments_lose_nothing(launch, cli, unbroken):
 def test_a_second_driver_is_refused_and_a_lost_worker_is_replaced(launch, cli, unbroken):
     driver = launch(*LONG, "--workers=1")
     wait_for(lambda: chunks_done("quick.zarr"))
-    for rival in (LONG, ("status", "quick.zarr", "--verify")):
+    for rival in (
+        LONG,
+        ("status", "quick.zarr", "--verify"),
+        ("submit", "quick", "--cluster=generic", "--dry-run"),
+    ):
         assert f"process {driver.pid}" in cli(*rival, exits=2).stderr
+    assert f"being written by process {driver.pid}" in cli("status", "quick.zarr").stdout
     psutil.Process(driver.pid).children(recursive=True)[-1].kill()
     assert driver.wait(120) == 0
     assert_same_cube("quick.zarr", unbroken)
@@ -137,6 +142,14 @@ def test_a_damaged_flag_is_redone_and_damage_is_named_when_read(cli, cube, quick
     assert_same_cube(cube, quick)
 
 
+@pytest.mark.parametrize("name", ["se/c.1.0.0.0", "survival/c.0"])
+def test_a_purged_file_is_noticed_without_verifying(cli, cube, quick, name):
+    (cube / name).unlink()
+    assert "missing" in cli("summary", cube, exits=2).stderr
+    cli("run", "quick", "--workers=0")
+    assert_same_cube(cube, quick)
+
+
 def restamp(cube, **attributes):
     metadata = json.loads((cube / "zarr.json").read_text())
     metadata["attributes"] |= attributes
@@ -146,6 +159,9 @@ def restamp(cube, **attributes):
 def test_other_versions_are_not_silent(cli, cube):
     restamp(cube, numpy_version="1.0")
     assert "numpy 1.0" in cli("run", "quick", "--workers=0", "--replicates=101").stderr
+    with pytest.warns(UserWarning, match="numpy 1.0"):
+        (cube / "done/c.0.0").unlink()
+        run("quick", cube)
     restamp(cube, streams="other")
     error = cli("run", "quick", "--workers=0", "--replicates=102", exits=2).stderr
     assert "other random numbers" in error

@@ -75,11 +75,20 @@ def test_measures_are_lazy_and_equal_plain_xarray(quick):
         ("survival=high", "the values are 0.5, 0.9"),
         ("analysis=Q", "R, R', corrected"),
         ("measure=mse", "rmse"),
+        ("parameter=N --where occasion=2", "Occasions go with abundance"),
+        ("scenario=0 --where survival=0.9", "scenario=0 and survival=0.9 together"),
         ("survival", "NAME=VALUE"),
     ],
 )
 def test_a_wrong_selection_is_explained(cli, quick, where, message):
-    assert message in cli("summary", quick, "--where", where, exits=2).stderr
+    assert message in cli("summary", quick, "--where", *where.split(), exits=2).stderr
+
+
+def test_a_difference_is_never_taken_without_r_prime(quick):
+    where = {"measure": "relative_bias_difference", "parameter": "capture"}
+    assert (jstl.summary(quick, analysis="R", **where).n == 100).all()
+    with pytest.raises(jstl.InputError, match="needs R'"):
+        jstl.summary(jstl.select(quick, analysis="R"), **where)
 
 
 def test_the_tidy_csv(cli, quick):

@@ -40,6 +40,8 @@ def test_a_short_profile_builds_on_a_shipped_one(cli):
         ("setup", ["one\ntwo"]),
         ("directives", ["--qos=a\nid"]),
         ("directives", ["qos"]),
+        ("directives", ["--job-name=seals"]),
+        ("skip_directives", ["--output"]),
         ("memory", 4),
         ("memory", "100MB"),
         ("walltime", "1 hour"),

@@ -123,6 +123,11 @@ def test_nothing_else_is_overwritten(cli, quick):
     assert {path: path.stat().st_mtime_ns for path in Path().rglob("*")} == before
 
 
+def test_an_empty_folder_is_filled_and_not_replaced(cli, quick):
+    cli("run", "quick", "--workers=0", "--out=.")
+    assert_same_cube(".", quick)
+
+
 def test_a_run_past_the_limits_is_refused(cli):
     error = cli("run", "atlas", "--workers=0", "--replicates=1e6", exits=2).stderr
     assert "files, and the limit is 1,000,000" in error

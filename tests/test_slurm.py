@@ -89,11 +89,13 @@ def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, local):
 
 def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, local, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100000")  # as inside another job; must not leak
+    monkeypatch.setenv("SBATCH_JOB_NAME", "mine")
     said = cli(
         "submit", *LONG, "--out", NASTY, "--cluster", site(directives=[f"--comment={NASTY}"])
     ).stdout
     job, log = re.match(r"Submitted job (\d+)\..*?: (.*)", said).groups()
     assert slurm("squeue", "-h", "-j", job, "-o", "%k") == NASTY.split()
+    assert slurm("squeue", "-h", "-j", job, "-o", "%j") == ["jstl-driver"]
     wait_for(lambda: chunks_done(NASTY))
     slurm("scancel", "--batch", "--signal=USR1", job)
     wait_for(lambda: jobs() == jobs("PENDING") == [job])
@@ -114,13 +116,28 @@ def test_a_refused_job_gives_slurms_reason(cli, command):
     assert not Path("quick.zarr").exists()
 
 
-def test_a_refusal_after_the_check_does_not_hang(cli, monkeypatch, tmp_path):
-    wrapper = Path("sbatch")
-    real = shlex.quote(shutil.which("sbatch"))
-    wrapper.write_text(f'#!/bin/sh\n[ "$1" = --test-only ] || set -- -p gone\nexec {real} "$@"\n')
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--partition=gone", "invalid partition"),
+        ("--output=/no/such/log", "cannot see that folder"),
+    ],
+)
+def test_faults_that_the_first_check_cannot_see(cli, monkeypatch, tmp_path, option, cause):
+    wrapper, real = Path("sbatch"), shlex.quote(shutil.which("sbatch"))
+    wrapper.write_text(
+        f'#!/bin/sh\n[ "$1" = --test-only ] || set -- "$@" {option}\nexec {real} "$@"'
+    )
     wrapper.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    assert "invalid partition" in cli("run", "quick", "--cluster", site(), exits=1).stderr.lower()
+    assert cause in cli("run", "quick", "--cluster", site(), exits=1).stderr.lower()
+
+
+def test_a_bad_node_costs_only_its_own_workers(cli, local):
+    bad = site(memory="6GiB", setup=['[ "$SLURMD_NODENAME" = n1 ] || { sleep 4; exit 1; }'])
+    assert "going on with fewer workers" in cli("run", *LONG, "--cluster", bad).stderr
+    assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) < 6
+    assert_same_cube("quick.zarr", local)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +146,6 @@ def test_a_refusal_after_the_check_does_not_hang(cli, monkeypatch, tmp_path):
         ({"setup": ["modul load python"]}, "modul: command not found"),
         ({"worker_interface": "ib9"}, "'ib9' is not a valid network interface"),
         ({"setup": ["echo stuck", "sleep 600"], "startup_seconds": 2}, "stuck"),
-        ({"directives": ["--output=/no/such/folder/log"]}, "cannot see that folder"),
     ],
 )
 def test_workers_that_never_connect_end_in_the_cause(cli, settings, cause):

@@ -16,9 +16,10 @@ from jstl_cluster.errors import ClusterError
 from jstl_cluster.pool import DASK_SETTINGS, Pool, serve_dashboard
 from jstl_cluster.profile import Profile
 from jstl_cluster.scripts import log_file
-from jstl_cluster.workers import WorkerJob, example_script, jobqueue_cluster
+from jstl_cluster.workers import WorkerJob, example_script, jobqueue_cluster, scheduler_host
 
-_FALSE_STARTS = 3  # in a row, before giving up
+_FALSE_STARTS = 3  # in a row and with no worker, before giving up
+_LONGEST_PAUSE = 600  # seconds
 _DEAF_POLLS = 10
 # Reasons for waiting that time does not cure.
 _NEVER = re.compile(
@@ -37,6 +38,7 @@ class JobPool(Pool):
         self.false_starts = self.deaf_polls = 0
         self.next_submit = self.next_poll = 0.0
         self.waiting = "submitting worker jobs"
+        self.trouble, self.pause = "", 5
 
     def tend(self) -> str:
         super().tend()
@@ -44,7 +46,9 @@ class JobPool(Pool):
         working = {name.rpartition("-")[0] if self.profile.cores > 1 else name for name in names}
         if working - self.connected:
             self.connected |= working
-            self.false_starts = 0
+            self.false_starts, self.trouble = 0, ""
+        if not working:
+            self.next_submit = min(self.next_submit, time.monotonic() + 1)
 
         now = time.monotonic()
         if now >= self.next_poll and self.cluster.workers:
@@ -53,7 +57,7 @@ class JobPool(Pool):
         if now >= self.next_submit and len(self.cluster.worker_spec) < self.wanted:
             self.next_submit = now + 1  # sites ask for a second between submissions
             self.cluster.scale(jobs=len(self.cluster.worker_spec) + 1)
-        return "" if self.threads else self.waiting
+        return self.trouble if self.threads else self.waiting
 
     def _drop_lost_jobs(self, working: set[str], now: float) -> None:
         # Listed before asking, so that a job submitted meanwhile does not seem to have ended.
@@ -69,15 +73,23 @@ class JobPool(Pool):
             raise
         self.deaf_polls = 0
 
-        reasons = sorted({job.reason for job in queue.values() if job.state == "PENDING"})
-        self.waiting = "waiting for workers to start"
-        if reasons:
-            self.waiting = f"waiting in the queue ({', '.join(reasons)})"
+        reasons = {job.reason for job in queue.values() if job.state == "PENDING"}
+        self.waiting = "waiting in the queue" if reasons else "waiting for workers to start"
+        if reasons := reasons - {"None"}:
+            self.waiting += f" ({', '.join(sorted(reasons))})"
         for name, job in jobs.items():
-            if fault := self._fault(name, job, queue.get(job.job_id), name in working, now):
-                self.cluster.sync(self.cluster.scale_down, [name])
-                self.false_starts += name not in self.connected
-                if self.false_starts >= _FALSE_STARTS and not working:
+            if not (fault := self._fault(name, job, queue.get(job.job_id), name in working, now)):
+                continue
+            self.cluster.sync(self.cluster.scale_down, [name])
+            if name in self.connected:  # it did its work, so its replacement need not wait
+                self.next_submit = now
+            elif working:  # a bad node or a submit limit: go on with fewer, and ask less often
+                self.trouble = f"going on with fewer workers: {fault.splitlines()[0]}"
+                self.pause = min(2 * self.pause, _LONGEST_PAUSE)
+                self.next_submit = now + self.pause
+            else:
+                self.false_starts += 1
+                if self.false_starts >= _FALSE_STARTS:
                     raise ClusterError(fault)
 
     def _fault(
@@ -113,7 +125,7 @@ class JobPool(Pool):
         # In a chain of Python errors, the first is the cause.
         first = [line for line in lines[:-10] if re.match(r"\w*Error: ", line)][:1]
         tail = [*first, *["..."] * len(first), *lines[-10:]]
-        return "\n    ".join([f"From {path}:", *(tail or ["(empty)"])])
+        return "\n    ".join([f"From {path}", *(tail or ["(empty)"])])
 
 
 @contextmanager
@@ -137,5 +149,6 @@ def job_pool(profile: Profile, logs: Path, tasks: int, dashboard: bool = False) 
 
 
 def check_workers(profile: Profile, logs: Path) -> None:
-    """Raise now if SLURM would refuse the worker jobs."""
+    """Raise now if the scheduler has no address, or SLURM would refuse the worker jobs."""
+    scheduler_host(profile)
     slurm.check(example_script(profile, logs))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import getpass
+import logging
 import socket
 import time
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ class Pool:
         self._last_worker = time.monotonic()
 
     def tend(self) -> str:
-        """Call this often. It says why there is no progress, if so, and raises if for good."""
+        """Call this often. It says what holds the work back, if anything, and raises if for good."""
         if self.client.status != "running":
             raise ClusterError("the connection to the Dask scheduler was lost")
         self.threads = sum(self.client.nthreads().values())
@@ -53,12 +54,13 @@ class Pool:
 def existing_pool(address: str) -> Iterator[Pool]:
     """The workers of a scheduler that already runs. It is left running."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SetupError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
+    with silence_logging_cmgr(logging.CRITICAL), client:  # a loss is reported once, by us
         yield Pool(client)
 
 

@@ -36,6 +36,14 @@ class Profile:
     startup_seconds: int = 300
 
 
+_RESERVED = {
+    **dict.fromkeys(["--job-name", "--array", "--clusters"], "jstl must be able to find its jobs"),
+    **dict.fromkeys(["--output", "--error"], "jstl reads its jobs' logs"),
+    "--signal": "the driver is warned of its walltime by it",
+    "--time": "set walltime or driver_walltime",
+}
+
+
 def shipped(folder_in_checkout: str) -> Path:
     """The folder of files that come with the package, in a wheel or in a checkout."""
     here = Path(__file__).parent
@@ -125,7 +133,10 @@ def _line(value: object) -> str:
 
 def _directive(value: object) -> str:
     remedy = 'give each as "--name" or "--name=value", on one line'
-    return _match(r"--[a-z][a-z-]*(=.+)?", _line(value), remedy)[0]
+    found = _match(r"(--[a-z][a-z-]*)(=.+)?", _line(value), remedy)
+    if found[1] in _RESERVED:
+        raise ValueError(f"{found[1]} cannot be changed here: {_RESERVED[found[1]]}")
+    return found[0]
 
 
 def _each(read: Callable[[object], str]) -> Callable[[object], tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """SLURM's commands, each with a time limit and with its own words in the error."""
 
 import os
+import re
 import subprocess
 from typing import NamedTuple
 
@@ -50,10 +51,14 @@ def requeue(job: str) -> None:
 
 def _call(*command: str, stdin: str = "") -> str:
     # A job's own settings, such as SLURM_MEM_PER_CPU, would leak into the jobs that it submits.
+    # And SBATCH_ACCOUNT and its like would overrule what the script says.
+    options = re.findall(r"^#SBATCH --([a-z-]+)", stdin, re.MULTILINE)
+    overruling = [f"SBATCH_{option.upper().replace('-', '_')}" for option in options]
+    unwanted = ("SLURM_", "SQUEUE_", "SCANCEL_", *overruling)
     environment = {
         name: value
         for name, value in os.environ.items()
-        if name.startswith("SLURM_CONF") or not name.startswith(("SLURM_", "SQUEUE_", "SCANCEL_"))
+        if name.startswith("SLURM_CONF") or not name.startswith(unwanted)
     }
     try:
         done = subprocess.run(

@@ -2,13 +2,14 @@
 
 import asyncio
 import shlex
-import signal
+import shutil
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest.mock import patch
 
 from distributed import Security
 from distributed.deploy.spec import ProcessInterface
@@ -20,11 +21,9 @@ from jstl_cluster.pool import WORKER_ENVIRONMENT, scheduler_options
 from jstl_cluster.profile import Profile
 from jstl_cluster.scripts import worker_script
 
-# Importing dask-jobqueue makes Ctrl-C exit with 0, as if the run had finished. Undo that.
-_on_interrupt = signal.getsignal(signal.SIGINT)
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob  # noqa: E402
-
-signal.signal(signal.SIGINT, _on_interrupt)
+# On import, dask-jobqueue makes Ctrl-C exit with 0, as if the run had finished. Do not let it.
+with patch("signal.signal"):
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 
 class WorkerJob(SLURMJob):  # type: ignore[misc]
@@ -96,7 +95,9 @@ def example_script(profile: Profile, logs: Path) -> str:
 @contextmanager
 def jobqueue_cluster(profile: Profile, logs: Path, name: str, dashboard: bool) -> Iterator[Any]:
     """A scheduler with no workers yet. Its keys last as long as it does, for the user alone."""
-    options = scheduler_options(dashboard) | {"host": _scheduler_host(profile)}
+    options = scheduler_options(dashboard) | {"host": scheduler_host(profile)}
+    for left_by_a_kill in logs.glob("keys-*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
     security = Security.temporary()
     with TemporaryDirectory(prefix="keys-", dir=logs, ignore_cleanup_errors=True) as folder:
         cert, key = Path(folder, "cert"), Path(folder, "key")
@@ -118,10 +119,12 @@ def jobqueue_cluster(profile: Profile, logs: Path, name: str, dashboard: bool) -
             yield cluster
 
 
-def _scheduler_host(profile: Profile) -> str:
+def scheduler_host(profile: Profile) -> str:
     try:
         if profile.scheduler_interface:
             return str(get_ip_interface(profile.scheduler_interface))
         return socket.gethostbyname(socket.gethostname())
     except (ValueError, OSError) as error:
-        raise SetupError(f"set scheduler_interface in the profile: {error}") from None
+        raise SetupError(
+            f"the profile needs a scheduler_interface of this machine: {error}"
+        ) from None

@@ -6,6 +6,8 @@ import click
 
 from jstl.cli.common import pair, to_csv, warn, writing
 
+_SHORT = {"N": "superpopulation", "k": "occasions"}  # as the tables print them
+
 _cube = click.argument("cube", type=click.Path(path_type=Path))
 _where = click.option(
     "--where",
@@ -19,7 +21,8 @@ _where = click.option(
 def _by_name(pairs: tuple[tuple[str, str], ...]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name, values in pairs:
-        found.setdefault(name, []).extend(value.strip() for value in values.split(","))
+        words = [_SHORT.get(word, word) for word in map(str.strip, values.split(","))]
+        found.setdefault(_SHORT.get(name, name), []).extend(words)
     return found
 
 

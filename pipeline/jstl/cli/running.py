@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from jstl.cli.common import number
+from jstl.errors import InputError
 
 _out = click.option("--out", metavar="CUBE", help="The cube's folder.  [default: CONFIG.zarr]")
 _replicates = click.option(
@@ -83,8 +84,15 @@ def submit(
 def status(cube: Path, verify: bool) -> None:
     """Say how far a cube is."""
     from jstl.study.cube import Cube
+    from jstl.study.lock import driver_of
+    from jstl.study.run import logs_folder
     from jstl.study.verify import verify as find_faults
 
+    if not cube.exists() and (logs := logs_folder(cube.resolve())).is_dir():
+        raise InputError(
+            f"there is no cube at {cube} yet. If `squeue --me` shows the driver, it has not "
+            f"started; if not, its log in {logs} says why"
+        )
     faults = find_faults(cube) if verify else []
     opened = Cube.open(cube)
     study, done = opened.study, sum(count for _, count in opened.progress())
@@ -92,7 +100,9 @@ def status(cube: Path, verify: bool) -> None:
     click.echo(
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates"
     )
-    state = "complete" if done == total else "partial, and `jstl run` resumes it"
+    state = "complete" if done == total else "partial, and no run is writing it now"
+    if driver := driver_of(cube.resolve()):
+        state = f"partial, and being written by {driver}"
     click.echo(f"{done:,} of {total:,} replicates are done ({100 * done // total}%): {state}.")
     if faults:
         click.echo("\n".join([*faults, "The next run redoes any results that were at fault."]))

@@ -4,12 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from jstl.errors import InputError
 from jstl.model.fit import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
 from jstl.results.digest import in_words, with_error
-from jstl.results.select import Source, select
+from jstl.results.select import Source, matches, select
 from jstl.results.summary import COLUMNS, partial_note, summary_parts
 
 _FEW_SCENARIOS = 8  # up to this many, all four parameters are shown
@@ -29,16 +28,16 @@ def printout(source: Source, where: dict[str, Any]) -> str:
     chosen = select(cube, **scenarios)
     few = chosen.sizes["scenario"] <= _FEW_SCENARIOS
     parameters = list(PARAMETERS) if few else ["superpopulation"]
-    defaults = {"parameter": ["abundance"] if "occasion" in where else parameters}
-    rows = pd.concat(summary_parts(cube, defaults | where | scenarios))
+    if "occasion" in where:
+        parameters = ["abundance"]
+    if set(where.get("measure", [None])) <= set(Status.__members__):
+        parameters = ["status"]
+    # Every measure is computed anyway, and the forecast stands beside whichever is shown.
+    but_measure = {name: value for name, value in where.items() if name != "measure"}
+    forecasts = rows = pd.concat(summary_parts(cube, {"parameter": parameters} | but_measure))
+    if "measure" in where:
+        rows = rows[matches("measure", rows["measure"].to_numpy(object), where["measure"])]
     status = pd.concat(summary_parts(cube, scenarios | {"parameter": "status"}))
-    if rows.empty:
-        raise InputError("no measure matches all of --where together")
-    forecasts = (
-        pd.concat(summary_parts(cube, defaults | where | {"measure": "forecast_relative_bias"}))
-        if "measure" in where
-        else rows
-    )
 
     names = rows["measure"].unique().tolist()
     usual = "measure" not in where and "relative_bias" in names

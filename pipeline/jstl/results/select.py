@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from jstl.errors import InputError, choices
 from jstl.model.arrays import Mask
-from jstl.model.scenario import FACTORS
 from jstl.study.cube import open_cube
 
 Source = xr.Dataset | str | Path
@@ -31,16 +30,19 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
         found = matches(name, whole[name].to_numpy(), wanted)
         chosen[dim] = found & chosen.get(dim, True)
         if not chosen[dim].any():
-            asked = " and ".join(f"{key}={value}" for key, value in where.items() if key in FACTORS)
+            asked = " and ".join(f"{k}={','.join(map(str, _each(v)))}" for k, v in where.items())
             raise InputError(f"no scenario has {asked} together")
     return whole.isel({dim: np.flatnonzero(mask) for dim, mask in chosen.items()})
+
+
+def _each(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, set | list | tuple) else np.ravel(wanted).tolist()
 
 
 def matches(name: str, values: NDArray[Any], wanted: Any) -> Mask:
     """Where `values` equal one of those wanted, which may be text from a command line."""
     found = np.zeros(len(values), bool)
-    several = isinstance(wanted, list | tuple | set | range | np.ndarray)
-    for one in wanted if several else [wanted]:
+    for one in _each(wanted):
         if values.dtype.kind in "iuf":
             try:
                 same = np.isclose(values, float(one), rtol=1e-11, atol=0)

@@ -29,7 +29,8 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
     """The `value`, `mcse` and `n` of each measure, computed when you ask for the numbers.
 
     `of` is "parameters", "abundance" (by occasion), "status" (the share of fits that ended in
-    each way) or "recycled_fraction". Replicates that are not done are left out.
+    each way) or "recycled_fraction". Replicates that are not done are left out, and so is
+    "relative_bias_difference" if the cube has no R' to take it from.
     """
     if of not in SUBJECTS:
         raise InputError(f"there are no measures of {of!r}: {choices(of, SUBJECTS)}")
@@ -60,8 +61,9 @@ def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
         given = [usable(name) for name in ("estimate", "se", "lower", "upper")]
         kernel, estimate, fixed = performance.performance, given[0], ["truth", "forecast"]  # type: ignore[assignment]
     paired = "analysis" in estimate.dims and "R'" in estimate["analysis"].to_numpy().tolist()
-    baseline = estimate.sel(analysis="R'", drop=True) if paired else estimate * np.nan
-    return _over_replicates(kernel, MEASURES, [*given, baseline], [cube[name] for name in fixed])
+    baseline = estimate.sel(analysis="R'", drop=True) if paired else estimate
+    found = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[name] for name in fixed])
+    return found if paired else found.drop_sel(measure="relative_bias_difference")
 
 
 def summary(cube: Source, **where: Any) -> pd.DataFrame:
@@ -91,12 +93,20 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
     asked = {
         name if name in SUBJECTS else "parameters" for name in wanted.get("parameter", SUBJECTS)
     }
+    empty = True
     for part in batches(cube):
         rows = pd.concat([_tidy(part, of) for of in SUBJECTS if of in asked])
         for name, values in wanted.items():
             rows = rows[rows[name].isin(values)]
         table = scenario_table(part, uneven).join(rows.sort_index(kind="stable"), how="inner")
-        yield table[~(table["occasion"] > table["occasions"]).fillna(False)]
+        if len(table := table[~(table["occasion"] > table["occasions"]).fillna(False)]):
+            empty = False
+            yield table
+    if empty:
+        raise InputError(
+            "no measure matches all of these together. Occasions go with abundance and "
+            "recycled_fraction, and relative_bias_difference needs R' in the cube"
+        )
 
 
 def scenario_table(cube: xr.Dataset, with_entry: bool = False) -> pd.DataFrame:

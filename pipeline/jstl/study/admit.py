@@ -21,6 +21,7 @@ MOST_FILES = 1_000_000
 class Admission(NamedTuple):
     cube: Cube | None  # if it is there already
     remarks: list[str]  # for the user, before the run starts
+    warnings: list[str]
 
 
 def admit(study: Study, path: Path) -> Admission:
@@ -33,8 +34,7 @@ def admit(study: Study, path: Path) -> Admission:
         study = replace(study, replicates=max(study.replicates, cube.study.replicates))
         done = sum(count for _, count in cube.progress())
     total = len(study.scenarios) * study.replicates
-    if cube and done < total:
-        remarks += _check_versions(cube)
+    warnings = _check_versions(cube) if cube and done < total else []
 
     files, each = chunking.files(study), bytes_per_replicate(study)
     if files > MOST_FILES:
@@ -54,7 +54,7 @@ def admit(study: Study, path: Path) -> Admission:
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
         f"up to {_size(total * each + 500 * files)} in {files:,} files at {path}"
     )
-    return Admission(cube, [cost, *remarks])
+    return Admission(cube, [cost, *remarks], warnings)
 
 
 def _own_cube(study: Study, path: Path) -> Cube | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping
@@ -38,7 +39,11 @@ def open_cube(path: str | Path) -> xr.Dataset:
     """Open a cube lazily, as an xarray Dataset. Replicates that are not `done` hold no results."""
     import xarray as xr
 
-    cube = Cube.open(Path(path))
+    cube = Cube.open(Path(path).expanduser())
+    # Zarr reads a missing file as fill values, which would pass for fits with no estimate.
+    flagged, whole = cube.written()
+    if lost := len(flagged - whole) + len(cube.missing_frame()):
+        raise damage(path, f"files of {lost} chunk(s) are missing")
     try:
         dataset = xr.open_zarr(cube.path, consolidated=True)
         return dataset.assign_coords({name: dataset[name].variable.compute() for name in FACTORS})
@@ -46,7 +51,7 @@ def open_cube(path: str | Path) -> xr.Dataset:
         raise damage(path, error) from None
 
 
-def damage(path: object, error: Exception) -> InputError:
+def damage(path: object, error: object) -> InputError:
     return InputError(f"{path} is damaged ({error}): run `jstl status --verify` on it")
 
 
@@ -95,7 +100,7 @@ class Cube:
 
     @classmethod
     def create(cls, path: Path, study: Study) -> Cube:
-        """Built aside and then renamed, so that a kill never leaves half a cube."""
+        """Built aside and then moved, so that a kill never leaves half a cube."""
         draft = path.with_name(f".{path.name}.jstl-draft")
         shutil.rmtree(draft, ignore_errors=True)
         attrs = {
@@ -106,7 +111,12 @@ class Cube:
         }
         try:
             _write_frame(draft, study, Chunking.suited_to(study), attrs)
-            draft.replace(path)
+            if path.exists():  # the user's empty folder keeps its group, rights and striping
+                # zarr.json goes first: from then on a run can rebuild whatever is missing.
+                for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
+                    shutil.move(part, path / part.name)
+            else:
+                draft.replace(path)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return cls.open(path)
@@ -120,10 +130,31 @@ class Cube:
     def progress(self) -> Iterator[tuple[Chunk, int]]:
         """Each chunk, and how many of its replicates are done. A damaged flag counts as unset."""
         flags = self.group["done"]
-        written = {file.name for file in (self.path / "done").glob("c.*")}
+        _, whole = self.written()
         for chunk in self.chunking.chunks(self.study):
-            done = read(flags, chunk.region) if f"c.{chunk.key}" in written else None
+            done = read(flags, chunk.region) if chunk.key in whole else None
             yield chunk, 0 if done is None else int(done.sum())
+
+    def written(self) -> tuple[set[str], set[str]]:
+        """The keys of the chunks that have a `done` file, and of those that have every file."""
+
+        def keys(name: str) -> set[str]:
+            files = (self.path / name).glob("c.*[0-9]")
+            return {".".join(file.name.split(".")[1:3]) for file in files}
+
+        flagged = keys("done")  # first, because a running worker writes it last
+        return flagged, flagged.intersection(*map(keys, RESULTS))
+
+    def missing_frame(self) -> list[str]:
+        """The variables that lack their metadata, or values that follow from the config."""
+        return [
+            name
+            for name, variable in VARIABLES.items()
+            if not (self.path / name / "zarr.json").exists()
+            or not (
+                name in RESULTS or (self.path / name / ("c" + ".0" * len(variable.dims))).exists()
+            )
+        ]
 
     def file(self, name: str, chunk: Chunk) -> Path:
         return self.path / name / (f"c.{chunk.key}" + ".0" * (len(RESULTS[name].dims) - 2))
@@ -174,5 +205,9 @@ def _write_frame(path: Path, study: Study, chunking: Chunking, attrs: Mapping[st
         target = path / key
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f"{target.name}.partial")
-        partial.write_bytes(store[key].to_bytes())
+        with partial.open("wb") as file:
+            file.write(store[key].to_bytes())
+            if key == "zarr.json":  # the one file that nothing can rebuild after a crash
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(target)

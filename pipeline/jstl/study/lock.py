@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+import psutil
+
 from jstl.errors import InputError
 
 _STALE_SECONDS = 120
@@ -22,7 +24,7 @@ _STALE_SECONDS = 120
 
 @contextmanager
 def sole_driver(cube: Path) -> Iterator[None]:
-    path = cube.with_name(f".{cube.name}.lock")
+    path = _lock_file(cube)
     path.parent.mkdir(parents=True, exist_ok=True)
     with _acquire(path, cube) as file:
         released = threading.Event()
@@ -42,25 +44,46 @@ def sole_driver(cube: Path) -> Iterator[None]:
             path.unlink(missing_ok=True)
 
 
+def driver_of(cube: Path) -> str:
+    """Who is writing the cube now, or "" if no one is. It takes no lock, so it disturbs no one."""
+    host, process = _note(_lock_file(cube))
+    if not host or (host == socket.gethostname() and not psutil.pid_exists(process)):
+        return ""
+    return f"process {process} on {host}"
+
+
+def busy(cube: Path) -> InputError:
+    return InputError(
+        f"another run is writing {cube} ({driver_of(cube) or 'just starting'}): wait for it, or "
+        f"stop it. If it has died, its lock clears within {_STALE_SECONDS} s"
+    )
+
+
+def _lock_file(cube: Path) -> Path:
+    return cube.with_name(f".{cube.name}.lock")
+
+
+def _note(path: Path) -> tuple[str, int]:
+    """The host and process in a lock file, if it is fresh."""
+    with suppress(OSError, ValueError):
+        if time.time() - path.stat().st_mtime < _STALE_SECONDS:
+            host, process = path.read_text().split()
+            return host, int(process)
+    return "", 0
+
+
 def _acquire(path: Path, cube: Path) -> TextIO:
     while True:
         file = path.open("a+", errors="replace")
         locked = _try_lock(file)
-        found = os.fstat(file.fileno())
-        if path.exists() and os.path.samestat(found, path.stat()):
+        if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
             break
         file.close()  # its holder has just finished and removed it
 
-    file.seek(0)
-    host, _, process = file.read().partition(" ")
-    fresh = bool(host) and time.time() - found.st_mtime < _STALE_SECONDS
-    if locked is False or (fresh and (locked is None or host != socket.gethostname())):
+    host, _ = _note(path)
+    if locked is False or (host and (locked is None or host != socket.gethostname())):
         file.close()
-        who = f" (process {process} on {host})" if host else ""
-        raise InputError(
-            f"another run is writing {cube}{who}: wait for it, or stop it. "
-            f"If it has died, its lock clears within {_STALE_SECONDS} s"
-        )
+        raise busy(cube)
     return file
 
 

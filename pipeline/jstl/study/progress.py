@@ -1,5 +1,6 @@
 """Progress on standard error: a bar at a terminal, and plain lines in a log."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -25,6 +26,12 @@ class Reporter:
 
     def say(self, text: str) -> None:
         self.console.print(text, soft_wrap=True, emoji=False)
+
+    def warn(self, text: str) -> None:
+        """Unlike progress, this cannot be switched off."""
+        if self.console.quiet:
+            warnings.warn(text, stacklevel=5)
+        self.say(text)
 
     @contextmanager
     def counting(self, done: int, total: int) -> Iterator[None]:

@@ -122,11 +122,13 @@ def fill_cube(study: Study, path: Path, where: Where, reporter: Reporter) -> Non
         if not path.parent.is_dir():
             admit(study, path)  # refuse before the lock makes any folder
         with sole_driver(path):
-            cube, remarks = admit(study, path)
+            cube, remarks, warnings = admit(study, path)
             reporter.say("\n".join(remarks))
+            for warning in warnings:
+                reporter.warn(warning)
             cube = cube or Cube.create(path, study)
-            if study.replicates > cube.study.replicates:
-                cube = cube.reframed(study.replicates)
+            if study.replicates > cube.study.replicates or cube.missing_frame():
+                cube = cube.reframed(max(study.replicates, cube.study.replicates))
             for leftover in path.glob("*/*.partial"):  # from writers that were killed
                 leftover.unlink(missing_ok=True)
             worked = _perform_missing(cube, make_pool, reporter)

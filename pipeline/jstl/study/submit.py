@@ -8,6 +8,7 @@ from types import FrameType
 from typing import NamedTuple
 
 from jstl.study.config import find_config, load_study
+from jstl.study.lock import busy, driver_of
 from jstl.study.run import cluster_errors, logs_folder
 from jstl_cluster import slurm
 from jstl_cluster.profile import find_profile, load_profile
@@ -40,10 +41,13 @@ def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Su
     from jstl_cluster.workers import example_script
 
     study, profile, logs = load_study(config, replicates), load_profile(cluster), logs_folder(cube)
+    if driver_of(cube):
+        raise busy(cube)
     arguments = ["-m", "jstl", "run", str(find_config(config)), "--out", str(cube)]
     arguments += ["--cluster", str(find_profile(cluster)), "--replicates", str(study.replicates)]
     driver = driver_script(profile, logs, arguments)
-    return Submission(cube, driver, example_script(profile, logs), admit(study, cube).remarks)
+    _, remarks, warnings = admit(study, cube)
+    return Submission(cube, driver, example_script(profile, logs), [*remarks, *warnings])
 
 
 class Stopped(KeyboardInterrupt):

@@ -6,7 +6,7 @@ import numpy as np
 
 from jstl.study.cube import Cube, read
 from jstl.study.lock import sole_driver
-from jstl.study.schema import RESULTS, VARIABLES, fixed_values
+from jstl.study.schema import RESULTS, fixed_values
 
 
 def verify(path: Path) -> list[str]:
@@ -36,11 +36,7 @@ def verify(path: Path) -> list[str]:
 
 def _mend_frame(cube: Cube) -> list[str]:
     """Coordinates, truths and metadata follow from the config, so they are rebuilt at once."""
-    faults = [
-        f"{name}/zarr.json was missing, and is rebuilt"
-        for name in VARIABLES
-        if not (cube.path / name / "zarr.json").exists()
-    ]
+    bad = set(cube.missing_frame())
     for name, values in fixed_values(cube.study).items():
         stored = read(cube.group[name])
         if stored is None or not (
@@ -48,7 +44,7 @@ def _mend_frame(cube: Cube) -> list[str]:
             if values.dtype == float
             else stored.tolist() == values.tolist()
         ):
-            faults.append(f"{name} was damaged or missing, and is rebuilt")
-    if faults:
+            bad.add(name)
+    if bad:
         cube.reframed(cube.study.replicates)
-    return faults
+    return [f"{name} was damaged or missing, and is rebuilt" for name in sorted(bad)]
