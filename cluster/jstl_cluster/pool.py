@@ -38,7 +38,7 @@ class Pool:
         self._last_worker = time.monotonic()
 
     def tend(self) -> str:
-        """Call this often. It says what holds the work back, if anything, and raises if for good."""
+        """Call this often. It says what holds the work back, and raises if that is for good."""
         if self.client.status != "running":
             raise ClusterError("the connection to the Dask scheduler was lost")
         self.threads = sum(self.client.nthreads().values())
