@@ -52,7 +52,7 @@ def mount():
 def test_kills_at_random_moments_lose_nothing(launch, cli, unbroken):
     rng = random.Random(0)
     for more in (0, 1, 2):
-        driver, target = launch(*LONG), chunks_done("quick.zarr") + more
+        driver, target = launch(*LONG, "--workers=1"), chunks_done("quick.zarr") + more
         wait_for(
             lambda n=target: list(Path().glob("*quick.zarr*")) and chunks_done("quick.zarr") >= n
         )

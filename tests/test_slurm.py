@@ -101,7 +101,8 @@ def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, local, monk
     wait_for(lambda: jobs() == jobs("PENDING") == [job])
     assert "partial" in cli("status", NASTY).stdout
 
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+    # SLURM would wait two minutes, and refuses a restart in the same second as the requeue.
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+3")
     wait_for(lambda: not jobs(), 180)
     assert "Stopped" in Path(log).read_text()
     assert "Finished" in Path(log).read_text()

@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from jstl.histories.simulated import simulate
     from jstl.results import plots
     from jstl.results.design import design
+    from jstl.results.measures import measures
     from jstl.results.report import report
     from jstl.results.select import select
-    from jstl.results.summary import measures, summary
+    from jstl.results.summary import summary
     from jstl.study.cube import open_cube
     from jstl.study.run import run
 
@@ -40,7 +41,7 @@ _HOMES = {
     "compare": "histories.fitting",
     "design": "results.design",
     "fit": "histories.fitting",
-    "measures": "results.summary",
+    "measures": "results.measures",
     "open_cube": "study.cube",
     "report": "results.report",
     "run": "study.run",

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from jstl.cli.common import number
+from jstl.cli.signals import Stopped, stop_on_signals
 from jstl.errors import InputError
 
 _out = click.option("--out", metavar="CUBE", help="The cube's folder.  [default: CONFIG.zarr]")
@@ -38,7 +39,7 @@ def run(
     from jstl.study.config import load_study
     from jstl.study.progress import Reporter
     from jstl.study.run import Where, cube_path, fill_cube
-    from jstl.study.submit import Stopped, requeue_if_warned, stop_on_signals
+    from jstl.study.submit import requeue_if_warned
 
     where = Where(workers=workers, cluster=cluster, scheduler=scheduler, dashboard=dashboard)
     with stop_on_signals():
@@ -46,7 +47,7 @@ def run(
             fill_cube(load_study(config, replicates), cube_path(config, out), where, Reporter(True))
         except Stopped as stop:
             click.echo("Stopped. What was finished is kept: the same command resumes.", err=True)
-            if not requeue_if_warned(stop):
+            if not requeue_if_warned(stop.number):
                 raise SystemExit(128 + stop.number) from None
             click.echo("The walltime was near, so the job is queued again.", err=True)
 

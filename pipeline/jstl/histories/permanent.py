@@ -13,7 +13,8 @@ from jstl.histories.digits import from_strings
 from jstl.histories.options import Reading
 from jstl.histories.records import Histories
 from jstl.histories.sources import load
-from jstl.histories.table import Table, tabulate
+from jstl.histories.table import Table
+from jstl.histories.tabulate import tabulate
 from jstl.histories.tagsets import BOTH_TAGS
 from jstl.model.animals import FIRST_TAG
 from jstl.model.arrays import Mask

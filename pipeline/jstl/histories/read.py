@@ -10,7 +10,8 @@ from jstl.histories.history_columns import find_histories, holds_histories
 from jstl.histories.options import Reading
 from jstl.histories.records import Histories, check
 from jstl.histories.sources import load
-from jstl.histories.table import Table, tabulate
+from jstl.histories.table import Table
+from jstl.histories.tabulate import tabulate
 
 
 def read(source: Any, reading: Reading) -> Histories:

@@ -12,7 +12,8 @@ import xarray as xr
 from jstl.model import rates
 from jstl.model.arrays import Array
 from jstl.output import figure
-from jstl.results.summary import SUBJECTS, batches, computed, measures, scenario_table
+from jstl.results.measures import SUBJECTS, batches, computed, measures
+from jstl.results.summary import scenario_table
 
 RATES = list(rates.RATES)  # pandas takes a tuple for one name
 

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-import os
 import shutil
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,19 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import ZstdCodec
 
 from jstl.errors import InputError
 from jstl.model.scenario import FACTORS
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
+from jstl.study.frame import write_frame, write_values
 from jstl.study.schema import (
     FORMAT_VERSION,
     RESULTS,
     VARIABLES,
-    attributes,
-    fixed_values,
-    sizes,
 )
 from jstl.study.streams import fingerprint
 from jstl.version import __version__
@@ -76,7 +71,7 @@ def write_chunk(path: Path, chunk: Chunk, values: Mapping[str, NDArray[Any]]) ->
     """Data first and `done` last, so that a kill at any moment leaves nothing false."""
     group = _group(path)
     for name in RESULTS:
-        _write(group[name], chunk.region, True if name == "done" else values[name])
+        write_values(group[name], chunk.region, True if name == "done" else values[name])
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ class Cube:
             "streams": fingerprint(),
         }
         try:
-            _write_frame(draft, study, Chunking.suited_to(study), attrs)
+            write_frame(draft, study, Chunking.suited_to(study), attrs)
             if path.exists():  # the user's empty folder keeps its group, rights and striping
                 # zarr.json goes first: from then on a run can rebuild whatever is missing.
                 for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
@@ -124,7 +119,7 @@ class Cube:
     def reframed(self, replicates: int) -> Cube:
         """Write all but the results again, with room for `replicates`."""
         study = replace(self.study, replicates=replicates)
-        _write_frame(self.path, study, self.chunking, self.attrs)
+        write_frame(self.path, study, self.chunking, self.attrs)
         return Cube.open(self.path)
 
     def progress(self) -> Iterator[tuple[Chunk, int]]:
@@ -170,44 +165,3 @@ def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
 
 def _group(path: Path) -> Any:
     return zarr.open_consolidated(path, mode="r+", zarr_format=3)
-
-
-def _write(array: Any, region: Any, values: Any) -> None:
-    # Zarr skips chunks of pure fill value, and then a missing file could not be told from one.
-    array.with_config({"write_empty_chunks": True})[region] = values
-
-
-def _write_frame(path: Path, study: Study, chunking: Chunking, attrs: Mapping[str, Any]) -> None:
-    """Readers trust only the root's zarr.json, and it is replaced last, in one step."""
-    store: dict[str, Any] = {}
-    attrs = {**attrs, "title": study.name, "config": json.dumps(study.config)}
-    group = zarr.create_group(store, attributes=attrs, zarr_format=3)
-    size, fixed = sizes(study), fixed_values(study)
-    for name, variable in VARIABLES.items():
-        shape = tuple(size[dim] for dim in variable.dims)
-        chunks = (*chunking, *shape[2:]) if name in RESULTS else shape
-        array = group.create_array(
-            name,
-            shape=shape,
-            chunks=chunks,
-            dtype=str if variable.dtype == "str" else variable.dtype,
-            fill_value=variable.fill,
-            dimension_names=variable.dims,
-            attributes=attributes(name),
-            compressors=ZstdCodec(level=1, checksum=True),
-            chunk_key_encoding={"name": "default", "separator": "."},
-        )
-        if name in fixed:
-            _write(array, ..., fixed[name])
-    with warnings.catch_warnings(action="ignore"):  # that consolidation is not yet in the spec
-        zarr.consolidate_metadata(store)
-    for key in sorted(store, key=lambda key: key == "zarr.json"):
-        target = path / key
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f"{target.name}.partial")
-        with partial.open("wb") as file:
-            file.write(store[key].to_bytes())
-            if key == "zarr.json":  # the one file that nothing can rebuild after a crash
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(target)

@@ -1,10 +1,7 @@
-"""The driver as a SLURM job: submitting it, and stopping it cleanly when it is signalled."""
+"""The driver as a SLURM job: submitting it, and queueing it again."""
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from types import FrameType
 from typing import NamedTuple
 
 from jstl.study.config import find_config, load_study
@@ -50,37 +47,10 @@ def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Su
     return Submission(cube, driver, example_script(profile, logs), [*remarks, *warnings])
 
 
-class Stopped(KeyboardInterrupt):
-    """A signal asked the run to stop."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-
-@contextmanager
-def stop_on_signals() -> Iterator[None]:
-    """Turn the first signal into `Stopped`, and let no second one cut the clean-up short."""
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-
-    def stop(number: int, frame: FrameType | None) -> None:
-        for each in numbers:
-            signal.signal(each, signal.SIG_IGN)
-        raise Stopped(number)
-
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
 @cluster_errors()
-def requeue_if_warned(stop: Stopped) -> bool:
+def requeue_if_warned(signal_number: int) -> bool:
     """SIGUSR1 in a job is the warning that its walltime is near. Queue the job again."""
-    if stop.number != signal.SIGUSR1 or not (job := slurm.this_job()):
+    if signal_number != signal.SIGUSR1 or not (job := slurm.this_job()):
         return False
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM ends the job that it requeues
     slurm.requeue(job)

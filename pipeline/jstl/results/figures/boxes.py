@@ -22,7 +22,7 @@ from jstl.results.figures.canvas import (
     styled,
     thin,
 )
-from jstl.results.summary import computed
+from jstl.results.measures import computed
 
 
 @styled

@@ -82,7 +82,7 @@ def _heat(
                 ax.text(x, y, text, ha="center", va="center", color=ink, size=9.5 if roomy else 8)
         borders = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
         if not image[..., 3].all():
-            ax.patch.set(hatch="////", hatchcolor="#cccccc")
+            ax.patch.set(hatch="////", edgecolor="#cccccc", linewidth=0)
         ax.pcolormesh(*borders, image, edgecolors="white", linewidth=0.4, zorder=2)
         for axis, values_on_axis, most in (
             (ax.xaxis, across, 3 if columns == 3 else 5),
