@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study test lint bench
+.PHONY: study test test-oldest lint bench
 
 study: .venv/installed
 	$(BIN)/jstl run paper --out paper.zarr
@@ -9,6 +9,13 @@ study: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The same tests, with each dependency at its lower bound.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^\[project\]/,/^dev/s/.*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >.venv-oldest/pins
+	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/pins --editable '.[dev]'
+	.venv-oldest/bin/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

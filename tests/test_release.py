@@ -28,6 +28,7 @@ def test_a_program_for_release_1_works_and_uses_all_that_is_public():
         assert {(name, word) for word in (name, *flags)} <= used
 
 
+@pytest.mark.filterwarnings("ignore:the cube was begun with")
 def test_a_format_1_cube_opens_whole_and_extends(cli):
     shutil.copytree(RELEASE / "cube.zarr", "cube.zarr")
     assert "is sound" in cli("status", "cube.zarr", "--verify").stdout

@@ -20,7 +20,7 @@ def number(text: str) -> int | float:
         try:
             return float(text)
         except ValueError:
-            raise ValueError(f"{text!r} is not a number") from None
+            raise click.BadParameter(f"{text!r} is not a number") from None
 
 
 def numbers(text: str) -> list[float]:
@@ -30,7 +30,7 @@ def numbers(text: str) -> list[float]:
 def pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not (name.strip() and equals):
-        raise ValueError(f"{text!r} is not of the form NAME=VALUE")
+        raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
     return name.strip(), value.strip()
 
 

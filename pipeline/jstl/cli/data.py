@@ -26,7 +26,7 @@ def _model(text: str) -> dict[str, str]:
 
 def _window(text: str) -> tuple[int, int]:
     if not (found := re.fullmatch(r"(\d+)[-:](\d+)", text)):
-        raise ValueError(f"{text!r} is not of the form FIRST-LAST, such as 7-14")
+        raise click.BadParameter(f"{text!r} is not of the form FIRST-LAST, such as 7-14")
     return int(found[1]), int(found[2])
 
 

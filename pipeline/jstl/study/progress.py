@@ -31,7 +31,7 @@ class Reporter:
         """Unlike progress, this cannot be switched off."""
         if self.console.quiet:
             warnings.warn(text, stacklevel=5)
-        self.say(text)
+        self.say(f"Warning: {text}")
 
     @contextmanager
     def counting(self, done: int, total: int) -> Iterator[None]:

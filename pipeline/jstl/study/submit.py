@@ -44,7 +44,8 @@ def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Su
     arguments += ["--cluster", str(find_profile(cluster)), "--replicates", str(study.replicates)]
     driver = driver_script(profile, logs, arguments)
     _, remarks, warnings = admit(study, cube)
-    return Submission(cube, driver, example_script(profile, logs), [*remarks, *warnings])
+    remarks += [f"Warning: {text}" for text in warnings]
+    return Submission(cube, driver, example_script(profile, logs), remarks)
 
 
 @cluster_errors()
