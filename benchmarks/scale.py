@@ -37,26 +37,32 @@ def growth():
 
 
 def main():
-    rows, costs = [], {}
-    for times, workers, repeats in [(1, 2, 3), (10, 1, 3), (10, 2, 3), (100, 2, 1)]:
-        arguments = ("paper", f"--replicates={100 * times}", f"--workers={workers}")
-        cost = costs[times, workers] = fresh_run(*arguments, repeats=repeats)
+    # In turn, so that a machine whose speed drifts slows both alike.
+    pairs = [
+        [fresh_run("paper", "--replicates=1000", f"--workers={n}").seconds for n in (1, 2)]
+        for _ in range(5)
+    ]
+    low, _, middle, _, high = sorted(one / two for one, two in pairs)
+    print(f"\nTwo workers against one, in 5 pairs: {middle:.2f} ({low:.2f} to {high:.2f})")
+
+    rows = []
+    for replicates, repeats in [(100, 3), (1000, 3), (10_000, 1)]:
+        cost = fresh_run("paper", f"--replicates={replicates}", "--workers=2", repeats=repeats)
         summary = command("summary", "cube.zarr", "--csv=all.csv")
         rows.append(
             [
-                *(f"{100 * times:,}", workers, f"{cost.seconds:.1f}", f"{cost.driver_mb:.0f}"),
-                *(
-                    f"{cost.largest_mb:.0f}",
-                    f"{summary.seconds:.0f} s, {summary.largest_mb:.0f} MB",
-                ),
+                f"{replicates:,}",
+                f"{cost.seconds:.1f}",
+                f"{cost.driver_mb:.0f}",
+                f"{cost.largest_mb:.0f}",
+                f"{summary.seconds:.0f} s, {summary.largest_mb:.0f} MB",
             ]
         )
-    table(["replicates", "workers", "seconds", "driver MB", "largest MB", "`summary --csv`"], rows)
-    print(f"\nTwo workers against one: {costs[10, 1].seconds / costs[10, 2].seconds:.2f}")
+    table(["replicates", "seconds", "driver MB", "largest MB", "`summary --csv`"], rows)
 
-    worker = 2 * costs[100, 2].seconds / chunks_done("cube.zarr")
+    worker = 2 * cost.seconds / chunks_done("cube.zarr")
     driver = driver_seconds_per_task()
-    print(f"A task takes {worker * 1e3:.0f} ms of a worker and {driver * 1e3:.1f} ms of the driver")
+    print(f"\nA task takes {worker * 1e3:.0f} ms of a worker, {driver * 1e3:.1f} ms of the driver")
     atlas = load_study("atlas")
     size = bytes_per_replicate(atlas) * len(atlas.scenarios) * atlas.replicates
     print(f"atlas: {Chunking.suited_to(atlas).files(atlas):,} files, up to {size / 1e9:.1f} GB")

@@ -49,7 +49,10 @@ def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
     utils._forkserver_preload_set = True
     settings = DASK_SETTINGS | {
         "distributed.worker.multiprocessing-method": _START,
+        # Here Dask watches itself on the workers' own cores, so let it look less often.
         "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "500ms" if dashboard else "5s",
     }
     options = scheduler_options(dashboard)
     with (
