@@ -128,6 +128,14 @@ def test_an_empty_folder_is_filled_and_not_replaced(cli, quick):
     assert_same_cube(".", quick)
 
 
+@pytest.mark.parametrize("name", ["run #2", "why?", "a;b", "a::b", "50%25", "[1]*", "file:x"])
+def test_a_cubes_name_is_no_url_or_pattern(cli, name):
+    assert run(study(replicates=2), name).estimate.notnull().all()
+    assert jstl.open_cube(name).done.all()
+    assert "is sound" in cli("status", name, "--verify").stdout
+    assert [path.name for path in Path().iterdir()] == [name]
+
+
 def test_a_run_past_the_limits_is_refused(cli):
     error = cli("run", "atlas", "--workers=0", "--replicates=1e6", exits=2).stderr
     assert "files, and the limit is 1,000,000" in error

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.storage import LocalStore
 
 from jstl.errors import InputError
 from jstl.model.scenario import FACTORS
@@ -40,7 +41,8 @@ def open_cube(path: str | Path) -> xr.Dataset:
     if lost := len(flagged - whole) + len(cube.missing_frame()):
         raise damage(path, f"files of {lost} chunk(s) are missing")
     try:
-        dataset = xr.open_zarr(cube.path, consolidated=True)
+        # Given a path, xarray would pass on text, which Zarr cuts at # or ? as if it were a URL.
+        dataset = xr.open_zarr(LocalStore(cube.path, read_only=True), consolidated=True)
         return dataset.assign_coords({name: dataset[name].variable.compute() for name in FACTORS})
     except (RuntimeError, ValueError) as error:
         raise damage(path, error) from None
