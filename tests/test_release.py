@@ -8,6 +8,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -28,13 +29,24 @@ def test_a_program_for_release_1_works_and_uses_all_that_is_public():
         assert {(name, word) for word in (name, *flags)} <= used
 
 
-@pytest.mark.filterwarnings("ignore:the cube was begun with")
-def test_a_format_1_cube_opens_whole_and_extends(cli):
+def test_a_format_1_cube_opens_whole(cli):
     shutil.copytree(RELEASE / "cube.zarr", "cube.zarr")
     assert "is sound" in cli("status", "cube.zarr", "--verify").stdout
     old = jstl.open_cube("cube.zarr").load()
     assert old.attrs["format_version"] == 1
     assert old.done.all()
+    assert float(old.estimate.sum()) == pytest.approx(38168.7168)
+    assert "3 replicates" in cli("summary", "cube.zarr").stdout
+
+
+@pytest.mark.filterwarnings("ignore:the cube was begun with")
+def test_a_format_1_cube_extends_unless_numpy_draws_other_numbers():
+    shutil.copytree(RELEASE / "cube.zarr", "cube.zarr")
+    if np.lib.NumpyVersion(np.__version__) >= "2.5.0":  # it mended its binomial sampler
+        with pytest.raises(jstl.InputError, match="other random numbers"):
+            run(RELEASE / "study.toml", replicates=5)
+        return
+    old = jstl.open_cube("cube.zarr").load()
     fresh = run(RELEASE / "study.toml", "fresh.zarr", replicates=5).load()
     xr.testing.assert_allclose(old, fresh.isel(replicate=slice(3))[list(old)], rtol=1e-4)
     xr.testing.assert_allclose(run(RELEASE / "study.toml", replicates=5), fresh[list(old)])

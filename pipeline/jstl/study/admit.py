@@ -83,7 +83,7 @@ def _check_versions(cube: Cube) -> list[str]:
         )
     if began == now:
         return []
-    return [f"the cube was begun with {began}. {now} draw the same random numbers."]
+    return [f"the cube was begun with {began}. In a test, {now} draw the same random numbers."]
 
 
 def _size(count: float) -> str:

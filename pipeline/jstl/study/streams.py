@@ -6,6 +6,7 @@ So a replicate does not depend on workers, on order, or on what else is in the s
 import hashlib
 import json
 from dataclasses import astuple
+from functools import cache
 
 import numpy as np
 
@@ -24,7 +25,11 @@ def simulate_block(seed: int, scenario: Scenario, block: int) -> Simulated:
     return simulate(scenario, BLOCK, stream(seed, scenario, block))
 
 
+@cache
 def fingerprint() -> str:
     """A digest that changes if numpy or jstl would draw other numbers from the same seed."""
     probe = simulate_block(0, Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7), 0).every_history
-    return hashlib.sha256(probe.recaptures.astype("<i8").tobytes()).hexdigest()[:16]
+    # A change to numpy's sampler can be rare. That of numpy 2.5 shows once in 7,000 such draws.
+    draws = np.random.Generator(np.random.PCG64(0)).binomial(1000, 0.3, 100_000)
+    numbers = np.append(probe.recaptures, draws)
+    return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16]
