@@ -7,6 +7,9 @@ study: .venv/installed
 	$(BIN)/jstl run paper --out paper.zarr
 	$(BIN)/jstl summary paper.zarr --where occasions=10 --where survival=0.9 --where capture=0.9 --where retention=0.2
 
+# Test processes whose BLAS threads fight for the cores take much longer.
+test test-oldest: export OPENBLAS_NUM_THREADS = 1
+
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 

@@ -43,7 +43,7 @@ def z_limit(comparisons, replicates=10**6):
 
 def counts_of(data):
     """The reference's histories as jstl's counts."""
-    tags = np.array([np.sum(history, axis=1) for history, _ in data], np.int8)
+    tags = np.array([[a + b for a, b in history] for history, _ in data], np.int8)
     return count_histories(tags, np.array([*data.values()], float), np.array([r for _, r in data]))
 
 
