@@ -83,6 +83,20 @@ def test_the_tables_hold_the_summarys_numbers(built):
     assert len({line.count("&") for line in latex.splitlines() if "&" in line}) == 1
 
 
+def test_a_wide_latex_table_is_cut_into_parts_that_hold_every_number(built):
+    tables = built[1].parent / "tables"
+    parts = (tables / "recycled-fraction.tex").read_text().split(r"\endhead")[1:]
+    assert len(parts) > 1
+    cells = [
+        [re.findall(r"(\S+) \(", row) for row in part.split(r"\bottomrule")[0].strip().split("\n")]
+        for part in parts
+    ]
+    numbers = pd.read_csv(tables / "recycled-fraction.csv").filter(regex=r"occasion \d+$")
+    for pieces, row in zip(zip(*cells, strict=True), numbers.to_numpy(), strict=True):
+        shown = [float(cell) for piece in pieces for cell in piece]
+        assert shown == pytest.approx(row[~np.isnan(row)], abs=0.0005001)
+
+
 def test_one_scenario_replaces_an_earlier_report_and_nothing_else(cli, built):
     shutil.copytree(built[1].parent, "out")
     Path("out/figures/mine.png").write_text("mine")

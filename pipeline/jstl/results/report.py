@@ -20,6 +20,7 @@ from jstl.results.digest import Digest
 from jstl.results.figures import boxes, curves, dots, maps
 from jstl.results.figures.canvas import thin
 from jstl.results.findings import findings
+from jstl.results.latex import latex
 from jstl.results.select import Source, select
 from jstl.results.summary import partial_note
 from jstl.results.tables import Table
@@ -72,7 +73,7 @@ class _Folder:
     def table(self, table: Table) -> Table:
         (self.path / "tables").mkdir(exist_ok=True)
         table.numbers.to_csv(self.path / f"tables/{table.name}.csv", index=False)
-        (self.path / f"tables/{table.name}.tex").write_text(table.latex(), encoding="utf-8")
+        (self.path / f"tables/{table.name}.tex").write_text(latex(table), encoding="utf-8")
         return table
 
 

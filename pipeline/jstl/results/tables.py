@@ -14,10 +14,6 @@ _HEADINGS = {
     "double_tagged": "double-tagged",
     "deaths_before_first_capture": "deaths before first capture",
 }
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "–": "--"}
-)
 
 
 @dataclass
@@ -26,6 +22,7 @@ class Table:
     caption: str
     numbers: pd.DataFrame  # starts as the columns that say what each row is
     text: dict[str, list[str]] = field(init=False)
+    labels: list[str] = field(init=False)  # the headings of those first columns
 
     def __post_init__(self) -> None:
         self.numbers = self.numbers.reset_index(drop=True)
@@ -33,6 +30,7 @@ class Table:
         if (deaths := "deaths_before_first_capture") in shown and shown[deaths].all():
             shown = shown.drop(columns=deaths)
         self.text = {_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
+        self.labels = list(self.text)
 
     def add(self, name: str, value: Array, mcse: Array | None = None, *, digits: int = 3) -> None:
         columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
@@ -43,21 +41,6 @@ class Table:
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*self.text.values(), strict=True))
-
-    def latex(self) -> str:
-        def line(cells: tuple[str, ...]) -> str:
-            return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
-
-        return "\n".join(
-            [
-                r"% Needs \usepackage{booktabs,longtable}",
-                rf"\begin{{longtable}}{{{'r' * len(self.text)}}}",
-                rf"\caption{{{self.caption.translate(_LATEX)}}} \\",
-                *(r"\toprule", line(tuple(self.text)), r"\midrule", r"\endhead"),
-                *map(line, self.rows),
-                *(r"\bottomrule", "\\end{longtable}\n"),
-            ]
-        )
 
 
 def worst_case(digest: Digest) -> Table:
