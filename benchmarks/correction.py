@@ -4,7 +4,7 @@ import numpy as np
 
 import jstl
 import reference
-from jstl.model.analyses import analyse
+from jstl.inference.analyses import analyse
 from jstl.model.counts import join
 from support import counts_of
 from timing import table

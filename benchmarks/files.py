@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import jstl
-from jstl.histories.fitting import fit_counts
-from jstl.histories.options import Reading
-from jstl.histories.read import read
+from jstl.data.options import Reading
+from jstl.data.read import read
+from jstl.inference.fitting import fit_model
 from jstl.model.rates import Model
 from timing import command, cpu_seconds, table
 
@@ -34,5 +34,5 @@ def main():
         rows.append([f"{size:,}", k, model, f"{cost.seconds:.1f}", f"{cost.largest_mb:.0f}"])
     table(["rows", "occasions", "rates", "seconds", "MB"], rows)
     data = read("100000-10.csv", Reading())
-    seconds = cpu_seconds(lambda: fit_counts(data, data.counts(False), Model(), True), 9)
+    seconds = cpu_seconds(lambda: fit_model(data, Model(), correct=True), 9)
     print(f"\n100,000 animals once read, counted and fitted: {seconds * 1e3:.0f} ms")

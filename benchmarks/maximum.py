@@ -6,14 +6,16 @@ import joblib
 import numpy as np
 
 import reference
-from jstl.model.fit import fit
+from jstl.model.maximum import fit_counts
 from jstl.study.config import load_study
 from support import counts_of
 
 
 def lead(number, scenario):
     data = reference.simulate(number, **asdict(scenario))[number % 2]  # R and R' in turn
-    return fit([counts_of(data)]).loglik[0] - reference.fit_constant(data, reference.STARTS)[0]
+    return (
+        fit_counts([counts_of(data)]).loglik[0] - reference.fit_constant(data, reference.STARTS)[0]
+    )
 
 
 def main():

@@ -12,7 +12,7 @@ from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import load_study
 from jstl.study.tasks import Task, compute
 from jstl_cluster.feed import feed
-from jstl_cluster.local import local_pool
+from jstl_cluster.local import local_workers
 from support import assert_same_cube, chunks_done
 from timing import JSTL, command, cpu_seconds, fresh_run, table
 
@@ -73,7 +73,7 @@ def driver_seconds_per_task(count=2000):
     study = load_study("atlas")
     chunk = next(Chunking.suited_to(study).chunks(study))
     task = Task(Path("cube.zarr"), chunk, 0, study.scenarios[chunk.scenarios], 20, "")
-    with local_pool(1) as pool:
+    with local_workers("jstl.study.tasks") as local, local.pool(1) as pool:
         return cpu_seconds(lambda: list(feed(pool, bool, [task] * count, len)), 1) / count
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import reference
-from jstl.model.analyses import analyse
+from jstl.inference.analyses import analyse
 from jstl.model.counts import join
 from jstl.model.simulate import follow
+from jstl.model.streams import BLOCK, simulate_block
 from jstl.study.config import load_study
 from jstl.study.cube import Cube, write_chunk
-from jstl.study.streams import BLOCK, simulate_block
 from jstl.study.tasks import compute
 from timing import cpu_seconds, fresh_run, table
 

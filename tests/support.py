@@ -1,16 +1,23 @@
 """What several test files share."""
 
+import inspect
+import json
 import os
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import xarray as xr
 from scipy import stats
 
 import jstl
+from jstl.data.options import Reading
+from jstl.data.read import read
+from jstl.data.tagsets import tag_counts
 from jstl.model.counts import count_histories
 
 ROOT = Path(__file__).parents[1]
@@ -22,6 +29,22 @@ GRID = {
     "capture": 0.5,
     "retention": 0.5,
 }
+OFF_GRID = {
+    "superpopulation": 100_000,
+    "occasions": 6,
+    "double_tagged": 0.3,
+    "survival": 0.75,
+    "capture": 0.6,
+    "retention": 0.65,
+    "entry": [5, 1, 0, 3, 0.5, 2],
+}
+NASTY = """a b 'c' "d" $(touch pwned) `touch pwned` %j; #"""
+
+
+def profile(**settings):
+    lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
+    Path("site.toml").write_text("\n".join(lines))
+    return "site.toml"
 
 
 def study(replicates=100, **factors):
@@ -55,11 +78,37 @@ def rows_of(data):
     ]
 
 
+def frame(*groups):
+    """The reference's histories of one or two groups, as a user's table."""
+    rows = [(*row, "AB"[g]) for g, data in enumerate(groups) for row in rows_of(data)]
+    return pd.DataFrame(rows, columns=["ch", "freq", "group"])
+
+
+def animals(source, **options):
+    """How many have each (tags by occasion, removed, group)."""
+    data, found = read(source, Reading.among(options)), Counter()
+    for i, tags in enumerate(tag_counts(data.tagsets)):
+        label = data.groups[data.group[i]] if data.groups else ""
+        found["".join(map(str, tags)), bool(data.removed[i]), label] += int(data.animals[i])
+    return found
+
+
+def saved(content, name="data.txt"):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name
+
+
 def assert_same_cube(one, other):
     """Every value, to the last bit."""
     one, other = (jstl.select(cube).load() for cube in (one, other))
     assert one.done.all()
     xr.testing.assert_equal(one, other)
+
+
+def public_functions():
+    named = [(jstl, name) for name in jstl.__all__]
+    named += [(jstl.plots, name) for name in jstl.plots.__all__]
+    return [(home, name) for home, name in named if inspect.isfunction(getattr(home, name))]
 
 
 def chunks_done(cube):

@@ -51,4 +51,5 @@ def test_the_cubes_page_lists_the_schema():
 def test_a_notebook_runs_and_draws(path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert "%matplotlib" not in path.read_text()
     assert any("image/png" in output.get("data", {}) for output in outputs)

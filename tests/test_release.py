@@ -1,5 +1,7 @@
 """What has been released keeps working, and installs."""
 
+import ast
+import inspect
 import os
 import runpy
 import shutil
@@ -14,19 +16,38 @@ import xarray as xr
 
 import jstl
 from jstl.cli.main import main
-from support import ROOT, need, run
+from support import ROOT, need, public_functions, run
 
 RELEASE = ROOT / "tests/release_1"
 
 
-def test_a_program_for_release_1_works_and_uses_all_that_is_public():
-    used = runpy.run_path(RELEASE / "program.py")["USED"]
-    source = (RELEASE / "program.py").read_text()
-    assert all(f"jstl.{name}" in source for name in jstl.__all__)
-    assert all(name in source for name in jstl.plots.__all__)
+def test_the_released_programs_work_and_use_all_that_is_public(monkeypatch):
+    used, public = set(), set()
+
+    def watched(label, function):
+        def call(*arguments, **keywords):
+            given = inspect.signature(function).bind(*arguments, **keywords).arguments
+            used.update((label, name) for name in given)
+            return function(*arguments, **keywords)
+
+        return call
+
+    for home, name in public_functions():
+        label, function = f"{home.__name__}.{name}", getattr(home, name)
+        parameters = inspect.signature(function).parameters.values()
+        public |= {(label, each.name) for each in parameters if each.kind != each.VAR_KEYWORD}
+        monkeypatch.setitem(vars(home), name, watched(label, function))
     for name, command in main.commands.items():
         flags = {flag for option in command.params for flag in option.opts if flag[:2] == "--"}
-        assert {(name, word) for word in (name, *flags)} <= used
+        public |= {(name, word) for word in (name, *flags)}
+    public |= {("jstl", name) for name in jstl.__all__}
+
+    for program in sorted(ROOT.glob("tests/release_*/program.py")):
+        used |= runpy.run_path(program)["USED"]
+        for node in ast.walk(ast.parse(program.read_text())):
+            if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+                used.add((node.value.id, node.attr))
+    assert public - used == set()
 
 
 def test_a_format_1_cube_opens_whole(cli):
@@ -74,5 +95,8 @@ def test_installed_outside_the_checkout(source, tmp_path):
     installed("run", "paper")
     assert "21,600 of 21,600" in installed("status", "paper.zarr")
     assert "#SBATCH" in installed("submit", "quick", "--cluster=alliance", "--dry-run")
-    for data in ("report.html.j2", "published_data/precision.csv"):
-        assert Path("site/jstl/results", data).is_file()
+    for data in ("views/report/page.html.j2", "results/published_data/precision.csv"):
+        assert Path("site/jstl", data).is_file()
+    (about,) = Path("site").glob("jstl-*.dist-info")
+    assert "License-Expression: BSD-3-Clause" in (about / "METADATA").read_text()
+    assert "the jstl authors" in (about / "licenses/LICENSE").read_text()

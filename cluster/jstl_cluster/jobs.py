@@ -75,10 +75,12 @@ class JobPool(Pool):
 
         reasons = {job.reason for job in queue.values() if job.state == "PENDING"}
         self.waiting = "waiting in the queue" if reasons else "waiting for workers to start"
-        if reasons := reasons - {"None"}:
+        reasons = reasons - {"None"}
+        if reasons:
             self.waiting += f" ({', '.join(sorted(reasons))})"
         for name, job in jobs.items():
-            if not (fault := self._fault(name, job, queue.get(job.job_id), name in working, now)):
+            fault = self._fault(name, job, queue.get(job.job_id), name in working, now)
+            if not fault:
                 continue
             self.cluster.sync(self.cluster.scale_down, [name])
             if name in self.connected:  # it did its work, so its replacement need not wait

@@ -1,23 +1,20 @@
 """Workers on this machine, one process on each core, on loopback only."""
 
 import logging
-import multiprocessing
 import os
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from types import ModuleType
+from contextlib import contextmanager, suppress
 
 from jstl_cluster.pool import (
     DASK_SETTINGS,
+    QUIET_SETTINGS,
     WORKER_ENVIRONMENT,
     Pool,
     scheduler_options,
     serve_dashboard,
 )
-
-_PRELOAD = "jstl_cluster.preload"
-_START = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
 
 def available_cores() -> int:
@@ -30,61 +27,51 @@ def available_cores() -> int:
     return int(CPU_COUNT)
 
 
-def warm_up(module: str) -> None:
-    """Import `module` and Dask once, in the background, in the process that workers fork from."""
-    if _START == "forkserver":
-        from multiprocessing import forkserver
+class LocalWorkers:
+    """A launcher that is loading its libraries, and can give one pool."""
 
-        forkserver.set_forkserver_preload([_PRELOAD, "distributed", module])
-        with _for_new_processes():
-            forkserver.ensure_running()
+    def __init__(self, module: str) -> None:
+        # -P and the path together give it this process's modules, wherever they came from.
+        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        self.launcher = subprocess.Popen(
+            [sys.executable, "-P", "-m", "jstl_cluster.launcher", module],
+            stdin=subprocess.PIPE,
+            env=os.environ | WORKER_ENVIRONMENT | path,
+            bufsize=0,
+        )
 
+    @contextmanager
+    def pool(self, workers: int, dashboard: bool = False) -> Iterator[Pool]:
+        import dask
+        from distributed import Client, LocalCluster
 
-@contextmanager
-def local_pool(workers: int, dashboard: bool = False) -> Iterator[Pool]:
-    import dask
-    from distributed import Client, LocalCluster, utils
-
-    # `warm_up` has chosen what to preload. Dask would import pandas just to add it to the list.
-    utils._forkserver_preload_set = True
-    settings = DASK_SETTINGS | {
-        "distributed.worker.multiprocessing-method": _START,
-        # Here Dask watches itself on the workers' own cores, so let it look less often.
-        "distributed.worker.profile.enabled": False,
-        "distributed.admin.tick.interval": "500ms",
-        "distributed.admin.system-monitor.interval": "500ms" if dashboard else "5s",
-    }
-    options = scheduler_options(dashboard)
-    with (
-        dask.config.set(settings),
-        _for_new_processes(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=None,
-            host="127.0.0.1",
-            scheduler_kwargs=options,
-            worker_dashboard_address=None,
-            preload=[_PRELOAD],
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        pool = Pool(client, patience=60)
-        pool.dashboard = serve_dashboard(cluster.scheduler, dashboard)
-        yield pool
+        with (
+            dask.config.set(DASK_SETTINGS | ({} if dashboard else QUIET_SETTINGS)),
+            LocalCluster(
+                n_workers=0,
+                host="127.0.0.1",
+                scheduler_kwargs=scheduler_options(dashboard),
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            assert self.launcher.stdin
+            with suppress(BrokenPipeError):  # it has said why, and the pool will find no worker
+                self.launcher.stdin.write(f"{cluster.scheduler_address} {workers}\n".encode())
+            pool = Pool(client, patience=60)
+            pool.dashboard = serve_dashboard(cluster.scheduler, dashboard)
+            try:
+                yield pool
+            finally:
+                self.launcher.communicate()  # the end of its input ends the workers
 
 
 @contextmanager
-def _for_new_processes() -> Iterator[None]:
-    """Set the workers' environment, and hide the user's script, which each would run again."""
-    script, environment = sys.modules["__main__"], dict(os.environ)
-    sys.modules["__main__"] = ModuleType("__main__")
-    os.environ.update(WORKER_ENVIRONMENT)
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
-        for name in os.environ.keys() - environment.keys():  # Dask adds some too
-            del os.environ[name]
-        os.environ.update(environment)
+def local_workers(module: str) -> Iterator[LocalWorkers]:
+    """Begin to import `module` and Dask, in the process that the workers will fork from."""
+    workers = LocalWorkers(module)
+    with workers.launcher:
+        try:
+            yield workers
+        finally:
+            workers.launcher.kill()

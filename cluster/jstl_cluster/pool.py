@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 # A worker that SLURM ends takes its task with it, through no fault of the task's.
 DASK_SETTINGS = {"distributed.scheduler.allowed-failures": 10}
 
+# Dask watches itself on the workers' own cores, so let it look less often.
+QUIET_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
 # Dask has the C library hand freed memory back at once. numpy then pays page faults for every
 # temporary array, which makes array code half as slow again.
 WORKER_ENVIRONMENT = {

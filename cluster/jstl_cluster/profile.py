@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import os
 import re
 import sys
 import tomllib
@@ -103,7 +104,8 @@ def _count(value: object) -> int:
 
 
 def _match(pattern: str, value: object, remedy: str) -> re.Match[str]:
-    if not isinstance(value, str) or not (found := re.fullmatch(pattern, value)):
+    found = re.fullmatch(pattern, value) if isinstance(value, str) else None
+    if not found:
         raise ValueError(remedy)
     return found
 
@@ -118,7 +120,8 @@ def _seconds(value: object) -> int:
     remedy = 'give at least a minute, in quotes, as "HH:MM:SS" or "D-HH:MM:SS"'
     found = _match(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", value, remedy)
     days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
-    if (total := ((days * 24 + hours) * 60 + minutes) * 60 + seconds) < 60:
+    total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    if total < 60:
         raise ValueError(remedy)
     return total
 
@@ -129,6 +132,11 @@ def _name(value: object) -> str:
 
 def _line(value: object) -> str:
     return _match(r"[^\x00-\x1f\x7f]+", value, "give one line of text, with no line break")[0]
+
+
+def _program(value: object) -> str:
+    """Scripts quote it, so the shell would leave ~ alone."""
+    return os.path.expanduser(_line(value))  # noqa: PTH111  (Path would drop a leading ./)
 
 
 def _directive(value: object) -> str:
@@ -154,7 +162,7 @@ _READERS: dict[str, Callable[[object], object]] = {
     "driver_walltime": _seconds,
     "scheduler_interface": _name,
     "worker_interface": _name,
-    "python": _line,
+    "python": _program,
     "setup": _each(_line),
     "directives": _each(_directive),
     "skip_directives": _each(_directive),

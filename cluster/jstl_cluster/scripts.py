@@ -54,9 +54,10 @@ def _script(profile: Profile, own: list[str], logs: Path, role: str, command: st
     _refuse_unquotable(str(logs))
     pattern = log_file(Path(str(logs).replace("%", "%%")), role, "%j")
     own = [*own, f"--output={pattern}"]
-    own += [
-        f"--{key}={name}" for key in ("account", "partition") if (name := getattr(profile, key))
-    ]
+    if profile.account:
+        own.append(f"--account={profile.account}")
+    if profile.partition:
+        own.append(f"--partition={profile.partition}")
     kept = [line for line in own if line.partition("=")[0] not in profile.skip_directives]
     template = (shipped("slurm") / "job.sh.in").read_text(encoding="utf-8")
     return template.format(

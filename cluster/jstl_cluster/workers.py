@@ -3,13 +3,13 @@
 import asyncio
 import shlex
 import shutil
+import signal
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from unittest.mock import patch
 
 from distributed import Security
 from distributed.deploy.spec import ProcessInterface
@@ -22,8 +22,10 @@ from jstl_cluster.profile import Profile
 from jstl_cluster.scripts import worker_script
 
 # On import, dask-jobqueue makes Ctrl-C exit with 0, as if the run had finished. Do not let it.
-with patch("signal.signal"):
-    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+_on_ctrl_c = signal.getsignal(signal.SIGINT)
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob  # noqa: E402
+
+signal.signal(signal.SIGINT, _on_ctrl_c)
 
 
 class WorkerJob(SLURMJob):  # type: ignore[misc]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 from jstl.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from jstl.api import compare, fit
+    from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
-    from jstl.histories.fitting import compare, fit
-    from jstl.histories.simulated import simulate
-    from jstl.results import plots
-    from jstl.results.design import design
+    from jstl.planning.design import design
     from jstl.results.measures import measures
-    from jstl.results.report import report
     from jstl.results.select import select
     from jstl.results.summary import summary
     from jstl.study.cube import open_cube
     from jstl.study.run import run
+    from jstl.views import plots
+    from jstl.views.report.page import report
 
 __all__ = [
     "InputError",
@@ -38,22 +38,22 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
-    "compare": "histories.fitting",
-    "design": "results.design",
-    "fit": "histories.fitting",
+    "compare": "api",
+    "design": "planning.design",
+    "fit": "api",
     "measures": "results.measures",
     "open_cube": "study.cube",
-    "report": "results.report",
+    "report": "views.report.page",
     "run": "study.run",
     "select": "results.select",
-    "simulate": "histories.simulated",
+    "simulate": "data.simulated",
     "summary": "results.summary",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
-        return import_module("jstl.results.plots")
+        return import_module("jstl.views.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'jstl' has no attribute {name!r}")
     return getattr(import_module(f"jstl.{_HOMES[name]}"), name)

@@ -15,6 +15,7 @@ class RunError(RuntimeError):
 def choices(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     known = list(known)
-    if near := get_close_matches(str(word).lower(), known, n=1):
+    near = get_close_matches(str(word).lower(), known, n=1)
+    if near:
         return f"did you mean {near[0]}?"
     return f"choose from {', '.join(known)}"

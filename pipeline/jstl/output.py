@@ -1,4 +1,4 @@
-"""Numbers and users' text, as they are printed and written."""
+"""Numbers and tables, as they are printed."""
 
 import math
 from collections.abc import Collection, Iterable, Sequence
@@ -34,8 +34,3 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_ready(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from jstl.errors import InputError
+from jstl.wording import argument
 
 LARGEST_FILE = 250_000_000  # bytes
 
@@ -17,7 +18,8 @@ _MARKS = [
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if (size := path.stat().st_size) > LARGEST_FILE:
+        size = path.stat().st_size
+        if size > LARGEST_FILE:
             raise InputError(
                 f"{path} has {size / 1e6:,.0f} MB, and the limit is {LARGEST_FILE / 1e6:.0f} MB"
             )
@@ -36,7 +38,7 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"there is no encoding called {encoding!r}") from None
+        raise InputError(f"{argument('encoding', encoding)}: there is no such encoding") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{name} is not text in {encoding}") from None

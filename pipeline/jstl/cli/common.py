@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 import click
 
+from jstl.checks import file_path
 from jstl.errors import InputError
 
 
@@ -25,6 +26,11 @@ def number(text: str) -> int | float:
 
 def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
+
+
+def path(text: str) -> Path:
+    """The shell leaves ~ alone in quotes and after =."""
+    return file_path("file", text)
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -53,18 +59,18 @@ def writing(target: str) -> Iterator[TextIO]:
     if target == "-":
         yield sys.stdout
         return
-    path = Path(target)
-    if path.is_dir() or not path.parent.is_dir():
+    place = path(target)
+    if place.is_dir() or not place.parent.is_dir():
         raise InputError(f"cannot write {target}: give a file in a folder that exists")
-    if path.exists() and not path.is_file():  # a pipe or a device
-        with path.open("w", encoding="utf-8", newline="") as file:
+    if place.exists() and not place.is_file():  # a pipe or a device
+        with place.open("w", encoding="utf-8", newline="") as file:
             yield file
         return
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.partial")
+    place = place.resolve()
+    draft = place.with_name(f".{place.name}.partial")
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
-        draft.replace(path)
+        draft.replace(place)
     finally:
         draft.unlink(missing_ok=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from jstl.cli.common import as_json, numbers, pair, print_json, to_csv, warn, writing
+from jstl.cli.common import as_json, numbers, pair, path, print_json, to_csv, warn, writing
 from jstl.errors import InputError
 
 _FORMS = "constant, occasion, group, both, or a value to fix it at."
 _PICTURES = (".png", ".pdf", ".svg")
 
-_file = click.argument("file", type=click.Path(path_type=Path))
+_file = click.argument("file", type=path)
 _correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
 _plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
 _sheet = click.option("--sheet", metavar="NAME", help="The Excel sheet.  [default: the first]")
@@ -25,14 +25,15 @@ def _model(text: str) -> dict[str, str]:
 
 
 def _window(text: str) -> tuple[int, int]:
-    if not (found := re.fullmatch(r"(\d+)[-:](\d+)", text)):
+    found = re.fullmatch(r"(\d+)[-:](\d+)", text)
+    if not found:
         raise click.BadParameter(f"{text!r} is not of the form FIRST-LAST, such as 7-14")
     return int(found[1]), int(found[2])
 
 
 def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool) -> None:
     for target in (csv, plot):
-        if target and Path(target).exists() and file.exists() and file.samefile(target):
+        if target and path(target).exists() and file.exists() and file.samefile(path(target)):
             raise InputError(f"{target} is the data: write to another file")
     if plot and not plot.lower().endswith(_PICTURES):
         raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
@@ -87,17 +88,26 @@ def fit(
 
     FILE may be MARK's .inp, CSV, TSV, Excel, a bare list, or a long table of captures.
     """
-    from jstl.histories.fitting import compare
-    from jstl.histories.printout import ranking, what_was_read, write_csv
+    from jstl.api import read_and_fit
+    from jstl.data.options import Reading
+    from jstl.inference.models import checked_forms
+    from jstl.model.rates import RATES
+    from jstl.views.blocks import as_text
+    from jstl.views.fit_csv import write_csv
+    from jstl.views.fits import in_full, ranking, what_was_read
 
     _check_outputs(file, csv, plot, as_json)
-    shared = {rate: options.pop(rate) for rate in ("survival", "capture", "retention")}
-    ranked = compare(file, [shared | model for model in models or [{}]], **options)
+    shared = checked_forms({rate: options[rate] for rate in RATES})
+    forms = [
+        shared | checked_forms(model, lambda rate, word: f"--model {rate}={word}")
+        for model in models or [{}]
+    ]
+    ranked = read_and_fit(file, Reading.among(options), forms, options["correct"], options["group"])
     best = ranked[0]
     if as_json or csv == "-":
         click.echo(what_was_read(best.read), err=True)
     else:
-        click.echo(f"{best}\n\n{ranking(ranked)}" if models else best)
+        click.echo(as_text(in_full(best) + (ranking(ranked) if models else [])))
     if as_json:
         others = {"models": [result.to_dict() for result in ranked]} if models else {}
         print_json(best.to_dict() | others)
@@ -105,9 +115,9 @@ def fit(
         with writing(csv) as out:
             write_csv(out, [("fitted", result) for result in ranked])
     if plot:
-        from jstl.results import plots
+        from jstl.views import plots
 
-        plots.fit(best).savefig(plot, dpi=200)
+        plots.fit(best).savefig(path(plot), dpi=200)
     warn(best.warnings)
 
 
@@ -136,17 +146,20 @@ def case_study(
     **reading: Any,
 ) -> None:
     """Fit permanently marked animals with and without recycling."""
-    from jstl.histories.fitting import fit_counts
-    from jstl.histories.options import Reading
-    from jstl.histories.permanent import read_permanent
-    from jstl.histories.printout import side_by_side, write_csv
+    from jstl.data.layouts.permanent import read_permanent
+    from jstl.data.options import Reading
+    from jstl.inference.fitting import fit_model
     from jstl.model.rates import Model
+    from jstl.views.fit_csv import write_csv
+    from jstl.views.fits import side_by_side
 
     _check_outputs(file, csv, plot, as_json)
-    every, first = read_permanent(file, sightings, tag_counts, where, occasions, Reading(**reading))
+    every, first = read_permanent(
+        file, sightings, tag_counts, where, occasions, Reading.among(reading)
+    )
     fits = {
-        "R": fit_counts(every, every.counts(by_group=False), Model(), correct),
-        "R'": fit_counts(first, first.counts(by_group=False), Model(), False, recycling=False),
+        "R": fit_model(every, Model(), correct=correct),
+        "R'": fit_model(first, Model(), recycling=False),
     }
     animals = fits["R'"].observed
     heading = f"Read {file}: {animals:,} animals, {first.occasions} occasions."
@@ -159,11 +172,11 @@ def case_study(
         with writing(csv) as out:
             write_csv(out, list(fits.items()))
     if plot:
-        from jstl.results.figures.fits import fitted_abundance
+        from jstl.views.figures.fits import fitted_abundance
 
         series = {name: result.parameters for name, result in fits.items()}
         if correct:
             series["corrected"] = fits["R"].corrected
-        fitted_abundance(series, {}).savefig(plot, dpi=200)
+        fitted_abundance(series, {}).savefig(path(plot), dpi=200)
     for name, result in fits.items():
         warn(result.warnings, f" ({name})")

@@ -11,6 +11,7 @@ import click
 from jstl.cli import data, plan, query, running
 from jstl.errors import InputError, RunError
 from jstl.version import __version__
+from jstl.wording import shell_wording
 
 
 class _Commands(click.Group):
@@ -19,7 +20,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with shell_wording():
+                return super().invoke(ctx)
         except (InputError, RunError) as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
@@ -35,11 +37,6 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="jstl")
 def main() -> None:
     """Jolly-Seber abundance when tags fall off."""
-    # The matrices are small and the parallel work is Dask's, so BLAS threads only cost start-up.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting garbage during imports and at exit finds none, and takes most of a second.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
 
 
 for command in (
@@ -47,3 +44,13 @@ for command in (
     *(data.fit, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)
+
+
+def start() -> None:
+    """The command as a process of its own, whose settings are ours to change."""
+    # The matrices are small and the parallel work is Dask's, so BLAS threads only cost start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage during imports and at exit finds none, and takes most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    main()

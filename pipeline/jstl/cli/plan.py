@@ -46,7 +46,7 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
     """Write one simulated population's tag histories."""
     import json
 
-    from jstl.histories.simulated import simulate as draw
+    from jstl.data.simulated import simulate as draw
 
     kind = "json" if as_json else out.rpartition(".")[2].lower()
     if kind in ("xlsx", "xls") or (kind == "inp" and settings["data"] == "permanent"):
@@ -81,8 +81,8 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
 @as_json
 def design(as_json: bool, **settings: Any) -> None:
     """Forecast the bias and precision of a planned study."""
-    from jstl.results.design import design as forecast
-    from jstl.results.design_printout import design_printout
+    from jstl.planning.design import design as forecast
+    from jstl.views.design import design_printout
 
     plan = forecast(**settings)
     if as_json:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from jstl.cli.common import pair, to_csv, warn, writing
+from jstl.cli.common import pair, path, to_csv, warn, writing
 
 _SHORT = {"N": "superpopulation", "k": "occasions"}  # as the tables print them
 
-_cube = click.argument("cube", type=click.Path(path_type=Path))
+_cube = click.argument("cube", type=path)
 _where = click.option(
     "--where",
     type=pair,
@@ -35,12 +35,13 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
 
     --where takes a factor, such as survival=0.9, or analysis, parameter, occasion or measure.
     """
-    from jstl.results.printout import printout
     from jstl.results.summary import partial_note, summary_parts
     from jstl.study.cube import open_cube
+    from jstl.views.summary import printout
 
     opened = open_cube(cube)
-    if note := partial_note(opened):
+    note = partial_note(opened)
+    if note:
         warn([note])
     if csv is None:
         click.echo(printout(opened, _by_name(where)))
@@ -58,11 +59,12 @@ def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> N
     """Write a cube's figures and tables, and a page that shows them."""
     from jstl.errors import InputError, choices
     from jstl.model.scenario import FACTORS
-    from jstl.results.report import report as write_report
     from jstl.results.select import select
+    from jstl.views.report.page import report as write_report
 
-    for name, _ in where:
-        if name not in (known := (*FACTORS, "scenario")):
+    known = (*FACTORS, "scenario")
+    for name in _by_name(where):
+        if name not in known:
             raise InputError(f"a report cannot select by {name!r}: {choices(name, known)}")
     chosen = select(cube, **_by_name(where))
     click.echo("Drawing the figures...", err=True)

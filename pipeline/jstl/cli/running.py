@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from jstl.cli.common import number
+from jstl.cli.common import number, path
 from jstl.cli.signals import Stopped, stop_on_signals
 from jstl.errors import InputError
 
@@ -68,7 +68,7 @@ def submit(
     from jstl.study.run import cube_path
     from jstl.study.submit import prepare
 
-    submission = prepare(config, cluster, cube_path(config, out), replicates)
+    submission = prepare(config, path(cluster), cube_path(config, out), replicates)
     click.echo("\n".join(submission.remarks), err=True)
     if dry_run:
         click.echo(f"{submission.driver}\n# ---- The driver submits workers like this one ----\n")
@@ -80,7 +80,7 @@ def submit(
 
 
 @click.command()
-@click.argument("cube", type=click.Path(path_type=Path))
+@click.argument("cube", type=path)
 @click.option("--verify", is_flag=True, help="Check every chunk, and mark bad ones to be redone.")
 def status(cube: Path, verify: bool) -> None:
     """Say how far a cube is."""
@@ -89,7 +89,8 @@ def status(cube: Path, verify: bool) -> None:
     from jstl.study.run import logs_folder
     from jstl.study.verify import verify as find_faults
 
-    if not cube.exists() and (logs := logs_folder(cube.resolve())).is_dir():
+    logs = logs_folder(cube.resolve())
+    if not cube.exists() and logs.is_dir():
         raise InputError(
             f"there is no cube at {cube} yet. If `squeue --me` shows the driver, it has not "
             f"started; if not, its log in {logs} says why"
@@ -102,7 +103,8 @@ def status(cube: Path, verify: bool) -> None:
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates"
     )
     state = "complete" if done == total else "partial, and no run is writing it now"
-    if driver := driver_of(cube.resolve()):
+    driver = driver_of(cube.resolve())
+    if driver:
         state = f"partial, and being written by {driver}"
     click.echo(f"{done:,} of {total:,} replicates are done ({100 * done // total}%): {state}.")
     if faults:

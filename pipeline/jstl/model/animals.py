@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.model.scenario import Scenario
-
-FIRST_TAG, SECOND_TAG = 2, 1  # so that a set of tags, in binary, reads as it does in a history
+from jstl.model.tags import FIRST_TAG, SECOND_TAG
 
 
 class Captures(NamedTuple):
@@ -37,5 +36,5 @@ def simulate_animals(scenario: Scenario, rng: np.random.Generator) -> Captures:
         captures.tags[:, j], captures.history[:, j] = tags * caught, history * caught
         spared = (history == 0) & (not scenario.deaths_before_first_capture)
         alive &= happens(scenario.survival) | spared
-        tags &= FIRST_TAG * happens(scenario.retention) + SECOND_TAG * happens(scenario.retention)
+        tags &= scenario.tag_loss.draw(size, rng)
     return Captures(captures.tags[history > 0], captures.history[history > 0])

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.model.arrays import Array, Mask
+from jstl.numerics.arrays import Array, Mask, difference
 
 # The kinds of recapture, by the tags at release and the tags when next caught.
 ONE_ONE, TWO_ONE, TWO_TWO = range(3)
@@ -43,6 +43,11 @@ class Counts:
         return self.recaptures.sum(axis=1)
 
     @cached_property
+    def recaptured(self) -> Mask:
+        """(batch): whether any animal was seen again."""
+        return np.any(self.arrivals, axis=(0, 1))
+
+    @cached_property
     def caught(self) -> Array:
         """(tags, occasion, batch)."""
         back = self.arrivals
@@ -57,7 +62,7 @@ class Counts:
     def last(self) -> Array:
         """(tags, occasion, batch): released and never seen again."""
         out = self.departures
-        return self.released - np.stack([out[ONE_ONE], out[TWO_ONE] + out[TWO_TWO]])
+        return difference(self.released, np.stack([out[ONE_ONE], out[TWO_ONE] + out[TWO_TWO]]))
 
     def after(self, gap: int) -> Array:
         """(kind, batch): the recaptures that came `gap` intervals after release."""

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jstl.model.arrays import Array, Mask, members, ratio, scan, take
-from jstl.model.calculus import Smooth, recur
+from jstl.numerics.arrays import Array, Mask, batch_indices, ratio, recurrence, take
+from jstl.numerics.dual import Dual, dual_recurrence
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,16 @@ class Blocks:
     pooled: Mask  # (interval, batch): no animal enters in this interval
     ahead: Array  # (occasion, batch): first captures from here to the end of the block
     total: Array  # (occasion, batch): `ahead` where a block starts, 0 elsewhere
-    capture: Smooth
-    unseen: Smooth  # (interval, batch): (1 - p) φ, the chance to be missed and to live on
+    capture: Dual
+    unseen: Dual  # (interval, batch): (1 - p) φ, the chance to be missed and to live on
 
-    def catchable(self) -> Smooth:
+    def catchable(self) -> Dual:
         """(occasion, batch): an untagged animal's chance to be caught before its block ends."""
-        return recur(self.capture, self.unseen * self.pooled, len(self.first), backward=True)
+        return dual_recurrence(
+            self.capture, self.unseen * self.pooled, len(self.first), backward=True
+        )
 
-    def terms(self) -> list[tuple[Array, Smooth]]:
+    def terms(self) -> list[tuple[Array, Dual]]:
         """The (count, chance) terms for when, within its block, each first capture came."""
         if not self.pooled.any():
             return []
@@ -48,38 +50,38 @@ class Blocks:
         share = ratio(self.total, self.first.sum(axis=0))
         return np.einsum("tb,tb->b", self.total, np.log(share + (share == 0)))
 
-    def entrants(self) -> Smooth:
+    def entrants(self) -> Dual:
         """(occasion, batch): the animals first present at each occasion, N b."""
         k = len(self.first)
-        untagged = recur(self.total / self.catchable(), self.unseen * self.pooled, k)
+        untagged = dual_recurrence(self.total / self.catchable(), self.unseen * self.pooled, k)
         return untagged - (untagged[:-1] * self.unseen).delayed()
 
-    def influence(self, worth: Array) -> Array:
-        """How sum(worth * entrants) moves with each block's total: (..., occasion, batch)."""
-        net = worth.copy()
-        net[..., :-1, :] -= self.unseen.value * worth[..., 1:, :]
+    def influence(self, weights: Array) -> Array:
+        """How sum(weights * entrants) moves with each block's total: (..., occasion, batch)."""
+        net = weights.copy()
+        net[..., :-1, :] -= self.unseen.value * weights[..., 1:, :]
         carry = self.unseen.value * self.pooled
-        return scan(net, carry, backward=True) / self.catchable().value
+        return recurrence(net, carry, backward=True) / self.catchable().value
 
 
-def pool(first: Array, capture: Smooth, unseen: Smooth, slack: float = 0.0) -> Blocks:
+def pool(first: Array, capture: Dual, unseen: Dual, slack: float = 0.0) -> Blocks:
     """The best blocks for given rates. A relative violation below `slack` is let pass."""
     p = np.broadcast_to(capture.value, first.shape)
-    # At p = 1 the blocks must be those of p just below 1, or the slope there would be wrong.
+    # At p = 1 the blocks must be those of p just below 1, or the gradient there would be wrong.
     stay = np.maximum(unseen.value, 1e-100)
     untagged = first / p
     pooled: Mask = untagged[1:] < (1 - slack) * stay * untagged[:-1]
     ahead, total = first.copy(), first.copy()
 
-    rows = members(pooled.any(axis=0))
+    rows = batch_indices(pooled.any(axis=0))
     while len(rows):
         u, p_now, stay_now, joined = take(rows, first, p, stay, pooled)
         carry = stay_now * joined
-        ahead[:, rows] = sums = scan(u, joined, backward=True)
+        ahead[:, rows] = sums = recurrence(u, joined, backward=True)
         sums[1:] *= ~joined
         total[:, rows] = sums
-        untagged = scan(sums / scan(p_now, carry, backward=True), carry)
+        untagged = recurrence(sums / recurrence(p_now, carry, backward=True), carry)
         broken = (untagged[1:] < (1 - slack) * stay_now * untagged[:-1]) & ~joined
         pooled[:, rows] = joined | broken
-        rows = rows[members(broken.any(axis=0))]
+        rows = rows[batch_indices(broken.any(axis=0))]
     return Blocks(first, pooled, ahead, total, capture, unseen)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.model.arrays import Array
+from jstl.numerics.arrays import Array
 
 Z = 1.959963984540054  # the 97.5% point of the normal distribution
 

@@ -7,49 +7,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.model.arrays import Array, Index, fold, take
-from jstl.model.calculus import Smooth, Surface, log_sum, monomial, recur
 from jstl.model.counts import TWO_ONE, TWO_TWO, Counts
 from jstl.model.entry import Blocks, pool
-from jstl.model.rates import Layout, Rates
+from jstl.model.rates import Parameters, Rates
+from jstl.model.tags import TagLoss, retention_terms
+from jstl.numerics.arrays import Array, Index, difference, sum_if_constant, take
+from jstl.numerics.dual import Derivatives, Dual, dual_recurrence, log_sum, monomial
 
 
-class Tally(NamedTuple):
+class Exponents(NamedTuple):
     """How often each factor stands in the product of all histories: each (time, batch)."""
 
     first: Array  # first captures
     survived: Array  # φ
     recaught: Array  # p
     missed: Array  # 1 - p
-    kept: Array  # λ
-    shed: Array  # 1 - λ^d, by gap
+    carried: Array  # λ
+    paired: Array  # κ
+    shed: Array  # 1 - κ^d, by gap
     last_one: Array  # χ1
     last_two: Array  # χ2
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """One group's likelihood at given parameters, and the parts that estimates are made from."""
 
-    loglik: Surface
+    loglik: Derivatives
     rates: Rates
     blocks: Blocks
-    never_again: tuple[Smooth, Smooth]
+    never_again: tuple[Dual, Dual]
 
 
-def never_again(rates: Rates, occasions: int) -> tuple[Smooth, Smooth]:
+def never_again(rates: Rates, occasions: int) -> tuple[Dual, Dual]:
     """χ1 and χ2 (interval, batch): never seen after a release with one tag, or with two.
 
     An animal with two tags is seen again if either tag is, so its chance is twice that of one
-    tag less that of both, and both tags together act as one whose retention is λ².
+    tag less that of both, and both tags together act as one whose retention is λκ.
     """
-    phi, p, lam = rates
+    phi, p, tags = rates
     caught, missed = p[1:], 1 - p[1:]
 
-    def seen_again(lasts: Smooth) -> Smooth:
-        return recur(lasts * caught, (lasts * missed)[:-1], occasions - 1, backward=True)
+    def seen_again(lasts: Dual) -> Dual:
+        return dual_recurrence(lasts * caught, (lasts * missed)[:-1], occasions - 1, backward=True)
 
-    one = seen_again(phi_lam := phi * lam)
-    both = seen_again(phi_lam * lam)
+    tag_lasts = phi * tags.stays
+    one = seen_again(tag_lasts)
+    both = seen_again(tag_lasts * tags.partner_stays)
     chi_one = 1 - one
     return chi_one, chi_one - one + both
 
@@ -58,57 +61,60 @@ def never_again(rates: Rates, occasions: int) -> tuple[Smooth, Smooth]:
 class Likelihood:
     """The log-likelihood of a batch of one group's counts, as a function of its parameters."""
 
-    layout: Layout
-    tally: Tally
-    gaps: Array  # (gap, row of retention): the intervals that each gap in `tally.shed` spans
+    parameters: Parameters
+    exponents: Exponents
+    gaps: Array  # (gap, row of retention): the intervals that each gap in `exponents.shed` spans
 
     @classmethod
-    def of(cls, counts: Counts, layout: Layout) -> Likelihood:
-        rows = {rate: len(powers) for rate, powers in layout.powers.items()}
+    def of(cls, counts: Counts, parameters: Parameters) -> Likelihood:
+        rows = {rate: len(powers) for rate, powers in parameters.powers.items()}
         under_way = np.cumsum(counts.departures - counts.arrivals, axis=1)[:, :-1]
         survived = under_way.sum(axis=0)
         recaught = counts.arrivals.sum(axis=0)[1:]
         shed, gaps = _shed_by_gap(counts, rows["retention"])
         last = counts.last[:, :-1]
-        tally = Tally(
+        exponents = Exponents(
             first=counts.first.sum(axis=0),
-            survived=fold(survived, rows["survival"]),
-            recaught=fold(recaught, rows["capture"]),
-            missed=fold(survived - recaught, rows["capture"]),
-            kept=fold(survived + under_way[TWO_TWO], rows["retention"]),
+            survived=sum_if_constant(survived, rows["survival"]),
+            recaught=sum_if_constant(recaught, rows["capture"]),
+            missed=sum_if_constant(difference(survived, recaught), rows["capture"]),
+            carried=sum_if_constant(survived, rows["retention"]),
+            paired=sum_if_constant(under_way[TWO_TWO], rows["retention"]),
             shed=shed,
             last_one=last[0],
             last_two=last[1],
         )
-        return cls(layout, tally, gaps)
+        return cls(parameters, exponents, gaps)
 
     def take(self, rows: Index) -> Likelihood:
-        return Likelihood(self.layout, Tally(*take(rows, *self.tally)), self.gaps)
+        return Likelihood(self.parameters, Exponents(*take(rows, *self.exponents)), self.gaps)
 
-    def at(self, own: Array, slack: float = 0.0) -> Point:
+    def at(self, own: Array, slack: float = 0.0) -> Evaluation:
         """Evaluate at the log rates `own` (parameter, batch). `slack` is that of `pool`."""
-        n, layout = self.tally, self.layout
-        phi, p, lam = rates = layout.rates(own)
+        n, parameters = self.exponents, self.parameters
+        rates = parameters.rates(own)
+        phi, p, tags = rates
         q = 1 - p
         lam_over_gap = monomial(
-            own, self.gaps @ layout.powers["retention"], self.gaps @ layout.offset["retention"]
+            own,
+            self.gaps @ parameters.powers["retention"],
+            self.gaps @ parameters.offset["retention"],
         )
-        chi_one, chi_two = never_again(rates, layout.occasions)
+        chi_one, chi_two = never_again(rates, parameters.occasions)
         blocks = pool(n.first, p, q[:-1] * phi, slack)
         value, gradient, hessian = log_sum(
             [
                 (n.survived, phi),
                 (n.recaught, p[1:]),
                 (n.missed, q[1:]),
-                (n.kept, lam),
-                (n.shed, 1 - lam_over_gap),
+                *retention_terms(tags, TagLoss(lam_over_gap), n.carried, n.paired, n.shed),
                 (n.last_one, chi_one),
                 (n.last_two, chi_two),
                 *blocks.terms(),
             ]
         )
-        loglik = Surface(value + blocks.between(), gradient, hessian)
-        return Point(loglik, rates, blocks, (chi_one, chi_two))
+        loglik = Derivatives(value + blocks.between(), gradient, hessian)
+        return Evaluation(loglik, rates, blocks, (chi_one, chi_two))
 
 
 def _shed_by_gap(counts: Counts, retention_rows: int) -> tuple[Array, Array]:

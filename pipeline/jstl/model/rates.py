@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.model.arrays import Array, Index
-from jstl.model.calculus import Smooth, monomial
+from jstl.model.tags import TagLoss
+from jstl.numerics.arrays import Array, Index
+from jstl.numerics.dual import Dual, monomial
 
 RATES = ("survival", "capture", "retention")
 LOG_ZERO = float(np.log(1e-10))  # stands for a rate of 0
@@ -27,12 +28,19 @@ class Form:
 
 @dataclass(frozen=True)
 class Model:
-    """With `intervals`, the times between occasions, survival and retention are per unit time."""
+    """What is fitted. It holds nothing of any data set."""
 
     survival: Form = Form()
     capture: Form = Form()
     retention: Form = Form()
-    intervals: tuple[float, ...] | None = None
+
+    @property
+    def forms(self) -> dict[str, Form]:
+        return {rate: getattr(self, rate) for rate in RATES}
+
+    @property
+    def by_group(self) -> bool:
+        return any(form.by_group for form in self.forms.values())
 
 
 class Label(NamedTuple):
@@ -44,22 +52,29 @@ class Label(NamedTuple):
 
 
 class Rates(NamedTuple):
-    survival: Smooth  # (interval, batch)
-    capture: Smooth  # (occasion, batch)
-    retention: Smooth  # (interval, batch)
+    survival: Dual  # (interval, batch)
+    capture: Dual  # (occasion, batch)
+    tags: TagLoss[Dual]  # (interval, batch)
 
 
-class Layout:
+class Parameters:
     """A model's parameters for given numbers of occasions and groups.
 
     Each group sees only its own parameters, x[index[group]], and in the same order. A rate is
-    then exp(powers @ own + offset), with a single row if it is the same at all times.
+    then exp(powers @ own + offset), with a single row if it is the same at all times. With
+    `intervals`, the times between occasions, survival and retention are per unit of time.
     """
 
-    def __init__(self, model: Model, occasions: int, groups: int = 1) -> None:
+    def __init__(
+        self,
+        model: Model,
+        occasions: int,
+        groups: int = 1,
+        intervals: tuple[float, ...] | None = None,
+    ) -> None:
         self.model, self.occasions = model, occasions
-        forms: dict[str, Form] = {rate: getattr(model, rate) for rate in RATES}
-        lengths = np.array(model.intervals or [1.0] * (occasions - 1))
+        forms = model.forms
+        lengths = np.array(intervals or [1.0] * (occasions - 1))
         durations = {"survival": lengths, "capture": np.ones(occasions), "retention": lengths}
         own = [
             (rate, time)
@@ -98,9 +113,5 @@ class Layout:
 
     def rates(self, own: Array) -> Rates:
         """One group's rates from its own parameters (parameter, batch)."""
-        return Rates(*(monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES))
-
-    def direction(self, rate: str) -> Array:
-        """(parameter): the direction in which this rate grows by the same factor at all times."""
-        along = np.array([label.rate == rate for label in self.labels]) * self.spans
-        return along / np.mean(self.model.intervals or 1.0)
+        phi, p, lam = (monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES)
+        return Rates(phi, p, TagLoss(lam))

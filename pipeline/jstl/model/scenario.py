@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jstl.model.arrays import Array, scan
+from jstl.model.tags import TagLoss
+from jstl.numerics.arrays import Array, recurrence
 
 PARAMETERS = ("survival", "capture", "retention", "superpopulation")
-ANALYSES = ("R", "R'", "corrected")
 FACTORS = (
     "superpopulation",
     "occasions",
@@ -21,6 +21,8 @@ FACTORS = (
 
 @dataclass(frozen=True)
 class Scenario:
+    """What is true. A new factor needs a default that leaves the process as it is."""
+
     superpopulation: int
     occasions: int
     double_tagged: float
@@ -37,7 +39,11 @@ class Scenario:
         return weights / weights.sum()
 
     @property
+    def tag_loss(self) -> TagLoss[Array]:
+        return TagLoss(np.array(self.retention))
+
+    @property
     def abundance(self) -> Array:
         """The expected N[j] (occasion)."""
         entrants = self.superpopulation * self.entry_shares[:, None]
-        return scan(entrants, np.array([[self.survival]]))[:, 0]
+        return recurrence(entrants, np.array([[self.survival]]))[:, 0]

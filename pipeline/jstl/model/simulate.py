@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.model.arrays import Array
 from jstl.model.counts import ONE_ONE, TWO_ONE, TWO_TWO, Counts
 from jstl.model.scenario import Scenario
+from jstl.numerics.arrays import Array
 
 # Shares animals (...) among outcomes (outcome), giving (..., outcome). The last outcome takes
 # whatever chance is left, as in `Generator.multinomial`.
@@ -87,12 +87,16 @@ def _fates_after_release(scenario: Scenario) -> tuple[Array, Array]:
 
     That event is a recapture, or with no tags left, the loss of the last one while alive.
     """
-    phi, p, lam = scenario.survival, scenario.capture, scenario.retention
+    phi, p = scenario.survival, scenario.capture
     gap = np.arange(1, scenario.occasions)
     present = phi**gap * (1 - p) ** (gap - 1)
-    kept, kept_before = lam**gap, lam ** (gap - 1)
-    one = [kept_before - kept, p * kept]
-    two = [(1 - kept) ** 2 - (1 - kept_before) ** 2, p * 2 * kept * (1 - kept), p * kept**2]
+    tags, before = scenario.tag_loss.over(gap), scenario.tag_loss.over(gap - 1)
+    one = [before.stays - tags.stays, p * tags.stays]
+    two = [
+        tags.both_fall - before.both_fall,
+        p * 2 * tags.stays * (1 - tags.partner_stays),
+        p * tags.both_stay,
+    ]
     return np.transpose(present * one), np.transpose(present * two)
 
 

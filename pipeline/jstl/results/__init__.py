@@ -1,1 +1,1 @@
-"""Cube, to measures, to tables, figures and the report."""
+"""A cube, to its performance measures, as data."""

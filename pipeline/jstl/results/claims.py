@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.model.arrays import Array
+from jstl.numerics.arrays import Array
 from jstl.results.digest import RATES, Digest
 
 

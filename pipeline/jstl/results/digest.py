@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jstl.errors import InputError
+from jstl.inference.analyses import ANALYSES
 from jstl.model import rates
-from jstl.model.arrays import Array
+from jstl.model.scenario import PARAMETERS
+from jstl.numerics.arrays import Array
 from jstl.output import figure
+from jstl.results.cuts import with_all_dimensions
 from jstl.results.measures import SUBJECTS, batches, computed, measures
+from jstl.results.select import Source, select
 from jstl.results.summary import scenario_table
 
 RATES = list(rates.RATES)  # pandas takes a tuple for one name
@@ -27,8 +32,21 @@ class Digest:
     _measures: dict[str, xr.Dataset] = field(default_factory=dict)  # shared with every part
 
     @classmethod
-    def of(cls, cube: xr.Dataset) -> Digest:
-        return cls(cube, scenario_table(cube))
+    def of(cls, source: Source) -> Digest:
+        cube = with_all_dimensions(select(source)).sortby("occasion")
+        for dim, labels in (("analysis", ANALYSES), ("parameter", PARAMETERS)):
+            lost = [label for label in labels if label not in cube.indexes[dim]]
+            if lost:
+                raise InputError(
+                    f"figures and reports compare every {dim}, and this cube lacks "
+                    f"{' and '.join(lost)}: select by factors or occasions, or use jstl.summary"
+                )
+        scenarios = scenario_table(cube)
+        # A scenario has no true entry if it is wholly masked, or ends before the chosen occasions.
+        left = computed(cube[["true_entry"]])["true_entry"].notnull().any("occasion").to_numpy()
+        if not left.any():
+            raise InputError("no scenario is left to show: all are masked, or lack these occasions")
+        return cls(cube, scenarios[left])
 
     def part(self, scenarios: pd.DataFrame) -> Digest:
         return Digest(self.cube, scenarios, self._measures)

@@ -6,16 +6,27 @@ import numpy as np
 import xarray as xr
 
 from jstl.errors import InputError, choices
-from jstl.model.arrays import Array
-from jstl.model.fit import Status
 from jstl.model.intervals import log_interval
+from jstl.model.maximum import Status
 from jstl.model.scenario import FACTORS
+from jstl.numerics import montecarlo
+from jstl.numerics.arrays import Array
 from jstl.results import performance
+from jstl.results.cuts import require, unmasked
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, select
 from jstl.study.cube import damage
+from jstl.study.schema import RESULTS
+from jstl.wording import argument
 
-SUBJECTS = ("parameters", "abundance", "status", "recycled_fraction")
+# What can be measured, and the variables that it takes.
+_NEEDED = {
+    "parameters": ("estimate", "se", "lower", "upper", "truth", "forecast"),
+    "abundance": ("abundance", "abundance_se", "true_abundance", "forecast_abundance"),
+    "status": ("status",),
+    "recycled_fraction": ("recycled_fraction",),
+}
+SUBJECTS = tuple(_NEEDED)
 
 _FIELDS = ("value", "mcse", "n")
 _BLOCK = 20_000  # replicates that one thread holds at a time
@@ -23,15 +34,38 @@ _BATCH = 200_000  # and that all threads do
 
 
 def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
-    """The `value`, `mcse` and `n` of each measure, computed when you ask for the numbers.
+    """Measure a cube's estimates against the truth, lazily.
 
-    `of` is "parameters", "abundance" (by occasion), "status" (the share of fits that ended in
-    each way) or "recycled_fraction". Replicates that are not done are left out, and so is
-    "relative_bias_difference" if the cube has no R' to take it from.
+    Replicates that are not done are left out, and so is what you have masked with ``where``.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube, or a part of one.
+    of : {"parameters", "abundance", "status", "recycled_fraction"}
+        The three rates and N; abundance by occasion; the share of fits that ended in each way; or
+        the share of each occasion's catch that was recycled.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value`, `mcse` and `n` of each `measure`, computed when you ask for the numbers. It has
+        "relative_bias_difference" only if the cube has R' to take it from.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> bias = jstl.measures(cube).sel(measure="relative_bias", parameter="superpopulation")
+    >>> dict(bias.value.compute().sizes)
+    {'scenario': 12, 'analysis': 3}
     """
-    if of not in SUBJECTS:
-        raise InputError(f"there are no measures of {of!r}: {choices(of, SUBJECTS)}")
+    if not isinstance(of, str) or of not in SUBJECTS:
+        raise InputError(f"{argument('of', of)}: {choices(of, SUBJECTS)}")
     cube = select(cube)
+    require(cube, ["done", *_NEEDED[of]])
+    cube = unmasked(cube[["done", *_NEEDED[of]]])
+    if any("replicate" not in cube[name].dims for name in cube if name in RESULTS):
+        raise InputError("the cube has lost its replicate dimension, which measures are taken over")
     factors = {name: value.variable for name, value in cube.coords.items() if name in FACTORS}
     found = _measures(cube.drop_vars(factors), of)  # else xarray compares them at every step
     return found.assign_coords(factors)
@@ -47,19 +81,13 @@ def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
         return _over_replicates(_status_shares, tuple(Status.__members__), [usable("status")])
     if of == "recycled_fraction":
         return _over_replicates(_mean_alone, ("mean",), [usable(of)])
-    if of == "abundance":
-        estimate, se = usable("abundance"), usable("abundance_se")
-        kernel, given, fixed = (
-            _of_abundance,
-            [estimate, se],
-            ["true_abundance", "forecast_abundance"],
-        )
-    else:
-        given = [usable(name) for name in ("estimate", "se", "lower", "upper")]
-        kernel, estimate, fixed = performance.performance, given[0], ["truth", "forecast"]  # type: ignore[assignment]
+    kernel: Callable[..., Array] = _of_abundance if of == "abundance" else performance.performance
+    *estimated, truth, forecast = _NEEDED[of]
+    given = [usable(name) for name in estimated]
+    estimate = given[0]
     paired = "analysis" in estimate.dims and "R'" in estimate["analysis"].to_numpy().tolist()
     baseline = estimate.sel(analysis="R'", drop=True) if paired else estimate
-    found = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[name] for name in fixed])
+    found = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[truth], cube[forecast]])
     return found if paired else found.drop_sel(measure="relative_bias_difference")
 
 
@@ -107,9 +135,9 @@ def _of_abundance(estimate: Array, se: Array, *others: Array) -> Array:
 
 
 def _status_shares(status: Array) -> Array:
-    shares = [performance.share(np.where(np.isnan(status), np.nan, status == s)) for s in Status]
+    shares = [montecarlo.share(np.where(np.isnan(status), np.nan, status == s)) for s in Status]
     return np.stack(shares, axis=-2)
 
 
 def _mean_alone(values: Array) -> Array:
-    return performance.mean(values)[..., None, :]
+    return montecarlo.mean(values)[..., None, :]

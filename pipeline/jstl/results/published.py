@@ -5,15 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jstl.model.arrays import Array
-from jstl.model.scenario import FACTORS
+from jstl.numerics.arrays import Array
 from jstl.results.digest import Digest
-from jstl.results.tables import Table
 from jstl.study.config import load_study
 
 FACTOR = 4 / 3  # the agreement asked of SEs, SDs and RMSEs from 100 replicates each
 
-_KEYS = list(FACTORS[:-1])
+# The factors that the paper varied.
+KEYS = ["superpopulation", "occasions", "double_tagged", "survival", "capture", "retention"]
 
 
 def published(name: str) -> pd.DataFrame:
@@ -22,9 +21,9 @@ def published(name: str) -> pd.DataFrame:
 
 def paper_scenarios(digest: Digest) -> Digest:
     """The scenarios that the paper ran and that have results, with or without early deaths."""
-    theirs = {tuple(getattr(s, name) for name in _KEYS) for s in load_study("paper").scenarios}
+    theirs = {tuple(getattr(s, name) for name in KEYS) for s in load_study("paper").scenarios}
     rows = digest.scenarios
-    same = np.array([row in theirs for row in rows[_KEYS].itertuples(index=False, name=None)])
+    same = np.array([row in theirs for row in rows[KEYS].itertuples(index=False, name=None)])
     same &= digest.size("relative_bias")[2] > 0
     return digest.part(rows[same & (rows["entry"] == "equal" if "entry" in rows else True)])
 
@@ -33,7 +32,7 @@ def precision_cells(digest: Digest) -> pd.DataFrame:
     """The usable cells of Web Tables 1-16, with `published`, `ours` and whether they `agree`."""
     table = published("precision").fillna({"defect": ""})
     cells = table[table["converged"] == "yes"].melt(
-        [*_KEYS, "parameter", "analysis", "defect"], ["se", "sd", "rmse"], "measure", "published"
+        [*KEYS, "parameter", "analysis", "defect"], ["se", "sd", "rmse"], "measure", "published"
     )
     spoilt = [row.measure in row.defect.split() for row in cells.itertuples()]
     cells = cells[~np.array(spoilt)].drop(columns="defect").replace({"measure": {"se": "mean_se"}})
@@ -41,39 +40,26 @@ def precision_cells(digest: Digest) -> pd.DataFrame:
     return cells.assign(agree=(cells["ours"] / cells["published"]).between(1 / FACTOR, FACTOR))
 
 
-def main_table(digest: Digest, suffix: str) -> Table:
-    cells = _beside(digest, published("relative_bias").assign(measure="relative_bias"))
-    caption = "The paper's main table: relative bias, theirs and ours (Monte Carlo SE)."
-    table = Table(f"published-bias{suffix}", caption, cells[[*_KEYS, "parameter", "analysis"]])
-    table.add("published", cells["relative_bias"].to_numpy(), digits=2)
-    table.add("ours", cells["ours"].to_numpy(), cells["mcse"].to_numpy())
-    return table
+def bias_cells(digest: Digest) -> pd.DataFrame:
+    """The paper's main table, with `published`, `ours` and its `mcse`."""
+    cells = published("relative_bias").rename(columns={"relative_bias": "published"})
+    return _beside(digest, cells.assign(measure="relative_bias"))
 
 
-def precision_table(cells: pd.DataFrame, suffix: str) -> Table:
-    caption = "The usable cells of Web Tables 1–16, theirs and ours (Monte Carlo SE)."
-    labels = cells[[*_KEYS, "parameter", "analysis", "measure"]]
-    table = Table(f"published-precision{suffix}", caption, labels)
-    table.add("published", cells["published"].to_numpy(), digits=4)
-    table.add("ours", cells["ours"].to_numpy(), cells["mcse"].to_numpy(), digits=4)
-    return table
-
-
-def recycled_table(digest: Digest, suffix: str) -> Table:
-    cells = _located(digest, published("recycled_fraction"))
+def recycled_cells(digest: Digest) -> pd.DataFrame:
+    """Web Tables 17-19, with `published`, `ours` and its `mcse`."""
+    cells = published("recycled_fraction").rename(columns={"recycled_fraction": "published"})
+    occasions = digest.cube.indexes["occasion"]
+    cells = _located(digest, cells[cells["occasion"].isin(occasions)])
     value, mcse, _ = digest.get("mean", "recycled_fraction")
-    place = cells["row"].to_numpy(int), cells["occasion"].to_numpy(int) - 1
-    caption = "The recycled fraction: one run in Web Tables 17–19, and our mean (Monte Carlo SE)."
-    table = Table(f"published-recycled{suffix}", caption, cells[[*_KEYS, "occasion"]])
-    table.add("published", cells["recycled_fraction"].to_numpy(), digits=2)
-    table.add("ours", value[place], mcse[place])
-    return table
+    place = cells["row"].to_numpy(int), occasions.get_indexer(cells["occasion"])
+    return cells.assign(ours=value[place], mcse=mcse[place])
 
 
 def _located(digest: Digest, cells: pd.DataFrame) -> pd.DataFrame:
     """The cells whose scenario is in `digest`, with its `row` there."""
-    ours = digest.scenarios[_KEYS].assign(row=np.arange(len(digest.scenarios)))
-    return cells.astype({"double_tagged": float}).merge(ours, on=_KEYS)
+    ours = digest.scenarios[KEYS].assign(row=np.arange(len(digest.scenarios)))
+    return cells.astype({"double_tagged": float}).merge(ours, on=KEYS)
 
 
 def _beside(digest: Digest, cells: pd.DataFrame) -> pd.DataFrame:

@@ -7,20 +7,40 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from jstl.checks import builtin, file_path
 from jstl.errors import InputError, choices
-from jstl.model.arrays import Mask
+from jstl.numerics.arrays import Mask
 from jstl.study.cube import open_cube
+from jstl.wording import argument
 
 Source = xr.Dataset | str | Path
 
 
 def select(cube: Source, **where: Any) -> xr.Dataset:
-    """The part of a cube, or of its measures, that has these values. No dimension is dropped.
+    """Choose part of a cube, or of its measures, by value. No dimension is dropped.
 
-    Each name is a factor or a dimension, and each value is one value or a list of them:
-    `select(cube, survival=0.9, retention=[0.2, 0.5], analysis="R")`.
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube, a part of one, or what `measures` gives.
+    **where : value or list
+        The values to keep of any coordinate: a factor such as `survival`, or a dimension such as
+        `analysis`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The part that has all these values.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.select(cube, survival=0.9, retention=[0.2, 0.5]).retention.values.tolist()
+    [0.2, 0.5, 0.2, 0.5]
     """
-    whole = cube if isinstance(cube, xr.Dataset) else open_cube(cube)
+    if isinstance(cube, xr.DataArray):
+        raise InputError(f"{argument('cube')} needs a whole cube, and not one variable of it")
+    whole = cube if isinstance(cube, xr.Dataset) else open_cube(file_path("cube", cube))
     known = [str(name) for name, coordinate in whole.coords.items() if coordinate.ndim == 1]
     chosen: dict[str, Mask] = {}
     for name, wanted in where.items():
@@ -36,7 +56,8 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
 
 
 def _each(wanted: Any) -> list[Any]:
-    return list(wanted) if isinstance(wanted, set | list | tuple) else np.ravel(wanted).tolist()
+    wanted = builtin(list(wanted) if isinstance(wanted, set) else wanted)
+    return [one for part in wanted for one in _each(part)] if isinstance(wanted, list) else [wanted]
 
 
 def matches(name: str, values: NDArray[Any], wanted: Any) -> Mask:

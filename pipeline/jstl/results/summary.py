@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from jstl.errors import InputError
-from jstl.model.fit import Status
-from jstl.model.scenario import ANALYSES, FACTORS, PARAMETERS
+from jstl.inference.analyses import ANALYSES
+from jstl.model.maximum import Status
+from jstl.model.scenario import FACTORS, PARAMETERS
+from jstl.results.cuts import with_all_dimensions
 from jstl.results.measures import SUBJECTS, batches, computed, measures
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, matches, select
@@ -18,16 +20,34 @@ COLUMNS = ("analysis", "parameter", "occasion", "measure", "value", "mcse", "n")
 
 
 def summary(cube: Source, **where: Any) -> pd.DataFrame:
-    """All the measures as a tidy table, the one that `jstl summary --csv` writes.
+    """Tabulate a cube's performance measures, as ``jstl summary --csv`` does.
 
-    `where` takes factors, as `select` does, and analysis, parameter, occasion and measure.
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube, or a part of one. What you have masked with ``where`` is left out.
+    **where : value or list
+        The rows to keep, by any of the cube's factors, as in `select`, or by `analysis`,
+        `parameter`, `occasion` or `measure`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The factors, then `analysis`, `parameter`, `occasion`, `measure`, `value`, `mcse` and `n`.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> rows = jstl.summary(cube, parameter="superpopulation", analysis="R", measure="bias")
+    >>> len(rows), bool(rows.value.max() > 1000)
+    (12, True)
     """
     return pd.concat(summary_parts(cube, where), ignore_index=True)
 
 
 def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
     """`summary`, a few scenarios at a time. The index is the scenario's number."""
-    cube = _with_all_dimensions(select(source))
+    cube = with_all_dimensions(select(source))
     uneven = "entry" in scenario_table(cube)
     cube = select(cube, **{name: value for name, value in where.items() if name not in COLUMNS[:4]})
     levels = {
@@ -50,7 +70,8 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
         for name, values in wanted.items():
             rows = rows[rows[name].isin(values)]
         table = scenario_table(part, uneven).join(rows.sort_index(kind="stable"), how="inner")
-        if len(table := table[~(table["occasion"] > table["occasions"]).fillna(False)]):
+        table = table[~(table["occasion"] > table["occasions"]).fillna(False)]
+        if len(table):
             empty = False
             yield table
     if empty:
@@ -66,14 +87,14 @@ def scenario_table(cube: xr.Dataset, with_entry: bool = False) -> pd.DataFrame:
         {name: cube[name].to_numpy() for name in FACTORS}, index=cube["scenario"].to_numpy()
     )
     entry = computed(cube[["true_entry"]])["true_entry"].transpose("scenario", ...).to_numpy()
-    even = (np.isclose(entry, 1 / table[["occasions"]].to_numpy(), 1e-9, 0) | np.isnan(entry)).all(
-        1
-    )
+    equal_share = 1 / table[["occasions"]].to_numpy()
+    even = (np.isclose(entry, equal_share, 1e-9, 0) | np.isnan(entry)).all(axis=1)
     if with_entry or not even.all():
         table["entry"] = [
             "equal" if flat else " ".join(f"{b:.4g}" for b in row[~np.isnan(row)])
             for row, flat in zip(entry, even, strict=True)
         ]
+        table.loc[np.isnan(entry).all(axis=1), "entry"] = "unknown"  # masked, or cut away
     return table
 
 
@@ -83,12 +104,6 @@ def partial_note(cube: xr.Dataset) -> str:
     if done == cube["done"].size:
         return ""
     return f"This cube is partial: {done:,} of {cube['done'].size:,} replicates are done."
-
-
-def _with_all_dimensions(cube: xr.Dataset) -> xr.Dataset:
-    if lost := [dim for dim in ("scenario", "replicate", *COLUMNS[:3]) if dim not in cube.dims]:
-        raise InputError(f"the cube has lost its {lost[0]} dimension: choose with jstl.select")
-    return cube
 
 
 def _tidy(cube: xr.Dataset, of: str) -> pd.DataFrame:

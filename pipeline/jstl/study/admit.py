@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.errors import InputError
+from jstl.model.streams import fingerprint
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import Study
 from jstl.study.cube import Cube
-from jstl.study.streams import fingerprint
 from jstl.version import __version__
+from jstl.wording import argument
 
 MOST_FILES = 1_000_000
 
@@ -45,10 +46,11 @@ def admit(study: Study, path: Path) -> Admission:
     folder = next(parent for parent in [path, *path.parents] if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a folder that you may write in")
-    if (needed := (total - done) * each) > (free := shutil.disk_usage(folder).free):
+    needed, free = (total - done) * each, shutil.disk_usage(folder).free
+    if needed > free:
         raise InputError(
             f"{path} needs up to {_size(needed)} of disk space, and only {_size(free)} is free: "
-            "make room, or choose another --out"
+            f"make room, or choose another {argument('out')}"
         )
     cost = (
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
@@ -63,14 +65,18 @@ def _own_cube(study: Study, path: Path) -> Cube | None:
     try:
         cube = Cube.open(path)
     except InputError as error:
-        raise InputError(f"{error}. It is left as it is: choose another --out") from None
+        raise InputError(
+            f"{error}. It is left as it is: choose another {argument('out')}"
+        ) from None
     if cube.study.seed != study.seed:
         differs = f"its seed is {cube.study.seed}, not {study.seed}"
     elif set(cube.study.scenarios) != set(study.scenarios):
         differs = "its scenarios differ"
     else:
         return cube
-    raise InputError(f"{path} holds a different study ({differs}): choose another --out")
+    raise InputError(
+        f"{path} holds a different study ({differs}): choose another {argument('out')}"
+    )
 
 
 def _check_versions(cube: Cube) -> list[str]:
@@ -79,7 +85,7 @@ def _check_versions(cube: Cube) -> list[str]:
     if cube.attrs["streams"] != fingerprint():
         raise InputError(
             f"{cube.path} was begun with {began}, and {now} draw other random numbers: "
-            "go on with those versions, or start again with another --out"
+            f"go on with those versions, or start again with another {argument('out')}"
         )
     if began == now:
         return []

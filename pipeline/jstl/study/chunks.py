@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jstl.model.streams import BLOCK
 from jstl.study.config import Study
 from jstl.study.schema import RESULTS, VARIABLES, sizes
-from jstl.study.streams import BLOCK
 
 
 class Chunk(NamedTuple):

@@ -4,16 +4,16 @@ import itertools
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from jstl.checks import Written, builtin, file_path, whole_number
 from jstl.errors import InputError, choices
-from jstl.model.factors import entry_shares, factor, whole_number
+from jstl.model.factors import checked_seed, entry_shares, factor
 from jstl.model.scenario import FACTORS, Scenario
 from jstl.text import decode, read_bytes
+from jstl.wording import argument
 
 MOST_SCENARIOS = 200_000
 MOST_REPLICATES = 1_000_000
@@ -22,6 +22,7 @@ Config = str | Path | Mapping[str, Any]
 
 _KEYS = ("name", "seed", "replicates", "grid")
 _GRID_KEYS = (*FACTORS, "entry")
+_DEFAULTS = {each.name: each.default for each in fields(Scenario) if each.default is not MISSING}
 _SYMBOLS = {
     **dict.fromkeys(["phi", "φ", "ϕ"], "survival"),
     **dict.fromkeys(["lambda", "lam", "λ"], "retention"),
@@ -50,8 +51,9 @@ class Study:
 
 def find_config(source: str | Path) -> Path:
     """The file of a study that is given by its path or by a shipped name."""
-    if Path(source).exists() and not Path(source).is_dir():
-        return Path(source).absolute()
+    file = file_path("config", source)
+    if file.exists() and not file.is_dir():
+        return file.absolute()
     here = Path(__file__).parent
     folder = (
         here / "shipped" if (here / "shipped").is_dir() else here.parents[2] / "configs/studies"
@@ -64,7 +66,7 @@ def find_config(source: str | Path) -> Path:
 
 def load_study(source: Config, replicates: int | None = None) -> Study:
     """A study from a file, a shipped name or a mapping, perhaps with other `replicates`."""
-    override = {} if replicates is None else {"replicates": _replicates(replicates)}
+    override = {} if replicates is None else {"replicates": _replicates(replicates, argument)}
     if isinstance(source, Mapping):
         return _study({"name": "study", **source, **override})
     path = find_config(source)
@@ -77,8 +79,12 @@ def load_study(source: Config, replicates: int | None = None) -> Study:
         raise InputError(f"{source}: {error}") from None
 
 
-def _replicates(value: object) -> int:
-    return whole_number("replicates", value, 1, MOST_REPLICATES)
+def _replicates(value: object, written: Written) -> int:
+    return whole_number("replicates", value, 1, MOST_REPLICATES, written)
+
+
+def _key(place: str = "") -> Written:
+    return lambda name, value: f"{name} = {value!r}{place}"
 
 
 def _study(config: Mapping[str, Any]) -> Study:
@@ -103,8 +109,8 @@ def _study(config: Mapping[str, Any]) -> Study:
         )
     return Study(
         name=config["name"],
-        seed=whole_number("seed", config.get("seed", 0), 0, 2**63 - 1),
-        replicates=_replicates(config.get("replicates", 100)),
+        seed=checked_seed(config.get("seed", 0), _key()),
+        replicates=_replicates(config.get("replicates", 100), _key()),
         grids=grids,
         scenarios=tuple(dict.fromkeys(itertools.chain.from_iterable(map(_scenarios, grids)))),
     )
@@ -120,22 +126,22 @@ def _grid(table: object, place: str) -> dict[str, Any]:
         if key not in _GRID_KEYS:
             meant = _SYMBOLS.get(str(key).lower(), key)
             raise InputError(f"unknown key {key!r}{place}: {choices(meant, _GRID_KEYS)}")
-    table = dict(table)
-    table.setdefault("deaths_before_first_capture", True)
-    if missing := [name for name in FACTORS if name not in table]:
+    table = {**_DEFAULTS, **table}
+    missing = [name for name in FACTORS if name not in table]
+    if missing:
         raise InputError(f"no {', '.join(missing)}{place}: give each a value or a list of values")
 
     grid = {}
     for name in FACTORS:
-        given = table[name]
-        values = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
-        if not len(values):
+        given = builtin(table[name])
+        values = given if isinstance(given, list) else [given]
+        if not values:
             raise InputError(f"{name} = []{place} leaves the grid empty: give at least one value")
-        grid[name] = list(dict.fromkeys(factor(name, value, place) for value in values))
+        grid[name] = list(dict.fromkeys(factor(name, value, _key(place)) for value in values))
     if table.get("entry") is not None:
         for occasions in grid["occasions"]:
-            entry_shares(table["entry"], occasions, place)
-        grid["entry"] = [float(weight) for weight in table["entry"]]
+            entry_shares(table["entry"], occasions, _key(place))
+        grid["entry"] = [float(weight) for weight in builtin(table["entry"])]
     return grid
 
 

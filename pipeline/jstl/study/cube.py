@@ -14,17 +14,19 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import LocalStore
 
+from jstl.checks import file_path
 from jstl.errors import InputError
 from jstl.model.scenario import FACTORS
+from jstl.model.streams import fingerprint
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
 from jstl.study.frame import write_frame, write_values
 from jstl.study.schema import (
     FORMAT_VERSION,
     RESULTS,
-    VARIABLES,
+    Variable,
+    in_format,
 )
-from jstl.study.streams import fingerprint
 from jstl.version import __version__
 
 if TYPE_CHECKING:
@@ -32,18 +34,37 @@ if TYPE_CHECKING:
 
 
 def open_cube(path: str | Path) -> xr.Dataset:
-    """Open a cube lazily, as an xarray Dataset. Replicates that are not `done` hold no results."""
+    """Open a cube, lazily.
+
+    Parameters
+    ----------
+    path : path
+        The cube's folder. It may be partial, or still being written.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results by scenario, replicate and analysis. Replicates that are not `done` hold none.
+
+    Examples
+    --------
+    >>> _ = jstl.run("quick", "quick.zarr", progress=False)
+    >>> jstl.open_cube("quick.zarr").estimate.dims
+    ('scenario', 'replicate', 'analysis', 'parameter')
+    """
     import xarray as xr
 
-    cube = Cube.open(Path(path).expanduser())
+    cube = Cube.open(file_path("path", path))
     # Zarr reads a missing file as fill values, which would pass for fits with no estimate.
     flagged, whole = cube.written()
-    if lost := len(flagged - whole) + len(cube.missing_frame()):
+    lost = len(flagged - whole) + len(cube.missing_frame())
+    if lost:
         raise damage(path, f"files of {lost} chunk(s) are missing")
     try:
         # Given a path, xarray would pass on text, which Zarr cuts at # or ? as if it were a URL.
         dataset = xr.open_zarr(LocalStore(cube.path, read_only=True), consolidated=True)
-        return dataset.assign_coords({name: dataset[name].variable.compute() for name in FACTORS})
+        factors = [name for name in FACTORS if name in cube.variables]
+        return dataset.assign_coords({name: dataset[name].variable.compute() for name in factors})
     except (RuntimeError, ValueError) as error:
         raise damage(path, error) from None
 
@@ -72,8 +93,10 @@ def read_attributes(path: Path) -> dict[str, Any]:
 def write_chunk(path: Path, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
     """Data first and `done` last, so that a kill at any moment leaves nothing false."""
     group = _group(path)
-    for name in RESULTS:
-        write_values(group[name], chunk.region, True if name == "done" else values[name])
+    for name in in_format(group.attrs["format_version"], RESULTS):
+        if name != "done":
+            write_values(group[name], chunk.region, values[name])
+    write_values(group["done"], chunk.region, True)
 
 
 @dataclass(frozen=True)
@@ -84,12 +107,20 @@ class Cube:
     attrs: Mapping[str, Any]
     group: Any
 
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return in_format(self.attrs["format_version"])
+
+    @property
+    def results(self) -> dict[str, Variable]:
+        return in_format(self.attrs["format_version"], RESULTS)
+
     @classmethod
     def open(cls, path: Path) -> Cube:
         attrs = read_attributes(path)
         try:
             group = _group(path)
-            arrays = {name: group[name] for name in VARIABLES}
+            arrays = {name: group[name] for name in in_format(attrs["format_version"])}
             study = load_study(json.loads(attrs["config"]))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole jstl cube: {error!r}") from None
@@ -140,13 +171,13 @@ class Cube:
             return {".".join(file.name.split(".")[1:3]) for file in files}
 
         flagged = keys("done")  # first, because a running worker writes it last
-        return flagged, flagged.intersection(*map(keys, RESULTS))
+        return flagged, flagged.intersection(*map(keys, self.results))
 
     def missing_frame(self) -> list[str]:
         """The variables that lack their metadata, or values that follow from the config."""
         return [
             name
-            for name, variable in VARIABLES.items()
+            for name, variable in self.variables.items()
             if not (self.path / name / "zarr.json").exists()
             or not (
                 name in RESULTS or (self.path / name / ("c" + ".0" * len(variable.dims))).exists()

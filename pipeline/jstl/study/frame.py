@@ -16,9 +16,9 @@ from jstl.study.chunks import Chunking
 from jstl.study.config import Study
 from jstl.study.schema import (
     RESULTS,
-    VARIABLES,
     attributes,
     fixed_values,
+    in_format,
     sizes,
 )
 
@@ -34,7 +34,8 @@ def write_frame(path: Path, study: Study, chunking: Chunking, attrs: Mapping[str
     attrs = {**attrs, "title": study.name, "config": json.dumps(study.config)}
     group = zarr.create_group(store, attributes=attrs, zarr_format=3)
     size, fixed = sizes(study), fixed_values(study)
-    for name, variable in VARIABLES.items():
+    version = attrs["format_version"]
+    for name, variable in in_format(version).items():
         shape = tuple(size[dim] for dim in variable.dims)
         chunks = (*chunking, *shape[2:]) if name in RESULTS else shape
         array = group.create_array(
@@ -44,7 +45,7 @@ def write_frame(path: Path, study: Study, chunking: Chunking, attrs: Mapping[str
             dtype=str if variable.dtype == "str" else variable.dtype,
             fill_value=variable.fill,
             dimension_names=variable.dims,
-            attributes=attributes(name),
+            attributes=attributes(name, version),
             compressors=ZstdCodec(level=1, checksum=True),
             chunk_key_encoding={"name": "default", "separator": "."},
         )

@@ -1,16 +1,17 @@
 """The cube's variables, declared once: this makes a cube, checks it and documents it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.model.fit import Status
-from jstl.model.forecast import forecast
-from jstl.model.scenario import ANALYSES, FACTORS, PARAMETERS
+from jstl.inference.analyses import ANALYSES
+from jstl.model.maximum import Status
+from jstl.model.scenario import FACTORS, PARAMETERS
+from jstl.planning.forecast import forecast
 from jstl.study.config import Study
 
-FORMAT_VERSION = 1
 PENDING = -1  # in whole-number variables, where 0 would pass for a result
 
 
@@ -18,6 +19,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     meaning: str
     dtype: str = "float64"
+    since: int = 1  # the format in which it came. Older cubes lack it, and go on without it.
 
     @property
     def fill(self) -> Any:
@@ -27,7 +29,7 @@ class Variable(NamedTuple):
 _RUN = ("scenario", "replicate")
 _FIT = (*_RUN, "analysis")
 
-# What tasks write, in the order that they write it.
+# What tasks write.
 RESULTS = {
     "estimate": Variable((*_FIT, "parameter"), "maximum likelihood estimate"),
     "se": Variable((*_FIT, "parameter"), "standard error"),
@@ -68,6 +70,12 @@ TRUTHS = {
     "forecast_abundance": Variable(("scenario", "analysis", "occasion"), "large-sample abundance"),
 }
 VARIABLES = RESULTS | TRUTHS | COORDINATES
+FORMAT_VERSION = max(variable.since for variable in VARIABLES.values())
+
+
+def in_format(version: int, variables: Mapping[str, Variable] = VARIABLES) -> dict[str, Variable]:
+    """Those of `variables` that a cube of this format has."""
+    return {name: variable for name, variable in variables.items() if variable.since <= version}
 
 
 def sizes(study: Study) -> dict[str, int]:
@@ -80,10 +88,12 @@ def sizes(study: Study) -> dict[str, int]:
     }
 
 
-def attributes(name: str) -> dict[str, Any]:
+def attributes(name: str, version: int) -> dict[str, Any]:
     found: dict[str, Any] = {"long_name": VARIABLES[name].meaning}
     if name not in COORDINATES:
-        found["coordinates"] = " ".join(FACTORS)
+        found["coordinates"] = " ".join(
+            factor for factor in FACTORS if factor in in_format(version)
+        )
     if name == "status":
         found["flag_values"] = [*map(int, Status), PENDING]
         found["flag_meanings"] = " ".join([*Status.__members__, "pending"])

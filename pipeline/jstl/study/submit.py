@@ -32,7 +32,7 @@ class Submission(NamedTuple):
 
 
 @cluster_errors()
-def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Submission:
+def prepare(config: str, cluster: Path, cube: Path, replicates: int | None) -> Submission:
     """Find now, on the login node, the mistakes that would otherwise wait in the queue."""
     from jstl.study.admit import admit
     from jstl_cluster.workers import example_script
@@ -51,7 +51,8 @@ def prepare(config: str, cluster: str, cube: Path, replicates: int | None) -> Su
 @cluster_errors()
 def requeue_if_warned(signal_number: int) -> bool:
     """SIGUSR1 in a job is the warning that its walltime is near. Queue the job again."""
-    if signal_number != signal.SIGUSR1 or not (job := slurm.this_job()):
+    job = slurm.this_job()
+    if signal_number != signal.SIGUSR1 or not job:
         return False
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM ends the job that it requeues
     slurm.requeue(job)

@@ -10,16 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.errors import RunError
-from jstl.model.analyses import analyse
-from jstl.model.counts import join
-from jstl.model.scenario import ANALYSES, PARAMETERS, Scenario
+from jstl.inference.analyses import ANALYSES
+from jstl.model.scenario import PARAMETERS, Scenario
+from jstl.model.streams import BLOCK, blocks_of, fingerprint
+from jstl.planning.replicates import analysed_batches
 from jstl.study.chunks import Chunk
 from jstl.study.cube import write_chunk
 from jstl.study.schema import RESULTS
-from jstl.study.streams import BLOCK, fingerprint, simulate_block
-
-# Replicates x occasions² fitted together: enough to keep numpy busy, and small beside the cache.
-_BATCH = 200_000
 
 
 @dataclass(frozen=True)
@@ -52,11 +49,10 @@ def compute(
     seed: int, scenarios: Sequence[Scenario], replicates: slice, occasions: int
 ) -> dict[str, NDArray[Any]]:
     """The results for `replicates`, which start at a block's start, with the cube's axes."""
-    wanted, first_block = replicates.stop - replicates.start, replicates.start // BLOCK
-    blocks = -(-wanted // BLOCK)
+    blocks = blocks_of(replicates)
     size = {
         "scenario": len(scenarios),
-        "replicate": blocks * BLOCK,
+        "replicate": len(blocks) * BLOCK,
         "analysis": len(ANALYSES),
         "parameter": len(PARAMETERS),
         "occasion": occasions,
@@ -65,20 +61,9 @@ def compute(
         name: np.full([size[dim] for dim in variable.dims], variable.fill, variable.dtype)
         for name, variable in RESULTS.items()
     }
-    for k in {scenario.occasions for scenario in scenarios}:
-        places = [
-            (i, b) for i, s in enumerate(scenarios) if s.occasions == k for b in range(blocks)
-        ]
-        together = max(1, _BATCH // (BLOCK * k * k))
-        for batch in np.array_split(places, -(-len(places) // together)):
-            drawn = [simulate_block(seed, scenarios[i], first_block + b) for i, b in batch.tolist()]
-            results = analyse(
-                join([block.every_history for block in drawn]),
-                join([block.first_history for block in drawn]),
-            )
-            results["recycled_fraction"] = np.hstack([b.recycled_fraction for b in drawn]).T
-            rows = batch[:, 0].repeat(BLOCK)
-            columns = (batch[:, 1:] * BLOCK + np.arange(BLOCK)).ravel()
-            for name, values in results.items():
-                out[name][rows, columns, *map(slice, values.shape[1:])] = values
-    return {name: values[:, :wanted] for name, values in out.items()}
+    for scenario, replicate, results in analysed_batches(seed, scenarios, blocks):
+        for name, values in results.items():
+            # A scenario may have fewer occasions than the cube.
+            region: Any = (scenario, replicate, *map(slice, values.shape[1:]))
+            out[name][region] = values
+    return {name: values[:, : replicates.stop - replicates.start] for name, values in out.items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from jstl.study.cube import Cube, read
 from jstl.study.lock import sole_driver
-from jstl.study.schema import RESULTS, fixed_values
+from jstl.study.schema import fixed_values
 
 
 def verify(path: Path) -> list[str]:
@@ -15,9 +15,9 @@ def verify(path: Path) -> list[str]:
     with sole_driver(path.resolve()):
         cube = Cube.open(path)
         faults = _mend_frame(cube)
-        arrays = {name: cube.group[name] for name in RESULTS}
+        arrays = {name: cube.group[name] for name in cube.results}
         for chunk in cube.chunking.chunks(cube.study):
-            files = {name: cube.file(name, chunk) for name in RESULTS}
+            files = {name: cube.file(name, chunk) for name in cube.results}
             if not files["done"].exists():
                 continue
             bad = [
@@ -38,6 +38,8 @@ def _mend_frame(cube: Cube) -> list[str]:
     """Coordinates, truths and metadata follow from the config, so they are rebuilt at once."""
     bad = set(cube.missing_frame())
     for name, values in fixed_values(cube.study).items():
+        if name not in cube.variables:
+            continue
         stored = read(cube.group[name])
         if stored is None or not (
             np.allclose(stored, values, equal_nan=True)

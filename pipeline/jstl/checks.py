@@ -1,0 +1,88 @@
+"""Checking a value where it enters, whether from Python, numpy, pandas, polars, R or a shell."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from jstl.errors import InputError
+from jstl.wording import argument
+
+# Gives a name and its value as the user wrote them, to begin a message.
+Written = Callable[[str, object], str]
+
+
+def builtin(value: Any) -> Any:
+    """Any library's scalar as Python's own, and its vector as a list. All else stays as it is."""
+    if isinstance(value, list | tuple | range):
+        return [builtin(each) for each in value]
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
+    if not hasattr(value, "dtype") or value.dtype.kind in "mM":  # times would become bare numbers
+        return value
+    if value.ndim:
+        return [builtin(each) for each in value]
+    if value.dtype.kind == "f":
+        return float(str(value))  # so that 0.9 in single precision is 0.9
+    return value.item()
+
+
+def is_number(value: Any) -> bool:
+    """Whether a `builtin` value is a finite number. True and False are not."""
+    if isinstance(value, bool) or not hasattr(value, "as_integer_ratio"):
+        return False
+    return isinstance(value, int) or math.isfinite(value)
+
+
+def whole_number(name: str, value: Any, least: int, most: int, written: Written = argument) -> int:
+    value = builtin(value)
+    if not is_number(value) or value != int(value):
+        raise InputError(f"{written(name, value)}: give a whole number{_unquoted(value)}")
+    if not least <= value <= most:
+        raise InputError(f"{written(name, value)}: it must lie between {least} and {most:,}")
+    return int(value)
+
+
+def probability(name: str, value: Any, written: Written = argument) -> float:
+    value = builtin(value)
+    if not is_number(value):
+        raise InputError(f"{written(name, value)}: give a number between 0 and 1{_unquoted(value)}")
+    if not 0 <= value <= 1:
+        percent = (
+            f"; for {float(value):g}% write {float(value) / 100:g}" if 2 <= value <= 100 else ""
+        )
+        raise InputError(f"{written(name, value)}: a probability lies between 0 and 1{percent}")
+    return round(float(value), 12) + 0.0  # so that 0.1 * 3 is 0.3, and -0.0 is 0
+
+
+def switch(name: str, value: Any) -> bool:
+    """Text is refused, because "no" and "FALSE" would count as true."""
+    value = builtin(value)
+    if value not in (True, False, None):
+        raise InputError(f"{argument(name, value)}: give True or False")
+    return bool(value)
+
+
+def label(name: str, value: Any) -> str:
+    """The name or number of a column, a group or a sheet, as text. R gives 1.0 for 1."""
+    value = builtin(value)
+    if is_number(value) and value == int(value):
+        return str(int(value))
+    if value is None or isinstance(value, list | dict):
+        raise InputError(f"{argument(name, value)}: give one name or number")
+    return str(value)
+
+
+def file_path(name: str, value: Any) -> Path:
+    """A path, with ~ for the home folder."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"{argument(name)} needs a path, and not {value!r:.60}")
+    try:
+        return Path(value).expanduser()
+    except RuntimeError:  # no such user, so the ~ is part of the name
+        return Path(value)
+
+
+def _unquoted(value: object) -> str:
+    return ", without quotes" if isinstance(value, str) else ""

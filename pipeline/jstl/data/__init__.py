@@ -1,0 +1,1 @@
+"""People's files, to a table of cells, to checked `Histories`."""

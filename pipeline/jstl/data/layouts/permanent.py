@@ -1,0 +1,140 @@
+"""R and R' from animals with a permanent mark, whose tags were counted at each sighting."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.data.histories import Histories
+from jstl.data.layouts.count_columns import named_count, signed_counts
+from jstl.data.layouts.digits import from_strings
+from jstl.data.options import Reading
+from jstl.data.sources import load
+from jstl.data.table import Table
+from jstl.data.tabulate import tabulate
+from jstl.errors import InputError
+from jstl.model.tags import BOTH_TAGS, FIRST_TAG
+from jstl.numerics.arrays import Mask
+from jstl.wording import argument
+
+_UNKNOWN = -1
+
+
+def read_permanent(
+    path: Path,
+    sightings: str,
+    tag_counts: str,
+    where: Sequence[tuple[str, str]],
+    window: tuple[int, int] | None,
+    reading: Reading,
+) -> tuple[Histories, Histories]:
+    """R and R' over the occasions in `window`, which count from 1. Notes list every repair."""
+    table = _chosen_rows(tabulate(load(path, reading), [sightings, tag_counts]), where)
+    notes = table.sheet.notes
+    columns = table.named(sightings), table.named(tag_counts)
+    # The tag counts give the number of occasions, should a spreadsheet have eaten zeros.
+    k = max(len(cell.replace(" ", "")) for column in columns for cell in set(table.columns[column]))
+    tagsets = from_strings(table, columns[0], Reading(tags=1, occasions=k)).tagsets
+    seen, counts = tagsets > 0, _read_counts(table, columns[1], k)
+    _refuse_repeated_animals(table)
+    count = named_count(table, tagsets)
+    number = signed_counts(table, count)[0]
+    used = (*columns, *count, table.playing("removed"), *(table.named(name) for name, _ in where))
+    table.note_unused([i for i in range(len(table.columns)) if i not in used])
+
+    first, last = window or (1, seen.shape[1])
+    if not 1 <= first < last <= seen.shape[1]:
+        given = argument("occasions", f"{first}-{last}")
+        raise InputError(f"{given}: {path} has occasions 1-{seen.shape[1]}")
+    earlier, within = seen[:, : first - 1].any(axis=1), seen[:, first - 1 : last].any(axis=1)
+    for which, why in (
+        (earlier, f"seen before occasion {first}"),
+        (~earlier & ~within, "not seen"),
+    ):
+        if which.any():
+            notes.append(f"Left out {np.abs(number[which]).sum():,} animals {why}.")
+    kept = within & ~earlier & (number != 0)
+    if not kept.any():
+        raise InputError(f"{path}: no animal was first seen in occasions {first}-{last}")
+    number = np.where(seen[:, last:].any(axis=1), np.abs(number), number)[kept]  # removed later
+    seen, counts = seen[kept, first - 1 :], counts[kept, first - 1 :]
+    counts = _repair(seen, counts, notes)[:, : last - first + 1]
+    seen = seen[:, : last - first + 1]
+
+    # The record cannot say what became of a new tag, so a recycled animal keeps its one.
+    bare = seen & (counts == 0)
+    own = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
+    again = bare.any(axis=1)
+    new = (bare[again] * FIRST_TAG).astype(np.int8)
+    own_number = np.where(again, np.abs(number), number)  # a removal ends the last history
+
+    def histories(tagsets: NDArray[np.int8], number: NDArray[np.int64]) -> Histories:
+        return Histories(
+            name=str(path),
+            tagsets=tagsets,
+            animals=np.abs(number),
+            removed=number < 0,
+            group=np.zeros(len(number), np.intp),
+            notes=notes,
+        )
+
+    every = histories(np.concatenate([own, new]), np.concatenate([own_number, number[again]]))
+    return every, histories(own, own_number)
+
+
+def _refuse_repeated_animals(table: Table) -> None:
+    column = table.playing("animal")
+    if column is not None:
+        rows: dict[str, int] = {}
+        for row, name in enumerate(table.columns[column]):
+            if name and rows.setdefault(name, row) != row:
+                raise table.fault(row, f"animal {name!r} is listed again: give each one row")
+
+
+def _chosen_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
+    for name, wanted in where:
+        cells = table.columns[table.named(name)]
+        accepted = {value.strip().casefold() for value in wanted.split(",")}
+        rows = [i for i, cell in enumerate(cells) if cell.casefold() in accepted]
+        if not rows:
+            found = ", ".join(map(repr, sorted(set(cells))[:10]))
+            raise InputError(f"no row has {name}={wanted}: that column holds {found}")
+        table.sheet.notes.append(f"Kept {len(rows):,} of {len(cells):,} rows: {name}={wanted}.")
+        table = table.only(rows)
+    return table
+
+
+def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:
+    cells = [cell.replace(" ", "") for cell in table.columns[column]]
+    for row, cell in enumerate(cells):
+        if len(cell) != occasions or not re.fullmatch(r"[012Uu.?-]+", cell):
+            raise table.fault(
+                row,
+                f"column {table.title(column)} holds {cell[:60]!r}, and not a tag count "
+                f"(2, 1, 0, or U for unknown) for each of {occasions} occasions",
+            )
+    digits = (np.frombuffer("".join(cells).encode(), np.int8) - ord("0")).reshape(-1, occasions)
+    return np.where((digits >= 0) & (digits <= 2), digits, _UNKNOWN).astype(np.int8)
+
+
+def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np.int8]:
+    """Tag counts that are known at every sighting and never rise, and 0 between sightings."""
+    known = np.where(seen, given, _UNKNOWN)
+    counts = np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]  # the largest from here on
+    unknown = seen & (known == _UNKNOWN)
+    open_ended = unknown & (counts <= 0)  # being bare later says nothing of now
+    was_bare = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
+    counts = np.where(open_ended, ~was_bare, counts) * seen
+    untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)
+    repairs = {
+        "tag counts ignored, at occasions with no sighting": ~seen & (given != _UNKNOWN),
+        "counts raised to a larger later one": seen & ~unknown & (counts > known),
+        "unknown counts taken from the largest later one": unknown & ~open_ended,
+        "unknown counts with no tag seen later taken as one tag": open_ended & ~was_bare,
+        "unknown counts taken as no tag, the animal being bare already": open_ended & was_bare,
+        "animals with no tag at their first sighting taken to get one then": untagged,
+    }
+    notes += [f"Repair: {where.sum():,} {what}." for what, where in repairs.items()]
+    return (counts + untagged).astype(np.int8)

@@ -1,1 +1,0 @@
-"""People's files, to checked tag histories, to counts and a fit."""

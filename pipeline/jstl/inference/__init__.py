@@ -1,0 +1,1 @@
+"""`Histories` and a `Model`, to a `Fit`."""

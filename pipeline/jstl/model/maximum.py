@@ -1,0 +1,194 @@
+"""Maximum likelihood for a batch of data sets, and an honest status for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from jstl.model.confounding import ridges
+from jstl.model.counts import Counts
+from jstl.model.intervals import Estimate, logit_interval
+from jstl.model.likelihood import Evaluation, Likelihood
+from jstl.model.rates import LOG_ZERO, Model, Parameters
+from jstl.model.start import starting_values
+from jstl.numerics.arrays import Array, Index, Mask, batch_indices, take
+from jstl.numerics.dual import Derivatives
+from jstl.numerics.inverse import Inverse, invert, quadratic_form
+from jstl.numerics.newton import maximise
+
+
+class Status(IntEnum):
+    ok = 0
+    boundary = 1
+    unidentified = 2
+    failed = 3
+
+
+_NEAR_ZERO = LOG_ZERO + np.log(100)
+# The largest change in ln(quantity), along a flat direction, of a quantity that the data fix.
+_ESTIMABLE = 3e-4
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """One model fitted to a batch of data sets. Gradients and covariances are in the log rates."""
+
+    parameters: Parameters
+    groups: Sequence[Counts]
+    likelihoods: Sequence[Likelihood]
+    evaluations: Sequence[Evaluation]  # one for each group
+    x: Array  # (parameter, batch)
+    loglik: Array  # (batch)
+    status: Index  # (batch)
+    covariance: Array  # (parameter, parameter, batch)
+    null_space: Array  # (parameter, parameter, batch): the directions that the data leave open
+    nullity: Index  # (batch): how many those are
+    no_estimate: Mask  # (batch): nothing is estimated
+
+    @property
+    def at_bound(self) -> Mask:
+        """(parameter, batch)."""
+        return _at_bound(self.x)
+
+    def unidentified(self, value: Array, gradient: Array) -> Mask:
+        """(quantity, batch): whether the data leave a quantity open, given its gradient."""
+        if not self.nullity.any():
+            return np.broadcast_to(self.no_estimate, value.shape)
+        squared_change = quadratic_form(self.null_space, gradient, gradient)
+        return self.no_estimate | (squared_change > (_ESTIMABLE * value) ** 2 + 1e-18)
+
+    def rates(self) -> Estimate:
+        """Each (parameter, batch). A rate at a bound has no SE and no interval."""
+        spans = self.parameters.spans[:, None]
+        unidentified = self.no_estimate | (np.einsum("ppb->pb", self.null_space) > _ESTIMABLE**2)
+        value = np.where(unidentified, np.nan, np.exp(self.x / spans) * (self.x > _NEAR_ZERO))
+        se = value / spans * np.sqrt(np.einsum("ppb->pb", self.covariance))
+        return logit_interval(value, np.where(self.at_bound, np.nan, se))
+
+
+@np.errstate(all="ignore")  # a trial step may land where a history is impossible
+def fit_counts(
+    groups: Sequence[Counts], model: Model = Model(), intervals: tuple[float, ...] | None = None
+) -> Maximum:
+    """Maximum `model` to each data set in a batch. Each group has its own entry and size."""
+    parameters = Parameters(model, groups[0].occasions, len(groups), intervals)
+    likelihoods = [Likelihood.of(counts, parameters) for counts in groups]
+    everyone = reduce(add, groups)
+    start = starting_values(everyone, parameters)
+    x, converged = maximise_likelihood(
+        likelihoods, start, np.full_like(start, LOG_ZERO), np.zeros_like(start)
+    )
+
+    # The search can end on the very edge of a flat region: at a bound that does not push back,
+    # or at a pooling of entry that is only just needed. Neither may pass for information.
+    evaluations = [
+        one.at(x[own], 1e-6) for one, own in zip(likelihoods, parameters.index, strict=True)
+    ]
+    loglik, gradient, hessian = _total(evaluations, parameters)
+    converged &= np.isfinite(loglik + hessian.sum(axis=(0, 1)))
+    gradient[:, ~converged], hessian[..., ~converged] = 0, 0
+    covariance, null_space, nullity = _uncertainty(x, gradient, -hessian)
+    _add_ridges(null_space, nullity, parameters, groups)
+
+    no_recapture = ~everyone.recaptured & bool(parameters.labels)
+    status = np.select(
+        [~converged, no_recapture | (nullity > 0), _at_bound(x).any(axis=0)],
+        [Status.failed, Status.unidentified, Status.boundary],
+        Status.ok,
+    )
+    nullity = np.where(no_recapture, len(x), nullity)
+    loglik = np.where(converged, loglik, np.nan)
+    no_estimate = no_recapture | ~converged
+    return Maximum(
+        parameters,
+        groups,
+        likelihoods,
+        evaluations,
+        x,
+        loglik,
+        status,
+        covariance,
+        null_space,
+        nullity,
+        no_estimate,
+    )
+
+
+def maximise_likelihood(
+    likelihoods: Sequence[Likelihood],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    tolerance: float = 1e-12,
+) -> tuple[Array, Mask]:
+    """Maximise the groups' joint likelihood within bounds on the log rates."""
+
+    def objective(x: Array, rows: Index) -> Derivatives:
+        whole = len(rows) == start.shape[-1] and rows[0] != rows[-1]
+        return joint_loglik([one if whole else one.take(rows) for one in likelihoods], x)
+
+    # Beyond constant rates, flat ridges can be curved, and those show only very near the top.
+    short_step = 1e-3 if len(start) <= 3 else 1e-6
+    return maximise(objective, start, lower, upper, short_step, tolerance)
+
+
+def joint_loglik(likelihoods: Sequence[Likelihood], x: Array) -> Derivatives:
+    """The log-likelihood of all groups together at the log rates x (parameter, batch)."""
+    parameters = likelihoods[0].parameters
+    evaluations = [one.at(x[own]) for one, own in zip(likelihoods, parameters.index, strict=True)]
+    return _total(evaluations, parameters)
+
+
+def _total(evaluations: Sequence[Evaluation], parameters: Parameters) -> Derivatives:
+    if len(evaluations) == 1:
+        return evaluations[0].loglik
+    size, batch = len(parameters.labels), len(evaluations[0].loglik.value)
+    total = Derivatives(np.zeros(batch), np.zeros((size, batch)), np.zeros((size, size, batch)))
+    for evaluation, own in zip(evaluations, parameters.index, strict=True):
+        total.value[:] += evaluation.loglik.value
+        total.gradient[own] += evaluation.loglik.gradient
+        total.hessian[np.ix_(own, own)] += evaluation.loglik.hessian
+    return total
+
+
+def _uncertainty(x: Array, gradient: Array, information: Array) -> Inverse:
+    """The covariance of the log rates, and the directions that the data leave open."""
+    diagonal = np.arange(len(x))
+    curvature = np.abs(information[diagonal, diagonal])
+    pressed = (x == 0) & (gradient > 1e-5 * np.sqrt(curvature + 1))
+    above_zero = x > _NEAR_ZERO
+    inverse = invert(information, above_zero & ~pressed, least=1e-5)
+
+    # A rate pressed against 1 is identified, but not known exactly, and treating it so would give
+    # far too narrow intervals for all else. The likelihood falls away from the bound by its slope
+    # as well as by its curvature, and the squared slope is the information in that.
+    rows = batch_indices(pressed.any(axis=0))
+    if len(rows):
+        information, slope, free = take(rows, information, gradient * pressed, above_zero)
+        information[diagonal, diagonal] += slope**2
+        inverse.matrix[..., rows] = invert(information, free, least=1e-5).matrix
+    return inverse
+
+
+def _add_ridges(
+    null_space: Array, nullity: Index, parameters: Parameters, groups: Sequence[Counts]
+) -> None:
+    """Widen the null space, in place, by the directions that the design leaves open."""
+    widened = np.zeros(len(nullity), bool)
+    for direction, left_open in ridges(parameters, groups):
+        if left_open.any():
+            projection = np.outer(direction, direction) / (direction @ direction)
+            null_space[..., left_open] += projection[..., None]
+            widened |= left_open
+    if widened.any():
+        # The curvature may have shown the same ridge, to within the error of the search.
+        matrices = np.moveaxis(null_space[..., widened], -1, 0)
+        rank = np.linalg.matrix_rank(matrices, tol=1e-4, hermitian=True)
+        nullity[widened] = np.maximum(nullity[widened], rank)
+
+
+def _at_bound(x: Array) -> Mask:
+    return (x <= _NEAR_ZERO) | (x > -1e-10)

@@ -1,0 +1,63 @@
+"""Random streams, keyed by the seed, the scenario's values and a block of replicates.
+
+So a replicate does not depend on workers, on order, or on what else is in the study.
+"""
+
+import hashlib
+import json
+import math
+from dataclasses import fields
+from functools import cache
+
+import numpy as np
+
+from jstl.model.scenario import Scenario
+from jstl.model.simulate import Simulated, simulate
+
+BLOCK = 100  # replicates drawn from one stream; changing it changes every result
+
+# These are in every key, in this order. Changing that changes every result too.
+_ALWAYS_IN_KEY = (
+    "superpopulation",
+    "occasions",
+    "double_tagged",
+    "survival",
+    "capture",
+    "retention",
+    "deaths_before_first_capture",
+    "entry",
+)
+
+
+def stream(seed: int, scenario: Scenario, block: int) -> np.random.Generator:
+    key = hashlib.sha256(json.dumps([seed, _identity(scenario), block]).encode())
+    return np.random.Generator(np.random.PCG64(int.from_bytes(key.digest())))
+
+
+def blocks_of(replicates: slice) -> range:
+    """The blocks that hold these replicates, which start at a block's start."""
+    return range(replicates.start // BLOCK, math.ceil(replicates.stop / BLOCK))
+
+
+def simulate_block(seed: int, scenario: Scenario, block: int) -> Simulated:
+    return simulate(scenario, BLOCK, stream(seed, scenario, block))
+
+
+@cache
+def fingerprint() -> str:
+    """A digest that changes if numpy or jstl would draw other numbers from the same seed."""
+    probe = simulate_block(0, Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7), 0).every_history
+    # A change to numpy's sampler can be rare. That of numpy 2.5 shows once in 7,000 such draws.
+    draws = np.random.Generator(np.random.PCG64(0)).binomial(1000, 0.3, 100_000)
+    numbers = np.append(probe.recaptures, draws)
+    return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16]
+
+
+def _identity(scenario: Scenario) -> list[object]:
+    """Any other factor joins by name, and only away from its default, so it moves no old stream."""
+    others = [
+        [factor.name, getattr(scenario, factor.name)]
+        for factor in sorted(fields(scenario), key=lambda factor: factor.name)
+        if factor.name not in _ALWAYS_IN_KEY and getattr(scenario, factor.name) != factor.default
+    ]
+    return [getattr(scenario, name) for name in _ALWAYS_IN_KEY] + others

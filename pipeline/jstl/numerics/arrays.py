@@ -1,0 +1,58 @@
+"""Array types, and the few array operations that every formula here is built from."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+
+
+def recurrence(source: Array, carry: Array, *, backward: bool = False) -> Array:
+    """Run y[j+1] = source[j+1] + carry[j] y[j], or y[j] = source[j] + carry[j] y[j+1] backward.
+
+    source is (..., time, batch). carry is (time - 1, batch), or one row for all times.
+    """
+    y = np.array(source, dtype=float, order="C")
+    steps = range(y.shape[-2] - 1)
+    carry = np.broadcast_to(carry, (len(steps), *carry.shape[1:]))
+    if backward:
+        for j in reversed(steps):
+            y[..., j, :] += carry[j] * y[..., j + 1, :]
+    else:
+        for j in steps:
+            y[..., j + 1, :] += carry[j] * y[..., j, :]
+    return y
+
+
+def sum_if_constant(weights: Array, rows: int) -> Array:
+    """Sum weights (time, batch) over time if they multiply something that has only one row."""
+    return weights.sum(axis=0, keepdims=True) if rows == 1 and len(weights) != 1 else weights
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, where 0 / 0 is 0."""
+    return top / (bottom + (top == 0))
+
+
+def difference(whole: Array, part: Array) -> Array:
+    """whole - part for counts. Expected counts are not whole, and could leave a rounding error."""
+    rest = whole - part
+    return rest * (rest > 1e-13 * whole)
+
+
+def batch_indices(chosen: Mask | np.bool_) -> Index:
+    """Where in the batch `chosen` is true. A lone member is listed twice.
+
+    numpy adds up a batch of one in another order than a larger batch. The repeat keeps each
+    result the same to the last bit, whatever else is in its batch.
+    """
+    found = np.flatnonzero(chosen)
+    return found.repeat(2) if len(found) == 1 and chosen.size > 1 else found
+
+
+def take(rows: Index, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Some members of the batch, from each array."""
+    return [array.take(rows, axis=-1) for array in arrays]

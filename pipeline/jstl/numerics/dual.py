@@ -1,0 +1,184 @@
+"""Automatic differentiation, so that each formula is written once.
+
+A `Dual` is a dual number: it carries its gradient in the parameters (forward mode), and arithmetic
+on it looks like arithmetic on an array. A Hessian is only ever wanted of one sum, the
+log-likelihood. So it is not carried forward: `log_sum` walks back through the operations and
+collects it (reverse mode).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.numerics.arrays import Array, Mask, recurrence, sum_if_constant
+
+# Given a result's adjoint, which is its weight in a sum: its operands' adjoints, and the
+# matrix S such that the operation itself adds S + S' to the sum's Hessian.
+Pullback = Callable[[Array], tuple[list[Array], Array | None]]
+
+_creation_order = count()
+
+
+class Dual:
+    """A value (time, batch) and its gradient (parameter, time, batch).
+
+    What is constant in time has one row, which stands for every time, in slices too.
+    """
+
+    __slots__ = ("gradient", "operands", "order", "pullback", "value")
+    __array_ufunc__ = None  # so that array * dual comes here
+
+    def __init__(
+        self,
+        value: Array,
+        gradient: Array,
+        operands: tuple[Dual, ...] = (),
+        pullback: Pullback = lambda weight: ([], None),
+    ) -> None:
+        self.value, self.gradient, self.operands, self.pullback = (
+            value,
+            gradient,
+            operands,
+            pullback,
+        )
+        self.order = next(_creation_order)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, times: slice) -> Dual:
+        if len(self) == 1:
+            return self
+
+        def pullback(weight: Array) -> tuple[list[Array], None]:
+            spread = np.zeros_like(self.value)
+            spread[times] = weight
+            return [spread], None
+
+        return Dual(self.value[times], self.gradient[:, times], (self,), pullback)
+
+    def __add__(self, other: Dual) -> Dual:
+        value, gradient = self.value + other.value, self.gradient + other.gradient
+        return Dual(value, gradient, (self, other), lambda w: ([w, w], None))
+
+    def __sub__(self, other: Dual) -> Dual:
+        value, gradient = self.value - other.value, self.gradient - other.gradient
+        return Dual(value, gradient, (self, other), lambda w: ([w, -w], None))
+
+    def __rsub__(self, other: float) -> Dual:
+        return Dual(other - self.value, -self.gradient, (self,), lambda w: ([-w], None))
+
+    def __mul__(self, other: Dual | Array | Mask | float) -> Dual:
+        if not isinstance(other, Dual):
+            value, gradient = self.value * other, self.gradient * other
+            return Dual(value, gradient, (self,), lambda w: ([w * other], None))
+        return Dual(
+            self.value * other.value,
+            self.gradient * other.value + self.value * other.gradient,
+            (self, other),
+            lambda w: ([w * other.value, w * self.value], _outer(w, self.gradient, other.gradient)),
+        )
+
+    __rmul__ = __mul__
+
+    def __rtruediv__(self, other: Array) -> Dual:
+        value = other / self.value
+        first = -value / self.value
+        return Dual(
+            value,
+            first * self.gradient,
+            (self,),
+            lambda w: ([w * first], _outer(-w * first / self.value, self.gradient, self.gradient)),
+        )
+
+    def delayed(self) -> Dual:
+        """From intervals to occasions: each interval's value at the occasion that ends it."""
+        value = np.zeros((len(self) + 1, self.value.shape[-1]))
+        gradient = np.zeros((len(self.gradient), *value.shape))
+        value[1:], gradient[:, 1:] = self.value, self.gradient
+        return Dual(value, gradient, (self,), lambda w: ([w[1:]], None))
+
+
+def monomial(x: Array, powers: Array, offset: Array) -> Dual:
+    """exp(powers @ x + offset): x is (parameter, batch), powers (time, parameter)."""
+    value = np.exp(np.einsum("tp,pb->tb", powers, x) + offset[:, None])
+    gradient = powers.T[:, :, None] * value
+    return Dual(value, gradient, (), lambda w: ([], _outer(w / 2, gradient, powers.T[:, :, None])))
+
+
+def dual_recurrence(
+    source: Dual | Array, carry: Dual, times: int, *, backward: bool = False
+) -> Dual:
+    """`recurrence` over `times` rows, with derivatives."""
+    if not isinstance(source, Dual):
+        source = Dual(source, np.zeros((len(carry.gradient), 1, 1)))
+    start, to = slice(None, -1), slice(1, None)
+    if backward:
+        start, to = to, start
+    shape = (times, carry.value.shape[-1])
+    value = recurrence(np.broadcast_to(source.value, shape), carry.value, backward=backward)
+    gradient = np.empty((len(carry.gradient), *shape))
+    gradient[...] = source.gradient
+    gradient[:, to] += carry.gradient * value[start]
+    gradient = recurrence(gradient, carry.value, backward=backward)
+
+    def pullback(weight: Array) -> tuple[list[Array], Array]:
+        total = recurrence(weight, carry.value, backward=not backward)
+        return [total, total[to] * value[start]], _outer(
+            total[to], carry.gradient, gradient[:, start]
+        )
+
+    return Dual(value, gradient, (source, carry), pullback)
+
+
+class Derivatives(NamedTuple):
+    """A function and its first two derivatives at a point."""
+
+    value: Array  # (batch)
+    gradient: Array  # (parameter, batch)
+    hessian: Array  # (parameter, parameter, batch)
+
+
+def log_sum(terms: Iterable[tuple[Array, Dual]]) -> Derivatives:
+    """The sum of count * ln(chance) over time and over terms, where 0 ln 0 is 0."""
+    values, gradients, halves = [], [], []
+    adjoints: dict[Dual, Array] = {}
+
+    def accumulate(node: Dual, weight: Array) -> None:
+        weight = sum_if_constant(weight, len(node))
+        adjoints[node] = adjoints[node] + weight if node in adjoints else weight
+
+    for counts, chance in terms:
+        counts = sum_if_constant(counts, len(chance))
+        safe = chance.value + (counts == 0)
+        weight = counts / safe
+        values.append(np.einsum("tb,tb->b", counts, np.log(safe)))
+        gradients.append(np.einsum("tb,ptb->pb", weight, chance.gradient))
+        halves.append(_outer(weight / safe * -0.5, chance.gradient, chance.gradient))
+        accumulate(chance, weight)
+
+    half = np.sum(halves, axis=0)
+    while adjoints:
+        node = max(adjoints, key=lambda node: node.order)
+        shares, own = node.pullback(adjoints.pop(node))
+        if own is not None:
+            half += own
+        for operand, share in zip(node.operands, shares, strict=True):
+            accumulate(operand, share)
+    return Derivatives(
+        np.sum(values, axis=0), np.sum(gradients, axis=0), half + half.swapaxes(0, 1)
+    )
+
+
+def _outer(weight: Array, a: Array, b: Array) -> Array:
+    """The sum over time of weight * a b', for gradients a and b: (parameter, parameter, batch)."""
+    if a.shape[1] == 1:
+        return a * np.einsum("tb,qtb->qb", weight, b)
+    if weight.shape[-1] == 1:  # one data set, perhaps with many parameters: BLAS pays
+        b = np.broadcast_to(b, a.shape)
+        return ((a * weight)[..., 0] @ b[..., 0].T)[..., None]
+    return np.einsum("ptb,qtb->pqb", a * weight, b)

@@ -1,0 +1,70 @@
+"""Inverting a batch of information matrices, some of which are singular."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.numerics.arrays import Array, Index, Mask
+
+# With a unit diagonal, an eigenvalue below this is rounding error and not curvature.
+_SINGULAR = 1e-7
+
+
+class Inverse(NamedTuple):
+    matrix: Array  # (parameter, parameter, batch): positive, and 0 for parameters not free
+    null_space: Array  # (parameter, parameter, batch): the sum of v v' over its unit directions v
+    nullity: Index  # (batch): the number of those directions
+
+
+def invert(information: Array, free: Mask, least: float) -> Inverse:
+    """Invert over the `free` parameters (parameter, batch).
+
+    A curvature below `least` counts as none. Negative curvature counts by its size, so that a
+    Newton step with this inverse always points uphill.
+    """
+    size = len(free)
+    diagonal = np.arange(size)
+    scale = free / np.sqrt(np.abs(information[diagonal, diagonal]) + least / _SINGULAR)
+    scales = scale[:, None] * scale
+    scaled = information * scales
+    scaled[diagonal, diagonal] += ~free
+
+    inverse, definite = _gauss_jordan(scaled)
+    null_space, nullity = np.zeros(inverse.shape), np.zeros(len(definite), np.intp)
+    singular = np.flatnonzero(~definite)
+    if len(singular):
+        values, vectors = np.linalg.eigh(np.moveaxis(scaled[..., singular], -1, 0))
+        values = np.abs(values)[:, None, :]
+        transposed = vectors.swapaxes(1, 2)
+        inverse[..., singular] = np.moveaxis(
+            vectors / np.maximum(values, _SINGULAR) @ transposed, 0, -1
+        )
+        directions = vectors * scale[:, singular].T[:, :, None]
+        directions *= (values < _SINGULAR) / (np.linalg.norm(directions, axis=1)[:, None] + 1e-300)
+        null_space[..., singular] = np.moveaxis(directions @ directions.swapaxes(1, 2), 0, -1)
+        nullity[singular] = (values < _SINGULAR).sum(axis=(1, 2))
+    return Inverse(inverse * scales, null_space, nullity)
+
+
+def _gauss_jordan(matrix: Array) -> tuple[Array, Mask]:
+    """The inverses, and which matrices were clearly positive definite. The others' are junk.
+
+    For small matrices this is many times faster than LAPACK, which takes them one at a time.
+    """
+    a = matrix.copy()
+    definite = np.ones(a.shape[-1], bool)
+    for i in range(len(a)):
+        definite &= a[i, i] > _SINGULAR
+        pivot = definite / np.maximum(a[i, i], _SINGULAR)
+        column = a[:, i].copy()
+        a[:, i] = 0
+        a[i, i] = 1
+        row = a[i] * pivot
+        a -= column[:, None] * row
+        a[i] = row
+    return a, definite & (np.einsum("ppb->b", a) < 1 / _SINGULAR)
+
+
+def quadratic_form(matrix: Array, left: Array, right: Array) -> Array:
+    """left' matrix right, for gradients (parameter, quantity, batch): (quantity, batch)."""
+    return np.einsum("pnb,pnb->nb", left, np.einsum("pqb,qnb->pnb", matrix, right))

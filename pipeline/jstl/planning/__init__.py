@@ -1,0 +1,1 @@
+"""A planned study, to its forecast bias and precision."""

@@ -1,0 +1,172 @@
+"""What to expect of a planned study: its bias, its precision, and what would improve it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from jstl.checks import probability, whole_number
+from jstl.errors import InputError
+from jstl.inference.analyses import ANALYSES
+from jstl.model.counts import TWO_ONE, TWO_TWO
+from jstl.model.factors import MOST_OCCASIONS, checked_scenario, checked_seed
+from jstl.model.maximum import Status
+from jstl.model.scenario import PARAMETERS, Scenario
+from jstl.model.streams import blocks_of
+from jstl.numerics import montecarlo
+from jstl.numerics.arrays import Array
+from jstl.output import json_ready
+from jstl.planning.forecast import forecast
+from jstl.planning.precision import Precision, precision
+from jstl.planning.replicates import analysed_batches
+from jstl.wording import argument
+
+_FEW_RECAPTURES = 100
+_FEW_DOUBLE_RECAPTURES = 20
+
+
+def design(
+    *,
+    superpopulation: int,
+    occasions: int,
+    survival: float,
+    capture: float,
+    retention: float,
+    double_tagged: float,
+    entry: Sequence[float] | None = None,
+    limit: float = 0.05,
+    check: int = 0,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """Forecast a planned study's bias and precision, in closed form.
+
+    Parameters
+    ----------
+    superpopulation : int
+        N, the animals that are ever present.
+    occasions : int
+        The number of sampling occasions.
+    survival, capture, retention : float
+        The chances of living through an interval, of being caught when present, and of one tag
+        staying on through an interval.
+    double_tagged : float
+        The chance that a newly tagged animal gets two tags.
+    entry : sequence of float, optional
+        A weight for each occasion, for the animals first present then. They are equal by default.
+    limit : float
+        The relative bias in N that can be tolerated.
+    check : int
+        A number of replicates to simulate as well.
+    seed : int
+        For those replicates.
+
+    Returns
+    -------
+    dict
+        What ``jstl design --json`` prints: the `relative_bias` of N, the `sd` of each analysis,
+        the `retention_needed` and `most_occasions` to stay within the limit, `warnings`, and more.
+
+    Examples
+    --------
+    >>> plan = jstl.design(superpopulation=1000, occasions=10, survival=0.9, capture=0.9,
+    ...                    retention=0.2, double_tagged=1)
+    >>> round(plan["relative_bias"], 4)
+    1.9534
+    """
+    scenario = checked_scenario(
+        entry,
+        superpopulation=superpopulation,
+        occasions=occasions,
+        survival=survival,
+        capture=capture,
+        retention=retention,
+        double_tagged=double_tagged,
+    )
+    limit = probability("limit", limit)
+    check = whole_number("check", check, 0, 100_000)
+    seed = checked_seed(seed)
+    if not scenario.capture:
+        raise InputError(f"{argument('capture', 0)}: no animal would be caught")
+
+    limits, spread = forecast([scenario]), precision(scenario)
+    with np.errstate(invalid="ignore"):
+        by_occasion = limits.abundance[0, :, 0] / scenario.abundance - 1
+    result = {
+        "scenario": asdict(scenario),
+        "relative_bias": float(_bias([scenario])[0]),
+        "abundance_relative_bias": by_occasion.tolist(),
+        "recycled_fraction": limits.recycled_fraction[:, 0].tolist(),
+        "recaptures": float(spread.recaptures.sum()),
+        "sd": {
+            name: dict(zip(PARAMETERS, sd.tolist(), strict=True), abundance=abundance.tolist())
+            for name, sd, abundance in zip(ANALYSES, *spread[:2], strict=True)
+        },
+        "limit": limit,
+        **_remedies(scenario, limit),
+        "warnings": list(_warnings(scenario, spread)),
+    }
+    if check:
+        result["check"] = _simulated(scenario, check, seed)
+    return json_ready(result)
+
+
+def _bias(scenarios: Sequence[Scenario]) -> Array:
+    return forecast(scenarios).superpopulation[0] / scenarios[0].superpopulation - 1
+
+
+def _remedies(scenario: Scenario, limit: float) -> dict[str, Any]:
+    """One change at a time, with all else as planned."""
+    limit += 1e-12  # for rounding
+    retentions = np.arange(1001) / 1000
+    too_much = _bias([replace(scenario, retention=value) for value in retentions]) > limit
+    lengths = range(2, MOST_OCCASIONS + 1)
+    too_long = _bias([replace(scenario, occasions=k, entry=None) for k in lengths]) > limit
+    affordable = int(too_long.argmax()) if too_long.any() else len(lengths)
+    shares = [
+        replace(scenario, double_tagged=share)
+        for share in sorted({0.0, 0.25, 0.5, 0.75, 1.0, scenario.double_tagged})
+    ]
+    return {
+        "retention_needed": float(retentions[np.flatnonzero(too_much).max(initial=-1) + 1]),
+        "most_occasions": lengths[affordable - 1] if affordable else None,
+        "double_tagging": [
+            {
+                "double_tagged": option.double_tagged,
+                "relative_bias": float(bias),
+                "corrected_sd": float(precision(option).parameters[-1, -1]),
+            }
+            for option, bias in zip(shares, _bias(shares), strict=True)
+        ],
+    }
+
+
+def _warnings(scenario: Scenario, spread: Precision) -> Iterator[str]:
+    total, doubles = spread.recaptures.sum(), spread.recaptures[[TWO_ONE, TWO_TWO]].sum()
+    advice = f"so large-sample figures may mislead. {argument('check', 1000)} simulates the study."
+    if not scenario.double_tagged:
+        yield "With no double tags, death and tag loss look alike, and N cannot be estimated."
+    if total < _FEW_RECAPTURES:
+        yield f"Only about {total:.0f} recaptures are expected, {advice}"
+    elif scenario.double_tagged and doubles < _FEW_DOUBLE_RECAPTURES:
+        yield f"Only about {doubles:.0f} recaptures of double-tagged animals are expected, {advice}"
+    elif scenario.survival + 2 * spread.parameters[0, 0] > 1:
+        yield f"Survival will often be estimated at its bound of 1, {advice}"
+
+
+def _simulated(scenario: Scenario, replicates: int, seed: int) -> dict[str, Any]:
+    batches = analysed_batches(seed, [scenario], blocks_of(slice(0, replicates)))
+    parts = [(found["estimate"][..., -1], found["status"]) for _, _, found in batches]
+    size, status = (np.concatenate(part)[:replicates] for part in zip(*parts, strict=True))
+    result: dict[str, Any] = {"replicates": replicates}
+    for i, analysis in enumerate(ANALYSES):
+        error = size[:, i] / scenario.superpopulation - 1
+        bias, mcse, n = montecarlo.mean(error).tolist()
+        result[analysis] = {
+            "relative_bias": bias,
+            "mcse": mcse,
+            "median_relative_bias": float(montecarlo.median(error)[0]),
+            "sd": mcse * n**0.5 * scenario.superpopulation,
+            **{s.name: float(np.mean(status[:, i] == s)) for s in list(Status)[1:]},
+        }
+    return result

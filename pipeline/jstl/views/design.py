@@ -1,0 +1,80 @@
+"""The readable form of `jstl design`."""
+
+import math
+from typing import Any
+
+from jstl.inference.analyses import ANALYSES
+from jstl.model.factors import MOST_OCCASIONS
+from jstl.model.scenario import PARAMETERS
+from jstl.output import aligned, figure
+
+
+def design_printout(plan: dict[str, Any]) -> str:
+    size, bias, sd = plan["scenario"]["superpopulation"], plan["relative_bias"], plan["sd"]
+    occasions = zip(
+        plan["abundance_relative_bias"],
+        plan["recycled_fraction"],
+        *(sd[analysis]["abundance"] for analysis in ANALYSES),
+        strict=True,
+    )
+    parts = [
+        f"Relative bias of N under R: {bias:.4f}. "
+        f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
+        "Expected SD of the estimates\n"
+        + aligned(
+            ["analysis", *PARAMETERS, "RMSE of N"],
+            [_precision_row(name, sd[name], bias * size * (name == "R")) for name in ANALYSES],
+        ),
+        "Abundance by occasion\n"
+        + aligned(
+            ["occasion", "relative bias", "recycled fraction", *(f"SD {a}" for a in ANALYSES)],
+            [
+                [str(j), _shown(row[0], 4), _shown(row[1], 3), *(_shown(x, 1) for x in row[2:])]
+                for j, row in enumerate(occasions, 1)
+            ],
+        ),
+        f"To keep the relative bias within {plan['limit']:g}, changing one thing:\n"
+        f"  retention must be at least {plan['retention_needed']:g}, or\n  {_length(plan)}.",
+        "What double-tagging does\n"
+        + aligned(
+            ["double-tagged", "relative bias", "SD of corrected N"],
+            [
+                [
+                    f"{x['double_tagged']:g}",
+                    _shown(x["relative_bias"], 4),
+                    _shown(x["corrected_sd"], 1),
+                ]
+                for x in plan["double_tagging"]
+            ],
+        ),
+    ]
+    check = plan.get("check")
+    if check:
+        columns = {"relative_bias": 4, "mcse": 4, "median_relative_bias": 4, "sd": 1}
+        columns |= {"boundary": 2, "unidentified": 2}
+        parts.append(
+            f"N in {check['replicates']:,} simulated studies\n"
+            + aligned(
+                ["analysis", *(name.replace("_", " ") for name in columns)],
+                [[a, *(_shown(check[a][c], d) for c, d in columns.items())] for a in ANALYSES],
+            )
+        )
+    return "\n\n".join(parts)
+
+
+def _precision_row(name: str, sd: dict[str, Any], bias: float) -> list[str]:
+    size = sd["superpopulation"]
+    rmse = None if size is None else math.hypot(size, bias)
+    return [name, *(_shown(sd[p], 4) for p in PARAMETERS[:3]), _shown(size, 1), _shown(rmse, 1)]
+
+
+def _length(plan: dict[str, Any]) -> str:
+    most = plan["most_occasions"]
+    if most is None:
+        return "no study is short enough: even 2 occasions pass the limit"
+    length = f"{most} or more" if most == MOST_OCCASIONS else f"at most {most}"
+    return f"the study may have {length} occasions, with equal entry"
+
+
+def _shown(number: float | None, digits: int) -> str:
+    return figure(math.nan if number is None else number, digits)

@@ -1,0 +1,249 @@
+"""The report's plots, as matplotlib figures. Use them as `jstl.plots.bias(cube)`.
+
+Each takes a cube or its path, and factors as `jstl.select` does. A plot shows one setting: one
+superpopulation, length and tagging share, which its title names. If several are left, it is the
+one with the largest bias.
+"""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from jstl.errors import InputError, choices
+from jstl.inference.analyses import ANALYSES
+from jstl.inference.fit import Fit
+from jstl.model.scenario import PARAMETERS
+from jstl.results.digest import Digest
+from jstl.results.select import Source, select
+from jstl.views.figures import boxes, curves, dots, fits, maps
+from jstl.wording import argument
+
+__all__ = [
+    "abundance",
+    "abundance_bias",
+    "bias",
+    "coverage",
+    "estimates",
+    "fit",
+    "safe_designs",
+    "status",
+    "study_length",
+]
+
+
+def estimates(cube: Source, parameter: str = "superpopulation", **where: Any) -> Figure:
+    """Draw box plots of a parameter's estimates by analysis, with the truth.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    parameter : {"survival", "capture", "retention", "superpopulation"}
+        Whose estimates to draw.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.estimates(cube, "capture").savefig("estimates.png")
+    """
+    return boxes.estimates(_setting(cube, where), _one_of("parameter", parameter, PARAMETERS))
+
+
+def bias(cube: Source, **where: Any) -> Figure:
+    """Draw the bias in N that recycling causes, by retention, capture and survival.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.bias(cube).savefig("bias.png")
+    """
+    return curves.bias(_setting(cube, where))
+
+
+def study_length(cube: Source, **where: Any) -> Figure:
+    """Draw the mean estimate of N by the number of occasions.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.study_length(cube, survival=0.9).savefig("study_length.png")
+    """
+    return curves.study_length(_setting(cube, where, free="occasions"))
+
+
+def abundance_bias(cube: Source, **where: Any) -> Figure:
+    """Draw the bias in abundance that recycling causes, by occasion.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.abundance_bias(cube, retention=0.5).savefig("abundance_bias.png")
+    """
+    return curves.abundance_bias(_setting(cube, where))
+
+
+def abundance(cube: Source, **where: Any) -> Figure:
+    """Draw mean abundance by occasion, with the truth.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.abundance(cube, occasion=[1, 2, 3]).savefig("abundance.png")
+    """
+    return curves.abundance(_setting(cube, where))
+
+
+def coverage(cube: Source, **where: Any) -> Figure:
+    """Draw how often each parameter's interval holds the truth.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.coverage(cube).savefig("coverage.png")
+    """
+    return dots.coverage(_setting(cube, where))
+
+
+def status(cube: Source, analysis: str = "R", **where: Any) -> Figure:
+    """Draw a map of the boundary and unidentified fits.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    analysis : {"R", "R'", "corrected"}
+        Whose fits to count.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.status(cube, "R'").savefig("status.png")
+    """
+    return maps.status(_setting(cube, where), _one_of("analysis", analysis, ANALYSES))
+
+
+def safe_designs(cube: Source, **where: Any) -> Figure:
+    """Draw a heat map of the bias in N, forecast and simulated.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube. If it has several settings, the one with the largest bias is drawn.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.safe_designs(cube).savefig("safe_designs.png")
+    """
+    return maps.safe_designs(_setting(cube, where))
+
+
+def fit(result: Fit) -> Figure:
+    """Draw a fit's abundance by occasion, with bars of 2 SEs.
+
+    Parameters
+    ----------
+    result : Fit
+        What `jstl.fit` gives. If it was corrected, both abundances are drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> data = jstl.simulate(superpopulation=2000, occasions=6, survival=0.85, capture=0.6,
+    ...                      retention=0.7, double_tagged=1)
+    >>> jstl.plots.fit(jstl.fit(data, correct=True)).savefig("fit.png")
+    """
+    if not isinstance(result, Fit):
+        raise InputError(
+            f"{argument('result')} needs one fit, from jstl.fit or among jstl.compare's"
+        )
+    series = {"R": result.parameters, "corrected": result.corrected}
+    drawn = {name: table for name, table in series.items() if table is not None}
+    return fits.fitted_abundance(drawn, {"R": "as fitted"})
+
+
+def _setting(cube: Source, where: dict[str, Any], free: str = "") -> Digest:
+    digest = Digest.of(select(cube, **where))
+    return digest.like(digest.worst(), [name for name in digest.setting_factors() if name != free])
+
+
+def _one_of(name: str, word: str, known: tuple[str, ...]) -> str:
+    if not isinstance(word, str) or word not in known:
+        raise InputError(f"{argument(name, word)}: {choices(word, known)}")
+    return word

@@ -1,0 +1,61 @@
+"""The sentences that open a report, computed from the cube."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jstl.inference.analyses import ANALYSES
+from jstl.model.maximum import Status
+from jstl.output import figure
+from jstl.results.digest import RATES, Digest
+from jstl.views.figures.curves import recycling_forecast
+
+_SAFE = 0.05
+
+
+def findings(digest: Digest) -> Iterator[str]:
+    worst, count = digest.worst(), len(digest.scenarios)
+    where = f"{worst.describe(RATES)} ({worst.describe(worst.setting_factors())})"
+
+    def bias(analysis: str) -> str:
+        (value,), (mcse,), _ = worst.size("relative_bias", analysis)
+        return figure(value, 3) + ("" if np.isnan(mcse) else f" (Monte Carlo SE {mcse:.3f})")
+
+    forecast = figure(worst.size("forecast_relative_bias")[0][0], 3)
+    if worst.size("relative_bias")[2][0]:
+        finished = digest.size("relative_bias")[2] > 0
+        among = "" if finished.all() else "Among the scenarios with estimates, "
+        lead = f"{among}{'r' if among else 'R'}ecycling matters most at" if count > 1 else "At"
+        yield (
+            f"{lead} {where}{'. There' if count > 1 else ','} the relative bias of N is {bias('R')}"
+            f" with recycled animals (R), against a forecast of {forecast}. Without them (R') it "
+            f"is {bias(ANALYSES[1])}, and after the correction {bias('corrected')}."
+        )
+    else:
+        yield f"No fit estimates N. At {where}, the forecast relative bias is {forecast}."
+    if count > 1:
+        safe = int((recycling_forecast(digest) < _SAFE).sum())
+        yield f"The forecast bias from recycling is below 5% in {safe:,} of {count:,} scenarios."
+
+    covered = {}
+    for analysis in ANALYSES:
+        value, _, n = digest.size("coverage", analysis)
+        if n.any():
+            covered[analysis] = f"{np.nansum(value * n) / n.sum():.1%}"
+    if covered:
+        shares = ", ".join(f"{share} of the time for {name}" for name, share in covered.items())
+        yield f"The 95% intervals for N hold the truth {shares}."
+
+    endings = {}
+    for status in Status:
+        value, _, n = np.hstack(
+            [digest.get(status.name, "status", analysis=a) for a in ANALYSES[:2]]
+        )
+        endings[status] = round(np.nansum(value * n))
+    total = sum(endings.values())
+    if total:
+        yield (
+            f"Of {total:,} fits, {endings[Status.boundary]:,} are at a bound, and are included. "
+            f"{endings[Status.unidentified]:,} are unidentified and {endings[Status.failed]:,} "
+            "failed: these are counted, but what they leave unknown is in no mean."
+        )

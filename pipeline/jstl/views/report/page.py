@@ -1,0 +1,251 @@
+"""The report: one page that works offline, with its figures and tables beside it."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import jinja2
+from joblib.externals import loky
+from matplotlib.figure import Figure
+
+from jstl.checks import file_path
+from jstl.errors import InputError
+from jstl.model.scenario import PARAMETERS
+from jstl.results import published
+from jstl.results.claims import verdicts
+from jstl.results.digest import Digest
+from jstl.results.select import Source
+from jstl.results.summary import partial_note
+from jstl.version import __version__
+from jstl.views.figures import boxes, curves, dots, maps
+from jstl.views.figures.canvas import thin
+from jstl.views.report import tables
+from jstl.views.report.findings import findings
+from jstl.views.report.latex import latex
+from jstl.views.report.tables import Table
+from jstl.wording import argument
+
+_MOST_SETTINGS = 12
+_MOST_PROCESSES = 4
+_MOST_ROWS = 750  # of a table on the page; its files have them all
+_SIGNATURE = '<meta name="generator" content="jstl'
+
+
+def report(cube: Source, out: str | Path) -> Path:
+    """Write a cube's report: a page that works offline, with its figures and tables.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube, or a part of one that has every analysis and parameter.
+    out : path
+        The report's folder. An earlier report there is replaced, and nothing else is.
+
+    Returns
+    -------
+    pathlib.Path
+        The page, ``index.html``. Beside it are ``figures/`` and ``tables/``.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.report(jstl.select(cube, survival=0.9, capture=0.9), "quick-report").name
+    'index.html'
+    """
+    digest, out = Digest.of(cube), file_path("out", out)
+    outdated = _earlier_report(out)
+    out.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
+        folder = _Folder(Path(draft).absolute())
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        template = (Path(__file__).parent / "page.html.j2").read_text(encoding="utf-8")
+        page = environment.from_string(template).render(_contents(digest, folder))
+        (folder.path / "index.html").write_text(page, encoding="utf-8")
+        for file in outdated:
+            file.unlink(missing_ok=True)
+        for file in [folder.path / "index.html", *folder.path.glob("*/*")]:
+            target = out / file.relative_to(folder.path)
+            target.parent.mkdir(exist_ok=True)
+            shutil.move(file, target)
+    return out / "index.html"
+
+
+class Picture(NamedTuple):
+    name: str
+    caption: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class _Folder:
+    path: Path
+
+    def picture(self, name: str, figure: Figure, caption: str) -> Picture:
+        (self.path / "figures").mkdir(exist_ok=True)
+        figure.savefig(self.path / f"figures/{name}.png", dpi=150)
+        figure.savefig(self.path / f"figures/{name}.pdf", metadata={"CreationDate": None})
+        return Picture(name, caption, *(round(100 * side) for side in figure.get_size_inches()))
+
+    def table(self, table: Table) -> Table:
+        (self.path / "tables").mkdir(exist_ok=True)
+        table.numbers.to_csv(self.path / f"tables/{table.name}.csv", index=False)
+        (self.path / f"tables/{table.name}.tex").write_text(latex(table), encoding="utf-8")
+        return table
+
+
+def _earlier_report(out: Path) -> list[Path]:
+    """The files of a report that is there already. Anything else is not ours to replace."""
+    index = out / "index.html"
+    page = index.read_text("utf-8", "replace") if index.is_file() else ""
+    if _SIGNATURE in page:
+        return [out / name for name in re.findall(r'href="((?:figures|tables)/[\w.-]+)"', page)]
+    if out.is_file() or any((out / name).exists() for name in ("index.html", "figures", "tables")):
+        raise InputError(
+            f"{out} holds something that is not a jstl report: choose another {argument('out')}"
+        )
+    if (out / "zarr.json").exists():
+        raise InputError(f"{out} is a cube: choose another {argument('out')} for the report")
+    return []
+
+
+def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
+    factors = digest.setting_factors()
+    lead = digest.like(digest.worst(), factors)
+    settings = digest.split(factors)
+    others = [part for part in settings if not part.scenarios.index.equals(lead.scenarios.index)]
+    shown = [lead, *thin(others, _MOST_SETTINGS - 1)]
+    but_length = [name for name in factors if name != "occasions"]
+    lengths = [p for p in digest.split(but_length) if p.scenarios["occasions"].nunique() > 1]
+    deaths = "deaths_before_first_capture"
+    pictures = _draw_all(shown, folder)
+    return {
+        "title": digest.cube.attrs.get("title", "jstl"),
+        "version": __version__,
+        "sizes": digest.cube.sizes,
+        "most_rows": _MOST_ROWS,
+        "partial": partial_note(digest.cube),
+        "findings": list(findings(digest)),
+        "worst_case": folder.table(tables.worst_case(digest)),
+        "settings": list(zip((part.describe(factors) for part in shown), pictures, strict=True)),
+        "all_settings": len(settings),
+        "lengths": [
+            folder.picture(
+                f"study-length-{_tag(part, but_length)}",
+                curves.study_length(part),
+                f"The mean estimate of N by the number of occasions: {part.describe(but_length)}.",
+            )
+            for part in thin(lengths, _MOST_SETTINGS)
+        ],
+        "tables": [
+            folder.table(tables.size_bias(digest)),
+            *(folder.table(tables.precision(digest, name)) for name in PARAMETERS),
+            folder.table(tables.recycled_fraction(digest)),
+        ],
+        "comparisons": [
+            _comparison(part, bool(part.scenarios[deaths].iloc[0]), folder)
+            for part in published.paper_scenarios(digest).split([deaths])
+        ],
+    }
+
+
+def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:
+    """Drawing takes nearly all the time, and each setting can be drawn by itself."""
+    processes = min(len(settings), loky.cpu_count(), _MOST_PROCESSES)
+    if processes == 1:
+        return [_draw(part, folder) for part in settings]
+    # joblib.Parallel would leave its workers running, in a pool that the caller shares.
+    with loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        return list(pool.map(_draw, [part.alone() for part in settings], repeat(folder)))
+
+
+def _draw(part: Digest, folder: _Folder) -> list[Picture]:
+    return list(_pictures(part, folder))
+
+
+def _pictures(part: Digest, folder: _Folder) -> Iterator[Picture]:
+    """One setting's figures, the most telling first."""
+
+    def picture(kind: str, figure: Figure, caption: str) -> Picture:
+        return folder.picture(f"{kind}-{_tag(part, part.setting_factors())}", figure, caption)
+
+    def box_plots(name: str) -> Picture:
+        return picture(
+            f"estimates-{name}",
+            boxes.estimates(part, name),
+            f"Estimates of {name}. Boxes span the quartiles, and each panel has its own scale."
+            + ("" if name == "superpopulation" else " The correction does not change the rates."),
+        )
+
+    yield picture(
+        "bias",
+        curves.bias(part),
+        "The relative bias in N that is due to recycling, and what is left after correcting. "
+        "Each replicate is compared with its own R'.",
+    )
+    yield picture(
+        "safe-designs",
+        maps.safe_designs(part),
+        "Which designs are safe from recycling. Safe is not the same as precise: few recaptures "
+        "also give little bias.",
+    )
+    yield box_plots("superpopulation")
+    yield picture(
+        "abundance-bias",
+        curves.abundance_bias(part),
+        "The relative bias in abundance that is due to recycling, by occasion.",
+    )
+    yield picture("abundance", curves.abundance(part), "Mean estimated abundance, and the truth.")
+    yield from map(box_plots, PARAMETERS[:3])
+    yield picture(
+        "coverage",
+        dots.coverage(part),
+        "The share of 95% intervals that hold the truth, among the fits that have one.",
+    )
+    yield picture(
+        "status",
+        maps.status(part, "R"),
+        "Where the data are too sparse: fits with a rate at 0 or 1, and fits that fix nothing.",
+    )
+
+
+def _comparison(part: Digest, early_deaths: bool, folder: _Folder) -> dict[str, Any]:
+    suffix = "" if early_deaths else "-as-published"
+    cells = published.precision_cells(part)
+    main, *others = [
+        folder.table(table) if len(table.numbers) else None
+        for table in tables.beside_the_paper(part, cells, suffix)
+    ]
+    picture = None
+    if len(cells):
+        figure = dots.against_published(cells, "Our precision against the paper's")
+        caption = "Each dot is a usable cell of the paper's precision tables."
+        picture = folder.picture(f"published-precision{suffix}", figure, caption)
+    return {
+        "early_deaths": early_deaths,
+        "scenarios": len(part.scenarios),
+        "verdicts": verdicts(part),
+        "cells": len(cells),
+        "agree": int(cells["agree"].sum()),
+        "picture": picture,
+        "main": main,
+        "others": [table for table in others if table],
+    }
+
+
+def _tag(part: Digest, factors: list[str]) -> str:
+    """A setting's part of a file name."""
+    row = part.scenarios.iloc[0]
+    words = {
+        "superpopulation": f"N{row['superpopulation']}",
+        "occasions": f"k{row['occasions']}",
+        "double_tagged": f"double{row['double_tagged']}",
+        "deaths_before_first_capture": "" if row["deaths_before_first_capture"] else "spared",
+        "entry": "" if row.get("entry") == "equal" else f"entry{row.name}",
+    }
+    return "-".join(words[name] for name in factors if words[name])

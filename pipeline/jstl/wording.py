@@ -1,0 +1,30 @@
+"""Naming an argument as its caller wrote it: `tags=2` in Python, and `--tags 2` in the shell."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IN_SHELL = ContextVar("in_shell", default=False)
+_NO_VALUE = object()
+
+
+@contextmanager
+def shell_wording() -> Iterator[None]:
+    """Messages that are made inside this name flags, and not keywords."""
+    token = _IN_SHELL.set(True)
+    try:
+        yield
+    finally:
+        _IN_SHELL.reset(token)
+
+
+def argument(name: str, value: object = _NO_VALUE) -> str:
+    """The argument `name` for a message, with its value if one is given."""
+    if not _IN_SHELL.get():
+        return f"{name}=" if value is _NO_VALUE else f"{name}={value!r}"
+    flag = "--" + name.replace("_", "-")
+    if value is _NO_VALUE or value is True:
+        return flag
+    if isinstance(value, list | tuple):
+        return f"{flag} {','.join(map(str, value))}"
+    return f"{flag} {value}"

@@ -1,0 +1,141 @@
+"""Each row of "Extending it" in docs/development.md, done to a copy of the code."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jstl.study.schema import FORMAT_VERSION
+from support import ROOT
+
+DATA = """
+data = jstl.simulate(superpopulation=3000, occasions=5, survival=0.9, capture=0.6, retention=0.7,
+                     double_tagged=1)
+"""
+OLD = f"""
+import shutil
+old = shutil.copytree({str(ROOT / "tests/release_1/cube.zarr")!r}, "old.zarr")
+config = {str(ROOT / "tests/release_1/study.toml")!r}
+"""
+
+# For each row: the edits as (file, after this text, put this), and a program that must then pass.
+RECIPES = {
+    "a word for a rate's form": (
+        [("inference/models.py", "_FORMS = {", '"yearly": Form(by_occasion=True),')],
+        DATA + "assert jstl.fit(data, survival='yearly').estimable == 11",
+    ),
+    "a result in the cube": (
+        [
+            ("study/schema.py", "RESULTS = {", '"returns": Variable(_FIT, "n", since=NEXT),'),
+            (
+                "inference/analyses.py",
+                '"status": maximum.status,',
+                '"returns": maximum.groups[0].arrivals.sum(axis=(0, 1)),',
+            ),
+        ],
+        OLD
+        + """
+from jstl.study.cube import Cube
+from jstl.study.verify import verify
+from pathlib import Path
+new = jstl.run(config, "new.zarr", workers=0)
+assert new.format_version == NEXT and (new.returns > 0).all()
+assert "returns" not in jstl.open_cube(old) and len(jstl.summary(old))
+assert verify(Path(old)) == []
+if Cube.open(Path(old)).attrs["streams"] == new.streams:
+    assert jstl.run(config, old, replicates=5, workers=0).done.all()
+""",
+    ),
+    "a measure": (
+        [
+            ("results/performance.py", "MEASURES = (", '"absolute_error",'),
+            ("results/performance.py", "by_name = {", '"absolute_error": mean(abs(error)),'),
+        ],
+        OLD + "assert (jstl.summary(old, measure='absolute_error').value > 0).all()",
+    ),
+    "a figure in the report": (
+        [
+            ("views/figures/curves.py", "_MARKERS = ", '"osDPX*p"; again = lambda d: bias(d) #'),
+            (
+                "views/report/page.py",
+                '    yield box_plots("superpopulation")\n',
+                '    yield picture("again", curves.again(part), "Again.")\n',
+            ),
+        ],
+        OLD + "assert 'figures/again-' in jstl.report(old, 'report').read_text()",
+    ),
+    "a file format": (
+        [
+            (
+                "data/sources.py",
+                "    raw = read_bytes(path)\n",
+                "    if raw[:2] == b'BZ':\n        raw = __import__('bz2').decompress(raw)\n",
+            )
+        ],
+        DATA + "data.to_csv('a.bz2'); assert jstl.fit('a.bz2').loglik == jstl.fit(data).loglik",
+    ),
+    "a layout of table": (
+        [
+            (
+                "data/layouts/captures.py",
+                "_NO_NAME = ",
+                "(); read_sightings = lambda *given: read_captures(*given); _NO_NAME = ",
+            ),
+            (
+                "data/read.py",
+                "    table = tabulate(sheet, reading.column_names)\n",
+                "    if table.header == ['who', 'when']:\n"
+                "        from jstl.data.layouts.captures import read_sightings\n"
+                "        told = Reading(animal_column='1', occasion_column='2')\n"
+                "        found = read_sightings(table, told)\n"
+                "        return checked_histories(sheet, *found, reading)\n",
+            ),
+        ],
+        "assert jstl.fit({'who': ['a', 'a', 'b'], 'when': [1, 2, 2]}).observed == 2",
+    ),
+    "a command": (
+        [
+            ("cli/plan.py", "import click\n", "hello = click.Command('hello')\n"),
+            ("cli/main.py", "for command in (", "plan.hello,"),
+        ],
+        "from jstl.cli.main import main; main(['hello'])",
+    ),
+}
+
+
+def documented():
+    section = (
+        (ROOT / "docs/development.md").read_text().split("## Extending it")[1].split("\n## ")[0]
+    )
+    rows = re.findall(r"^\| (an? .*?) \| (.*) \|$", section, re.MULTILINE)
+    return {what: re.findall(r"`(\w+/[\w/.]*)`", where) for what, where in rows}
+
+
+def test_every_row_has_a_recipe():
+    assert documented().keys() == RECIPES.keys()
+
+
+@pytest.mark.parametrize("what", RECIPES)
+def test_a_row_names_all_the_places_to_change(what):
+    edits, program = RECIPES[what]
+    places = documented()[what]
+    assert len(places) <= 2
+    shutil.copytree(ROOT / "pipeline", "pipeline")
+    Path("configs").symlink_to(ROOT / "configs")
+    for name, anchor, addition in edits:
+        assert name.startswith(tuple(places))
+        file = Path("pipeline/jstl", name)
+        assert anchor in file.read_text()
+        addition = addition.replace("NEXT", str(FORMAT_VERSION + 1))
+        file.write_text(file.read_text().replace(anchor, anchor + addition, 1))
+    done = subprocess.run(
+        [sys.executable, "-c", f"import jstl\nNEXT = {FORMAT_VERSION + 1}\n{program}"],
+        env=os.environ | {"PYTHONPATH": str(Path("pipeline").absolute())},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
