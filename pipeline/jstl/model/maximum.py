@@ -71,13 +71,20 @@ class Maximum:
 
 @np.errstate(all="ignore")  # a trial step may land where a history is impossible
 def fit_counts(
-    groups: Sequence[Counts], model: Model = Model(), intervals: tuple[float, ...] | None = None
+    groups: Sequence[Counts],
+    model: Model = Model(),
+    intervals: tuple[float, ...] | None = None,
+    start: Array | None = None,
 ) -> Maximum:
-    """Maximum `model` to each data set in a batch. Each group has its own entry and size."""
+    """Maximum `model` to each data set in a batch. Each group has its own entry and size.
+
+    `start` (parameter, batch) holds log rates, for when the maximum is known to be near them.
+    """
     parameters = Parameters(model, groups[0].occasions, len(groups), intervals)
     likelihoods = [Likelihood.of(counts, parameters) for counts in groups]
     everyone = reduce(add, groups)
-    start = starting_values(everyone, parameters)
+    if start is None:
+        start = starting_values(everyone, parameters)
     x, converged = maximise_likelihood(
         likelihoods, start, np.full_like(start, LOG_ZERO), np.zeros_like(start)
     )

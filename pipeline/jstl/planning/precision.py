@@ -7,6 +7,7 @@ import numpy as np
 
 from jstl.model.maximum import fit_counts
 from jstl.model.population import Group, Linearised, standard_errors
+from jstl.model.rates import LOG_ZERO, RATES
 from jstl.model.recycling import reentry
 from jstl.model.scenario import Scenario
 from jstl.model.simulate import expected
@@ -24,7 +25,9 @@ class Precision(NamedTuple):
 
 def precision(scenario: Scenario) -> Precision:
     mean = expected(scenario)
-    every, first = fit_counts([mean.every_history]), fit_counts([mean.first_history])
+    truth = np.log(np.maximum([[getattr(scenario, rate)] for rate in RATES], np.exp(LOG_ZERO)))
+    every = fit_counts([mean.every_history], start=truth)
+    first = fit_counts([mean.first_history], start=truth)
     analyses = [
         (every, _with_recycling(Group(every), scenario)),
         (first, Group(first).sizes()),
