@@ -74,13 +74,13 @@ def test_a_report_says_which_analyses_it_lacks(cube, tmp_path):
 
 CUTS = {
     "masked": lambda cube: cube.where(cube.status == 0),
-    "all masked": lambda cube: cube.where(cube.status == 9),
     "masked by factor": lambda cube: cube.where(cube.capture > 0.5),
     "one of each": lambda cube: cube.isel(scenario=0, replicate=0, occasion=1),
     "late occasion": lambda cube: cube.sel(occasion=[5]),
     "reversed": lambda cube: cube.isel({dim: slice(None, None, -1) for dim in cube.dims}),
     "transposed": lambda cube: cube.transpose(),
     "empty": lambda cube: cube.isel(scenario=[]),
+    "all masked": lambda cube: cube.where(cube.status == 9),
     "repeated": lambda cube: cube.isel(scenario=[0, 0]),
     "few variables": lambda cube: cube[["estimate", "done"]],
     "no factors": lambda cube: cube.reset_coords(drop=True),
