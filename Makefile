@@ -7,18 +7,19 @@ study: .venv/installed
 	$(BIN)/jstl run paper --out paper.zarr
 	$(BIN)/jstl summary paper.zarr --where occasions=10 --where survival=0.9 --where capture=0.9 --where retention=0.2
 
+# Three processes suit two cores, since the tests on SLURM mostly wait.
 # Test processes whose BLAS threads fight for the cores take much longer.
 test test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 # The same tests, with each dependency at its lower bound.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^\[project\]/,/^dev/s/.*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest -n 2 --dist loadgroup
+	.venv-oldest/bin/pytest -n 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, so that a CPU-se
 import numpy as np
 
 import correction
+import driver
 import files
 import maximum
 import paper_differences
@@ -21,6 +22,7 @@ PARTS = {
     "speed": speed.main,
     "growth": scale.growth,
     "scale": scale.main,
+    "driver": driver.main,
     "files": files.main,
     "kills": scale.kills,
     "maximum": maximum.main,
@@ -29,7 +31,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["speed", "growth", "scale"]
+    chosen = sys.argv[1:] or ["speed", "growth", "scale", "driver"]
     if unknown := set(chosen) - set(PARTS):
         sys.exit(f"no part {', '.join(unknown)}: choose from {', '.join(PARTS)}")
     print(

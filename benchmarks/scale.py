@@ -10,9 +10,7 @@ from pathlib import Path
 
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import load_study
-from jstl.study.tasks import Task, compute
-from jstl_cluster.feed import feed
-from jstl_cluster.local import local_workers
+from jstl.study.tasks import compute
 from support import assert_same_cube, chunks_done
 from timing import JSTL, command, cpu_seconds, fresh_run, table
 
@@ -59,22 +57,9 @@ def main():
             ]
         )
     table(["replicates", "seconds", "driver MB", "largest MB", "`summary --csv`"], rows)
-
-    worker = 2 * cost.seconds / chunks_done("cube.zarr")
-    driver = driver_seconds_per_task()
-    print(f"\nA task takes {worker * 1e3:.0f} ms of a worker, {driver * 1e3:.1f} ms of the driver")
     atlas = load_study("atlas")
     size = bytes_per_replicate(atlas) * len(atlas.scenarios) * atlas.replicates
     print(f"atlas: {Chunking.suited_to(atlas).files(atlas):,} files, up to {size / 1e9:.1f} GB")
-
-
-def driver_seconds_per_task(count=2000):
-    """Real tasks through the real feed and scheduler, to workers that do nothing with them."""
-    study = load_study("atlas")
-    chunk = next(Chunking.suited_to(study).chunks(study))
-    task = Task(Path("cube.zarr"), chunk, 0, study.scenarios[chunk.scenarios], 20, "")
-    with local_workers("jstl.study.tasks") as local, local.pool(1) as pool:
-        return cpu_seconds(lambda: list(feed(pool, bool, [task] * count, len)), 1) / count
 
 
 def kills():

@@ -16,6 +16,7 @@ from jstl.model.simulate import follow
 from jstl.model.streams import BLOCK, simulate_block
 from jstl.study.config import load_study
 from jstl.study.cube import Cube, write_chunk
+from jstl.study.permit import Permit
 from jstl.study.tasks import compute
 from timing import cpu_seconds, fresh_run, table
 
@@ -78,6 +79,7 @@ def main():
     whole = fresh_run("paper", repeats=5)
     cube = Cube.open(Path("cube.zarr"))
     chunks, computing, writing = list(cube.chunking.chunks(study)), [], []
+    permit = Permit.issue(cube.path)
     for _ in range(3):
         began = time.process_time()
         values = [
@@ -85,7 +87,7 @@ def main():
         ]
         middle = time.process_time()
         for chunk, own in zip(chunks, values, strict=True):
-            write_chunk(cube.path, chunk, own)
+            write_chunk(permit, chunk, own)
         computing.append((middle - began) / cores)
         writing.append((time.process_time() - middle) / cores)
     computing, writing = statistics.median(computing), statistics.median(writing)

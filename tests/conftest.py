@@ -86,3 +86,10 @@ def quick(tmp_path_factory):
     out = tmp_path_factory.mktemp("quick") / "quick.zarr"
     jstl.run("quick", out, workers=0, progress=False)
     return out
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """`quick` with 3,000 replicates, run in one process."""
+    out = tmp_path_factory.mktemp("unbroken") / "cube"
+    return jstl.run("quick", out, replicates=3000, workers=0, progress=False)

@@ -45,7 +45,7 @@ from pathlib import Path
 new = jstl.run(config, "new.zarr", workers=0)
 assert new.format_version == NEXT and (new.returns > 0).all()
 assert "returns" not in jstl.open_cube(old) and len(jstl.summary(old))
-assert verify(Path(old)) == []
+assert verify(Path(old).resolve(), print) == []
 if Cube.open(Path(old)).attrs["streams"] == new.streams:
     assert jstl.run(config, old, replicates=5, workers=0).done.all()
 """,

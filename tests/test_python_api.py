@@ -101,7 +101,7 @@ def test_a_tilde_is_the_home_folder_in_every_path(cli, monkeypatch):
 
 
 LEFT_AS_FOUND = """
-import gc, multiprocessing, os, resource, signal, sys
+import gc, multiprocessing, os, random, resource, signal, sys
 import psutil
 import jstl
 
@@ -111,6 +111,7 @@ def state():
         "environment": dict(os.environ),
         "gc": (gc.get_threshold(), list(gc.callbacks)),
         "files": resource.getrlimit(resource.RLIMIT_NOFILE),
+        "random": random.getstate(),
         "main": sys.modules["__main__"],
         "start method": multiprocessing.get_start_method(allow_none=True),
         "children": [c for c in psutil.Process().children() if "tracker" not in str(c.cmdline())],

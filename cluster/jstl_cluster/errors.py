@@ -7,3 +7,15 @@ class SetupError(ValueError):
 
 class ClusterError(RuntimeError):
     """Workers could not be had, or could not be kept."""
+
+
+class RefusalError(ClusterError):
+    """SLURM heard the request, and said no."""
+
+
+class SubmitLimitError(RefusalError):
+    """SLURM takes no more jobs from this user until some have ended."""
+
+
+class NoAnswerError(ClusterError):
+    """The controller is busy or away. The request may still have been carried out."""

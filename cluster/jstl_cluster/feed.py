@@ -1,11 +1,10 @@
-"""Feeding tasks to a pool a few at a time, so that the driver's memory stays flat."""
+"""Feeding tasks to a pool a few at a time, so that the driver's memory and CPU time stay flat."""
 
+import pickle
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
-from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
@@ -14,47 +13,42 @@ from distributed import Future, KilledWorker
 from jstl_cluster.errors import ClusterError
 from jstl_cluster.pool import Pool
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+Item = TypeVar("Item")
 
 _TEND_SECONDS = 0.25
+# A task costs the driver the same however many items it holds. With one item more for each so
+# many workers, tasks end no more often when there are thousands.
+_WORKERS_PER_ITEM = 40
 
 
 def feed(
-    pool: Pool,
-    work: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    note: Callable[[str], None],
-) -> Iterator[Result]:
-    """Each task's result, as it comes. `note` is told why nothing comes, or "" when it does."""
-    tasks = iter(tasks)
-    running: set[Future[Result]] = set()
-    ended: SimpleQueue[Future[Result]] = SimpleQueue()
-    next_tend = 0.0
+    pool: Pool, work: Callable[[Item], None], items: Sequence[Item], note: Callable[[str], None]
+) -> Iterator[Item]:
+    """Have `work` done on each item, and give each as it is done.
+
+    `note` is called often, with what holds the work back or with "". Nothing is fetched from a
+    worker, so one that falls silent cannot hold the driver up.
+    """
+    running: dict[Future[None], Sequence[Item]] = {}
+    ended: SimpleQueue[Future[None]] = SimpleQueue()
+    given, next_tend = 0, 0.0
     try:
-        while True:
+        while running or given < len(items):
             if time.monotonic() >= next_tend:
                 note(pool.tend())
                 next_tend = time.monotonic() + _TEND_SECONDS
-            for task in islice(tasks, max(0, 3 * pool.threads + 8 - len(running))):
-                future = pool.client.submit(work, task, key=f"chunk-{secrets.token_hex(8)}")
+            size = items_per_task(len(items), pool.threads)
+            room = max(0, 2 * pool.threads + 8 - len(running))
+            tasks = [items[start : start + size] for start in range(given, len(items), size)[:room]]
+            given += sum(map(len, tasks))
+            for future, task in zip(_submit(pool, work, tasks), tasks, strict=True):
+                running[future] = task
                 future.add_done_callback(ended.put)
-                running.add(future)
-            if not running:
-                return
-            with suppress(Empty):
-                future = ended.get(timeout=_TEND_SECONDS)
-                running.discard(future)
-                # If its worker has just died, the task runs again: wait on, but keep tending.
-                try:
-                    result = future.result(timeout=5)
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
-                    future.add_done_callback(ended.put)
-                    running.add(future)
-                else:
-                    yield result
+            for future in _all_waiting(ended):
+                if future.status in ("error", "cancelled"):
+                    future.result()
+                future.release()
+                yield from running.pop(future)
     except KilledWorker as error:
         raise ClusterError(
             f"{error.allowed_failures + 1} workers in turn died on one task: "
@@ -65,3 +59,33 @@ def feed(
     finally:
         for future in running:
             future.release()
+
+
+def items_per_task(items: int, workers: int) -> int:
+    """More as workers join, but never so many that some worker gets none."""
+    return max(1, min(1 + workers // _WORKERS_PER_ITEM, items // max(workers, 1)))
+
+
+def _submit(
+    pool: Pool, work: Callable[[Item], None], tasks: list[Sequence[Item]]
+) -> list[Future[None]]:
+    if not tasks:
+        return []
+    # As bytes, because Dask would search every item for futures.
+    payloads = [pickle.dumps((work, task)) for task in tasks]
+    keys = [f"chunks-{secrets.token_hex(8)}" for _ in tasks]
+    return pool.client.map(_perform, payloads, key=keys)
+
+
+def _perform(payload: bytes) -> None:
+    work, items = pickle.loads(payload)
+    for item in items:
+        work(item)
+
+
+def _all_waiting(ended: SimpleQueue[Future[None]]) -> list[Future[None]]:
+    try:
+        first = ended.get(timeout=_TEND_SECONDS)
+    except Empty:
+        return []
+    return [first, *(ended.get() for _ in range(ended.qsize()))]

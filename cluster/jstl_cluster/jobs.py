@@ -1,156 +1,114 @@
-"""Keeping SLURM worker jobs alive: Dask neither replaces a lost job nor notices a hopeless one."""
+"""Workers in SLURM jobs, of which none outlives its driver."""
 
-import re
 import secrets
-import time
+import shutil
+import socket
+import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import dask
-from distributed import Client
+from distributed.utils import get_ip_interface
 
 from jstl_cluster import slurm
-from jstl_cluster.errors import ClusterError
-from jstl_cluster.pool import DASK_SETTINGS, Pool, serve_dashboard
+from jstl_cluster.errors import ClusterError, SetupError
+from jstl_cluster.keeper import Keeper
+from jstl_cluster.local import companion
+from jstl_cluster.names import job_name
+from jstl_cluster.patient import NO_DRIVER_ADVICE, Say, check, patiently
+from jstl_cluster.pool import Pool
 from jstl_cluster.profile import Profile
-from jstl_cluster.scripts import log_file
-from jstl_cluster.workers import WorkerJob, example_script, jobqueue_cluster, scheduler_host
+from jstl_cluster.scheduler import OwnPool, most_workers, own_pool
+from jstl_cluster.scripts import example_worker_script, sweeper_script, worker_script
+from jstl_cluster.tls import temporary_key
 
-_FALSE_STARTS = 3  # in a row and with no worker, before giving up
-_LONGEST_PAUSE = 600  # seconds
-_DEAF_POLLS = 10
-# Reasons for waiting that time does not cure.
-_NEVER = re.compile(
-    r"Partition(Time|Node)Limit|PerJobLimit|BadConstraints|Invalid|NeverSatisfied|launch.failed"
-)
+_CANCEL_SECONDS = 40  # a driver that is near its walltime must still have time to requeue
 
 
 class JobPool(Pool):
-    def __init__(
-        self, client: Client, cluster: Any, profile: Profile, logs: Path, wanted: int
-    ) -> None:
-        super().__init__(client)
-        self.cluster, self.profile, self.logs, self.wanted = cluster, profile, logs, wanted
-        self.connected: set[str] = set()  # jobs that have had a worker
-        self.idle_since: dict[str, float] = {}  # running jobs with no worker now
-        self.false_starts = self.deaf_polls = 0
-        self.next_submit = self.next_poll = 0.0
-        self.waiting = "submitting worker jobs"
-        self.trouble, self.pause = "", 5
+    def __init__(self, workers: OwnPool, keeper: Keeper) -> None:
+        super().__init__(workers.client)
+        self.workers, self.keeper, self.dashboard = workers, keeper, workers.dashboard
 
     def tend(self) -> str:
-        super().tend()
-        names = [str(worker.name) for worker in list(self.cluster.scheduler.workers.values())]
-        working = {name.rpartition("-")[0] if self.profile.cores > 1 else name for name in names}
-        if working - self.connected:
-            self.connected |= working
-            self.false_starts, self.trouble = 0, ""
-        if not working:
-            self.next_submit = min(self.next_submit, time.monotonic() + 1)
-
-        now = time.monotonic()
-        if now >= self.next_poll and self.cluster.workers:
-            self.next_poll = now + self.profile.poll_seconds
-            self._drop_lost_jobs(working, now)
-        if now >= self.next_submit and len(self.cluster.worker_spec) < self.wanted:
-            self.next_submit = now + 1  # sites ask for a second between submissions
-            self.cluster.scale(jobs=len(self.cluster.worker_spec) + 1)
-        return self.trouble if self.threads else self.waiting
-
-    def _drop_lost_jobs(self, working: set[str], now: float) -> None:
-        # Listed before asking, so that a job submitted meanwhile does not seem to have ended.
-        jobs = {
-            n: job for n, job in list(self.cluster.workers.items()) if job.job_id or job.refusal
-        }
-        try:
-            queue = slurm.queue(self.cluster.job_name)
-        except ClusterError:
-            self.deaf_polls += 1  # a busy controller often fails to answer once
-            if self.deaf_polls < _DEAF_POLLS:
-                return
-            raise
-        self.deaf_polls = 0
-
-        reasons = {job.reason for job in queue.values() if job.state == "PENDING"}
-        self.waiting = "waiting in the queue" if reasons else "waiting for workers to start"
-        reasons = reasons - {"None"}
-        if reasons:
-            self.waiting += f" ({', '.join(sorted(reasons))})"
-        for name, job in jobs.items():
-            fault = self._fault(name, job, queue.get(job.job_id), name in working, now)
-            if not fault:
-                continue
-            self.cluster.sync(self.cluster.scale_down, [name])
-            if name in self.connected:  # it did its work, so its replacement need not wait
-                self.next_submit = now
-            elif working:  # a bad node or a submit limit: go on with fewer, and ask less often
-                self.trouble = f"going on with fewer workers: {fault.splitlines()[0]}"
-                self.pause = min(2 * self.pause, _LONGEST_PAUSE)
-                self.next_submit = now + self.pause
-            else:
-                self.false_starts += 1
-                if self.false_starts >= _FALSE_STARTS:
-                    raise ClusterError(fault)
-
-    def _fault(
-        self, name: str, job: WorkerJob, queued: slurm.Queued | None, working: bool, now: float
-    ) -> str:
-        """Why this job is of no more use, or nothing if it may still be."""
-        if job.refusal:
-            return job.refusal
-        if queued is None:
-            return f"worker job {job.job_id} ended before it connected. {self._log(job)}"
-        if queued.state == "PENDING" and _NEVER.search(queued.reason):
-            raise ClusterError(
-                f"SLURM will never start worker job {job.job_id} ({queued.reason}): "
-                "check the profile's partition, walltime and sizes"
-            )
-        if working or queued.state != "RUNNING":
-            self.idle_since.pop(name, None)
-        elif now - self.idle_since.setdefault(name, now) > self.profile.startup_seconds:
-            return (
-                f"worker job {job.job_id} ran for {self.profile.startup_seconds} s without "
-                f"connecting: check the profile's setup lines and interfaces. {self._log(job)}"
-            )
-        return ""
-
-    def _log(self, job: WorkerJob) -> str:
-        path = log_file(self.logs, "worker", job.job_id)
-        if not path.exists():
-            return (
-                f"It left no log in {self.logs}, so the compute nodes probably cannot see that "
-                "folder: write to a file system that they share"
-            )
-        lines = path.read_text(errors="replace").splitlines()
-        # In a chain of Python errors, the first is the cause.
-        first = [line for line in lines[:-10] if re.match(r"\w*Error: ", line)][:1]
-        tail = [*first, *["..."] * len(first), *lines[-10:]]
-        return "\n    ".join([f"From {path}", *(tail or ["(empty)"])])
+        if self.keeper.failure:
+            raise self.keeper.failure
+        silence = self.workers.tend()
+        self.threads = self.workers.threads
+        if self.workers.dropped:
+            return silence
+        return self.keeper.trouble if self.threads else self.keeper.waiting
 
 
 @contextmanager
-def job_pool(profile: Profile, logs: Path, tasks: int, dashboard: bool = False) -> Iterator[Pool]:
-    """Workers in SLURM jobs, of which none outlives this context."""
-    name = f"jstl-worker-{secrets.token_hex(4)}"
-    # Replacing jobs is our business, so Dask must not close them when a worker restarts.
-    settings = DASK_SETTINGS | {"distributed.deploy.lost-worker-timeout": "1000h"}
+def job_pool(
+    profile: Profile, logs: Path, module: str, tasks: int, dashboard: bool, say: Say
+) -> Iterator[Pool]:
+    """Enough jobs for so many `tasks`, up to the profile's. Their workers import `module`."""
+    run, driver = secrets.token_hex(3), slurm.this_job()
+    workers, sweeper = job_name(logs, "worker", run), job_name(logs, "sweeper", run)
     logs.mkdir(parents=True, exist_ok=True)
-    try:
-        with (
-            dask.config.set(settings),
-            jobqueue_cluster(profile, logs, name, dashboard) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            pool = JobPool(client, cluster, profile, logs, min(profile.jobs, tasks))
-            pool.dashboard = serve_dashboard(cluster.scheduler, dashboard)
-            yield pool
-    finally:
-        slurm.cancel(name)
+    for left_by_a_kill in logs.glob("*keys-*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    with temporary_key(logs) as key, own_pool(_scheduler_host(profile), key, dashboard) as pool:
+        wanted, allowed = min(profile.jobs, tasks), max(1, most_workers() // profile.cores)
+        if wanted > allowed:
+            say(f"The limit on open files (ulimit -Hn) allows only {allowed} worker job(s).")
+        keeper = Keeper(
+            profile,
+            logs,
+            job=(workers, worker_script(profile, logs, workers, module, pool.address, key)),
+            wanted=min(wanted, allowed),
+            working=lambda: {name.partition("-")[0] for name in pool.worker_names()},
+            sweeper=driver and sweeper_script(profile, sweeper, workers, driver),
+        )
+        with _kept_then_cancelled(keeper, [workers, *[sweeper] * bool(driver)], say):
+            yield JobPool(pool, keeper)
 
 
-def check_workers(profile: Profile, logs: Path) -> None:
+def check_workers(profile: Profile, logs: Path, say: Say) -> None:
     """Raise now if the scheduler has no address, or SLURM would refuse the worker jobs."""
-    scheduler_host(profile)
-    slurm.check(example_script(profile, logs))
+    _scheduler_host(profile)
+    try:
+        check(example_worker_script(profile, logs), say)
+    except (SetupError, ClusterError) as error:
+        if not slurm.this_job():
+            raise
+        raise type(error)(f"{error}\n{NO_DRIVER_ADVICE}") from None
+
+
+@contextmanager
+def _kept_then_cancelled(keeper: Keeper, names: list[str], say: Say) -> Iterator[None]:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    watchdog = companion("jstl_cluster.watchdog", *names, start_new_session=True, **quiet)
+    try:
+        keeper.start()
+        yield
+    finally:
+        keeper.stop()
+        try:
+            for name in names:
+                patiently(partial(slurm.cancel, name), say, _CANCEL_SECONDS)
+            if not keeper.unsure:
+                watchdog.kill()
+            with suppress(subprocess.TimeoutExpired):
+                watchdog.communicate(timeout=10)
+        except ClusterError as error:
+            say(
+                f"The worker jobs are not yet cancelled: {error}. A process in the background "
+                "goes on trying, and `jstl cancel` ends them too."
+            )
+            with suppress(subprocess.TimeoutExpired):
+                watchdog.communicate(timeout=0)
+
+
+def _scheduler_host(profile: Profile) -> str:
+    try:
+        if profile.scheduler_interface:
+            return str(get_ip_interface(profile.scheduler_interface))
+        return socket.gethostbyname(socket.gethostname())
+    except (ValueError, OSError) as error:
+        raise SetupError(
+            f"the profile needs a scheduler_interface of this machine: {error}"
+        ) from None

@@ -1,13 +1,17 @@
-"""A process that loads the libraries once, then forks workers and replaces those that die.
+"""A process that loads the libraries once, then forks Dask workers and replaces those that die.
 
-`python -m jstl_cluster.launcher MODULE` imports MODULE, and reads the scheduler's address and the
-number of workers from standard input. When that closes, however the driver ended, so does this.
+In a job, it is given the scheduler's address, and ends when its workers do. On the driver's own
+machine it starts before the scheduler, and reads its arguments from standard input. When that
+closes, however the driver ended, so does this.
 
-Dask's own launcher would use the forkserver of the caller's process, and change it for good.
+Dask's own launchers would change the forkserver of the caller's process for good, and open a second
+port and process for each worker.
 """
 
+import argparse
 import asyncio
 import gc
+import json
 import logging
 import multiprocessing
 import os
@@ -17,10 +21,12 @@ import time
 from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 
 from jstl_cluster.pool import QUIET_SETTINGS
 
 _RESTART_SECONDS = 0.5
+_CONNECT_SECONDS = 60
 
 
 def main() -> None:
@@ -28,50 +34,89 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Importing makes many objects and no garbage, and collecting anyway takes a third of the time.
     gc.set_threshold(50_000)
+    order = _parser().parse_args()
+    beside_driver = order.scheduler is None
+    if not beside_driver and not order.tls_key.exists():
+        sys.exit(f"There is no {order.tls_key}: the driver has ended, or this node cannot see it.")
     import dask
 
-    import_module("distributed")
-    import_module(sys.argv[1])
+    import_module("jstl_cluster.tls")
+    import_module(order.module)
     dask.config.set(QUIET_SETTINGS)
-    logging.disable(logging.ERROR)
-    order = sys.stdin.readline().split()
-    if order:
-        _supervise(order[0], int(order[1]))
-    os._exit(0)  # there is nothing to tidy, and the driver is waiting
+    if beside_driver:
+        logging.disable(logging.ERROR)
+        line = sys.stdin.readline()
+        if not line:
+            return
+        order = _parser().parse_args([order.module, *json.loads(line)])
+    gc.freeze()  # so that the workers go on sharing these pages
+    os._exit(_supervise(order, beside_driver))
 
 
-def _supervise(address: str, count: int) -> None:
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("module", help="what the tasks will import")
+    parser.add_argument("scheduler", nargs="?")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--tls-key", type=Path)
+    parser.add_argument("--interface")
+    parser.add_argument("--lifetime")
+    return parser
+
+
+def _supervise(order: argparse.Namespace, beside_driver: bool) -> int:
     def start() -> BaseProcess:
-        process = multiprocessing.get_context("fork").Process(target=_work, args=[address])
+        process = multiprocessing.get_context("fork").Process(target=_work, args=[order])
         process.start()
         return process
 
-    workers = [start() for _ in range(count)]
-    while sys.stdin.fileno() not in wait([sys.stdin.fileno(), *(w.sentinel for w in workers)]):
+    driver = [sys.stdin.fileno()] if beside_driver else []
+    workers, failed = [start() for _ in range(order.workers)], False
+    while workers and not set(driver) & set(wait([*driver, *(w.sentinel for w in workers)])):
         time.sleep(_RESTART_SECONDS)
-        workers = [worker if worker.is_alive() else start() for worker in workers]
+        codes = [worker.exitcode for worker in workers]
+        workers = [worker for worker, code in zip(workers, codes, strict=True) if code is None]
+        # In a job, only one that was killed would fare better a second time.
+        workers += [start() for code in codes if code is not None and (beside_driver or code < 0)]
+        failed |= 1 in codes
     for worker in workers:
         worker.kill()
     for worker in workers:
         worker.join()
+    return int(failed)
 
 
-def _work(address: str) -> None:
+def _work(order: argparse.Namespace) -> None:
     from distributed import Worker
+    from distributed.comm import get_address_host
+    from distributed.utils import get_ip, get_ip_interface
+
+    from jstl_cluster.tls import security
+
+    if order.interface:
+        host = get_ip_interface(order.interface)
+    else:
+        host = get_ip(get_address_host(order.scheduler))  # our address on the way there
 
     async def serve() -> None:
         launcher = multiprocessing.parent_process()
         assert launcher is not None
         asyncio.get_running_loop().add_reader(launcher.sentinel, os._exit, 1)
-        async with Worker(
-            address,
+        worker = await Worker(
+            order.scheduler,
+            name=f"{os.environ.get('SLURM_JOB_ID')}-{os.getpid()}",
             nthreads=1,
             memory_limit=0,
-            host="127.0.0.1",
+            host=host,
+            protocol="tls",
+            security=security(order.tls_key),
             dashboard_address="127.0.0.1:0",
-        ) as worker:
-            worker.http_server.stop()  # it has no login
-            await worker.finished()
+            death_timeout=_CONNECT_SECONDS,
+            lifetime=order.lifetime,
+        )
+        worker.http_server.stop()  # it has no login
+        await worker.finished()
+        os._exit(0)  # without waiting for a task that has gone to another
 
     asyncio.run(serve())
 

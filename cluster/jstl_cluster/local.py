@@ -1,20 +1,14 @@
 """Workers on this machine, one process on each core, on loopback only."""
 
-import logging
+import json
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
-from jstl_cluster.pool import (
-    DASK_SETTINGS,
-    QUIET_SETTINGS,
-    WORKER_ENVIRONMENT,
-    Pool,
-    scheduler_options,
-    serve_dashboard,
-)
+from jstl_cluster.pool import WORKER_ENVIRONMENT, Pool
 
 
 def available_cores() -> int:
@@ -27,39 +21,34 @@ def available_cores() -> int:
     return int(CPU_COUNT)
 
 
+def companion(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """`python -m module`, whose standard input closes when this process ends, however it does."""
+    # -P and the path together give it this process's modules, wherever they came from.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        bufsize=0,
+        **options,
+    )
+
+
 class LocalWorkers:
     """A launcher that is loading its libraries, and can give one pool."""
 
     def __init__(self, module: str) -> None:
-        # -P and the path together give it this process's modules, wherever they came from.
-        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
-        self.launcher = subprocess.Popen(
-            [sys.executable, "-P", "-m", "jstl_cluster.launcher", module],
-            stdin=subprocess.PIPE,
-            env=os.environ | WORKER_ENVIRONMENT | path,
-            bufsize=0,
-        )
+        self.launcher = companion("jstl_cluster.launcher", module)
 
     @contextmanager
     def pool(self, workers: int, dashboard: bool = False) -> Iterator[Pool]:
-        import dask
-        from distributed import Client, LocalCluster
+        from jstl_cluster.scheduler import own_pool
+        from jstl_cluster.tls import temporary_key
 
-        with (
-            dask.config.set(DASK_SETTINGS | ({} if dashboard else QUIET_SETTINGS)),
-            LocalCluster(
-                n_workers=0,
-                host="127.0.0.1",
-                scheduler_kwargs=scheduler_options(dashboard),
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
+        with temporary_key() as key, own_pool("127.0.0.1", key, dashboard, patience=60) as pool:
+            order = [pool.address, f"--workers={workers}", f"--tls-key={key}"]
             assert self.launcher.stdin
             with suppress(BrokenPipeError):  # it has said why, and the pool will find no worker
-                self.launcher.stdin.write(f"{cluster.scheduler_address} {workers}\n".encode())
-            pool = Pool(client, patience=60)
-            pool.dashboard = serve_dashboard(cluster.scheduler, dashboard)
+                self.launcher.stdin.write(json.dumps(order).encode() + b"\n")
             try:
                 yield pool
             finally:

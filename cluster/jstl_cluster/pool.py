@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-import getpass
 import logging
-import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jstl_cluster.errors import ClusterError, SetupError
 
 if TYPE_CHECKING:
-    from distributed import Client, Scheduler
-
-# A worker that SLURM ends takes its task with it, through no fault of the task's.
-DASK_SETTINGS = {"distributed.scheduler.allowed-failures": 10}
+    from distributed import Client
 
 # Dask watches itself on the workers' own cores, so let it look less often.
 QUIET_SETTINGS = {
@@ -26,7 +20,7 @@ QUIET_SETTINGS = {
     "distributed.admin.system-monitor.interval": "5s",
 }
 
-# Dask has the C library hand freed memory back at once. numpy then pays page faults for every
+# The C library would hand freed memory back at once. numpy then pays page faults for every
 # temporary array, which makes array code half as slow again.
 WORKER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
@@ -48,13 +42,16 @@ class Pool:
         """Call this often. It says what holds the work back, and raises if that is for good."""
         if self.client.status != "running":
             raise ClusterError("the connection to the Dask scheduler was lost")
-        self.threads = sum(self.client.nthreads().values())
+        self.threads = self._count_threads()
         if self.threads:
             self._last_worker = time.monotonic()
             return ""
         if self.patience and time.monotonic() - self._last_worker > self.patience:
             raise ClusterError(f"the Dask cluster has had no worker for {self.patience:.0f} s")
         return "waiting for workers"
+
+    def _count_threads(self) -> int:
+        return int(sum(self.client.nthreads().values()))
 
 
 @contextmanager
@@ -69,22 +66,3 @@ def existing_pool(address: str) -> Iterator[Pool]:
         raise SetupError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with silence_logging_cmgr(logging.CRITICAL), client:  # a loss is reported once, by us
         yield Pool(client)
-
-
-def scheduler_options(dashboard: bool) -> dict[str, Any]:
-    """Dask serves HTTP with no login even when the dashboard is off, so name loopback always."""
-    if dashboard and not find_spec("bokeh"):
-        raise SetupError("the dashboard needs bokeh: pip install bokeh")
-    return {"dashboard": dashboard, "dashboard_address": "127.0.0.1:0"}
-
-
-def serve_dashboard(scheduler: Scheduler, wanted: bool) -> str | None:
-    """Say how to reach the dashboard, or else close the scheduler's HTTP port."""
-    if not wanted:
-        scheduler.loop.add_callback(scheduler.http_server.stop)
-        return None
-    port = scheduler.http_server.port  # type: ignore[attr-defined]
-    return (
-        f"Dashboard: http://127.0.0.1:{port}/status\nFrom another machine, first: "
-        f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"
-    )

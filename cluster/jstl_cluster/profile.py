@@ -7,7 +7,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -35,11 +35,22 @@ class Profile:
     skip_directives: tuple[str, ...] = ()
     poll_seconds: int = 30
     startup_seconds: int = 300
+    array: bool = False
+    driver_partition: str | None = None
+    driver_directives: tuple[str, ...] | None = None
+
+    @property
+    def for_driver(self) -> "Profile":
+        """The same, with the driver's own partition and directives where it has any."""
+        directives = self.directives if self.driver_directives is None else self.driver_directives
+        partition = self.driver_partition or self.partition
+        return replace(self, partition=partition, directives=directives)
 
 
 _RESERVED = {
     **dict.fromkeys(["--job-name", "--array", "--clusters"], "jstl must be able to find its jobs"),
     **dict.fromkeys(["--output", "--error"], "jstl reads its jobs' logs"),
+    "--wait": "jstl must go on while its jobs run",
     "--signal": "the driver is warned of its walltime by it",
     "--time": "set walltime or driver_walltime",
 }
@@ -100,6 +111,12 @@ def _read(path: Path) -> dict[str, Any]:
 def _count(value: object) -> int:
     if type(value) is not int or not 1 <= value <= 10_000:
         raise ValueError("give a whole number from 1 to 10000")
+    return value
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("write true or false, without quotes")
     return value
 
 
@@ -168,4 +185,7 @@ _READERS: dict[str, Callable[[object], object]] = {
     "skip_directives": _each(_directive),
     "poll_seconds": _count,
     "startup_seconds": _count,
+    "array": _switch,
+    "driver_partition": _name,
+    "driver_directives": _each(_directive),
 }

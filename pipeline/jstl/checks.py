@@ -59,7 +59,7 @@ def probability(name: str, value: Any, written: Written = argument) -> float:
 def switch(name: str, value: Any) -> bool:
     """Text is refused, because "no" and "FALSE" would count as true."""
     value = builtin(value)
-    if value not in (True, False, None):
+    if value is not None and not (isinstance(value, int | float) and value in (0, 1)):
         raise InputError(f"{argument(name, value)}: give True or False")
     return bool(value)
 
@@ -67,7 +67,7 @@ def switch(name: str, value: Any) -> bool:
 def label(name: str, value: Any) -> str:
     """The name or number of a column, a group or a sheet, as text. R gives 1.0 for 1."""
     value = builtin(value)
-    if is_number(value) and value == int(value):
+    if isinstance(value, bool) or (is_number(value) and value == int(value)):
         return str(int(value))
     if value is None or isinstance(value, list | dict):
         raise InputError(f"{argument(name, value)}: give one name or number")
@@ -78,6 +78,8 @@ def file_path(name: str, value: Any) -> Path:
     """A path, with ~ for the home folder."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"{argument(name)} needs a path, and not {value!r:.60}")
+    if any(len(os.fsencode(part)) > 255 for part in Path(value).parts):
+        raise InputError(f"{argument(name)}: the name {value!r:.60} is too long for a file")
     try:
         return Path(value).expanduser()
     except RuntimeError:  # no such user, so the ~ is part of the name

@@ -39,6 +39,9 @@ def test_a_short_profile_builds_on_a_shipped_one(cli):
         ("walltime", "1 hour"),
         ("jobs", 0),
         ("cores", True),
+        ("array", "yes"),
+        ("driver_partition", "a b"),
+        ("driver_directives", ["--time=5"]),
         ("acount", "x"),
     ],
 )
@@ -76,3 +79,13 @@ def test_no_sbatch_on_the_path(cli, monkeypatch, tmp_path, command):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "sbatch is not on the PATH" in cli(command, "quick", "--cluster=generic", exits=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_driver_can_have_its_own_partition_and_directives(cli):
+    site = profile(
+        partition="short", directives=["--qos=a"], driver_partition="long", driver_directives=[]
+    )
+    scripts = cli("submit", "quick", "--cluster", site, "--dry-run").stdout
+    driver, worker = scripts.split("#!/usr/bin/env bash")[1:]
+    assert ("--partition=long" in driver, "--qos" in driver) == (True, False)
+    assert ("--partition=short" in worker, "--qos=a" in worker) == (True, True)

@@ -1,9 +1,6 @@
 """On a real SLURM: the one that slurm/local-slurm.sh starts, and never any other."""
 
 import os
-import re
-import shlex
-import shutil
 import signal
 import socket
 import subprocess
@@ -14,48 +11,22 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import NASTY, assert_same_cube, chunks_done, listening, need, profile, run, wait_for
+from loopback import (
+    LONG,
+    TIMED_OUT,
+    jobs,
+    read,
+    restart,
+    site,
+    slurm,
+    submitted,
+    wait_for_the_end,
+    warn_of_walltime,
+    wrap,
+)
+from support import NASTY, assert_same_cube, chunks_done, listening, wait_for
 
-pytestmark = pytest.mark.xdist_group("slurm")
-
-LONG = ("quick", "--replicates=6000")
-
-
-def slurm(*command):
-    return subprocess.check_output(command, text=True).split()
-
-
-def jobs(state="all"):
-    only = [] if state == "all" else [f"--states={state}"]
-    return slurm("squeue", "--noheader", "--format=%i", *only)
-
-
-def site(**settings):
-    return profile(base="local-slurm", **settings)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def local_slurm():
-    config = os.environ.get("SLURM_CONF", "")
-    need(
-        config and Path(config).with_name(".local-slurm").exists() and shutil.which("sbatch"),
-        "no test SLURM: run slurm/local-slurm.sh start, and export SLURM_CONF",
-    )
-
-
-@pytest.fixture(autouse=True)
-def no_job_is_left_behind(local_slurm):
-    yield
-    try:
-        wait_for(lambda: not jobs(), 30)
-    finally:
-        slurm("scancel", "--partition=main")
-
-
-@pytest.fixture(scope="module")
-def local(tmp_path_factory, local_slurm):
-    out = tmp_path_factory.mktemp("local") / "cube"
-    return run("quick", out, replicates=6000, workers=2)
+pytestmark = pytest.mark.usefixtures("loopback_slurm")
 
 
 def test_a_plain_run_gives_the_local_cube(cli, quick):
@@ -64,48 +35,50 @@ def test_a_plain_run_gives_the_local_cube(cli, quick):
     assert not list(Path().rglob("key"))
 
 
-def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, local):
-    driver = launch("run", *LONG, "--cluster", site(cores=2, memory="2GiB"))
-    wait_for(lambda: chunks_done("quick.zarr") and len(jobs("RUNNING")) == 2)
+def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, unbroken):
+    driver = launch("run", *LONG, "--cluster", site(jobs=1, cores=2, memory="2GiB"))
+    wait_for(lambda: chunks_done("quick.zarr"))
     first = jobs()
 
     ours = str(Path("quick.zarr.logs").absolute())
     workers = [p for p in psutil.process_iter(["cmdline"]) if ours in " ".join(p.info["cmdline"])]
     processes = [psutil.Process(driver.pid), *workers]
+    for worker in workers:
+        worker.suspend()  # so that the run does not end while we look
     ports = set(listening([*processes, *(c for p in processes for c in p.children(True))]))
-    assert len(ports) >= 3
-    for port in ports:
-        assert port.ip == "127.0.0.1"
-        with socket.create_connection(port, 30) as connection, suppress(ConnectionResetError):
-            connection.sendall(b"GET /health HTTP/1.0\r\n\r\n")
-            assert not connection.recv(100).startswith(b"HTTP")
+    assert len(ports) >= 2
+    assert {port.ip for port in ports} == {"127.0.0.1"}
+    (port,) = listening([psutil.Process(driver.pid)])
+    with socket.create_connection(port, 30) as connection, suppress(ConnectionResetError):
+        connection.sendall(b"GET /health HTTP/1.0\r\n\r\n")
+        assert not connection.recv(100).startswith(b"HTTP")
+    assert len(ports) <= 3  # one for each worker, and so no HTTP port
 
-    slurm("scancel", *first)
+    slurm("scancel", "--signal=KILL", "--full", *first)
     assert driver.wait(180) == 0, driver.log.read_text()
-    assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) > 2
-    assert_same_cube("quick.zarr", local)
+    assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) > 1
+    assert_same_cube("quick.zarr", unbroken)
 
 
-def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, local, monkeypatch):
+def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, unbroken, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100000")  # as inside another job; must not leak
     monkeypatch.setenv("SBATCH_JOB_NAME", "mine")
-    said = cli(
-        "submit", *LONG, "--out", NASTY, "--cluster", site(directives=[f"--comment={NASTY}"])
-    ).stdout
-    job, log = re.match(r"Submitted job (\d+)\..*?: (.*)", said).groups()
-    assert slurm("squeue", "-h", "-j", job, "-o", "%k") == NASTY.split()
-    assert slurm("squeue", "-h", "-j", job, "-o", "%j") == ["jstl-driver"]
+    options = ("--out", NASTY, "--cluster", site(jobs=1, directives=[f"--comment={NASTY}"]))
+    job, log = submitted(cli("submit", *LONG, *options))
+    assert jobs(role="driver", field="%k") == [NASTY]
+    assert f"job {job} is" in cli("submit", *LONG, *options, exits=2).stderr
     wait_for(lambda: chunks_done(NASTY))
-    slurm("scancel", "--batch", "--signal=USR1", job)
+    wrap("scontrol", f'once requeue && {{ $real "$@"; {TIMED_OUT}; }}')
+    warn_of_walltime(job)
     wait_for(lambda: jobs() == jobs("PENDING") == [job])
-    assert "partial" in cli("status", NASTY).stdout
+    assert f"Driver job {job} is requeued" in cli("status", NASTY).stdout
 
-    # SLURM would wait two minutes, and refuses a restart in the same second as the requeue.
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+3")
-    wait_for(lambda: not jobs(), 180)
-    assert "Stopped" in Path(log).read_text()
-    assert "Finished" in Path(log).read_text()
-    assert_same_cube(NASTY, local)
+    restart(job)
+    wait_for_the_end()
+    assert "Stopped" in read(log)
+    assert "Finished" in read(log)
+    assert "Error" not in read(log)
+    assert_same_cube(NASTY, unbroken)
     assert not list(Path().rglob("pwned"))
 
 
@@ -123,21 +96,17 @@ def test_a_refused_job_gives_slurms_reason(cli, command):
         ("--output=/no/such/log", "cannot see that folder"),
     ],
 )
-def test_faults_that_the_first_check_cannot_see(cli, monkeypatch, tmp_path, option, cause):
-    wrapper, real = Path("sbatch"), shlex.quote(shutil.which("sbatch"))
-    wrapper.write_text(
-        f'#!/bin/sh\n[ "$1" = --test-only ] || set -- "$@" {option}\nexec {real} "$@"'
-    )
-    wrapper.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+def test_faults_that_the_first_check_cannot_see(cli, option, cause):
+    wrap("sbatch", f'[ "$1" = --test-only ] || set -- "$@" {option}')
     assert cause in cli("run", "quick", "--cluster", site(), exits=1).stderr.lower()
 
 
-def test_a_bad_node_costs_only_its_own_workers(cli, local):
-    bad = site(memory="6GiB", setup=['[ "$SLURMD_NODENAME" = n1 ] || { sleep 4; exit 1; }'])
+def test_a_bad_node_costs_only_its_own_workers(cli, unbroken):
+    fails = "mkdir good || { until ls quick.zarr/done/c.* ; do sleep 0.1; done; exit 1; }"
+    bad = site(setup=[fails])
     assert "going on with fewer workers" in cli("run", *LONG, "--cluster", bad).stderr
     assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) < 6
-    assert_same_cube("quick.zarr", local)
+    assert_same_cube("quick.zarr", unbroken)
 
 
 @pytest.mark.parametrize(
@@ -170,4 +139,6 @@ def test_waiting_is_shown_and_a_signal_cancels_the_jobs(launch, number):
 
 def test_a_local_run_in_an_allocation_uses_its_cores():
     code = "from jstl_cluster.local import available_cores; print(available_cores())"
-    assert slurm("srun", "--cpus-per-task=1", sys.executable, "-c", code) == ["1"]
+    assert (
+        subprocess.check_output(["srun", "--cpus-per-task=1", sys.executable, "-c", code]) == b"1\n"
+    )

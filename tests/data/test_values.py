@@ -19,6 +19,7 @@ READ = {("101", False, "1"): 12, ("011", False, "1"): 3, ("110", False, "2"): 5}
     [
         dict,
         pd.DataFrame,
+        lambda table: pd.DataFrame(table).set_index("ch"),
         pl.DataFrame,
         pl.LazyFrame,
         lambda table: pd.DataFrame(table).convert_dtypes(),
@@ -93,6 +94,8 @@ def test_each_column_of_an_array_is_an_occasion_unless_they_are_said_to_be_pairs
         {"correct": "FALSE"},
         {"intervals": np.diff(np.array(["2020", "2021", "2023"], "datetime64[ns]"))},
         {"intervals": [1, np.nan]},
+        {"intervals": {1: 2, 2: 2}},
+        {"correct": pd.NA},
         {"group": [1, 2]},
         {"survival": [0.5, 0.6]},
         {"impossible": np.array(["drop", "repair"])},
@@ -102,3 +105,15 @@ def test_each_column_of_an_array_is_an_occasion_unless_they_are_said_to_be_pairs
 def test_what_cannot_be_meant_is_refused_by_name(options):
     with pytest.raises(jstl.InputError, match=f"{next(iter(options))}="):
         jstl.fit(TABLE, **options)
+
+
+@pytest.mark.parametrize("table", [np.array, lambda rows: pd.DataFrame(rows).add_prefix("V")])
+def test_a_column_with_another_role_is_no_occasion(table):
+    rows = table([[1, 0, 1, 1], [0, 1, 1, 0]])
+    assert list(animals(rows, group_column=4)) == [("101", False, "1"), ("011", False, "0")]
+    assert list(animals(rows, count_columns=[4])) == [("101", False, "")]
+
+
+def test_a_mask_is_not_taken_for_the_labels_0_and_1(quick):
+    with pytest.raises(jstl.InputError, match="not a mask"):
+        jstl.select(quick, scenario=jstl.open_cube(quick).retention == 0.9)

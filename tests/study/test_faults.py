@@ -3,10 +3,12 @@
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -15,15 +17,11 @@ import pytest
 from distributed import LocalCluster
 
 import jstl
+from jstl.study import lock
 from jstl.study.cube import Cube
-from support import assert_same_cube, chunks_done, run, wait_for
+from support import assert_same_cube, chunks_done, run, study, wait_for
 
 LONG = ("run", "quick", "--replicates=3000")
-
-
-@pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    return run("quick", tmp_path_factory.mktemp("unbroken") / "cube", replicates=3000)
 
 
 @pytest.fixture
@@ -48,7 +46,6 @@ def mount():
         subprocess.run(["umount", "-l", folder], check=True)
 
 
-@pytest.mark.xdist_group("long")
 def test_kills_at_random_moments_lose_nothing(launch, cli, unbroken):
     rng = random.Random(0)
     for more in (0, 1, 2):
@@ -65,7 +62,6 @@ def test_kills_at_random_moments_lose_nothing(launch, cli, unbroken):
     assert not list(Path().rglob("*.partial"))
 
 
-@pytest.mark.xdist_group("long")
 def test_a_second_driver_is_refused_and_a_lost_worker_is_replaced(launch, cli, unbroken):
     driver = launch(*LONG, "--workers=1")
     wait_for(lambda: chunks_done("quick.zarr"))
@@ -92,16 +88,59 @@ def test_ctrl_c_stops_cleanly(launch):
     wait_for(lambda: not any(c.is_running() and c.status() != "zombie" for c in children), 30)
 
 
-def test_a_lock_from_another_node_holds_until_it_is_stale(cli):
-    lock = Path(".quick.zarr.lock")
-    lock.write_text("node17 4242")
-    assert "process 4242 on node17" in cli("run", "quick", "--workers=0", exits=2).stderr
-    os.utime(lock, (0, time.time() - 121))
-    cli("run", "quick", "--workers=0")
-    assert not lock.exists()
+@pytest.mark.parametrize("clock", [-3600, 3600])
+def test_a_lock_from_another_node_holds_while_it_changes_whatever_the_clocks_say(
+    cli, monkeypatch, clock
+):
+    file, dead = Path(".quick.zarr.lock"), threading.Event()
+
+    def beat(number):
+        file.write_text(f"node17 4242 {number}")
+        os.utime(file, (0, time.time() + clock))
+
+    def live():
+        while not dead.wait(0.5):
+            beat(time.monotonic())
+
+    beat(0)
+    holder = threading.Thread(target=live)
+    holder.start()
+    try:
+        assert "process 4242 on node17" in cli("run", "quick", "--workers=0", exits=2).stderr
+    finally:
+        dead.set()
+        holder.join()
+    monkeypatch.setattr(lock, "_DEAD_SECONDS", 6)
+    assert "watching for a sign of life" in cli("run", "quick", "--workers=0").stderr
+    assert not file.exists()
 
 
-@pytest.mark.xdist_group("long")
+def test_a_worker_that_wakes_after_its_run_cannot_touch_the_cube(cli, launch):
+    driver = launch(*LONG, "--workers=1")
+    wait_for(lambda: chunks_done("quick.zarr"))
+    processes = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
+    for process in processes:
+        process.suspend()
+    shutil.rmtree("quick.zarr")
+    Path(".quick.zarr.lock").unlink()  # as another node would, having taken it for dead
+    other = run(study(3000), "quick.zarr").load()
+    for process in processes:
+        process.resume()
+    assert driver.wait(60) == 1
+    assert "another has taken" in driver.log.read_text()
+    assert_same_cube("quick.zarr", other)
+
+
+def test_status_and_verify_work_on_a_read_only_cube(cli, mount, quick):
+    cube = shutil.copytree(quick, mount("50M") / "cube")
+    flip_a_bit(cube / "se/c.1.0.0.0")
+    subprocess.run(["mount", "-o", "remount,ro", cube.parent], check=True)
+    assert "complete" in cli("status", cube).stdout
+    said = cli("status", cube, "--verify", exits=1).stdout
+    assert "se/c.1.0.0.0 is damaged" in said
+    assert "read-only" in said
+
+
 def test_a_full_disk_is_named_and_the_cube_resumes(launch, cli, mount, unbroken):
     out = mount("1M") / "cube"
     assert "is free" in cli(*LONG, "--out", out, exits=2).stderr
@@ -173,7 +212,7 @@ def test_other_versions_are_not_silent(cli, cube):
 
 @pytest.mark.parametrize("command", ["status", "summary", "report"])
 def test_what_is_no_cube_is_named(cli, command):
-    assert "there is no cube at nowhere" in cli(command, "nowhere", exits=2).stderr
+    assert re.search("there is no cube at .*nowhere", cli(command, "nowhere", exits=2).stderr)
     assert "is not a jstl cube" in cli(command, ".", exits=2).stderr
 
 

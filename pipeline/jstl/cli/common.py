@@ -1,5 +1,6 @@
 """Option types and ways of writing that several commands share."""
 
+import errno
 import json
 import sys
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import Any, TextIO
 import click
 
 from jstl.checks import file_path
-from jstl.errors import InputError
+from jstl.errors import InputError, RunError
+from jstl.wording import shell_wording
 
 
 def number(text: str) -> int | float:
@@ -51,6 +53,24 @@ def print_json(value: Any) -> None:
 def warn(messages: list[str], about: str = "") -> None:
     for message in messages:
         click.echo(f"Warning{about}: {message}", err=True)
+
+
+@contextmanager
+def reported_errors() -> Iterator[None]:
+    """One message in the shell's own words, and the exit code for it."""
+    try:
+        with shell_wording():
+            yield
+    except (InputError, RunError) as error:
+        click.echo(f"Error: {error}", err=True)
+        raise click.exceptions.Exit(2 if isinstance(error, InputError) else 1) from None
+    except OSError as error:
+        if error.errno == errno.EPIPE:
+            raise
+        place = f"{error.filename}: " if error.filename else ""
+        click.echo(f"Error: {place}{error.strerror or error}", err=True)
+        disk_fault = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE)
+        raise click.exceptions.Exit(1 if disk_fault else 2) from None
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The `jstl` command, and how its errors reach the user."""
 
 import atexit
-import errno
 import gc
 import os
 from typing import Any
@@ -9,9 +8,8 @@ from typing import Any
 import click
 
 from jstl.cli import data, plan, query, running
-from jstl.errors import InputError, RunError
+from jstl.cli.common import reported_errors
 from jstl.version import __version__
-from jstl.wording import shell_wording
 
 
 class _Commands(click.Group):
@@ -19,18 +17,8 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with shell_wording():
-                return super().invoke(ctx)
-        except (InputError, RunError) as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2 if isinstance(error, InputError) else 1)
-        except OSError as error:
-            if error.errno == errno.EPIPE:
-                raise
-            place = f"{error.filename}: " if error.filename else ""
-            click.echo(f"Error: {place}{error.strerror or error}", err=True)
-            ctx.exit(1 if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else 2)
+        with reported_errors():
+            return super().invoke(ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -40,7 +28,7 @@ def main() -> None:
 
 
 for command in (
-    *(running.run, running.submit, running.status, query.summary, query.report),
+    *(running.run, running.submit, running.status, running.cancel, query.summary, query.report),
     *(data.fit, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)

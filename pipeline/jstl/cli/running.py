@@ -1,4 +1,4 @@
-"""Commands that fill a cube: run, submit and status."""
+"""Commands that fill a cube: run, submit, status and cancel."""
 
 import shlex
 from pathlib import Path
@@ -7,8 +7,8 @@ import click
 
 from jstl.cli.common import number, path
 from jstl.cli.signals import Stopped, stop_on_signals
-from jstl.errors import InputError
 
+_cube = click.argument("cube", type=path)
 _out = click.option("--out", metavar="CUBE", help="The cube's folder.  [default: CONFIG.zarr]")
 _replicates = click.option(
     "--replicates", type=number, metavar="N", help="Overrule the config. More extends a cube."
@@ -38,18 +38,19 @@ def run(
     """
     from jstl.study.config import load_study
     from jstl.study.progress import Reporter
-    from jstl.study.run import Where, cube_path, fill_cube
+    from jstl.study.run import cube_path, fill_cube
     from jstl.study.submit import requeue_if_warned
+    from jstl.study.where import Where
 
     where = Where(workers=workers, cluster=cluster, scheduler=scheduler, dashboard=dashboard)
+    cube, reporter = cube_path(config, out), Reporter(True)
     with stop_on_signals():
         try:
-            fill_cube(load_study(config, replicates), cube_path(config, out), where, Reporter(True))
+            fill_cube(load_study(config, replicates), cube, where, reporter)
         except Stopped as stop:
             click.echo("Stopped. What was finished is kept: the same command resumes.", err=True)
-            if not requeue_if_warned(stop.number):
+            if not requeue_if_warned(stop.number, cube, reporter):
                 raise SystemExit(128 + stop.number) from None
-            click.echo("The walltime was near, so the job is queued again.", err=True)
 
 
 @click.command()
@@ -57,58 +58,73 @@ def run(
 @click.option("--cluster", metavar="PROFILE", required=True, help="A file, or a shipped profile.")
 @_out
 @_replicates
+@click.option(
+    "--array/--no-array",
+    default=None,
+    help="One job array and no driver.  [default: the profile's]",
+)
 @click.option("--dry-run", is_flag=True, help="Print the job scripts and submit nothing.")
 def submit(
-    config: str, cluster: str, out: str | None, replicates: int | None, dry_run: bool
+    config: str,
+    cluster: str,
+    out: str | None,
+    replicates: int | None,
+    array: bool | None,
+    dry_run: bool,
 ) -> None:
     """Submit a whole run to SLURM, and return at once.
 
     The shipped profiles are generic, alliance and local-slurm.
     """
+    from jstl.study.progress import Reporter
     from jstl.study.run import cube_path
-    from jstl.study.submit import prepare
+    from jstl.study.submit import Submission
 
-    submission = prepare(config, path(cluster), cube_path(config, out), replicates)
-    click.echo("\n".join(submission.remarks), err=True)
+    submission = Submission.of(config, path(cluster), cube_path(config, out), replicates, array)
     if dry_run:
-        click.echo(f"{submission.driver}\n# ---- The driver submits workers like this one ----\n")
-        click.echo(submission.worker, nl=False)
+        click.echo(submission.dry_run(Reporter(True)), nl=False)
         return
-    job, log = submission.send()
-    click.echo(f"Submitted job {job}. Its log, with the workers' beside it: {log}")
+    sent = submission.send(Reporter(True))
+    if sent is None:
+        click.echo("Already complete, so nothing is submitted.")
+        return
+    job, log = sent
+    click.echo(f"Submitted job {job}. Its log, with the others beside it: {log}")
     click.echo(f"Follow it with: jstl status {shlex.quote(str(submission.cube))}")
 
 
 @click.command()
-@click.argument("cube", type=path)
+@_cube
 @click.option("--verify", is_flag=True, help="Check every chunk, and mark bad ones to be redone.")
 def status(cube: Path, verify: bool) -> None:
-    """Say how far a cube is."""
-    from jstl.study.cube import Cube
-    from jstl.study.lock import driver_of
-    from jstl.study.run import logs_folder
+    """Say how far a cube is, and what its jobs are doing."""
+    from jstl.study.status import run_status
+    from jstl.study.verify import is_writable
     from jstl.study.verify import verify as find_faults
+    from jstl.views.status import status_lines
 
-    logs = logs_folder(cube.resolve())
-    if not cube.exists() and logs.is_dir():
-        raise InputError(
-            f"there is no cube at {cube} yet. If `squeue --me` shows the driver, it has not "
-            f"started; if not, its log in {logs} says why"
-        )
-    faults = find_faults(cube) if verify else []
-    opened = Cube.open(cube)
-    study, done = opened.study, sum(count for _, count in opened.progress())
-    total = len(study.scenarios) * study.replicates
-    click.echo(
-        f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates"
-    )
-    state = "complete" if done == total else "partial, and no run is writing it now"
-    driver = driver_of(cube.resolve())
-    if driver:
-        state = f"partial, and being written by {driver}"
-    click.echo(f"{done:,} of {total:,} replicates are done ({100 * done // total}%): {state}.")
+    cube = cube.resolve()
+    faults = find_faults(cube, _say) if verify else []
+    click.echo("\n".join(status_lines(run_status(cube, _say))))
     if faults:
-        click.echo("\n".join([*faults, "The next run redoes any results that were at fault."]))
+        remedy = "The next run redoes any results that were at fault."
+        if not is_writable(cube):
+            remedy = "The cube is read-only, and is left as it is: verify a copy to have it mended."
+        click.echo("\n".join([*faults, remedy]))
         raise SystemExit(1)
     if verify:
         click.echo("Every finished chunk is sound.")
+
+
+@click.command()
+@_cube
+def cancel(cube: Path) -> None:
+    """End all of a cube's SLURM jobs. What they finished is kept."""
+    from jstl.study.jobs import cancel as end_jobs
+
+    ended = end_jobs(cube.resolve(), _say)
+    click.echo(f"Cancelled job(s) {', '.join(ended)}." if ended else "It has no job in the queue.")
+
+
+def _say(text: str) -> None:
+    click.echo(text, err=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,12 +41,19 @@ class Reading:
 
 
 def _intervals(name: str, given: Any) -> tuple[float, ...]:
+    """R gives a vector of one as a bare number."""
+    listed = given.split(",") if isinstance(given, str) else given
+    if isinstance(given, Mapping | Set) or not isinstance(listed, Iterable):
+        listed = [given]
     try:
-        lengths = tuple(map(float, _as_list(given)))
+        lengths = tuple(map(float, listed))
     except (TypeError, ValueError, OverflowError):
         lengths = ()
     if not lengths or not all(1e-3 <= length <= 1e3 for length in lengths):
-        raise InputError(f"{argument(name, given)}: give numbers from 0.001 to 1000")
+        raise InputError(
+            f"{argument(name, given)}: give a list of plain numbers from 0.001 to 1000, in your "
+            "unit of time"
+        )
     return lengths
 
 
@@ -58,16 +65,9 @@ def _count_columns(name: str, given: Any) -> int | tuple[str, ...]:
 
 
 def _impossible(name: str, given: Any) -> str:
-    if given not in ("refuse", "drop", "repair"):
+    if not isinstance(given, str) or given not in ("refuse", "drop", "repair"):
         raise InputError(f"{argument(name, given)}: choose refuse, drop or repair")
     return str(given)
-
-
-def _as_list(given: Any) -> list[Any]:
-    """R gives a vector of one as a bare number."""
-    if isinstance(given, str):
-        return given.split(",")
-    return list(given) if isinstance(given, Iterable) else [given]
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {

@@ -38,6 +38,11 @@ def load(source: Any, reading: Reading) -> Sheet:
         return _from_columns(source.to_pydict())
     if hasattr(source, "columns") and hasattr(source, "notna"):  # pandas
         check_size(len(source), "the DataFrame")
+        single = [name for name, kind in source.dtypes.items() if kind == np.float32]
+        source = source.astype(dict.fromkeys(single, str)).astype(dict.fromkeys(single, float))
+        for name in source.index.names:  # last, so that the columns keep their numbers
+            if isinstance(name, str) and name not in source.columns:
+                source = source.assign(**{name: source.index.get_level_values(name)})
         cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
         unnamed = all(isinstance(name, int) and name < 1000 for name in source.columns)
         return _from_values("the DataFrame", None if unnamed else list(source.columns), cells)

@@ -62,8 +62,10 @@ def _each(wanted: Any) -> list[Any]:
 
 def matches(name: str, values: NDArray[Any], wanted: Any) -> Mask:
     """Where `values` equal one of those wanted, which may be text from a command line."""
-    found = np.zeros(len(values), bool)
-    for one in _each(wanted):
+    listed, found = _each(wanted), np.zeros(len(values), bool)
+    if values.dtype != bool and any(isinstance(one, bool) for one in listed):
+        raise InputError(f"{name}= takes values, and not a mask: for that, use the cube's `isel`")
+    for one in listed:
         if values.dtype.kind in "iuf":
             try:
                 same = np.isclose(values, float(one), rtol=1e-11, atol=0)

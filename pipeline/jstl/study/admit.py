@@ -13,6 +13,7 @@ from jstl.model.streams import fingerprint
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import Study
 from jstl.study.cube import Cube
+from jstl.study.faults import despite_faults
 from jstl.version import __version__
 from jstl.wording import argument
 
@@ -23,8 +24,10 @@ class Admission(NamedTuple):
     cube: Cube | None  # if it is there already
     remarks: list[str]  # for the user, before the run starts
     warnings: list[str]
+    complete: bool
 
 
+@despite_faults
 def admit(study: Study, path: Path) -> Admission:
     """Refuse to run `study` into `path`, or say what the run will take. Nothing is written."""
     cube, done, remarks = _own_cube(study, path), 0, []
@@ -56,7 +59,8 @@ def admit(study: Study, path: Path) -> Admission:
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
         f"up to {_size(total * each + 500 * files)} in {files:,} files at {path}"
     )
-    return Admission(cube, [cost, *remarks], warnings)
+    complete = cube is not None and done == total and not cube.missing_frame()
+    return Admission(cube, [cost, *remarks], warnings, complete)
 
 
 def _own_cube(study: Study, path: Path) -> Cube | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from jstl.checks import file_path
@@ -20,7 +21,9 @@ from jstl.model.scenario import FACTORS
 from jstl.model.streams import fingerprint
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
+from jstl.study.faults import despite_faults, is_passing
 from jstl.study.frame import write_frame, write_values
+from jstl.study.permit import Permit
 from jstl.study.schema import (
     FORMAT_VERSION,
     RESULTS,
@@ -83,20 +86,24 @@ def read_attributes(path: Path) -> dict[str, Any]:
         found["jstl_version"], found["config"]
     except PermissionError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if is_passing(error):
+            raise
         raise InputError(f"{path} is not a jstl cube, or its zarr.json is damaged") from None
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a later jstl: upgrade to open it")
     return found
 
 
-def write_chunk(path: Path, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
+def write_chunk(permit: Permit, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
     """Data first and `done` last, so that a kill at any moment leaves nothing false."""
-    group = _group(path)
+    metadata = despite_faults((permit.cube / "zarr.json").read_bytes)()
+    store = {"zarr.json": default_buffer_prototype().buffer.from_bytes(metadata)}
+    group: Any = zarr.open_consolidated(store, mode="r+", zarr_format=3)
     for name in in_format(group.attrs["format_version"], RESULTS):
-        if name != "done":
-            write_values(group[name], chunk.region, values[name])
-    write_values(group["done"], chunk.region, True)
+        write_values(group[name], chunk.region, True if name == "done" else values[name])
+    keys = sorted(store.keys() - {"zarr.json"}, key=lambda key: (key.startswith("done/"), key))
+    permit.write({permit.cube / key: store[key].to_bytes() for key in keys})
 
 
 @dataclass(frozen=True)
@@ -116,10 +123,11 @@ class Cube:
         return in_format(self.attrs["format_version"], RESULTS)
 
     @classmethod
+    @despite_faults
     def open(cls, path: Path) -> Cube:
         attrs = read_attributes(path)
         try:
-            group = _group(path)
+            group: Any = zarr.open_consolidated(path, mode="r", zarr_format=3)
             arrays = {name: group[name] for name in in_format(attrs["format_version"])}
             study = load_study(json.loads(attrs["config"]))
         except (KeyError, TypeError, ValueError) as error:
@@ -138,31 +146,33 @@ class Cube:
             "streams": fingerprint(),
         }
         try:
-            write_frame(draft, study, Chunking.suited_to(study), attrs)
+            despite_faults(write_frame)(draft, study, Chunking.suited_to(study), attrs)
             if path.exists():  # the user's empty folder keeps its group, rights and striping
                 # zarr.json goes first: from then on a run can rebuild whatever is missing.
                 for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
                     shutil.move(part, path / part.name)
             else:
-                draft.replace(path)
+                despite_faults(draft.replace)(path)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return cls.open(path)
 
+    @despite_faults
     def reframed(self, replicates: int) -> Cube:
         """Write all but the results again, with room for `replicates`."""
         study = replace(self.study, replicates=replicates)
         write_frame(self.path, study, self.chunking, self.attrs)
         return Cube.open(self.path)
 
-    def progress(self) -> Iterator[tuple[Chunk, int]]:
+    def progress(self, chunks: Iterable[Chunk] | None = None) -> Iterator[tuple[Chunk, int]]:
         """Each chunk, and how many of its replicates are done. A damaged flag counts as unset."""
         flags = self.group["done"]
         _, whole = self.written()
-        for chunk in self.chunking.chunks(self.study):
+        for chunk in self.chunking.chunks(self.study) if chunks is None else chunks:
             done = read(flags, chunk.region) if chunk.key in whole else None
             yield chunk, 0 if done is None else int(done.sum())
 
+    @despite_faults
     def written(self) -> tuple[set[str], set[str]]:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
 
@@ -173,6 +183,7 @@ class Cube:
         flagged = keys("done")  # first, because a running worker writes it last
         return flagged, flagged.intersection(*map(keys, self.results))
 
+    @despite_faults
     def missing_frame(self) -> list[str]:
         """The variables that lack their metadata, or values that follow from the config."""
         return [
@@ -184,17 +195,17 @@ class Cube:
             )
         ]
 
+    def missing(self, among: Iterable[Chunk] | None = None) -> list[Chunk]:
+        return [chunk for chunk, done in self.progress(among) if done < chunk.size]
+
     def file(self, name: str, chunk: Chunk) -> Path:
         return self.path / name / (f"c.{chunk.key}" + ".0" * (len(RESULTS[name].dims) - 2))
 
 
+@despite_faults
 def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
     """Part of a Zarr array, or None if its checksum or its length is wrong."""
     try:
         return np.asarray(array[region])
     except (RuntimeError, ValueError):
         return None
-
-
-def _group(path: Path) -> Any:
-    return zarr.open_consolidated(path, mode="r+", zarr_format=3)

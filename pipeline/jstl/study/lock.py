@@ -1,7 +1,8 @@
-"""One driver to a cube.
+"""One run to a cube.
 
 The operating system's lock ends with its process, however that dies. Some cluster file systems
-keep locks per node, or have none, so the holder also leaves a note that it keeps fresh.
+keep locks per node, or have none, so the holder also leaves a note that it keeps changing. Whether
+a holder on another node lives is told by watching that note, and never by comparing clocks.
 """
 
 import errno
@@ -10,81 +11,137 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import psutil
 
 from jstl.errors import InputError
+from jstl.study.faults import despite_faults
 
-_STALE_SECONDS = 120
+_BEAT_SECONDS = 1
+_GLANCE_SECONDS = 5
+_DEAD_SECONDS = 30
+
+
+class Note(NamedTuple):
+    host: str
+    process: int
+    stamp: tuple[str, int]  # changes with every beat
+
+    def __str__(self) -> str:
+        return f"process {self.process} on {self.host}"
 
 
 @contextmanager
-def sole_driver(cube: Path) -> Iterator[None]:
+def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> Iterator[None]:
     path = _lock_file(cube)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with _acquire(path, cube) as file:
+    with _acquire(path, cube, say) as file:
         released = threading.Event()
 
-        def keep_fresh() -> None:
-            while not released.wait(_STALE_SECONDS / 8):
+        def beat() -> None:
+            for number in count(1):
+                if released.wait(_BEAT_SECONDS):
+                    return
                 with suppress(OSError):
-                    os.utime(path)
+                    if _is_ours(path):
+                        _write_note(path, number)
 
-        threading.Thread(target=keep_fresh, daemon=True).start()
+        heart = threading.Thread(target=beat, daemon=True)
         try:
-            file.truncate(0)
-            os.write(file.fileno(), f"{socket.gethostname()} {os.getpid()}".encode())
+            despite_faults(file.truncate)(0)
+            despite_faults(_write_note)(path, 0)
+            heart.start()
             yield
         finally:
             released.set()
-            path.unlink(missing_ok=True)
+            if heart.is_alive():
+                heart.join()
+            with suppress(OSError):
+                if _is_ours(path):  # it is another's if we were suspended and taken for dead
+                    path.unlink()
 
 
 def driver_of(cube: Path) -> str:
     """Who is writing the cube now, or "" if no one is. It takes no lock, so it disturbs no one."""
-    host, process = _note(_lock_file(cube))
-    if not host or (host == socket.gethostname() and not psutil.pid_exists(process)):
+    path = _lock_file(cube)
+    note = despite_faults(_read_note)(path)
+    if note is None:
         return ""
-    return f"process {process} on {host}"
+    if note.host == socket.gethostname() and not psutil.pid_exists(note.process):
+        return ""
+    if note.host == socket.gethostname() and _is_stopped(note.process):
+        return f"{note}, which is suspended"
+    return str(note) if _changes(path, note, _GLANCE_SECONDS) else ""
 
 
-def busy(cube: Path) -> InputError:
-    return InputError(
-        f"another run is writing {cube} ({driver_of(cube) or 'just starting'}): wait for it, or "
-        f"stop it. If it has died, its lock clears within {_STALE_SECONDS} s"
-    )
+def busy(cube: Path, driver: str) -> InputError:
+    return InputError(f"another run is writing {cube} ({driver}): wait for it, or stop it")
 
 
 def _lock_file(cube: Path) -> Path:
     return cube.with_name(f".{cube.name}.lock")
 
 
-def _note(path: Path) -> tuple[str, int]:
-    """The host and process in a lock file, if it is fresh."""
-    with suppress(OSError, ValueError):
-        if time.time() - path.stat().st_mtime < _STALE_SECONDS:
-            host, process = path.read_text().split()
-            return host, int(process)
-    return "", 0
+def _write_note(path: Path, beat: int) -> None:
+    # In place, to keep the lock. It is opened anew each time, since NFS sends a file on closing.
+    with path.open("r+") as file:
+        file.write(f"{socket.gethostname()} {os.getpid()} {beat}")
 
 
-def _acquire(path: Path, cube: Path) -> TextIO:
+def _read_note(path: Path) -> Note | None:
+    try:
+        text = path.read_text(errors="replace")
+        host, process, *_ = text.split()
+        return Note(host, int(process), (text, path.stat().st_mtime_ns))
+    except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError):
+        return None
+
+
+def _is_ours(path: Path) -> bool:
+    note = _read_note(path)
+    return note is not None and note[:2] == (socket.gethostname(), os.getpid())
+
+
+def _is_stopped(process: int) -> bool:
+    with suppress(psutil.Error):
+        return bool(psutil.Process(process).status() == psutil.STATUS_STOPPED)
+    return False
+
+
+def _changes(path: Path, note: Note, seconds: float) -> bool:
+    """Whether the lock shows life within so many seconds. One that is removed shows none."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        time.sleep(0.1)
+        now = despite_faults(_read_note)(path)
+        if now != note:
+            return now is not None
+    return False
+
+
+@despite_faults
+def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
     while True:
-        file = path.open("a+", errors="replace")
-        locked = _try_lock(file)
-        if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
-            break
-        file.close()  # its holder has just finished and removed it
-
-    host, _ = _note(path)
-    if locked is False or (host and (locked is None or host != socket.gethostname())):
-        file.close()
-        raise busy(cube)
-    return file
+        with ExitStack() as unless_acquired:
+            file = unless_acquired.enter_context(path.open("a+"))
+            locked, note = _try_lock(file), _read_note(path)
+            if locked is False:
+                raise busy(cube, str(note or "just starting"))
+            if note and (locked is None or note.host != socket.gethostname()):
+                if _changes(path, note, _GLANCE_SECONDS):
+                    raise busy(cube, str(note))
+                say(f"{cube} is locked by {note}: watching for a sign of life.")
+                if _changes(path, note, _DEAD_SECONDS - _GLANCE_SECONDS):
+                    raise busy(cube, str(note))
+            # Its holder may just have finished and removed it.
+            if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                unless_acquired.pop_all()
+                return file
 
 
 def _try_lock(file: TextIO) -> bool | None:

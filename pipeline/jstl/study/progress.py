@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -23,15 +23,17 @@ class Reporter:
         self.task = self.bar.add_task("replicates")
         self.done = self.total = 0
         self.waiting = ""
+        self.advanced = False
 
     def say(self, text: str) -> None:
-        self.console.print(text, soft_wrap=True, emoji=False)
+        with suppress(OSError):  # a log that cannot be written is no reason to stop
+            self.console.print(text, soft_wrap=True, emoji=False)
 
-    def warn(self, text: str) -> None:
-        """Unlike progress, this cannot be switched off."""
-        if self.console.quiet:
-            warnings.warn(text, stacklevel=5)
-        self.say(f"Warning: {text}")
+    def announce(self, remarks: list[str], cautions: list[str]) -> None:
+        """Unlike progress, the warnings cannot be switched off."""
+        self.say("\n".join([*remarks, *(f"Warning: {text}" for text in cautions)]))
+        for text in cautions if self.console.quiet else []:
+            warnings.warn(text, stacklevel=2)
 
     @contextmanager
     def counting(self, done: int, total: int) -> Iterator[None]:
@@ -44,6 +46,7 @@ class Reporter:
             yield
 
     def advance(self, replicates: int) -> None:
+        self.advanced = True
         before, self.done = self.done, self.done + replicates
         self.bar.advance(self.task, replicates)
         if not self.live and 10 * self.done // self.total > 10 * before // self.total:

@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +14,14 @@ from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.streams import BLOCK, blocks_of, fingerprint
 from jstl.planning.replicates import analysed_batches
 from jstl.study.chunks import Chunk
-from jstl.study.cube import write_chunk
+from jstl.study.cube import Cube, write_chunk
+from jstl.study.permit import Permit
 from jstl.study.schema import RESULTS
 
 
 @dataclass(frozen=True)
 class Task:
-    cube: Path
+    permit: Permit
     chunk: Chunk
     seed: int
     scenarios: tuple[Scenario, ...]
@@ -29,20 +29,29 @@ class Task:
     streams: str  # the cube's fingerprint
 
 
-def perform(task: Task) -> Chunk:
-    if not (task.cube / "zarr.json").exists():
-        raise RunError(
-            f"a worker on {socket.gethostname()} cannot see {task.cube}: "
-            "put the cube on a file system that the workers share"
-        )
+def tasks_for(cube: Cube, chunks: Sequence[Chunk], permit: Permit) -> list[Task]:
+    study, occasions, streams = cube.study, cube.study.occasions, cube.attrs["streams"]
+    return [
+        Task(permit, chunk, study.seed, study.scenarios[chunk.scenarios], occasions, streams)
+        for chunk in chunks
+    ]
+
+
+def expected_seconds(task: Task) -> float:
+    """Of one core, roughly: see "Growth" in docs/performance.md."""
+    replicates = len(blocks_of(task.chunk.replicates)) * BLOCK
+    return replicates * sum(40 + 1.5 * scenario.occasions**2 for scenario in task.scenarios) / 1e6
+
+
+def perform(task: Task) -> None:
+    task.permit.check()
     if fingerprint() != task.streams:
         raise RunError(
             f"a worker on {socket.gethostname()}, with numpy {np.__version__}, draws other random "
-            "numbers than the driver: give both the same versions of jstl and numpy"
+            "numbers than the cube was begun with: give all the same versions of jstl and numpy"
         )
     values = compute(task.seed, task.scenarios, task.chunk.replicates, task.occasions)
-    write_chunk(task.cube, task.chunk, values)
-    return task.chunk
+    write_chunk(task.permit, task.chunk, values)
 
 
 def compute(

@@ -1,40 +1,63 @@
 """Finding damaged and missing chunks, and marking them to be done again."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from jstl.study.cube import Cube, read
+from jstl.study.jobs import refuse_if_submitted
 from jstl.study.lock import sole_driver
 from jstl.study.schema import fixed_values
+from jstl.study.where import cluster_errors
+from jstl_cluster.patient import Say
 
 
-def verify(path: Path) -> list[str]:
-    """Read every finished chunk against its checksum, and list the files at fault."""
-    Cube.open(path)  # before a lock is left beside something that is no cube
-    with sole_driver(path.resolve()):
+@cluster_errors()
+def verify(path: Path, say: Say) -> list[str]:
+    """Read every finished chunk against its checksum, and list the files at fault.
+
+    If the cube `is_writable`, they are also removed, so that the next run redoes them.
+    """
+    cube = Cube.open(path)  # before a lock is left beside something that is no cube
+    if not is_writable(path):
+        return _check_frame(cube, mend=False) + _check_results(cube, mend=False)
+    refuse_if_submitted(path, say)
+    with sole_driver(path, say):
         cube = Cube.open(path)
-        faults = _mend_frame(cube)
-        arrays = {name: cube.group[name] for name in cube.results}
-        for chunk in cube.chunking.chunks(cube.study):
-            files = {name: cube.file(name, chunk) for name in cube.results}
-            if not files["done"].exists():
-                continue
-            bad = [
-                file
-                for name, file in files.items()
-                if not file.exists() or read(arrays[name], chunk.region) is None
-            ]
-            faults += [
-                f"{file.relative_to(path)} is {'damaged' if file.exists() else 'missing'}"
-                for file in bad
-            ]
-            for file in [files["done"], *bad] if bad else []:
+        return _check_frame(cube, mend=True) + _check_results(cube, mend=True)
+
+
+def is_writable(path: Path) -> bool:
+    """The lock goes beside the cube, so its folder counts too."""
+    return all(
+        os.access(place, os.W_OK) for place in (path, path / "done", path.parent) if place.exists()
+    )
+
+
+def _check_results(cube: Cube, mend: bool) -> list[str]:
+    faults = []
+    arrays = {name: cube.group[name] for name in cube.results}
+    for chunk in cube.chunking.chunks(cube.study):
+        files = {name: cube.file(name, chunk) for name in cube.results}
+        if not files["done"].exists():
+            continue
+        bad = [
+            file
+            for name, file in files.items()
+            if not file.exists() or read(arrays[name], chunk.region) is None
+        ]
+        faults += [
+            f"{file.relative_to(cube.path)} is {'damaged' if file.exists() else 'missing'}"
+            for file in bad
+        ]
+        if bad and mend:
+            for file in [files["done"], *bad]:
                 file.unlink(missing_ok=True)
     return faults
 
 
-def _mend_frame(cube: Cube) -> list[str]:
+def _check_frame(cube: Cube, mend: bool) -> list[str]:
     """Coordinates, truths and metadata follow from the config, so they are rebuilt at once."""
     bad = set(cube.missing_frame())
     for name, values in fixed_values(cube.study).items():
@@ -47,6 +70,7 @@ def _mend_frame(cube: Cube) -> list[str]:
             else stored.tolist() == values.tolist()
         ):
             bad.add(name)
-    if bad:
+    if bad and mend:
         cube.reframed(cube.study.replicates)
-    return [f"{name} was damaged or missing, and is rebuilt" for name in sorted(bad)]
+    ending = "was damaged or missing, and is rebuilt" if mend else "is damaged or missing"
+    return [f"{name} {ending}" for name in sorted(bad)]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby
 
 from jstl.data.layouts.digits import AS_COUNT, AS_PAIR, from_columns, from_strings
@@ -20,7 +20,8 @@ _SAMPLE = 1000  # rows that show what a column is
 def find_histories(table: Table, reading: Reading) -> tuple[Sequence[int], Seen]:
     """The columns used, and what they say."""
     if table.sheet.all_occasions:
-        every = range(len(table.columns))
+        taken = _told_otherwise(table, reading)
+        every = [i for i in range(len(table.columns)) if i not in taken]
         return every, from_columns(table, every, reading)
     column = table.playing("history", reading.history_column)
     if column is None:
@@ -44,7 +45,13 @@ def find_histories(table: Table, reading: Reading) -> tuple[Sequence[int], Seen]
 
 
 def holds_histories(table: Table) -> bool:
-    return _history_by_content(table) is not None or len(_longest_run(table)) > 2
+    return _history_by_content(table) is not None or len(_longest_run(table, ())) > 2
+
+
+def _told_otherwise(table: Table, reading: Reading) -> set[int]:
+    """The columns to which the user has given another role."""
+    counts = reading.count_columns if isinstance(reading.count_columns, tuple) else ()
+    return {table.named(name) for name in (*counts, reading.group_column) if name is not None}
 
 
 def _history_by_content(table: Table) -> int | None:
@@ -58,7 +65,7 @@ def _history_by_content(table: Table) -> int | None:
     return None
 
 
-def _longest_run(table: Table) -> list[int]:
+def _longest_run(table: Table, taken: Collection[int]) -> list[int]:
     def is_occasion(column: int) -> bool:
         """A slip in a cell must be an error later, and not cut the run short here."""
         name = table.header[column] if table.header else ""
@@ -69,17 +76,19 @@ def _longest_run(table: Table) -> list[int]:
         could_be_counts = any(c.lstrip("-").isdecimal() for c in odd) and not re.search(r"\d", name)
         return not odd or (len(odd) < 0.3 * len(sample) and not could_be_counts)
 
-    runs = [list(run) for good, run in groupby(range(len(table.columns)), is_occasion) if good]
+    free = [i for i in range(len(table.columns)) if i not in taken]
+    runs = [list(run) for good, run in groupby(free, is_occasion) if good]
     return max(runs, key=len, default=[])
 
 
 def _occasion_columns(table: Table, reading: Reading) -> list[int]:
-    run = _longest_run(table)
+    taken = _told_otherwise(table, reading)
+    run = _longest_run(table, taken)
     if len(run) < 2:
         return []
     numbered = _by_numbered_names(table, table.header, run) if table.header else []
     if len(numbered) > 1:
-        return numbered
+        return [i for i in numbered if i not in taken]
     values = [set(cells) - _GAPS for cells in table.columns]
     paired = any(len(cell) == 2 for cell in values[run[0]] | values[run[1]])
     if reading.occasions:

@@ -59,7 +59,10 @@ def report(cube: Source, out: str | Path) -> Path:
     """
     digest, out = Digest.of(cube), file_path("out", out)
     outdated = _earlier_report(out)
-    out.mkdir(parents=True, exist_ok=True)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
     with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
         folder = _Folder(Path(draft).absolute())
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

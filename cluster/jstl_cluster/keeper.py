@@ -1,0 +1,240 @@
+"""Keeping a number of worker jobs in SLURM's queue. Dask neither replaces nor watches jobs."""
+
+import re
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from jstl_cluster import slurm
+from jstl_cluster.errors import ClusterError, NoAnswerError, RefusalError, SubmitLimitError
+from jstl_cluster.names import log_file
+from jstl_cluster.patient import (
+    NO_DRIVER_ADVICE,
+    PATIENCE_SECONDS,
+    SETTLE_SECONDS,
+    explained,
+    never_starts,
+    pauses,
+)
+from jstl_cluster.profile import Profile
+
+_FALSE_STARTS = 3  # in a row and with no worker, before giving up
+_LONGEST_PAUSE = 600  # seconds between submissions that keep failing
+_RETURN_SECONDS = 15  # for a job whose workers have all gone, to bring one back
+
+
+class Keeper(threading.Thread):
+    """It has a thread of its own, so that a slow SLURM never holds up the work.
+
+    The driver reads `waiting`, `trouble` and `failure`. `working` gives the numbers of the jobs
+    that have a worker now. `sweeper` is a script to submit once some job has to wait.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        logs: Path,
+        job: tuple[str, str],
+        wanted: int,
+        working: Callable[[], set[str]],
+        sweeper: str | None,
+    ) -> None:
+        super().__init__(daemon=True)
+        self.profile, self.logs, self.wanted = profile, logs, wanted
+        self.job_name, self.script = job
+        self.working, self.sweeper = working, sweeper
+        self.waiting = "submitting worker jobs"
+        self.trouble = ""
+        self.failure: Exception | None = None
+        self.unsure = False  # whether an sbatch that timed out has made a job
+
+        self._jobs: set[str] = set()  # ours, until they end or are dropped
+        self._known: set[str] = set()  # those too
+        self._connected: set[str] = set()  # those that have had a worker
+        self._idle_since: dict[str, float] = {}  # running jobs with no worker now
+        self._hopeless: set[str] = set()
+        self._others = 0  # the user's other jobs in the queue
+        self._false_starts = 0
+        self._at_limit_since: float | None = None
+        self._next_poll = self._next_submit = 0.0
+        self._submit_pauses = pauses(_LONGEST_PAUSE)
+        self._stopping, self._submitting = threading.Event(), threading.Lock()
+
+    def stop(self) -> None:
+        """No job is submitted once this returns. A slow squeue is not waited for."""
+        self._stopping.set()
+        with self._submitting:
+            pass
+
+    def run(self) -> None:
+        answered, waits, pause = time.monotonic(), pauses(), 0.0
+        while not self._stopping.wait(pause):
+            try:
+                if self._ask_slurm():
+                    answered, waits = time.monotonic(), pauses()
+                pause = 0.2
+            except NoAnswerError as error:
+                pause = max(next(waits), SETTLE_SECONDS * self.unsure)
+                self.waiting = self.trouble = f"{explained(error)}: trying again"
+                if not self._jobs and time.monotonic() - answered > PATIENCE_SECONDS:
+                    self.failure = ClusterError(f"{explained(error)}. {NO_DRIVER_ADVICE}")
+            except Exception as error:  # the driver's thread raises it
+                self.failure = error
+                return
+
+    def _ask_slurm(self) -> bool:
+        """Do what is due, and say whether anything was."""
+        working = self.working()
+        self._connected |= working
+        if working:
+            self._false_starts = 0
+        elif not self._jobs and self._at_limit_since is None:
+            self._next_submit = min(self._next_submit, time.monotonic() + 1)
+        now = time.monotonic()
+        if len(self._jobs) < self.wanted and now >= self._next_submit and not self.unsure:
+            self._submit(working)
+        elif self.unsure or now >= self._next_poll:
+            self._poll()
+        else:
+            return False
+        return True
+
+    def _submit(self, working: set[str]) -> None:
+        try:
+            number = self._sbatch(self.script)
+        except NoAnswerError:
+            self.unsure = True
+            raise
+        except SubmitLimitError as error:
+            self._wait_for_room(error)
+        except RefusalError as error:
+            self._setback(f"{error}\n{NO_DRIVER_ADVICE}", bool(working or self._jobs))
+        else:
+            self._jobs.add(number)
+            self._known.add(number)
+            self._at_limit_since = None
+            self._next_submit = time.monotonic() + 1  # sites ask for a second between submissions
+
+    def _sbatch(self, script: str) -> str:
+        with self._submitting:
+            if self._stopping.is_set():
+                raise ClusterError("the run has ended")
+            return slurm.submit(script)
+
+    def _wait_for_room(self, error: SubmitLimitError) -> None:
+        now = time.monotonic()
+        self.trouble = f"{explained(error)}: going on with {len(self._jobs)} worker job(s)"
+        self._next_submit = now + min(
+            next(self._submit_pauses), _LONGEST_PAUSE if self._jobs else 30
+        )
+        if not self._jobs:
+            self.waiting = f"{explained(error)}: waiting for room"
+        if self._jobs or self._others or "Grp" in str(error) or self._at_limit_since is None:
+            self._at_limit_since = now
+        elif now - self._at_limit_since > self.profile.startup_seconds:
+            raise ClusterError(
+                f"{explained(error)}, though you have no other job that could make room: use "
+                "`jstl submit --array`, or another partition or account"
+            )
+
+    def _poll(self) -> None:
+        listed = [job for job in slurm.jobs() if not job.ended]
+        self._next_poll = time.monotonic() + self.profile.poll_seconds
+        queue = {job.number: job for job in listed if job.name == self.job_name}
+        self._others = sum(job.number not in (*queue, slurm.this_job()) for job in listed)
+        self.unsure = False
+        if "does not answer" in self.trouble:
+            self.trouble = ""
+
+        for number in sorted(queue.keys() - self._known):  # made by an sbatch that timed out
+            if len(self._jobs) < self.wanted:
+                self._jobs.add(number)
+            else:
+                self._cancel(number)
+            self._known.add(number)
+        reasons = {job.reason for job in queue.values() if job.state == "PENDING"}
+        if queue:
+            self.waiting = "waiting in the queue" if reasons else "waiting for workers to start"
+        if reasons - {"None"}:
+            self.waiting += f" ({', '.join(sorted(reasons - {'None'}))})"
+
+        working = self.working()
+        self._connected |= working
+        for number in sorted(self._jobs):
+            fault = self._fault(number, queue.get(number), number in working)
+            if fault:
+                self._drop(number, number in queue, fault, bool(working))
+        if reasons and self.sweeper and len(self._jobs) == self.wanted:
+            script, self.sweeper = self.sweeper, None
+            with suppress(RefusalError):  # it is only a safeguard
+                self._sbatch(script)
+
+    def _fault(self, number: str, job: slurm.Job | None, working: bool) -> str:
+        """Why this job is of no more use, or nothing if it may still be."""
+        if job is None:
+            return f"worker job {number} ended before it connected. {self._log(number)}"
+        if (
+            job.hopeless and number in self._hopeless
+        ):  # a job for several partitions can seem so once
+            if self._jobs <= self._hopeless:
+                raise ClusterError(never_starts(job))
+            return never_starts(job)
+        self._hopeless = self._hopeless | {number} if job.hopeless else self._hopeless - {number}
+        if "launch failed" in job.reason.replace("_", " "):
+            return f"worker job {number} could not be launched on its node"
+        if working or job.state in ("PENDING", "CONFIGURING"):
+            self._idle_since.pop(number, None)
+            return ""
+        idle = time.monotonic() - self._idle_since.setdefault(number, time.monotonic())
+        if number in self._connected:
+            return (
+                "its workers have gone" if job.state != "RUNNING" or idle > _RETURN_SECONDS else ""
+            )
+        if idle <= self.profile.startup_seconds:
+            return ""
+        return (
+            f"worker job {number} ran for {self.profile.startup_seconds} s without connecting: "
+            f"check the profile's setup lines and interfaces. {self._log(number)}"
+        )
+
+    def _drop(self, number: str, queued: bool, fault: str, others_work: bool) -> None:
+        if queued:
+            self._cancel(number)
+        self._jobs.remove(number)
+        if number in self._connected:  # it did its work, so its replacement need not wait
+            self._next_submit, self._submit_pauses = 0.0, pauses(_LONGEST_PAUSE)
+        else:
+            self._setback(f"{fault}\n{NO_DRIVER_ADVICE}", others_work)
+
+    def _setback(self, fault: str, can_go_on: bool) -> None:
+        """With other jobs, as beside a bad node, go on and ask less often. Else soon give up."""
+        if can_go_on:
+            self.trouble = f"going on with fewer workers: {fault.splitlines()[0]}"
+            self._next_submit = time.monotonic() + 10 + next(self._submit_pauses)
+            return
+        self._next_submit = time.monotonic() + 1
+        self._false_starts += 1
+        if self._false_starts >= _FALSE_STARTS:
+            raise ClusterError(fault)
+
+    def _cancel(self, number: str) -> None:
+        with suppress(RefusalError):  # it has ended already
+            slurm.cancel(self.job_name, number)
+
+    def _log(self, number: str) -> str:
+        path = log_file(self.logs, "worker", number)
+        try:
+            lines = path.read_text(errors="replace").splitlines()
+        except FileNotFoundError:
+            return (
+                f"It left no log in {self.logs}, so the compute nodes probably cannot see that "
+                "folder: write to a file system that they share"
+            )
+        except OSError as error:
+            return f"Its log, {path}, cannot be read now: {error.strerror}"
+        # In a chain of Python errors, the first is the cause.
+        first = [line for line in lines[:-10] if re.match(r"\w*Error: ", line)][:1]
+        tail = [*first, *["..."] * len(first), *lines[-10:]]
+        return "\n    ".join([f"From {path}", *(tail or ["(empty)"])])

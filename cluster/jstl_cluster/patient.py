@@ -1,0 +1,141 @@
+"""Asking SLURM until it answers, without doing anything twice."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+from jstl_cluster import slurm
+from jstl_cluster.errors import (
+    ClusterError,
+    NoAnswerError,
+    RefusalError,
+    SetupError,
+    SubmitLimitError,
+)
+
+Answer = TypeVar("Answer")
+Say = Callable[[str], None]
+
+PATIENCE_SECONDS = 900
+SETTLE_SECONDS = 3  # for a request that timed out to be carried out after all
+NO_DRIVER_ADVICE = (
+    "If the site lets no job submit others, or closes the ports between its nodes, use "
+    "`jstl submit --array`, which needs neither."
+)
+
+
+def pauses(longest: float = 30) -> Iterator[float]:
+    """Seconds to wait before each new try."""
+    pause = 1.0
+    while True:
+        yield pause
+        pause = min(2 * pause, longest)
+
+
+def explained(error: ClusterError) -> str:
+    if isinstance(error, SubmitLimitError):
+        return f"the site's limit on submitted jobs is reached ({error})"
+    return f"SLURM's controller does not answer ({error})"
+
+
+def patiently(ask: Callable[[], Answer], say: Say, seconds: float = PATIENCE_SECONDS) -> Answer:
+    """Wait out a busy controller and a submit limit, for up to so many seconds."""
+    deadline, waits = time.monotonic() + seconds, pauses()
+    while True:
+        try:
+            return ask()
+        except (NoAnswerError, SubmitLimitError) as error:
+            pause = next(waits)
+            if time.monotonic() + pause > deadline:
+                raise ClusterError(f"{explained(error)}: try again later") from None
+            say(f"{explained(error)}: trying again in {pause:.0f} s")
+            time.sleep(pause)
+
+
+def check(script: str, say: Say) -> None:
+    """Raise if SLURM would refuse this job even when the queue has room for it."""
+
+    def test() -> None:
+        with suppress(SubmitLimitError):
+            slurm.test(script)
+
+    try:
+        patiently(test, say)
+    except RefusalError as error:
+        raise SetupError(f"{error}\nCheck the profile's account, partition and sizes.") from None
+
+
+def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
+    """The number of a new job called `name`. An sbatch that timed out may have made it."""
+
+    def namesakes() -> set[str]:
+        return {job.submission for job in patiently(slurm.jobs, say) if job.name == name}
+
+    earlier, unsure = namesakes(), False
+
+    def attempt() -> str:
+        nonlocal unsure
+        if unsure:
+            time.sleep(SETTLE_SECONDS)
+            made = namesakes() - earlier
+            if made:
+                return min(made, key=int)
+        try:
+            return submit()
+        except NoAnswerError:
+            unsure = True
+            raise
+
+    number = patiently(attempt, say)
+    twins = namesakes() - earlier - {number} if unsure else set()
+    if twins:  # the first request came through only after the second
+        patiently(lambda: slurm.cancel(name, *twins), say)
+    _refuse_if_hopeless(number, name, say)
+    return number
+
+
+def submit_array(script_for: Callable[[int], str], elements: int, say: Say) -> str:
+    """Submit so many elements, or as many fewer as the site's limits call for."""
+    with suppress(RefusalError):
+        elements = min(elements, slurm.largest_array() or elements)
+    while True:
+        try:
+            return slurm.submit(script_for(elements))
+        except RefusalError as error:
+            too_many = isinstance(error, SubmitLimitError) or "array specification" in str(error)
+            if elements == 1 or not too_many:
+                raise
+        elements = 2 * elements // 3
+        say(f"The site's limits allow fewer jobs: trying an array of {elements}.")
+        time.sleep(1)  # sites ask for a second between submissions
+
+
+def requeue(number: str, say: Say) -> None:
+    """Queue a running job again. A request that timed out may have done so already."""
+    try:
+        patiently(lambda: slurm.requeue(number), say)
+    except RefusalError as error:
+        states = [job.state for job in patiently(slurm.jobs, say) if job.number == number]
+        if states not in (["PENDING"], ["COMPLETING"], ["REQUEUED"]):
+            raise ClusterError(f"{error}\nSubmit the study again, and it resumes.") from None
+
+
+def never_starts(job: slurm.Job) -> str:
+    return (
+        f"SLURM will never start job {job.number} ({job.reason}): "
+        "check the profile's partition, directives, walltime and sizes"
+    )
+
+
+def _refuse_if_hopeless(number: str, name: str, say: Say) -> None:
+    """Many sites take a job that breaks a limit, and leave it waiting. `jstl status` looks too."""
+    time.sleep(1)  # for the scheduler to give a reason
+    try:
+        listed = slurm.jobs()
+    except NoAnswerError:
+        return
+    for job in listed:
+        if job.submission == number and job.hopeless:
+            patiently(lambda: slurm.cancel(name, number), say)
+            raise SetupError(never_starts(job))

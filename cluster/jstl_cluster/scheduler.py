@@ -1,0 +1,134 @@
+"""A Dask scheduler of our own, which speaks only TLS and waits for no silent worker."""
+
+import getpass
+import logging
+import resource
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster
+from distributed.scheduler import heartbeat_interval
+
+from jstl_cluster.errors import SetupError
+from jstl_cluster.pool import QUIET_SETTINGS, Pool
+from jstl_cluster.tls import security
+
+_SETTINGS = {
+    # A worker that SLURM ends takes its task with it, through no fault of the task's.
+    "distributed.scheduler.allowed-failures": 10,
+    # Dask's own watch on silent workers takes ten minutes, or far longer with thousands.
+    "distributed.scheduler.worker-ttl": None,
+}
+_SILENT_SECONDS = 40
+_LOOK_SECONDS = 4
+_FILES_PER_WORKER, _OTHER_FILES = 3, 100
+
+
+class OwnPool(Pool):
+    """The workers of a scheduler in this process."""
+
+    def __init__(self, client: Client, scheduler: Any, patience: float | None) -> None:
+        super().__init__(client, patience)
+        self.scheduler = scheduler
+        self._heard: dict[str, tuple[float, int]] = {}  # its last heartbeat, and our looks since
+        self._next_look = 0.0
+        self.dropped = 0  # at the last look
+
+    @property
+    def address(self) -> str:
+        return str(self.scheduler.address)
+
+    def worker_names(self) -> list[str]:
+        return [str(worker.name) for worker in list(self.scheduler.workers.values())]
+
+    def tend(self) -> str:
+        if time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + _LOOK_SECONDS
+            self.dropped = self._drop_silent_workers()
+        waiting = super().tend()
+        if self.dropped:
+            return f"{self.dropped} worker(s) fell silent: their tasks go to others"
+        return waiting
+
+    def _count_threads(self) -> int:
+        return int(self.scheduler.total_nthreads)
+
+    def _drop_silent_workers(self) -> int:
+        """Counting looks and not seconds blames no worker for a pause of the driver's own."""
+        workers = dict(self.scheduler.workers)
+        allowed = max(_SILENT_SECONDS, 2 * heartbeat_interval(len(workers))) / _LOOK_SECONDS
+        before, self._heard = self._heard, {}
+        for address, worker in workers.items():
+            heartbeat, looks = before.get(address, (None, 0))
+            self._heard[address] = (
+                worker.last_seen,
+                looks + 1 if heartbeat == worker.last_seen else 0,
+            )
+        silent = [address for address, (_, looks) in self._heard.items() if looks >= allowed]
+        for address in silent:
+            self.scheduler.loop.add_callback(
+                self.scheduler.remove_worker, address, stimulus_id=f"silent-{address}"
+            )
+        return len(silent)
+
+
+@contextmanager
+def own_pool(
+    host: str, key: Path, dashboard: bool, patience: float | None = None
+) -> Iterator[OwnPool]:
+    """A scheduler with no workers yet."""
+    if dashboard and not find_spec("bokeh"):
+        raise SetupError("the dashboard needs bokeh: pip install bokeh")
+    with (
+        _all_open_files(),
+        dask.config.set(_SETTINGS | ({} if dashboard else QUIET_SETTINGS)),
+        LocalCluster(
+            n_workers=0,
+            host=host,
+            protocol="tls",
+            security=security(key),
+            # Dask serves HTTP with no login even when the dashboard is off, so name loopback.
+            scheduler_kwargs={"dashboard": dashboard, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        pool = OwnPool(client, cluster.scheduler, patience)
+        if dashboard:
+            pool.dashboard = _directions(pool.scheduler.http_server.port)
+        else:
+            pool.scheduler.loop.add_callback(pool.scheduler.http_server.stop)
+        yield pool
+
+
+def most_workers() -> int:
+    """How many connections the limit on open files leaves room for."""
+    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if files == resource.RLIM_INFINITY:
+        return 10**6
+    return max(1, (files - _OTHER_FILES) // _FILES_PER_WORKER)
+
+
+@contextmanager
+def _all_open_files() -> Iterator[None]:
+    """The usual soft limit of 1,024 open files is enough for only about 300 workers."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError):  # macOS has a lower limit than it states
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
+def _directions(port: int) -> str:
+    return (
+        f"Dashboard: http://127.0.0.1:{port}/status\nFrom another machine, first: "
+        f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"
+    )

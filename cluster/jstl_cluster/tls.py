@@ -1,0 +1,48 @@
+"""A key for one run. Anyone who could reach a scheduler without one could run code as the user."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from distributed import Security
+
+
+@contextmanager
+def temporary_key(parent: Path | None = None) -> Iterator[Path]:
+    """A file with a private key and its certificate, in a folder that only the user can read."""
+    with TemporaryDirectory(prefix="jstl-keys-", dir=parent, ignore_cleanup_errors=True) as folder:
+        file = Path(folder, "key")
+        file.touch(mode=0o600)
+        file.write_bytes(_self_signed())
+        yield file
+
+
+def security(key: Path) -> Security:
+    """Both ends show this one certificate, and trust no other."""
+    files = {f"tls_{role}_cert": str(key) for role in ("client", "scheduler", "worker")}
+    return Security(require_encryption=True, tls_ca_file=str(key), **files)
+
+
+def _self_signed() -> bytes:
+    """Dask's own certificate begins now, which a node whose clock is behind would refuse."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes
+    from cryptography.hazmat.primitives.asymmetric import ec
+    from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
+
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "jstl")])
+    certificate = (
+        x509.CertificateBuilder()
+        .subject_name(name)
+        .issuer_name(name)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(datetime(1970, 1, 1, tzinfo=UTC))
+        .not_valid_after(datetime(9999, 1, 1, tzinfo=UTC))
+        .sign(key, hashes.SHA256())
+    )
+    private = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    return private + certificate.public_bytes(Encoding.PEM)

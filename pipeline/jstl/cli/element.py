@@ -1,0 +1,33 @@
+"""What each element of a job array runs. `jstl submit --array` writes the call."""
+
+import signal
+from pathlib import Path
+
+import click
+
+from jstl.cli.common import reported_errors
+from jstl.cli.signals import Stopped, stop_on_signals
+
+
+@click.command()
+@click.argument("permit", type=Path)
+@click.argument("elements", type=int)
+@click.argument("cores", type=int)
+@click.argument("element", type=int, envvar="SLURM_ARRAY_TASK_ID")
+def main(permit: Path, elements: int, cores: int, element: int) -> None:
+    with reported_errors(), stop_on_signals():
+        try:
+            from jstl.study.array import run_element
+            from jstl.study.permit import Permit
+            from jstl.study.progress import Reporter
+
+            run_element(Permit(permit), element, elements, cores, Reporter(True))
+        except Stopped as stop:
+            warned = stop.number == signal.SIGUSR1
+            cause = "The walltime is near" if warned else "Stopped"
+            click.echo(f"{cause}. What was finished is kept: submit again for the rest.", err=True)
+            raise SystemExit(0 if warned else 128 + stop.number) from None
+
+
+if __name__ == "__main__":
+    main()

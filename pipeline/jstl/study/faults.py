@@ -1,0 +1,42 @@
+"""Waiting out a shared file system's passing faults."""
+
+import errno
+import functools
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_PAUSES = (0.2, 1, 2, 4, 8, 15, 30, 30, 30)  # seconds
+
+
+def is_passing(error: BaseException) -> bool:
+    """NFS and Lustre give these while a server fails over or a handle is renewed."""
+    return isinstance(error, OSError) and error.errno in (errno.ESTALE, errno.EIO)
+
+
+def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function that may safely be run again."""
+
+    @functools.wraps(function)
+    def retried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        for pause in _PAUSES:
+            try:
+                return function(*arguments, **keywords)
+            except OSError as error:
+                if not is_passing(error) or hasattr(error, "__notes__"):
+                    raise
+                with suppress(OSError):  # the log may be on that file system too
+                    print(f"{error}: trying again in {pause:g} s", file=sys.stderr, flush=True)
+            time.sleep(pause)
+        try:
+            return function(*arguments, **keywords)
+        except OSError as error:
+            error.add_note("It was tried for two minutes.")  # so that no caller tries it all again
+            raise
+
+    return retried

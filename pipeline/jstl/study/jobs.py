@@ -1,0 +1,115 @@
+"""A cube's SLURM jobs: the record of its last submission, what the queue holds, and cancelling."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+from jstl.errors import InputError, RunError
+from jstl.study.faults import despite_faults
+from jstl.study.permit import revoke_permits
+from jstl.study.where import cluster_errors, logs_folder
+from jstl_cluster import slurm
+from jstl_cluster.errors import SetupError
+from jstl_cluster.names import role_of
+from jstl_cluster.patient import PATIENCE_SECONDS, Say, patiently
+
+_ENDING_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Record:
+    """A submission. It is written before sbatch is called, and again with the job's number."""
+
+    role: str  # driver or array
+    user: int
+    cluster: str | None
+    job: str | None = None
+    requeues: int = 0
+    idle_requeues: int = 0  # in a row, with no replicate done
+
+    @classmethod
+    @despite_faults
+    def read(cls, cube: Path) -> Record | None:
+        try:
+            return cls(**json.loads(_record_file(cube).read_bytes()))
+        except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError, TypeError):
+            return None
+
+    @despite_faults
+    def write(self, cube: Path) -> None:
+        file = _record_file(cube)
+        draft = file.with_suffix(f".{os.getpid()}.partial")
+        draft.write_text(json.dumps(asdict(self)))
+        draft.replace(file)
+
+
+def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list[slurm.Job]:
+    """The cube's jobs that SLURM knows of, with those that have just ended."""
+    record = Record.read(cube)
+    ask = partial(slurm.jobs, record.user, record.cluster) if record else slurm.jobs
+    return [job for job in patiently(ask, say, seconds) if role_of(job, logs_folder(cube))]
+
+
+def refuse_if_submitted(cube: Path, say: Say) -> None:
+    """Raise if the cube has a driver or an array in the queue, other than this very job.
+
+    Where SLURM cannot be asked, their permit still keeps them from writing beside another run.
+    """
+    record = Record.read(cube)
+    if record is None or (record.role, record.job) == ("driver", slurm.this_job() or ""):
+        return
+    try:
+        jobs = listed_jobs(cube, say)
+    except SetupError:
+        return
+    for job in jobs:
+        role = role_of(job, logs_folder(cube))
+        over = job.ended or (role == "array" and job.state == "COMPLETING")
+        if role in ("driver", "array") and not over and job.number != slurm.this_job():
+            raise InputError(
+                f"{cube} is already submitted: job {job.submission} is {job.state.lower()}. Wait "
+                f"for it, or end it with `jstl cancel {shlex.quote(str(cube))}`"
+            )
+
+
+def forget_others_submission(cube: Path) -> None:
+    """Once any run but a submitted driver has the cube, an old job's end is no news."""
+    record = Record.read(cube)
+    if record and not (record.role == "driver" and slurm.this_job()):
+        with suppress(OSError):
+            _record_file(cube).unlink()
+
+
+@cluster_errors()
+def cancel(cube: Path, say: Say) -> list[str]:
+    """End all of a cube's jobs, wait until they have gone, and give their numbers."""
+    if not cube.exists() and not logs_folder(cube).exists():
+        raise InputError(f"there is no cube at {cube}, and none has been submitted")
+    record, ended = Record.read(cube), set[str]()
+    deadline = time.monotonic() + _ENDING_SECONDS
+    while True:
+        live = [job for job in listed_jobs(cube, say) if not job.ended]
+        if not live:
+            return sorted(ended, key=int)
+        if record and record.user != os.getuid():
+            raise InputError(f"the jobs of {cube} are another user's, and only they can end them")
+        if time.monotonic() > deadline:
+            raise RunError(
+                f"job {live[0].number} is still {live[0].state.lower()}: try again later"
+            )
+        revoke_permits(cube)  # this also stops a driver that runs in a terminal
+        for name in sorted({job.name for job in live if job.state != "COMPLETING"}):
+            patiently(partial(slurm.cancel, name, cluster=record.cluster if record else None), say)
+        ended |= {job.submission for job in live}
+        time.sleep(3)  # longer than a driver takes to notice, lest it submit more
+
+
+def _record_file(cube: Path) -> Path:
+    return logs_folder(cube) / "submission.json"

@@ -1,0 +1,59 @@
+"""The readable form of `jstl status`."""
+
+from jstl.study.status import JobState, RunStatus
+
+_MOST_LISTED = 8
+
+
+def status_lines(status: RunStatus) -> list[str]:
+    lines = _progress(status) + _jobs(status.jobs)
+    if status.unknown:
+        lines.append(f"SLURM could not be asked about it: {status.unknown}")
+    if status.rate and not status.complete:
+        left = _duration((status.total - status.done) / status.rate)
+        lines.append(f"{status.rate:,.0f} replicates a second: about {left} left at this rate.")
+    lines += [f"Read the log: {log}" for log in status.logs[:_MOST_LISTED]]
+    states = {job.state for job in status.jobs if job.role != "worker"}
+    if states == {"dead"}:
+        lines += [] if status.logs else ["It left no log of a failure, so it may never have run."]
+        lines.append("Submitting again does what is left.")
+    return lines
+
+
+def _progress(status: RunStatus) -> list[str]:
+    study = status.study
+    if study is None:
+        return ["The cube is not made yet."]
+    if status.complete:
+        state = "complete"
+    elif status.writer:
+        state = f"partial, and being written by {status.writer}"
+    elif any(job.state != "dead" and job.role != "worker" for job in status.jobs):
+        state = "partial"
+    else:
+        state = "partial, and no run is writing it now"
+    return [
+        f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates",
+        f"{status.done:,} of {status.total:,} replicates are done "
+        f"({100 * status.done // status.total}%): {state}.",
+    ]
+
+
+def _jobs(jobs: list[JobState]) -> list[str]:
+    alike: dict[tuple[str, str, str], list[str]] = {}
+    for job in sorted(jobs, key=lambda job: (job.role, len(job.number), job.number)):
+        alike.setdefault((job.role, job.state, job.detail), []).append(job.number)
+    lines = []
+    for (role, state, detail), numbers in alike.items():
+        listed = ", ".join(numbers[:_MOST_LISTED])
+        if numbers[_MOST_LISTED:]:
+            listed += f" and {len(numbers) - _MOST_LISTED} more"
+        subject = f"jobs {listed} are" if len(numbers) > 1 else f"job {listed} is"
+        lines.append(f"{role.capitalize()} {subject} {state}{f' ({detail})' if detail else ''}.")
+    return lines
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
