@@ -15,7 +15,7 @@ from jstl_cluster import feed
 from jstl_cluster.local import local_workers
 from timing import table
 
-SECONDS = 20  # of work for each worker
+SECONDS = 30  # of work for each worker
 TARGET = 5000
 
 

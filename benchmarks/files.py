@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
@@ -18,6 +21,31 @@ def write(name, rows, occasions):
     data = jstl.simulate(superpopulation=int(1.4 * rows), occasions=occasions, **RATES)
     each = data.history.repeat(data["count"]).sample(rows, random_state=0)
     Path(name).write_text("\n".join(["ch", *each, ""]))
+
+
+def write_sheet(name, rows):
+    """A row for each capture, in no order, with an id, a date, two tag numbers and a covariate."""
+    data = jstl.read(jstl.simulate(superpopulation=rows, occasions=10, **RATES))
+    tags = data.tags_seen.repeat(data.animals, axis=0)
+    animal, year = (index[:rows] for index in np.nonzero(tags))
+    rng, number = np.random.default_rng(0), pd.Series(animal).astype(str)
+    days = np.datetime64("2010-05-01") + 365 * year + rng.integers(90, size=rows)
+    sheet = pd.DataFrame({"id": "9851210" + number.str.zfill(8), "date": days})
+    sheet["left tag"], sheet["right tag"] = (
+        "L" + number,
+        ("R" + number).where(tags[animal, year] == 2),
+    )
+    sheet["sex"] = np.array(["f", "m"])[animal % 2]
+    sheet.sample(frac=1, random_state=0).to_csv(name, index=False, date_format="%d/%m/%Y")
+
+
+def sheets():
+    rows = []
+    for size in (10**5, 10**6):
+        write_sheet("sheet.csv", size)
+        cost = command("fit", "sheet.csv", "--per=year")
+        rows.append([f"{size:,}", f"{cost.seconds:.1f}", f"{cost.largest_mb:.0f}"])
+    table(["captures", "seconds", "MB"], rows)
 
 
 def main():

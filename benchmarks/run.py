@@ -24,6 +24,7 @@ PARTS = {
     "scale": scale.main,
     "driver": driver.main,
     "files": files.main,
+    "sheets": files.sheets,
     "kills": scale.kills,
     "maximum": maximum.main,
     "correction": correction.main,

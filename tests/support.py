@@ -17,7 +17,6 @@ from scipy import stats
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
-from jstl.data.tagsets import tag_counts
 from jstl.model.counts import count_histories
 
 ROOT = Path(__file__).parents[1]
@@ -87,7 +86,7 @@ def frame(*groups):
 def animals(source, **options):
     """How many have each (tags by occasion, removed, group)."""
     data, found = read(source, Reading.among(options)), Counter()
-    for i, tags in enumerate(tag_counts(data.tagsets)):
+    for i, tags in enumerate(data.tags_seen):
         label = data.groups[data.group[i]] if data.groups else ""
         found["".join(map(str, tags)), bool(data.removed[i]), label] += int(data.animals[i])
     return found

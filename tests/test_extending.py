@@ -78,24 +78,9 @@ if Cube.open(Path(old)).attrs["streams"] == new.streams:
         ],
         DATA + "data.to_csv('a.bz2'); assert jstl.fit('a.bz2').loglik == jstl.fit(data).loglik",
     ),
-    "a layout of table": (
-        [
-            (
-                "data/layouts/captures.py",
-                "_NO_NAME = ",
-                "(); read_sightings = lambda *given: read_captures(*given); _NO_NAME = ",
-            ),
-            (
-                "data/read.py",
-                "    table = tabulate(sheet, reading.column_names)\n",
-                "    if table.header == ['who', 'when']:\n"
-                "        from jstl.data.layouts.captures import read_sightings\n"
-                "        told = Reading(animal_column='1', occasion_column='2')\n"
-                "        found = read_sightings(table, told)\n"
-                "        return checked_histories(sheet, *found, reading)\n",
-            ),
-        ],
-        "assert jstl.fit({'who': ['a', 'a', 'b'], 'when': [1, 2, 2]}).observed == 2",
+    "a name by which a column is known": (
+        [("data/vocabulary.py", '"animal": "animal ', "who ")],
+        "assert jstl.fit({'who': ['a', 'a', 'b'], 'year': [1, 2, 2]}).observed == 2",
     ),
     "a command": (
         [

@@ -115,6 +115,7 @@ class Keeper(threading.Thread):
             self._jobs.add(number)
             self._known.add(number)
             self._at_limit_since = None
+            self.trouble = ""
             self._next_submit = time.monotonic() + 1  # sites ask for a second between submissions
 
     def _sbatch(self, script: str) -> str:
@@ -140,7 +141,10 @@ class Keeper(threading.Thread):
             )
 
     def _poll(self) -> None:
-        listed = [job for job in slurm.jobs() if not job.ended]
+        try:
+            listed = [job for job in slurm.jobs() if not job.ended]
+        except RefusalError as error:  # there is nothing in the question to refuse
+            raise NoAnswerError(str(error)) from None
         self._next_poll = time.monotonic() + self.profile.poll_seconds
         queue = {job.number: job for job in listed if job.name == self.job_name}
         self._others = sum(job.number not in (*queue, slurm.this_job()) for job in listed)

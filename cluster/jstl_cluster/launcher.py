@@ -22,11 +22,13 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from jstl_cluster.pool import QUIET_SETTINGS
 
 _RESTART_SECONDS = 0.5
 _CONNECT_SECONDS = 60
+_HEARTBEAT_SECONDS = 12
 
 
 def main() -> None:
@@ -50,7 +52,12 @@ def main() -> None:
             return
         order = _parser().parse_args([order.module, *json.loads(line)])
     gc.freeze()  # so that the workers go on sharing these pages
-    os._exit(_supervise(order, beside_driver))
+    with TemporaryDirectory(prefix="jstl-workers-") as scratch:
+        dask.config.set(
+            {"temporary-directory": scratch, "distributed.worker.use-file-locking": False}
+        )
+        code = _supervise(order, beside_driver)
+    os._exit(code)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -93,6 +100,16 @@ def _work(order: argparse.Namespace) -> None:
 
     from jstl_cluster.tls import security
 
+    class QuietWorker(Worker):
+        """At Dask's own pace, heartbeats would cost the driver more than the tasks do."""
+
+        next_beat = 0.0
+
+        async def heartbeat(self) -> None:
+            if time.monotonic() >= self.next_beat:
+                self.next_beat = time.monotonic() + _HEARTBEAT_SECONDS
+                await super().heartbeat()
+
     if order.interface:
         host = get_ip_interface(order.interface)
     else:
@@ -102,7 +119,7 @@ def _work(order: argparse.Namespace) -> None:
         launcher = multiprocessing.parent_process()
         assert launcher is not None
         asyncio.get_running_loop().add_reader(launcher.sentinel, os._exit, 1)
-        worker = await Worker(
+        worker = await QuietWorker(
             order.scheduler,
             name=f"{os.environ.get('SLURM_JOB_ID')}-{os.getpid()}",
             nthreads=1,

@@ -24,6 +24,8 @@ _SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     # Dask's own watch on silent workers takes ten minutes, or far longer with thousands.
     "distributed.scheduler.worker-ttl": None,
+    # No task leaves data on a worker.
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 _SILENT_SECONDS = 40
 _LOOK_SECONDS = 4

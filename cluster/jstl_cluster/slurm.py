@@ -19,7 +19,7 @@ _NAMED_LIMIT = re.compile(r"error: ((?:QOS|Assoc|Max)[A-Z]\w+)")
 # Reasons for waiting that time does not cure.
 _NEVER = re.compile(
     r"Per(Job|Node)|^QOSMin|Partition(Config|TimeLimit|NodeLimit)|BadConstraints|Invalid"
-    r"|NotAllowed|NeverSatisfied"
+    r"|NotAllowed|NeverSatisfied|MaxMemPerLimit"
 )
 _ENDED = (
     *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY"),
@@ -54,7 +54,12 @@ class Job(NamedTuple):
 
 def test(script: str) -> None:
     """Ask whether SLURM would take this job, without submitting it."""
-    _call("sbatch", "--test-only", script=script)
+    try:
+        _call("sbatch", "--test-only", script=script)
+    except RefusalError as error:
+        # A test also fails while the nodes are drained, when the job itself would be taken.
+        if not re.search("configuration is not available|inactive or drain", str(error)):
+            raise
 
 
 def submit(script: str) -> str:

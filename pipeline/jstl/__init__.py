@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from jstl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from jstl.api import compare, fit
+    from jstl.api import compare, fit, read
+    from jstl.data.histories import Histories
     from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
     from jstl.planning.design import design
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from jstl.views.report.page import report
 
 __all__ = [
+    "Histories",
     "InputError",
     "RunError",
     "compare",
@@ -27,6 +29,7 @@ __all__ = [
     "measures",
     "open_cube",
     "plots",
+    "read",
     "report",
     "run",
     "select",
@@ -36,6 +39,7 @@ __all__ = [
 
 # Each is imported on first use, so that commands and workers load only what they need.
 _HOMES = {
+    "Histories": "data.histories",
     "InputError": "errors",
     "RunError": "errors",
     "compare": "api",
@@ -43,6 +47,7 @@ _HOMES = {
     "fit": "api",
     "measures": "results.measures",
     "open_cube": "study.cube",
+    "read": "api",
     "report": "views.report.page",
     "run": "study.run",
     "select": "results.select",

@@ -1,62 +1,101 @@
-"""`jstl.fit` and `jstl.compare`. Like commands, they span the layers: they read, fit and show."""
+"""The functions that take data. Like commands, they span the layers: they read, fit and show."""
 
-import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-from jstl.checks import label, switch
+from jstl.checks import label, output_path, switch
 from jstl.data.options import Reading
-from jstl.data.read import read
+from jstl.data.read import read as read_histories
+from jstl.data.write import write_histories
+from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
 from jstl.inference.fitting import fit_models
 from jstl.inference.models import Wording, checked_forms
 from jstl.model.rates import Form
 from jstl.views.fits import Comparison, ShownFit
+from jstl.views.histories import ShownHistories
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_SHARED_DOCS = {
-    "data": """\
-data : path, DataFrame, list or array
-    A file of tag histories; a pandas or polars DataFrame laid out as a file would be; a list of
-    histories such as "11 00 01"; or an array with a row for each animal and a column for each
-    occasion, which holds the number of tags seen.""",
-    "options": """\
-correct : bool
-    Also remove the recycling bias.
-group : str or int, optional
-    Fit this group alone.
-tags : {1, 2}, optional
-    The digits for each occasion, where the data leave that open.
-occasions : int, optional
-    The number of occasions, where the data leave that open.
-intervals : sequence of float, optional
-    The times between occasions. Survival and retention are then per unit of time.
-history_column : str or int, optional
-    The column of histories, by its name or by its number from 1.
-count_columns : int, str or sequence, optional
-    How many columns are counts of animals, or which. 0 means that each row is one animal.
-group_column : str or int, optional
-    The column of groups.
-animal_column, occasion_column : str or int, optional
-    Those columns, in a table with a row for each capture.
-impossible : {"refuse", "drop", "repair"}
-    What to do with a history in which a tag comes back.
-sheet : str, optional
-    The Excel sheet, if not the first.
-encoding : str, optional
-    The file's code page, if it is not Unicode.""",
-}
+Column = str | int
+Columns = Column | Sequence[Column]
 
 
-def _with_shared_docs(function: Function) -> Function:
-    for name, text in _SHARED_DOCS.items():
-        docs = inspect.cleandoc(function.__doc__ or "")
-        function.__doc__ = docs.replace(f"{{{name}}}", text)
-    return function
+@with_shared_docs
+def read(
+    data: Any,
+    *,
+    out: str | Path | None = None,
+    tags: int | None = None,
+    occasions: int | None = None,
+    intervals: Sequence[float] | None = None,
+    history_column: Column | None = None,
+    occasion_columns: Columns | None = None,
+    count_columns: Columns | None = None,
+    group_column: Column | None = None,
+    animal_column: Columns | None = None,
+    occasion_column: Column | None = None,
+    date_column: Column | None = None,
+    per: str | None = None,
+    season_start: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
+    tag_columns: Columns | None = None,
+    unknown_ids: str | Sequence[str] | None = None,
+    removed_column: Column | None = None,
+    permanent_column: Column | None = None,
+    released_column: Column | None = None,
+    recycled_column: Column | None = None,
+    blank_is_missed: bool = False,
+    impossible: str = "refuse",
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> ShownHistories:
+    """Read tag histories, to check them, to save them clean, or to fit them many times.
+
+    Parameters
+    ----------
+    {data}
+    out : path, optional
+        A ``.csv`` or MARK ``.inp`` file to write the clean histories to.
+    {reading}
+
+    Returns
+    -------
+    Histories
+        Every function that takes data accepts them. They print, and show in a notebook, with the
+        plan, the captures by occasion, the m-array and anything suspect. They have:
+
+        caught, tags_seen : numpy.ndarray
+            Whether it was caught, and with how many tags, by history and occasion.
+        animals, removed, permanent : numpy.ndarray
+            For each history: how many had it, and whether they were lost at their last capture
+            or had a permanent mark.
+        covariates : pandas.DataFrame
+            A row for each history.
+        occasions, intervals
+            Their number, and the times between them if those are not all 1.
+        warnings : list of str
+            Reasons to doubt the reading.
+        to_dict()
+            What ``jstl read --json`` prints.
+
+    Examples
+    --------
+    >>> sheet = {"date": ["2019-06-03", "2020-06-11", "2020-07-01", "2022-06-20"],
+    ...          "left": ["A1", "A1", "B1", "B1"], "right": ["A2", "", "B2", "B2"]}
+    >>> histories = jstl.read(sheet, per="year")
+    >>> histories.tags_seen.tolist(), histories.intervals
+    ([[2, 1, 0], [0, 2, 2]], (1.0, 2.0))
+    """
+    reading = Reading.among(locals())
+    target = None if out is None else output_path("out", out, data)
+    histories = read_histories(data, reading)
+    if target:
+        write_histories(histories, target)
+    return ShownHistories(**vars(histories))
 
 
-@_with_shared_docs
+@with_shared_docs
 def fit(
     data: Any,
     *,
@@ -68,11 +107,24 @@ def fit(
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
-    history_column: str | int | None = None,
-    count_columns: int | str | Sequence[str | int] | None = None,
-    group_column: str | int | None = None,
-    animal_column: str | int | None = None,
-    occasion_column: str | int | None = None,
+    history_column: Column | None = None,
+    occasion_columns: Columns | None = None,
+    count_columns: Columns | None = None,
+    group_column: Column | None = None,
+    animal_column: Columns | None = None,
+    occasion_column: Column | None = None,
+    date_column: Column | None = None,
+    per: str | None = None,
+    season_start: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
+    tag_columns: Columns | None = None,
+    unknown_ids: str | Sequence[str] | None = None,
+    removed_column: Column | None = None,
+    permanent_column: Column | None = None,
+    released_column: Column | None = None,
+    recycled_column: Column | None = None,
+    blank_is_missed: bool = False,
     impossible: str = "refuse",
     sheet: str | None = None,
     encoding: str | None = None,
@@ -85,7 +137,8 @@ def fit(
     survival, capture, retention : {"constant", "occasion", "group", "both"} or float
         How each rate varies, or a value to fix it at. They are constant by default, but with
         single marks retention is 1.
-    {options}
+    {fitting}
+    {reading}
 
     Returns
     -------
@@ -133,7 +186,7 @@ def fit(
     return read_and_fit(data, reading, [forms], correct, group)[0]
 
 
-@_with_shared_docs
+@with_shared_docs
 def compare(
     data: Any,
     models: Sequence[Wording],
@@ -143,11 +196,24 @@ def compare(
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
-    history_column: str | int | None = None,
-    count_columns: int | str | Sequence[str | int] | None = None,
-    group_column: str | int | None = None,
-    animal_column: str | int | None = None,
-    occasion_column: str | int | None = None,
+    history_column: Column | None = None,
+    occasion_columns: Columns | None = None,
+    count_columns: Columns | None = None,
+    group_column: Column | None = None,
+    animal_column: Columns | None = None,
+    occasion_column: Column | None = None,
+    date_column: Column | None = None,
+    per: str | None = None,
+    season_start: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
+    tag_columns: Columns | None = None,
+    unknown_ids: str | Sequence[str] | None = None,
+    removed_column: Column | None = None,
+    permanent_column: Column | None = None,
+    released_column: Column | None = None,
+    recycled_column: Column | None = None,
+    blank_is_missed: bool = False,
     impossible: str = "refuse",
     sheet: str | None = None,
     encoding: str | None = None,
@@ -161,7 +227,8 @@ def compare(
     {data}
     models : sequence of dict
         Each gives `survival`, `capture` or `retention` as `fit` takes them. ``{}`` is constant.
-    {options}
+    {fitting}
+    {reading}
 
     Returns
     -------
@@ -184,7 +251,7 @@ def read_and_fit(
     data: Any, reading: Reading, models: Sequence[Mapping[str, Form]], correct: Any, group: Any
 ) -> Comparison:
     correct = switch("correct", correct)
-    histories = read(data, reading)
+    histories = read_histories(data, reading)
     if group is not None:
         histories = histories.only(label("group", group))
     return Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, correct))

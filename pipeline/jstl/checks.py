@@ -86,5 +86,14 @@ def file_path(name: str, value: Any) -> Path:
         return Path(value)
 
 
+def output_path(name: str, value: Any, data: Any) -> Path:
+    """Likewise, for a file to write, which must not be the `data` that were read."""
+    target = file_path(name, value)
+    source = file_path("data", data) if isinstance(data, str | os.PathLike) else None
+    if source and source.exists() and target.exists() and source.samefile(target):
+        raise InputError(f"{value} is the data: write to another file")
+    return target
+
+
 def _unquoted(value: object) -> str:
     return ", without quotes" if isinstance(value, str) else ""

@@ -1,8 +1,13 @@
-"""Numbers and tables, as they are printed."""
+"""Numbers, tables and users' text, as they are printed and written."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
+
+# Where a formula could begin. A spreadsheet that expects another separator cuts a cell at that
+# separator, and heeds no quote that it then meets in the middle of a cell.
+_FORMULA_START = re.compile(r"(^|[;|\t\r\n])(?=[\s\"]*[=+@-])")
 
 
 def figure(number: float, digits: int, sign: str = "") -> str:
@@ -34,3 +39,24 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_ready(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_line(values: Iterable[object]) -> str:
+    """A line of CSV in which no text can be run as a formula, whatever it is opened with."""
+    return ",".join(map(_csv_cell, values)) + "\n"
+
+
+class Code(str):
+    """Text of jstl's own making, which needs no guard."""
+
+
+def _csv_cell(value: object) -> str:
+    """The csv module cannot quote a semicolon without quoting all text, and empty numbers too."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if not isinstance(value, str):
+        return str(value)
+    text = value if isinstance(value, Code) else _FORMULA_START.sub(r"\1'", value)
+    if re.search(r'[,;|"\t\r\n]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,7 +1,10 @@
-"""From a file's bytes to its text, however it was saved."""
+"""Text files: reading them however they were saved, and writing them whole or not at all."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from jstl.errors import InputError
 from jstl.wording import argument
@@ -48,3 +51,22 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
     if "\0" in text:
         raise InputError(f"{name} is not a text file")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """The file replaces the one that is there only once it is whole."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: give a file in a folder that exists")
+    if path.exists() and not path.is_file():  # a pipe or a device
+        with path.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

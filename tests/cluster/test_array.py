@@ -45,7 +45,7 @@ def test_elements_that_are_killed_or_out_of_time_leave_the_rest_for_the_next_arr
     wait_for_the_end()
     assert "The walltime is near" in read(log)
     status = cli("status", "quick.zarr", "--verify").stdout
-    assert f"Array job {job} is dead" in status
+    assert re.search(f"Array job {job} is dead .*out of time", status)
     assert str(log) in status
 
     stamps = {file: file.stat().st_mtime_ns for file in Path("quick.zarr/done").glob("c.*")}
@@ -116,3 +116,22 @@ def test_an_array_cannot_write_once_a_run_that_could_not_ask_slurm_has_the_cube(
     wait_for_the_end()
     assert "another has taken" in read(log)
     assert not chunks_done("quick.zarr")
+
+
+def test_status_shows_an_element_that_died_beside_one_that_lives(cli):
+    fails = '[ "$SLURM_ARRAY_TASK_ID" = 1 ] || { echo no module; exit 1; }; sleep 100'
+    job, log = submitted(cli("submit", "quick", "--array", "--cluster", site(setup=[fails])))
+    wait_for(lambda: read(log) and jobs() == [f"{job}_1"])
+    status = cli("status", "quick.zarr").stdout
+    for words in (f"{job}_0 is dead", f"{job}_1 is running", str(log), "submit again once"):
+        assert words in status
+    cli("cancel", "quick.zarr")
+
+
+def test_a_job_is_known_by_its_name_when_its_cube_and_logs_are_deleted(cli):
+    command = ("submit", "quick", "--cluster", site(directives=["--hold"]))
+    job, log = submitted(cli(*command))
+    shutil.rmtree(log.parent)
+    assert f"job {job} is pending" in cli(*command, exits=2).stderr
+    assert f"job {job} is queued" in cli("status", "quick.zarr", "--verify").stdout
+    assert job in cli("cancel", "quick.zarr").stdout

@@ -96,6 +96,14 @@ def test_a_slow_squeue_holds_up_nothing_and_lists_only_our_jobs(cli, quick):
     assert_same_cube("quick.zarr", quick)
 
 
+def test_drained_nodes_and_an_odd_answer_from_squeue_end_nothing(cli, quick):
+    drained = "allocation failure: Requested node configuration is not available"
+    wrap("sbatch", f'{REAL_JOB} || {{ echo "{drained}" >&2; exit 1; }}')
+    wrap("squeue", 'once odd && { echo "Protocol authentication error" >&2; exit 1; }')
+    cli("run", "quick", "--cluster", site(jobs=1, directives=["--begin=now+3"]))
+    assert_same_cube("quick.zarr", quick)
+
+
 def with_reason(reason):
     wrap("squeue", f'$real "$@" | sed s/BeginTime/{reason}/; exit')
 

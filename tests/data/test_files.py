@@ -245,7 +245,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, options
         ("y1,y2,y3,y4,y5\n1,0,NA,1,1\n0,1,NA,1,0", "line 2.*'y3'"),
         ("y1,y2,y3\n" + "1,1,1\n" * 5 + "1,3,0", "line 7.*'y2'"),
         ("y1,y2,y3\n" + "1,1,1\n" * 5 + "1,11,0", "line 7.*'11'"),
-        ("L1,L2,R1,R2\n1,1,1,0\n0,1,0,1", "side by side"),
+        ("x1,x2,y1,y2\n1,1,1,0\n0,1,0,1", "--occasion-columns x1,y1,x2,y2"),
         ("id,session,occasion\na,2001,1\na,2002,1", "--occasion-column"),
         ("id,year\nNA,2001\nNA,2002", "line 2.*name"),
         ("id,year,y\na,1,1\na,2,0\nb,1,0\nb,2,1", "name that column caught"),

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from jstl.data.layouts.permanent import read_permanent
+from jstl.data.case_study import read_permanent
 from jstl.data.options import Reading
-from jstl.data.tagsets import tag_counts
 
 
 def test_each_repair_of_the_case_study():
@@ -16,7 +15,7 @@ def test_each_repair_of_the_case_study():
         Path("a.csv"), "seen", "left", [("brand", "B")], (2, 5), Reading()
     )
     own = [[2, 2, 1, 0], [2, 1, 0, 0], [2, 0, 1, 0], [1, 1, 1, 0], [0, 1, 0, 0]]
-    assert tag_counts(first.tagsets).tolist() == own
-    assert tag_counts(every.tagsets).tolist() == [*own, [0, 0, 1, 1], [0, 0, 0, 1], [0, 0, 0, 1]]
-    repairs = [int(note.split()[1]) for note in every.notes if note.startswith("Repair")]
+    assert first.tags_seen.tolist() == own
+    assert every.tags_seen.tolist() == [*own, [0, 0, 1, 1], [0, 0, 0, 1], [0, 0, 0, 1]]
+    repairs = [int(note.split()[1]) for note in every.source.notes if note.startswith("Repair")]
     assert repairs == [1, 2, 1, 2, 1, 1]

@@ -2,6 +2,7 @@
 release 1's does not, and must keep working. It writes into the current folder.
 """
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -32,9 +33,43 @@ reading |= {"history_column": "history", "count_columns": "count", "group_column
 assert result.covariance.loc["survival", "survival"] > 0
 
 captures = pd.DataFrame({"ring": list("aabb"), "winter": [1, 2, 2, 3]})
-columns = {"animal_column": "ring", "occasion_column": "winter"}
-assert jstl.fit(captures, **columns).observed == 2
-assert jstl.compare(captures, [{}], **columns)[0].observed == 2
+wide = pd.DataFrame({"a": [1, None], "b": [1, 1], "c": [None, 1], "dead": [0, 1]})
+sheet = pd.DataFrame({"chip": [1, 1, 2, "?"], "when": ["1/2/2020", "1/2/2021"] * 2})
+sheet = sheet.assign(l=["A", "A", "C", "E"], r=["B", "", "D", "F"], scar=0)
+signs = pd.DataFrame({"came": ["++,+-,++", "0,++,0"], "went": ["++,++,++", "0,++,0"]})
+dated = {"animal_column": "chip", "date_column": "when", "per": "year", "season_start": "01-15"}
+dated |= {"day_first": True, "month_first": False, "tag_columns": "l,r", "unknown_ids": "?"}
+for table, options in [
+    ("data.xlsx", reading | {"encoding": "utf-8"}),
+    (captures, {"animal_column": "ring", "occasion_column": "winter"}),
+    (wide, {"occasion_columns": "a:c", "blank_is_missed": True, "removed_column": "dead"}),
+    (sheet, dated | {"permanent_column": "none", "recycled_column": "scar"}),
+    (signs, {"history_column": "came", "released_column": "went"}),
+]:
+    histories = jstl.read(data=table, out="clean.csv", **options)
+    assert isinstance(histories, jstl.Histories)
+    assert histories.caught.shape == histories.tags_seen.shape
+    assert histories.caught.shape == (len(histories.covariates), histories.occasions)
+    assert histories.animals.shape == histories.removed.shape == histories.permanent.shape
+    assert histories.intervals is None or len(histories.intervals) == histories.occasions - 1
+    assert histories.warnings == histories.to_dict()["warnings"]
+    assert jstl.fit(table, **options).observed == histories.animals.sum()
+    assert jstl.compare(table, [{}], **options)[0].observed == jstl.fit(histories).observed
+
+    if not isinstance(table, str):
+        table.to_csv("table.csv", index=False)
+    flags = [
+        f"--{name.replace('_', '-')}"
+        + ("" if value is True else f"={value}".strip("]").replace("[", ""))
+        for name, value in options.items()
+        if value is not False
+    ]
+    file = table if isinstance(table, str) else "table.csv"
+    printed = json.loads(command("read --json --out clean.csv", file, *flags))
+    assert {"animals", "occasions", "tags", "warnings", "m_array", "problems"} <= set(printed)
+    command("fit", file, *flags)
+command("read clean.csv --month-first")
+command("fit clean.csv --month-first")
 
 site = Path(__file__).with_name("site.toml")
 assert "--array=" in command("submit --array --dry-run --out c.zarr --cluster", site, STUDY)

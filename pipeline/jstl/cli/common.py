@@ -3,7 +3,7 @@
 import errno
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,7 +12,10 @@ import click
 
 from jstl.checks import file_path
 from jstl.errors import InputError, RunError
+from jstl.text import replacing
 from jstl.wording import shell_wording
+
+Command = Callable[..., Any]
 
 
 def number(text: str) -> int | float:
@@ -40,6 +43,17 @@ def pair(text: str) -> tuple[str, str]:
     if not (name.strip() and equals):
         raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
     return name.strip(), value.strip()
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -75,22 +89,9 @@ def reported_errors() -> Iterator[None]:
 
 @contextmanager
 def writing(target: str) -> Iterator[TextIO]:
-    """Standard output for "-". A file replaces the one there only once it is whole."""
+    """A file, or standard output for "-"."""
     if target == "-":
         yield sys.stdout
         return
-    place = path(target)
-    if place.is_dir() or not place.parent.is_dir():
-        raise InputError(f"cannot write {target}: give a file in a folder that exists")
-    if place.exists() and not place.is_file():  # a pipe or a device
-        with place.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        return
-    place = place.resolve()
-    draft = place.with_name(f".{place.name}.partial")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        draft.replace(place)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path(target)) as file:
+        yield file

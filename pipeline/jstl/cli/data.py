@@ -6,17 +6,16 @@ from typing import Any
 
 import click
 
-from jstl.cli.common import as_json, numbers, pair, path, print_json, to_csv, warn, writing
+from jstl.checks import output_path
+from jstl.cli.common import as_json, pair, path, print_json, to_csv, warn, writing
+from jstl.cli.reading import encoding, file_argument, reading_flags, sheet
 from jstl.errors import InputError
 
 _FORMS = "constant, occasion, group, both, or a value to fix it at."
 _PICTURES = (".png", ".pdf", ".svg")
 
-_file = click.argument("file", type=path)
 _correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
 _plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
-_sheet = click.option("--sheet", metavar="NAME", help="The Excel sheet.  [default: the first]")
-_encoding = click.option("--encoding", metavar="NAME", help="The code page, if not Unicode.")
 
 
 def _model(text: str) -> dict[str, str]:
@@ -32,9 +31,9 @@ def _window(text: str) -> tuple[int, int]:
 
 
 def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool) -> None:
-    for target in (csv, plot):
-        if target and path(target).exists() and file.exists() and file.samefile(path(target)):
-            raise InputError(f"{target} is the data: write to another file")
+    for name, target in (("csv", csv), ("plot", plot)):
+        if target:
+            output_path(name, target, file)
     if plot and not plot.lower().endswith(_PICTURES):
         raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
     if as_json and csv == "-":
@@ -42,7 +41,7 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
 
 
 @click.command()
-@_file
+@file_argument
 @click.option("--survival", metavar="FORM", help=_FORMS)
 @click.option("--capture", metavar="FORM", help="Likewise.")
 @click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks.")
@@ -54,28 +53,12 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
     metavar="RATE=FORM,...",
     help="A model to rank by AIC, or the word constant. May be repeated.",
 )
-@click.option("--intervals", type=numbers, metavar="T,T,...", help="Times between occasions.")
 @click.option("--group", metavar="NAME", help="Fit this group alone.")
 @_correct
-@click.option("--tags", type=int, metavar="1|2", help="Digits for each occasion.")
-@click.option("--occasions", type=int, metavar="K", help="Where the file leaves it open.")
-@click.option("--history-column", metavar="NAME", help="The column of histories.")
-@click.option("--count-columns", metavar="N|NAME,...", help="How many are counts, or which.")
-@click.option("--animal-column", metavar="NAME", help="In a table of captures.")
-@click.option("--occasion-column", metavar="NAME", help="Likewise.")
-@click.option("--group-column", metavar="NAME", help="The column of groups.")
-@click.option(
-    "--impossible",
-    type=click.Choice(["refuse", "drop", "repair"]),
-    default="refuse",
-    show_default=True,
-    help="What to do with a tag that comes back.",
-)
-@_sheet
-@_encoding
 @as_json
 @to_csv
 @_plot
+@reading_flags
 def fit(
     file: Path,
     models: tuple[dict[str, str], ...],
@@ -86,7 +69,7 @@ def fit(
 ) -> None:
     """Fit the tag-loss model to a file of tag histories.
 
-    FILE may be MARK's .inp, CSV, TSV, Excel, a bare list, or a long table of captures.
+    `jstl read FILE` shows how the file is read.
     """
     from jstl.api import read_and_fit
     from jstl.data.options import Reading
@@ -94,7 +77,8 @@ def fit(
     from jstl.model.rates import RATES
     from jstl.views.blocks import as_text
     from jstl.views.fit_csv import write_csv
-    from jstl.views.fits import in_full, ranking, what_was_read
+    from jstl.views.fits import in_full, ranking
+    from jstl.views.histories import what_was_read
 
     _check_outputs(file, csv, plot, as_json)
     shared = checked_forms({rate: options[rate] for rate in RATES})
@@ -122,14 +106,14 @@ def fit(
 
 
 @click.command("case-study")
-@_file
+@file_argument
 @click.option("--sightings", default="sightings", show_default=True, help="Column: 1 or 0 each.")
 @click.option("--tag-counts", default="tag_counts", show_default=True, help="Column: 2, 1, 0 or U.")
 @click.option("--where", type=pair, multiple=True, metavar="COLUMN=VALUE", help="Keep these rows.")
 @click.option("--occasions", type=_window, metavar="FIRST-LAST", help="Use these, counted from 1.")
 @_correct
-@_sheet
-@_encoding
+@sheet
+@encoding
 @as_json
 @to_csv
 @_plot
@@ -146,7 +130,7 @@ def case_study(
     **reading: Any,
 ) -> None:
     """Fit permanently marked animals with and without recycling."""
-    from jstl.data.layouts.permanent import read_permanent
+    from jstl.data.case_study import read_permanent
     from jstl.data.options import Reading
     from jstl.inference.fitting import fit_model
     from jstl.model.rates import Model
@@ -163,7 +147,7 @@ def case_study(
     }
     animals = fits["R'"].observed
     heading = f"Read {file}: {animals:,} animals, {first.occasions} occasions."
-    click.echo("\n".join([heading, *first.notes]), err=as_json or csv == "-")
+    click.echo("\n".join([heading, *first.source.notes]), err=as_json or csv == "-")
     if as_json:
         print_json({name: result.to_dict() for name, result in fits.items()})
     elif csv != "-":

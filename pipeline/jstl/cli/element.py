@@ -23,9 +23,11 @@ def main(permit: Path, elements: int, cores: int, element: int) -> None:
 
             run_element(Permit(permit), element, elements, cores, Reporter(True))
         except Stopped as stop:
+            from jstl.study.array import OUT_OF_TIME
+
             warned = stop.number == signal.SIGUSR1
-            cause = "The walltime is near" if warned else "Stopped"
-            click.echo(f"{cause}. What was finished is kept: submit again for the rest.", err=True)
+            cause = OUT_OF_TIME if warned else "Stopped."
+            click.echo(f"{cause} What was finished is kept: submit again for the rest.", err=True)
             raise SystemExit(0 if warned else 128 + stop.number) from None
 
 

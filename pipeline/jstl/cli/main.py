@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from jstl.cli import data, plan, query, running
+from jstl.cli import data, plan, query, reading, running
 from jstl.cli.common import reported_errors
 from jstl.version import __version__
 
@@ -29,7 +29,7 @@ def main() -> None:
 
 for command in (
     *(running.run, running.submit, running.status, running.cancel, query.summary, query.report),
-    *(data.fit, data.case_study, plan.simulate, plan.design),
+    *(reading.read, data.fit, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)
 

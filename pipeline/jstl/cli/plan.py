@@ -1,11 +1,10 @@
 """Commands about one scenario: simulate and design."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from jstl.cli.common import as_json, number, numbers, print_json, warn, writing
+from jstl.cli.common import as_json, number, numbers, print_json, together, warn, writing
 from jstl.errors import InputError
 
 _FACTORS = [
@@ -18,17 +17,14 @@ _FACTORS = [
 ]
 
 
-def _scenario(command: Callable[..., None]) -> Callable[..., None]:
-    options = [
-        *(click.option(f, type=number, required=True, metavar=m, help=h) for f, m, h in _FACTORS),
-        click.option(
-            "--entry", type=numbers, metavar="W,W,...", help="A weight for each occasion."
-        ),
-        click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+_scenario = together(
+    *(
+        click.option(flag, type=number, required=True, metavar=metavar, help=text)
+        for flag, metavar, text in _FACTORS
+    ),
+    click.option("--entry", type=numbers, metavar="W,W,...", help="A weight for each occasion."),
+    click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
+)
 
 
 @click.command()

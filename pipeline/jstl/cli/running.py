@@ -104,6 +104,7 @@ def status(cube: Path, verify: bool) -> None:
     from jstl.views.status import status_lines
 
     cube = cube.resolve()
+    verify = verify and cube.exists()  # a queued driver has yet to make it
     faults = find_faults(cube, _say) if verify else []
     click.echo("\n".join(status_lines(run_status(cube, _say))))
     if faults:

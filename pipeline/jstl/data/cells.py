@@ -1,31 +1,34 @@
 """What a column's cells mean: numbers of animals, yes or no, group labels."""
 
+import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.table import Table
+from jstl.data.vocabulary import YES_NO
 from jstl.model.factors import MOST_ANIMALS
 from jstl.numerics.arrays import Index, Mask
 
-_YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
-_YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
+_WHOLE = r"[-+]?(\d{1,18}([.,](0{0,2}|0{4,}))?|\d([.,]\d+)?[eE]\+?\d{1,3})"
 
 
 def whole(cell: str) -> int | None:
     """12, 12.0, 1e+05 and 1,166 are whole. 1.000 could be one or a thousand, so it is not."""
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+", cell) and not re.fullmatch(
-        r".{1,4},000", cell
-    ):
-        cell = re.sub(r"[, '’]", "", cell)
-    if not re.fullmatch(r"[-+]?(\d{1,18}([.,](0{0,2}|0{4,}))?|\d(\.\d+)?[eE]\+?\d\d?)", cell):
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]00?)?", cell):
+        cell = re.sub(r"[ '’]", "", cell)
+    elif re.fullmatch(r"(?!.{1,4},000$)[-+]?[1-9]\d{0,2}(,\d{3})+(\.00?)?", cell):
+        cell = cell.replace(",", "")
+    if not re.fullmatch(_WHOLE, cell):
         return None
-    number = float(cell.replace(",", "."))
-    return int(number) if number.is_integer() and abs(number) <= MOST_ANIMALS else None
+    value = number(cell)
+    return int(value) if value.is_integer() and abs(value) <= MOST_ANIMALS else None
 
 
 def is_whole(cells: Sequence[str]) -> bool:
@@ -39,17 +42,29 @@ def is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell))
 
 
+def number(cell: str) -> float:
+    """With a decimal point or a decimal comma. NaN if it is no number."""
+    return float(cell.replace(",", ".")) if is_number(cell) else math.nan
+
+
 def convert(table: Table, column: int, read: Callable[[str], Any], expected: str) -> NDArray[Any]:
     """Each cell through `read`, which gives None for one that it cannot use."""
     cells = table.columns[column]
-    meanings = {cell: read(cell) for cell in dict.fromkeys(cells)}
-    for cell, meaning in meanings.items():
-        if meaning is None:
-            found = repr(cell[:40]) if cell else "nothing"
-            raise table.fault(
-                cells.index(cell), f"column {table.title(column)} holds {found}, not {expected}"
-            )
-    return np.array([meanings[cell] for cell in cells])
+    place, distinct = factorised(cells)
+    meanings = list(map(read, distinct))
+    if None in meanings:
+        cell = distinct[meanings.index(None)]
+        found = repr(cell[:40]) if cell else "nothing"
+        raise table.fault(
+            cells.index(cell), f"column {table.title(column)} holds {found}, not {expected}"
+        )
+    return np.array(meanings)[place]
+
+
+def factorised(cells: Sequence[str]) -> tuple[Index, list[str]]:
+    """Each cell's place among the distinct cells, which stand in order of first appearance."""
+    places: defaultdict[str, int] = defaultdict(count().__next__)
+    return np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)), list(places)
 
 
 def counts(table: Table, column: int) -> NDArray[np.int64]:
@@ -57,13 +72,25 @@ def counts(table: Table, column: int) -> NDArray[np.int64]:
 
 
 def yes_no(table: Table, column: int) -> Mask:
-    return convert(table, column, lambda cell: _YES_NO.get(cell.casefold()), "1 or 0")
+    return convert(table, column, lambda cell: YES_NO.get(cell.casefold()), "1 or 0")
+
+
+def identities(cells: Sequence[str]) -> tuple[Index, list[str]]:
+    """`factorised`, where letter case and Unicode form make no difference."""
+    place, distinct = factorised(cells)
+    same, _ = factorised([_folded(cell) for cell in distinct])
+    first = np.unique(same, return_index=True)[1]
+    return same[place], [distinct[i] or "(blank)" for i in first.tolist()]
 
 
 def labels(cells: Sequence[str]) -> tuple[Index, list[str]]:
-    """Each cell's number among the sorted labels. Case and Unicode form make no new label."""
-    keys = {cell: unicodedata.normalize("NFKC", cell).casefold() for cell in dict.fromkeys(cells)}
-    spelling = {key: cell or "(blank)" for cell, key in reversed(keys.items())}
-    order = sorted(spelling, key=lambda key: (len(key) if key.isdecimal() else 99, key))
-    number = {key: i for i, key in enumerate(order)}
-    return np.array([number[keys[cell]] for cell in cells]), [spelling[key] for key in order]
+    """`identities`, sorted: numbers first, and then words."""
+    place, names = identities(cells)
+    keys = [_folded(name).removesuffix("(blank)") for name in names]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    order.sort(key=lambda i: len(keys[i]) if keys[i].isdecimal() else 99)
+    return np.argsort(order)[place], [names[i] for i in order]
+
+
+def _folded(cell: str) -> str:
+    return cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).casefold()

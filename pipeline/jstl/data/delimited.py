@@ -11,13 +11,14 @@ from jstl.errors import InputError
 
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LINE_COMMENT = re.compile(
-    r"""^[ \t]*(?:!|//|\#(?![\w .-]{0,9}\d[,;\t|]|\w+[,;\t|])).*  # a line, but not a cell like #12
-    | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$      # or the end of one""",
+    r"""^[ \t]*(?:!|//|\#(?![\w .-]{0,9}\d[,;\t|]|\w[\w./-]*[,;\t|])).*  # not a cell like #12
+    | (?<=[\d;])[ \t]*(?:!|//|[ ]\#)[^\n"]*$      # the end of a line""",
     re.MULTILINE | re.VERBOSE,
 )
-_STATED = re.compile(r"\b(groups|occasions|tags) *= *(\d{1,3})\b", re.IGNORECASE)
+_STATED = re.compile(r"\b(groups|occasions|tags|scars) *= *(\d{1,3})\b", re.IGNORECASE)
+_STATED_INTERVALS = re.compile(r"\bintervals *= *([\d.]+(?: [\d.]+)*)", re.IGNORECASE)
 _MARK_RECORD = re.compile(r"[\w.]\s+[-+]?\d[\d.eE+-]*\s*$")
-_GUARDED = re.compile(r"=?['\"]([\d .]+)['\"]?")
+_GUARDED = re.compile(r"=?['\"]([\d .]+|[-+u0, ]+)['\"]?")
 # R's missing integers, of 32 and 64 bits, are these numbers once they leave R.
 _MISSING = {str(-(2**bits)) + point: "NA" for bits in (31, 63) for point in ("", ".0")}
 _MEANINGS = {"TRUE": "1", "True": "1", "FALSE": "0", "False": "0"} | _MISSING
@@ -53,6 +54,8 @@ def split_text(text: str, name: str) -> Sheet:
 def bare(cell: str) -> str:
     """A cell without what programs add: '0101 and ="0101" to keep zeros, 2.0 for 2."""
     cell = cell.strip()
+    if cell.isalnum():
+        return _MEANINGS.get(cell, cell)
     guarded = _GUARDED.fullmatch(cell)
     if guarded:
         return guarded[1]
@@ -63,6 +66,7 @@ def bare(cell: str) -> str:
 
 def _without_comments(text: str, sheet: Sheet) -> list[str]:
     like_data: list[str] = []
+    like_ids: list[str] = []
 
     def blank(comment: re.Match[str]) -> str:
         if comment[0].startswith("/*") and not comment[0].endswith("*/"):
@@ -71,6 +75,10 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
         if "=" in comment[0]:
             for word, number in _STATED.findall(comment[0]):
                 sheet.stated.setdefault(word.lower(), int(number))
+            for lengths in _STATED_INTERVALS.findall(comment[0]):
+                sheet.stated_intervals = lengths
+        if re.match(r"\s*#\w*\d\S*\s+\S*\d", comment[0]):
+            like_ids.append(comment[0].strip())
         if comment[0].lstrip()[0] in "#!" and re.search(r"(?<![\w.])[01]{3,}\b", comment[0]):
             like_data.append(comment[0].strip())
         return " " + "\n" * comment[0].count("\n")
@@ -88,12 +96,19 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
     if like_data:
         first = like_data[0][:40]
         sheet.notes.append(f"Skipped {len(like_data)} comment(s) that look like data: {first!r}.")
+    if like_ids:
+        sheet.warnings.append(
+            f"Skipped {len(like_ids)} line(s) as comments, such as {like_ids[0][:40]!r}. If they "
+            "are animals whose ids begin with #, put quotes round the ids."
+        )
     return text.split("\n")
 
 
 def _is_mark(sample: list[str]) -> bool:
     """Semicolons that end records of numbers, and do not separate cells."""
     text = "\n".join(sample)
+    if 2 * len(re.findall(r"(?m)^[^\s;]+;\S", text)) > len(sample):
+        return False
     pieces = [piece for piece in text.split(";") if piece.strip()]
     records = sum(bool(_MARK_RECORD.search(piece)) for piece in pieces)
     return bool(re.search(r";\s*$", text, re.MULTILINE)) and records > 0.6 * len(pieces)

@@ -3,30 +3,59 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.tagsets import TagSets, tag_counts
+from jstl.data.cells import is_number, labels, number
+from jstl.data.table import Problem
+from jstl.data.tagsets import Sightings, TagSets, tag_counts, unread
+from jstl.data.vocabulary import MISSING, NAMES, plain
 from jstl.errors import InputError, choices
 from jstl.model.counts import Counts, count_histories
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True, kw_only=True)
-class Histories:
-    """All that a fit needs to know of the data. Every array's first axis is the history."""
+
+@dataclass(frozen=True)
+class Source:
+    """Where histories came from, and how they were read."""
 
     name: str
-    tagsets: TagSets  # (history, occasion)
+    unit: str = "row"
+    columns: list[dict[str, str]] = field(default_factory=list)  # name, role and evidence
+    other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
+    notes: list[str] = field(default_factory=list)  # on all that was inferred or changed
+    warnings: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Histories:
+    """Tag histories, and all that a fit needs to know of them.
+
+    `jstl.read` makes them, and explains the public parts. Every array's first axis is the history.
+    """
+
+    source: Source
+    sightings: Sightings  # (history, occasion); at a first capture, the tags that it left with
+    added: TagSets  # (history, occasion): the tags that were put on at a recapture
     animals: NDArray[np.int64]  # how many had this history
     removed: Mask  # whether they were lost at their last capture
+    permanent: Mask  # whether they would be known without a tag
+    recycled: Mask  # whether a scar showed that they had been tagged before
     group: Index
+    lines: Index  # where they stand in the source
+    cells: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # the covariates, as text
     groups: list[str] = field(default_factory=list)  # their names, if the data have any
     tags: int = 2  # that an animal can carry
+    occasion_names: list[str] = field(default_factory=list)
     intervals: tuple[float, ...] | None = None  # the times between occasions, unless all are 1
-    notes: list[str] = field(default_factory=list)  # on all that was inferred or changed
+    unit: str = ""  # of time, that survival and retention are for, if it is known
 
     def __post_init__(self) -> None:
         if self.intervals is not None and len(self.intervals) != self.occasions - 1:
@@ -35,9 +64,61 @@ class Histories:
                 f"intervals, but {argument('intervals')} gives {len(self.intervals)}"
             )
 
+    @classmethod
+    def of(
+        cls, source: Source, sightings: Sightings, animals: NDArray[np.int64], **given: Any
+    ) -> Histories:
+        """With nothing out of the ordinary, but for what is `given`."""
+        size = len(sightings)
+        ordinary: dict[str, Any] = {
+            name: np.zeros(size, bool) for name in ("removed", "permanent", "recycled")
+        }
+        ordinary |= {"added": np.zeros_like(sightings), "group": np.zeros(size, np.intp)}
+        ordinary |= {"lines": np.arange(size) + 1}
+        return cls(source=source, sightings=sightings, animals=animals, **ordinary | given)
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.source.warnings
+
     @property
     def occasions(self) -> int:
-        return int(self.tagsets.shape[1])
+        return int(self.sightings.shape[1])
+
+    @property
+    def caught(self) -> Mask:
+        return self.sightings > 0
+
+    @property
+    def tags_seen(self) -> NDArray[np.int8]:
+        return tag_counts(self.sightings)
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = {name: self.covariate(name) for name in self.cells}
+        return pd.DataFrame(columns, index=range(len(self.animals)))
+
+    @property
+    def needs_histories(self) -> bool:
+        """Whether they hold more than the counts of `counts` can."""
+        unusual = (self.permanent, self.recycled, self.added, unread(self.sightings))
+        return any(np.any(part) for part in unusual)
+
+    def covariate(self, name: str) -> NDArray[Any]:
+        """Numbers, with NaN for the missing, if all are and they are no ids. Else text and None."""
+        text = self.cells[name]
+        place, levels = labels(text.tolist())
+        known = [label != "(blank)" and label.casefold() not in MISSING for label in levels]
+        numeric = all(is_number(label) for label, ok in zip(levels, known, strict=True) if ok)
+        if numeric and plain(name) not in NAMES["animal"]:
+            return np.array([number(label) for label in levels])[place]
+        return np.where(known, np.array(levels, object), np.array(None))[place]
 
     def only(self, group: str) -> Histories:
         known = [label.casefold() for label in self.groups]
@@ -47,24 +128,25 @@ class Histories:
                 remedy = choices(group, self.groups)
             raise InputError(f"{self.name} has no group {group!r}: {remedy}")
         index = known.index(group.casefold())
-        part = self._part(self.group == index)
+        part = self.part(self.group == index)
         return replace(part, group=np.zeros_like(part.group), groups=[self.groups[index]])
 
     def counts(self, by_group: bool) -> list[Counts]:
         """The sufficient statistics: of each group, or of all pooled."""
         parts = [self]
         if by_group:
-            parts = [self._part(self.group == group) for group in range(len(self.groups))]
+            parts = [self.part(self.group == group) for group in range(len(self.groups))]
         return [
-            count_histories(tag_counts(part.tagsets), part.animals.astype(float), part.removed)
+            count_histories(part.tags_seen, part.animals.astype(float), part.removed)
             for part in parts
         ]
 
-    def _part(self, chosen: Mask) -> Histories:
+    def part(self, chosen: Mask | Index) -> Histories:
+        arrays: dict[str, Any] = {
+            name: value[chosen]
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
         return replace(
-            self,
-            tagsets=self.tagsets[chosen],
-            animals=self.animals[chosen],
-            removed=self.removed[chosen],
-            group=self.group[chosen],
+            self, **arrays, cells={name: text[chosen] for name, text in self.cells.items()}
         )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
-from jstl.checks import builtin, label, whole_number
+from jstl.checks import builtin, label, switch, whole_number
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.wording import argument
@@ -20,10 +21,22 @@ class Reading:
     occasions: int | None = None
     intervals: tuple[float, ...] | None = None
     history_column: str | None = None
+    occasion_columns: tuple[str, ...] | None = None
     count_columns: int | tuple[str, ...] | None = None  # how many there are, or which
     group_column: str | None = None
-    animal_column: str | None = None
+    animal_column: tuple[str, ...] | None = None
     occasion_column: str | None = None
+    date_column: str | None = None
+    per: str | None = None
+    season_start: tuple[int, int] | None = None  # month and day
+    day_first: bool | None = None  # False if the month is said to come first
+    tag_columns: tuple[str, ...] | None = None
+    unknown_ids: tuple[str, ...] = ()
+    removed_column: str | None = None
+    permanent_column: str | None = None
+    released_column: str | None = None
+    recycled_column: str | None = None
+    blank_is_missed: bool = False
     impossible: str = "refuse"
     sheet: str | None = None
     encoding: str | None = None
@@ -32,15 +45,27 @@ class Reading:
     def among(cls, arguments: Mapping[str, Any]) -> Reading:
         """The options that stand among a function's or a command's arguments."""
         given = [name for name in _CHECKS if arguments.get(name) is not None]
-        return cls(**{name: _CHECKS[name](name, builtin(arguments[name])) for name in given})
+        options = {name: _CHECKS[name](name, builtin(arguments[name])) for name in given}
+        day_first, month_first = options.pop("day_first", False), options.pop("month_first", False)
+        if day_first and month_first:
+            raise InputError(f"give {argument('day_first')} or {argument('month_first')}, not both")
+        if day_first or month_first:
+            options["day_first"] = day_first
+        if "season_start" in options and options.setdefault("per", "year") != "year":
+            raise InputError(f"{argument('season_start')} goes only with {argument('per', 'year')}")
+        return cls(**options)
 
     @property
     def column_names(self) -> list[str]:
-        named = self.history_column, self.group_column, self.animal_column, self.occasion_column
-        return [name for name in named if name is not None]
+        """All that the user has named."""
+        names: list[str] = []
+        for option, value in vars(self).items():
+            if "_column" in option and isinstance(value, str | tuple):
+                names += [value] if isinstance(value, str) else value
+        return [end for name in names for end in name.split(":") if name not in ("all", "none")]
 
 
-def _intervals(name: str, given: Any) -> tuple[float, ...]:
+def checked_intervals(name: str, given: Any) -> tuple[float, ...]:
     """R gives a vector of one as a bare number."""
     listed = given.split(",") if isinstance(given, str) else given
     if isinstance(given, Mapping | Set) or not isinstance(listed, Iterable):
@@ -57,29 +82,58 @@ def _intervals(name: str, given: Any) -> tuple[float, ...]:
     return lengths
 
 
-def _count_columns(name: str, given: Any) -> int | tuple[str, ...]:
+def _labels(name: str, given: Any) -> tuple[str, ...]:
     if isinstance(given, list):
-        return tuple(label(name, column) for column in given) or 0
-    text = label(name, given)
-    return int(text) if text.isdecimal() else tuple(text.split(","))
+        return tuple(label(name, each) for each in given)
+    return tuple(label(name, given).split(","))
 
 
-def _impossible(name: str, given: Any) -> str:
-    if not isinstance(given, str) or given not in ("refuse", "drop", "repair"):
-        raise InputError(f"{argument(name, given)}: choose refuse, drop or repair")
-    return str(given)
+def _count_columns(name: str, given: Any) -> int | tuple[str, ...]:
+    if not isinstance(given, list) and label(name, given).isdecimal():
+        return int(label(name, given))
+    return _labels(name, given) or 0
+
+
+def _season_start(name: str, given: Any) -> tuple[int, int]:
+    try:
+        start = datetime.strptime(f"2001-{given}", "%Y-%m-%d")
+    except ValueError:
+        raise InputError(f"{argument(name, given)}: give a month and a day, as in 07-01") from None
+    return start.month, start.day
+
+
+def _one_of(*words: str) -> Callable[[str, Any], str]:
+    def check(name: str, given: Any) -> str:
+        if not isinstance(given, str) or given not in words:
+            raise InputError(f"{argument(name, given)}: choose from {', '.join(words)}")
+        return given
+
+    return check
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "tags": lambda name, given: whole_number(name, given, 1, 2),
     "occasions": lambda name, given: whole_number(name, given, 2, MOST_OCCASIONS),
-    "intervals": _intervals,
+    "intervals": checked_intervals,
     "history_column": label,
+    "occasion_columns": _labels,
     "count_columns": _count_columns,
     "group_column": label,
-    "animal_column": label,
+    "animal_column": _labels,
     "occasion_column": label,
-    "impossible": _impossible,
+    "date_column": label,
+    "per": _one_of("year", "month", "week", "day"),
+    "season_start": _season_start,
+    "day_first": switch,
+    "month_first": switch,
+    "tag_columns": _labels,
+    "unknown_ids": _labels,
+    "removed_column": label,
+    "permanent_column": label,
+    "released_column": label,
+    "recycled_column": label,
+    "blank_is_missed": switch,
+    "impossible": _one_of("refuse", "drop", "repair", "retag"),
     "sheet": label,
     "encoding": label,
 }

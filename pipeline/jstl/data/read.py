@@ -1,38 +1,117 @@
 """From any source to checked histories."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jstl.data.histories import Histories
-from jstl.data.impossible import checked_histories
-from jstl.data.layouts.captures import read_captures
-from jstl.data.layouts.count_columns import find_animals
-from jstl.data.layouts.history_columns import find_histories, holds_histories
-from jstl.data.options import Reading
+from jstl.data.histories import Histories, Source
+from jstl.data.impossible import possible
+from jstl.data.layouts.by_capture import read_by_capture
+from jstl.data.layouts.by_history import read_by_history
+from jstl.data.layouts.found import Found
+from jstl.data.options import Reading, checked_intervals
+from jstl.data.plan import Plan
+from jstl.data.roles.planner import make_plan
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
+from jstl.data.timeline import Timeline
+from jstl.errors import InputError
+from jstl.model.factors import MOST_OCCASIONS
+from jstl.wording import argument
 
 
 def read(source: Any, reading: Reading) -> Histories:
-    sheet = load(source, reading)
-    table = tabulate(sheet, reading.column_names)
-    if _is_long(table, reading):
-        lines, seen, animals = read_captures(table, reading)
-    else:
-        used, seen = find_histories(table, reading)
-        lines, animals = np.array(table.lines), find_animals(table, used, seen.tagsets, reading)
-    return checked_histories(sheet, lines, seen, animals, reading)
+    if isinstance(source, Histories):
+        return _as_read(source, reading)
+    table = tabulate(load(source, reading), reading.column_names)
+    plan = make_plan(table, reading)
+    found = (read_by_capture if plan.by_capture else read_by_history)(plan, reading)
+    _check_against_options(plan, found, reading)
+    return possible(_histories(plan, found, reading), table.sheet, reading.impossible)
 
 
-def _is_long(table: Table, reading: Reading) -> bool:
-    """A row for each animal can have an id and a year too, but then no id comes twice."""
-    if reading.animal_column is not None or reading.occasion_column is not None:
-        return True
-    if reading.history_column is not None or table.candidates("history"):
-        return False
-    animal = table.playing("animal")
-    if animal is None or not table.candidates("occasion"):
-        return False
-    return len(set(table.columns[animal])) < len(table.lines) or not holds_histories(table)
+def _as_read(data: Histories, reading: Reading) -> Histories:
+    given = [name for name, value in vars(reading).items() if value != getattr(Reading(), name)]
+    for name in set(given) - {"intervals"}:
+        raise InputError(f"{argument(name)} is for reading: give it to jstl.read")
+    return replace(data, intervals=reading.intervals, unit="") if given else data
+
+
+def _check_against_options(plan: Plan, found: Found, reading: Reading) -> None:
+    table, k = plan.table, found.seen.sightings.shape[1]
+    if not 2 <= k <= MOST_OCCASIONS:
+        raise table.refusal(f"a fit needs 2 to {MOST_OCCASIONS} occasions, not {k:,}")
+    if reading.occasions not in (None, k):
+        raise table.refusal(
+            f"there are {k} occasions, against {argument('occasions', reading.occasions)}"
+        )
+    if reading.tags not in (None, found.seen.tags):
+        raise table.refusal(
+            f"animals have {found.seen.tags} tag(s): leave out {argument('tags', reading.tags)}"
+        )
+    if reading.per and plan.columns("history"):
+        raise table.refusal(f"{argument('per')} needs dates, and a column of histories has none")
+    if found.permanent.any() and not found.seen.shows_bare:
+        raise table.refusal(
+            f"{argument('permanent_column')} needs a coding that can show an animal with no tag: "
+            "signs such as ++,0,+-,--, or a row for each capture with its tags"
+        )
+    if not found.animals.number.any():
+        raise InputError(f"{table.sheet.name} holds no animal")
+
+
+def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
+    table, sheet, seen = plan.table, plan.table.sheet, found.seen
+    counted = found.animals.number != 0
+    row, number = found.animals.row[counted], found.animals.number[counted]
+    numbered = Timeline([f"{j + 1}" for j in range(seen.sightings.shape[1])])
+    timeline = _with_told_intervals(table, seen.timeline or numbered, reading)
+    columns = [
+        {"name": table.heading(i) or f"{i + 1}", **part._asdict()}
+        for i, part in sorted(plan.parts.items())
+    ]
+    return Histories(
+        source=Source(
+            sheet.name,
+            sheet.unit,
+            columns,
+            sheet.other_rows,
+            sheet.notes,
+            sheet.warnings,
+            sheet.problems,
+        ),
+        sightings=seen.sightings[row],
+        added=(np.zeros_like(seen.sightings) if seen.added is None else seen.added)[row],
+        animals=np.abs(number),
+        removed=number < 0,
+        permanent=found.permanent[row],
+        recycled=found.recycled[row],
+        group=found.animals.group[counted],
+        lines=found.lines[row],
+        cells={name: text[row] for name, text in found.covariates.items()},
+        groups=found.animals.groups,
+        tags=seen.tags,
+        occasion_names=timeline.names,
+        intervals=timeline.intervals,
+        unit=timeline.unit,
+    )
+
+
+def _with_told_intervals(table: Table, timeline: Timeline, reading: Reading) -> Timeline:
+    told = reading.intervals
+    if told is None and table.sheet.stated_intervals:
+        told = checked_intervals("intervals", table.sheet.stated_intervals.split())
+        table.note(f"A comment gives the intervals: {argument('intervals')} overrules it.")
+    if told is None:
+        return timeline
+    own = timeline.intervals or (1.0,) * (len(timeline.names) - 1)
+    if timeline.unit and len(told) == len(own) and len(set(told)) > 1:
+        ratios = np.divide(told, own)
+        if ratios.max() > 1.5 * ratios.min():
+            table.warn(
+                f"{argument('intervals')} was used, but the file's own times are "
+                f"{', '.join(f'{gap:g}' for gap in own)} apart. Leave it out to use those."
+            )
+    return Timeline(timeline.names, told)

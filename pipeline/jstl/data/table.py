@@ -1,34 +1,29 @@
-"""A file's cells, as rows that came and as a table whose columns have roles."""
+"""A file's cells: as rows that came, and as a table with a header and columns."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from jstl.errors import InputError, choices
-from jstl.wording import argument
 
 MOST_ROWS = 5_000_000
+_MOST_PROBLEMS = 10_000  # of one kind, that are kept
 
-ROLES = {
-    "history": "ch history histories capturehistory taghistory encounterhistory eh sightings",
-    "count": "freq frequency count counts n number animals",
-    "group": "group groups grp",
-    "removed": "removed lost lostoncapture lossoncapture",
-    "animal": "animal id animalid individual individualid ind",
-    "occasion": "occasion occ session year time sample",
-    "tags": "tags tagsseen ntags tagcount tagcounts numberoftags",
-    "caught": "caught captured seen detected observed",
-}
-ROLE_NAMES = frozenset(" ".join(ROLES.values()).split())
-# Dots and other digits count too, so that they are refused by name and not passed over.
-HISTORY = re.compile(r"[01.]{2,}|[01.]{1,2}( +[01.]{1,2})+")
+
+class Problem(NamedTuple):
+    """Something suspect in one row."""
+
+    kind: str
+    line: int
+    detail: str
 
 
 @dataclass
 class Sheet:
-    """The cells of a file as they came, and what is known of how it was written."""
+    """The cells of a file as they came, how it was written, and what was found in reading it."""
 
     name: str
     rows: list[Sequence[str]]
@@ -38,10 +33,20 @@ class Sheet:
     terminated: bool = False  # rows ended in semicolons, as in MARK
     all_occasions: bool = False  # every column is an occasion, as in an array
     stated: dict[str, int] = field(default_factory=dict)  # "groups=2" in a comment
+    stated_intervals: str = ""
+    long_numbers: set[str] = field(default_factory=set)  # stored as numbers, past 15 digits
+    other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
+
+    def listed(self, lines: Sequence[int], most: int = 5) -> str:
+        """Such as "lines 3, 8, ..."."""
+        shown = ", ".join(map(str, lines[:most])) + (", ..." if len(lines) > most else "")
+        return f"{self.unit}{'s' * (len(lines) > 1)} {shown}"
 
 
 @dataclass(frozen=True)
@@ -51,45 +56,47 @@ class Table:
     columns: list[Sequence[str]]
     lines: list[int]
 
+    def name(self, column: int) -> str:
+        """What a user would call it in an option: its name, or else its number."""
+        title = self.header[column] if self.header else ""
+        usable = title and not re.search("[,:]", title) and self.named(title) == column
+        return title if usable else f"{column + 1}"
+
+    def heading(self, column: int) -> str:
+        return self.header[column] if self.header else ""
+
     def title(self, column: int) -> str:
-        return repr(self.header[column]) if self.header and self.header[column] else f"{column + 1}"
+        return repr(self.heading(column)) if self.heading(column) else f"{column + 1}"
+
+    def titles(self, columns: Sequence[int]) -> str:
+        return ", ".join(map(self.title, columns[:20])) + (", ..." if columns[20:] else "")
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
 
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.sheet.name}: {cause}")
+
     def note(self, text: str) -> None:
         self.sheet.notes.append(text)
 
-    def note_unused(self, columns: Sequence[int]) -> None:
-        if columns:
-            self.note(f"Did not use column(s) {', '.join(map(self.title, columns[:20]))}.")
+    def warn(self, text: str) -> None:
+        self.sheet.warnings.append(text)
+
+    def report(
+        self, kind: str, rows: Sequence[int], detail: Callable[[int], str], done: str
+    ) -> None:
+        """List these rows as suspect, and warn once, saying what was `done` about them."""
+        if not len(rows):
+            return
+        kept = sorted(rows)[:_MOST_PROBLEMS]
+        self.sheet.problems += [Problem(kind, self.lines[row], detail(row)) for row in kept]
+        where = self.sheet.listed([self.lines[row] for row in kept[:6]])
+        self.warn(f"{kind[0].upper()}{kind[1:]}, in {len(rows):,} row(s) ({where}). {done}")
 
     def only(self, rows: Sequence[int]) -> Table:
         columns: list[Sequence[str]] = [[column[i] for i in rows] for column in self.columns]
         return Table(self.sheet, self.header, columns, [self.lines[i] for i in rows])
-
-    def candidates(self, role: str) -> list[int]:
-        """The columns whose names suit this role, the likeliest first."""
-        header = [plain(name) for name in self.header or ()]
-        return [i for name in ROLES[role].split() for i, own in enumerate(header) if own == name]
-
-    def playing(self, role: str, told: str | None = None) -> int | None:
-        """The column that the user names for this role, or else the one whose name suits it."""
-        if told is not None:
-            return self.named(told)
-        found = self.candidates(role)
-        if len(found) > 1 and role in ("history", "count", "occasion"):
-            option = "count_columns" if role == "count" else f"{role}_column"
-            raise InputError(
-                f"{self.sheet.name}: columns {' and '.join(map(self.title, found))} could each be "
-                f"the {role}: name one with {argument(option)}"
-            )
-        return found[0] if found else None
-
-    def names_rows(self, column: int) -> bool:
-        """Whether a column holds animals' names, or R's row names."""
-        untitled = self.header is not None and column == 0 and not self.header[0]
-        return untitled or column == self.playing("animal")
 
     def named(self, name: str) -> int:
         """The column that a user means, by its name or by its number from 1."""
@@ -97,22 +104,25 @@ class Table:
         for column, title in enumerate(header):
             if title.casefold() == name.strip().casefold():
                 return column
-        if name.isdecimal() and 1 <= int(name) <= len(self.columns):
+        if name.strip().isdecimal() and 1 <= int(name) <= len(self.columns):
             return int(name) - 1
         remedy = choices(name, header) if header else f"number it, from 1 to {len(self.columns)}"
         raise InputError(f"{self.sheet.name} has no column {name!r}: {remedy}")
 
-
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).casefold()
-
-
-def naming_advice() -> str:
-    """The end of a message about a table in which no histories were found."""
-    return (
-        f"Name it with {argument('history_column')}, or if each row is one capture, give "
-        f"{argument('animal_column')} and {argument('occasion_column')}"
-    )
+    def all_named(self, names: Sequence[str]) -> list[int]:
+        """Likewise for a list, which may hold ranges such as y1:y5. A name may hold , or : too."""
+        titles = {title.casefold() for title in self.header or ()}
+        if ",".join(names).casefold() in titles:
+            return [self.named(",".join(names))]
+        found: list[int] = []
+        for name in names:
+            first, colon, last = name.partition(":")
+            if colon and name.strip().casefold() not in titles:
+                start, end = self.named(first), self.named(last)
+                found += range(start, end + 1) if start <= end else range(start, end - 1, -1)
+            else:
+                found.append(self.named(name))
+        return found
 
 
 def check_size(rows: int, name: str) -> None:

@@ -1,19 +1,27 @@
-"""From rows of cells to a table: setting blanks and titles aside, and finding the header."""
+"""The plan for the rows: which are titles, which is the header, and which are data."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 
-from jstl.data.table import HISTORY, ROLE_NAMES, Sheet, Table, naming_advice, plain
+from jstl.data.cells import is_number
+from jstl.data.dates import is_date
+from jstl.data.table import Sheet, Table
+from jstl.data.vocabulary import MISSING, OCCASION_CELLS, ROLE_NAMES, is_history, plain
 from jstl.errors import InputError
+from jstl.wording import argument
+
+_HEAD = 100  # rows among which the data must begin
 
 
 def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     """Find the header and the data. `names` are columns that the user has named."""
     kept = [i for i, row in enumerate(sheet.rows) if any(row)]
     rows, lines = [sheet.rows[i] for i in kept], [sheet.lines[i] for i in kept]
+    sheet.rows, sheet.lines = [], []  # the table has them from here on
     if not rows:
         raise InputError(f"{sheet.name} is empty")
     top, start = _find_top(sheet, rows, {plain(name) for name in names})
@@ -21,10 +29,18 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
         text = " ".join(row).strip()
         if top is None and _is_mangled(row, rows[start]):
             raise InputError(f"{sheet.place(line)}: {text[:60]!r} is neither a title nor a history")
+        sheet.other_rows[line] = "title"
         sheet.notes.append(f"Took {sheet.unit} {line} for a title: {text[:60]!r}.")
 
     header = None if top is None else list(rows[top])
-    kept = [i for i in range(start, len(rows)) if top is None or rows[i] != rows[top]]
+    kept = list(range(start, len(rows)))
+    if top is not None:
+        sheet.other_rows[lines[top]] = "header"
+        again = [lines[i] for i in kept if rows[i] == rows[top]]
+        if again:
+            sheet.other_rows |= dict.fromkeys(again, "header again")
+            sheet.notes.append(f"Skipped the header where it comes again: {sheet.listed(again)}.")
+            kept = [i for i in kept if rows[i] != rows[top]]
     rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
     if not rows:
         raise InputError(f"{sheet.name} has a header but no data")
@@ -36,8 +52,20 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     if header is not None:
         header = _fit_header(sheet, header, columns, lines)
         columns += [[""] * len(rows)] * (len(header) - len(columns))
+    # Between others, a column with no name and no cell may be an occasion with no capture.
     used = [i for i, cells in enumerate(columns) if any(cells) or (header and header[i])]
+    if header is None and any(cell == "" for i in used for cell in columns[i][:_HEAD]):
+        used = list(range(used[0], used[-1] + 1))
     return Table(sheet, header and [header[i] for i in used], [columns[i] for i in used], lines)
+
+
+def naming_advice() -> str:
+    """The end of a message about a table in which no histories were found."""
+    return (
+        f"Name the histories with {argument('history_column')} or {argument('occasion_columns')}, "
+        f"or if each row is one capture, give {argument('animal_column')} and "
+        f"{argument('occasion_column')}"
+    )
 
 
 def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple[int | None, int]:
@@ -45,8 +73,9 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
     if sheet.has_header is not None:
         return (0, 1) if sheet.has_header else (None, 0)
     names = {name for name in names if not name.isdecimal()} | ROLE_NAMES
-    head = rows[:100]
-    start = next((i for i, row in enumerate(head) if _holds_data(row)), len(head))
+    head = rows[:_HEAD]
+    is_record = _like_the_rest(rows)
+    start = next((i for i, row in enumerate(head) if _holds_data(row) or is_record(row)), len(head))
 
     def cells(row: Sequence[str]) -> int:
         return sum(map(bool, row))
@@ -61,10 +90,7 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
         top = max(named, key=lambda i: (len(names & set(map(plain, rows[i]))), i))
         return top, top + 1
     if start == len(head):
-        raise InputError(
-            f"{sheet.name}: found no tag histories such as 1101, and no column named ch or "
-            f"history. {naming_advice()}"
-        )
+        raise InputError(f"{sheet.name}: found no tag histories such as 1101. {naming_advice()}")
     above, first = rows[start - 1], rows[start]
     as_wide = cells(above) > 1 and 0 <= len(first) - len(above) <= 1
     if start and as_wide and not sheet.terminated and not _is_mangled(above, first):
@@ -72,18 +98,47 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
     return None, start
 
 
+def _kind(cell: str) -> str:
+    if cell.casefold() in MISSING:
+        return "missing"
+    if cell in OCCASION_CELLS or is_history(cell):
+        return "sighting"
+    return "number" if is_number(cell) or is_date(cell) else "text"
+
+
+def _like_the_rest(rows: list[Sequence[str]]) -> Callable[[Sequence[str]], bool]:
+    """A test of whether a row has numbers and dates just where the table's last rows have them."""
+    sample = rows[max(len(rows) // 2, len(rows) - _HEAD) :]
+    ((width, _),) = Counter(map(len, sample)).most_common(1)
+    columns = zip(*(row for row in sample if len(row) == width), strict=True)
+    kinds = [set(map(_kind, column)) for column in columns]
+    telling = {i: found for i, found in enumerate(kinds) if "text" not in found}
+
+    def is_record(row: Sequence[str]) -> bool:
+        if len(row) != width or width < 2 or _count_up([cell for cell in row if cell.isdecimal()]):
+            return False
+        own = {i: _kind(row[i]) for i in telling}
+        fits = all(
+            kind in telling[i] or (kind == "sighting" and "number" in telling[i])
+            for i, kind in own.items()
+        )
+        return fits and any(kind != "missing" for kind in own.values())
+
+    return is_record
+
+
 def _holds_data(row: Sequence[str]) -> bool:
     words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
     bits = sum(cell in ("0", "1", "00", "01", "10", "11") for cell in row)
-    numbered = [cell for cell in row if cell.isdecimal()]
-    if len(numbered) > 2 and _count_up(numbered):
+    if _count_up([cell for cell in row if cell.isdecimal()]):
         return False  # occasions as column names
-    history = any(HISTORY.fullmatch(cell) and "1" in cell and len(cell) > 2 for cell in row)
+    history = any(is_history(cell) and re.search("[1+]", cell) and len(cell) > 2 for cell in row)
     return history or bits > max(1, words) or (bits > 0 and not words)
 
 
 def _count_up(cells: list[str]) -> bool:
-    return any(cells == [f"{i + start}" for i in range(len(cells))] for start in (0, 1))
+    counted = ([f"{i + start}" for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 2 and cells in counted
 
 
 def _is_mangled(row: Sequence[str], data: Sequence[str]) -> bool:
@@ -98,7 +153,7 @@ def _fit_header(
 ) -> list[str]:
     """Give the header as many names as there are columns."""
     extra = columns[len(header) :]
-    distinct = len(set(columns[0])) == len(lines) and not all(map(HISTORY.fullmatch, columns[0]))
+    distinct = len(set(columns[0])) == len(lines) and not all(map(is_history, columns[0]))
     if len(extra) == 1 and distinct and 2 * sum(map(bool, extra[0])) > len(lines):
         return ["", *header]  # R leaves the column of row names out of the header
     for cells in extra:

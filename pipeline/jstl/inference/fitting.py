@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
-import numpy as np
-
+from jstl.data.description import in_brief
 from jstl.data.histories import Histories
 from jstl.errors import InputError
 from jstl.inference.estimates import Row, covariance, rate_rows, size_rows
@@ -42,6 +40,8 @@ def fit_model(
 
     `recycling` is false for data that are known to hold no recycled animal.
     """
+    if data.needs_histories:
+        raise InputError("permanent marks, scars, re-tagging and unread tags cannot be fitted")
     counts = data.counts(by_group)
     _refuse_contradictions(counts, model)
     maximum = fit_counts(counts, model, data.intervals)
@@ -54,7 +54,7 @@ def fit_model(
     inflation, hint = _inflation(sizes, true_sizes)
 
     status = Status(maximum.status[0])
-    warnings = list(_warnings(status, rates + sizes, counts))
+    warnings = [*data.warnings, *_warnings(status, rates + sizes, counts)]
     if correct and any((part.entrants.value < -1e-6 * part.size).any() for part in corrected):
         warnings.append(
             "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
@@ -72,7 +72,7 @@ def fit_model(
         # Each group has its size and k - 1 entry shares.
         estimable=len(maximum.x) - int(maximum.nullity[0]) + data.occasions * len(counts),
         observed=int(data.animals.sum()),
-        read=_summary(data, counts),
+        read=in_brief(data) | {"pooled": len(counts) < len(data.groups)},
         warnings=warnings,
         inflation=inflation,
         recycled=float(sum(part.recycled()[0] for part in plain)) if recycling else 0.0,
@@ -91,22 +91,6 @@ def _inflation(sizes: list[Row], true_sizes: list[Row]) -> tuple[float, float]:
     )
     known = [value for value in [*abundance, size] if not math.isnan(value)]
     return size, known[-1] if known else math.nan
-
-
-def _summary(data: Histories, counts: list[Counts]) -> dict[str, Any]:
-    animals = data.animals
-    sizes = np.bincount(data.group, animals)
-    return {
-        "source": data.name,
-        "animals": int(animals.sum()),
-        "occasions": data.occasions,
-        "tags": data.tags,
-        "double_tagged": int(sum(part.first[1].sum() for part in counts)),
-        "losses": int(animals[data.removed].sum()),
-        "groups": {name: int(size) for name, size in zip(data.groups, sizes, strict=False)},
-        "pooled": len(counts) < len(data.groups),
-        "notes": data.notes,
-    }
 
 
 def _refuse_contradictions(counts: list[Counts], model: Model) -> None:

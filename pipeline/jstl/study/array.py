@@ -14,7 +14,8 @@ from jstl.study.tasks import Task, expected_seconds, tasks_for
 from jstl.study.where import Where, cluster_errors
 from jstl_cluster.profile import Profile
 
-FINISHED = "Finished its share."  # the last line of an element's log
+# How an element's log can end.
+FINISHED, OUT_OF_TIME = "Finished its share.", "The walltime is near."
 
 _SHARE_OF_WALLTIME = 0.4  # to plan for, since a node may be much slower than expected
 

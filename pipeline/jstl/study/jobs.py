@@ -13,6 +13,7 @@ from pathlib import Path
 
 from jstl.errors import InputError, RunError
 from jstl.study.faults import despite_faults
+from jstl.study.lock import driver_of
 from jstl.study.permit import revoke_permits
 from jstl.study.where import cluster_errors, logs_folder
 from jstl_cluster import slurm
@@ -57,13 +58,16 @@ def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list
     return [job for job in patiently(ask, say, seconds) if role_of(job, logs_folder(cube))]
 
 
-def refuse_if_submitted(cube: Path, say: Say) -> None:
+def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -> None:
     """Raise if the cube has a driver or an array in the queue, other than this very job.
 
-    Where SLURM cannot be asked, their permit still keeps them from writing beside another run.
+    SLURM is asked only if a submission is on record, or `without_record`. Where it is not asked,
+    their permit still keeps them from writing beside another run.
     """
     record = Record.read(cube)
-    if record is None or (record.role, record.job) == ("driver", slurm.this_job() or ""):
+    if record is None and not without_record:
+        return
+    if record and (record.role, record.job) == ("driver", slurm.this_job() or ""):
         return
     try:
         jobs = listed_jobs(cube, say)
@@ -90,12 +94,12 @@ def forget_others_submission(cube: Path) -> None:
 @cluster_errors()
 def cancel(cube: Path, say: Say) -> list[str]:
     """End all of a cube's jobs, wait until they have gone, and give their numbers."""
-    if not cube.exists() and not logs_folder(cube).exists():
-        raise InputError(f"there is no cube at {cube}, and none has been submitted")
     record, ended = Record.read(cube), set[str]()
     deadline = time.monotonic() + _ENDING_SECONDS
     while True:
         live = [job for job in listed_jobs(cube, say) if not job.ended]
+        if not live and not ended:
+            _explain_no_job(cube)
         if not live:
             return sorted(ended, key=int)
         if record and record.user != os.getuid():
@@ -109,6 +113,14 @@ def cancel(cube: Path, say: Say) -> list[str]:
             patiently(partial(slurm.cancel, name, cluster=record.cluster if record else None), say)
         ended |= {job.submission for job in live}
         time.sleep(3)  # longer than a driver takes to notice, lest it submit more
+
+
+def _explain_no_job(cube: Path) -> None:
+    if not cube.exists() and not logs_folder(cube).exists():
+        raise InputError(f"there is no cube at {cube}, and no job for it")
+    process = driver_of(cube) or driver_of(logs_folder(cube))
+    if process:
+        raise RunError(f"it has no job in the queue, but {process} is at work on it: stop that")
 
 
 def _record_file(cube: Path) -> Path:

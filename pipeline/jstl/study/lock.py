@@ -79,7 +79,8 @@ def driver_of(cube: Path) -> str:
 
 
 def busy(cube: Path, driver: str) -> InputError:
-    return InputError(f"another run is writing {cube} ({driver}): wait for it, or stop it")
+    name = str(cube).removesuffix(".logs")  # a submission locks the logs
+    return InputError(f"another run is writing {name} ({driver}): wait for it, or stop it")
 
 
 def _lock_file(cube: Path) -> Path:

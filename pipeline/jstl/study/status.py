@@ -1,11 +1,12 @@
 """How far a cube is, and what is becoming of its run."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from jstl.errors import InputError
-from jstl.study.array import FINISHED
+from jstl.study.array import FINISHED, OUT_OF_TIME
 from jstl.study.config import Study
 from jstl.study.cube import Cube
 from jstl.study.jobs import Record, listed_jobs
@@ -50,7 +51,7 @@ def run_status(path: Path, say: Say) -> RunStatus:
     """It writes nothing. SLURM is asked first, lest a job that has just finished seem dead."""
     record, logs = Record.read(path), logs_folder(path)
     listed, unknown = [], ""
-    if logs.is_dir():
+    if logs.is_dir() or not path.exists():
         try:
             listed = listed_jobs(path, say, _PATIENCE_SECONDS)
         except (ClusterError, SetupError) as error:
@@ -61,15 +62,16 @@ def run_status(path: Path, say: Say) -> RunStatus:
     has_driver = any(job.role == "driver" for job in running)
     writer = "" if has_driver else driver_of(path)
 
-    status = _progress(path, submitted=record is not None)
+    status = _progress(path, submitted=bool(record or jobs))
     status.writer, status.jobs, status.unknown = writer, jobs, unknown
     elements = [job.number.partition("_")[2] for job in running if job.role == "array"]
     status.rate = replicates_per_second(path, [DRIVER] if writer or has_driver else elements)
-    if record and record.job and not status.complete:
+    number = record and (record.job or _latest(record.role, listed, logs))
+    if record and number and not status.complete:
         if unknown:
-            status.jobs.append(JobState(record.role, record.job, "unknown"))
+            status.jobs.append(JobState(record.role, number, "unknown"))
         elif not writer:
-            _add_the_dead(status, record, listed, logs)
+            _add_the_dead(status, record.role, number, listed, logs)
     return status
 
 
@@ -96,22 +98,29 @@ def _state(job: Job, logs: Path) -> JobState:
     return JobState(role, job.number, "requeued" if has_run else "queued", detail)
 
 
-def _add_the_dead(status: RunStatus, record: Record, listed: list[Job], logs: Path) -> None:
-    """The submission, if it has ended with work left, and else any of its elements that failed."""
-    assert record.job
-    own = [job for job in listed if job.submission == record.job]
-    failed = [job for job in own if job.ended and job.state != "COMPLETED"]
-    if all(job.ended for job in own):
-        endings = sorted({job.state.lower().replace("_", " ") for job in failed})
-        status.jobs.append(JobState(record.role, record.job, "dead", ", ".join(endings)))
-        files = [log_file(logs, record.role, record.job)]
-        files += sorted(logs.glob(log_file(logs, record.role, f"{record.job}_*").name))
-        status.logs = [file for file in files if file.exists() and not _ended_well(file)]
+def _latest(role: str, listed: list[Job], logs: Path) -> str | None:
+    """The number of a submission that was interrupted before it learnt it."""
+    numbers = [job.submission for job in listed if role_of(job, logs) == role]
+    numbers += [re.findall(r"\d+", log.name)[0] for log in logs.glob(f"{role}-[0-9]*.log")]
+    return max(numbers, key=int, default=None)
+
+
+def _add_the_dead(status: RunStatus, role: str, number: str, listed: list[Job], logs: Path) -> None:
+    """The submission, if it has ended with work left, and else any such of its elements."""
+    own = {job.number: job for job in listed if job.submission == number}
+    endings = {
+        job.number: job.state.lower().replace("_", " ")
+        for job in own.values()
+        if job.ended and job.state != "COMPLETED"
+    }
+    # SLURM soon forgets a job, but its log stays.
+    for log in [*logs.glob(f"{role}-{number}.log"), *sorted(logs.glob(f"{role}-{number}_*.log"))]:
+        job, text = log.stem.removeprefix(f"{role}-"), log.read_text(errors="replace")
+        if (job not in own or own[job].ended) and not text.rstrip().endswith(FINISHED):
+            endings.setdefault(job, "out of time" if OUT_OF_TIME in text else "")
+            status.logs.append(log)
+    if all(job.ended for job in own.values()):
+        causes = ", ".join(sorted(filter(None, set(endings.values()))))
+        status.jobs.append(JobState(role, number, "dead", causes))
     else:
-        status.jobs += [JobState(record.role, j.number, "dead", j.state.lower()) for j in failed]
-        files = [log_file(logs, record.role, job.number) for job in failed]
-        status.logs = [file for file in files if file.exists()]
-
-
-def _ended_well(log: Path) -> bool:
-    return log.read_bytes().rstrip().endswith(FINISHED.encode())
+        status.jobs += [JobState(role, job, "dead", cause) for job, cause in endings.items()]

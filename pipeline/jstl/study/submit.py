@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -72,11 +73,16 @@ class Submission:
                 return self._send_array(reporter)
         if not self._admit(reporter):
             return None
-        # The lock on the logs keeps out a second submission, and leaves the cube's to the driver.
-        with sole_driver(self.logs, reporter.say):
-            refuse_if_submitted(self.cube, reporter.say)
+        with self._sole_submission(reporter):
             job = self._submit("driver", partial(slurm.submit, self._scripts()[0]), reporter)
         return job, log_file(self.logs, "driver", job)
+
+    @contextmanager
+    def _sole_submission(self, reporter: Reporter) -> Iterator[None]:
+        """The lock on the logs keeps out a second one, and leaves the cube's lock to the driver."""
+        with sole_driver(self.logs, reporter.say):
+            refuse_if_submitted(self.cube, reporter.say, without_record=True)
+            yield
 
     def _scripts(self) -> list[str]:
         if self.profile.array:
@@ -107,7 +113,7 @@ class Submission:
         from jstl.study.tasks import tasks_for
 
         with (
-            sole_driver(self.logs, reporter.say),
+            self._sole_submission(reporter),
             sole_access(self.study, self.cube, reporter) as cube,
         ):
             missing = cube.missing()
@@ -125,7 +131,11 @@ class Submission:
         self.logs.mkdir(parents=True, exist_ok=True)
         record = Record(role, os.getuid(), slurm.chosen_cluster())
         record.write(self.cube)
-        job = patient.submit_once(submit, job_name(self.logs, role), reporter.say)
+        try:
+            job = patient.submit_once(submit, job_name(self.logs, role), reporter.say)
+        except KeyboardInterrupt:
+            reporter.say("A job may have been made all the same: `jstl status` will show it.")
+            raise
         replace(record, job=job).write(self.cube)
         return job
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from jstl.inference.estimates import Row
 from jstl.inference.fit import Fit, ranked
 from jstl.model.rates import RATES
 from jstl.output import aligned, figure
 from jstl.views.blocks import Block, Grid, as_html, as_text
+from jstl.views.histories import what_was_read
 
 
 class ShownFit(Fit):
@@ -35,20 +35,6 @@ class Comparison(list[ShownFit]):
             return ["No fits."]
         fits = ranked(self)
         return [*in_full(fits[0]), *ranking(fits), *_warnings(fits[0])]
-
-
-def what_was_read(read: dict[str, Any]) -> str:
-    groups = ", ".join(f"{name} ({size:,})" for name, size in read["groups"].items())
-    tags = "single marks"
-    if read["tags"] == 2:
-        tags = f"up to two tags ({read['double_tagged']:,} began with two)"
-    lines = [
-        f"Read {read['source']}: {read['animals']:,} animals, {read['occasions']} occasions, "
-        f"{tags}, {read['losses']:,} lost on capture."
-    ]
-    if groups:
-        lines.append(f"Groups{', pooled' if read['pooled'] else ''}: {groups}.")
-    return "\n".join([*lines, *read["notes"]])
 
 
 def in_full(fit: Fit) -> list[Block]:

@@ -9,11 +9,13 @@ def status_lines(status: RunStatus) -> list[str]:
     lines = _progress(status) + _jobs(status.jobs)
     if status.unknown:
         lines.append(f"SLURM could not be asked about it: {status.unknown}")
-    if status.rate and not status.complete:
+    states = {job.state for job in status.jobs if job.role != "worker"}
+    if "dead" in states and len(states) > 1:
+        lines.append("The dead have left work undone: submit again once this array has ended.")
+    elif status.rate and not status.complete:
         left = _duration((status.total - status.done) / status.rate)
         lines.append(f"{status.rate:,.0f} replicates a second: about {left} left at this rate.")
     lines += [f"Read the log: {log}" for log in status.logs[:_MOST_LISTED]]
-    states = {job.state for job in status.jobs if job.role != "worker"}
     if states == {"dead"}:
         lines += [] if status.logs else ["It left no log of a failure, so it may never have run."]
         lines.append("Submitting again does what is left.")

@@ -1,1 +1,1 @@
-"""A reader for each way in which a table can hold tag histories."""
+"""Following the plan: a reader for each way in which a table can hold tag histories."""

@@ -7,13 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.histories import Histories
-from jstl.data.layouts.count_columns import named_count, signed_counts
-from jstl.data.layouts.digits import from_strings
+from jstl.data.histories import Histories, Source
+from jstl.data.layouts.by_history import find_animals
+from jstl.data.layouts.strings import from_strings
+from jstl.data.layouts.traits import yes_or_no
 from jstl.data.options import Reading
+from jstl.data.plan import BY_NAME, Plan
+from jstl.data.roles.counts import named_counts
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
+from jstl.data.tagsets import from_tagsets
 from jstl.errors import InputError
 from jstl.model.tags import BOTH_TAGS, FIRST_TAG
 from jstl.numerics.arrays import Mask
@@ -36,13 +40,19 @@ def read_permanent(
     columns = table.named(sightings), table.named(tag_counts)
     # The tag counts give the number of occasions, should a spreadsheet have eaten zeros.
     k = max(len(cell.replace(" ", "")) for column in columns for cell in set(table.columns[column]))
-    tagsets = from_strings(table, columns[0], Reading(tags=1, occasions=k)).tagsets
-    seen, counts = tagsets > 0, _read_counts(table, columns[1], k)
-    _refuse_repeated_animals(table)
-    count = named_count(table, tagsets)
-    number = signed_counts(table, count)[0]
-    used = (*columns, *count, table.playing("removed"), *(table.named(name) for name, _ in where))
-    table.note_unused([i for i in range(len(table.columns)) if i not in used])
+    seen = from_strings(table, columns[0], Reading(tags=1, occasions=k)).sightings > 0
+    counts = _read_counts(table, columns[1], k)
+    plan = Plan(table)
+    plan.give("history", columns[:1], "as told")
+    plan.give("tags seen", columns[1:], "as told")
+    plan.give("animal", plan.suited("animal")[:1], BY_NAME)
+    plan.give("removed", plan.suited("removed")[:1], BY_NAME)
+    _refuse_repeated_animals(plan)
+    named_counts(plan)
+    number = find_animals(plan, yes_or_no(plan, "removed")).number
+    unused = [i for i in plan.free if i not in [table.named(name) for name, _ in where]]
+    if unused:
+        table.note(f"Did not use column(s) {table.titles(unused)}.")
 
     first, last = window or (1, seen.shape[1])
     if not 1 <= first < last <= seen.shape[1]:
@@ -71,21 +81,15 @@ def read_permanent(
     own_number = np.where(again, np.abs(number), number)  # a removal ends the last history
 
     def histories(tagsets: NDArray[np.int8], number: NDArray[np.int64]) -> Histories:
-        return Histories(
-            name=str(path),
-            tagsets=tagsets,
-            animals=np.abs(number),
-            removed=number < 0,
-            group=np.zeros(len(number), np.intp),
-            notes=notes,
-        )
+        source = Source(str(path), notes=notes)
+        return Histories.of(source, from_tagsets(tagsets), np.abs(number), removed=number < 0)
 
     every = histories(np.concatenate([own, new]), np.concatenate([own_number, number[again]]))
     return every, histories(own, own_number)
 
 
-def _refuse_repeated_animals(table: Table) -> None:
-    column = table.playing("animal")
+def _refuse_repeated_animals(plan: Plan) -> None:
+    table, column = plan.table, plan.column("animal")
     if column is not None:
         rows: dict[str, int] = {}
         for row, name in enumerate(table.columns[column]):

@@ -1,0 +1,81 @@
+"""Dates as people and their programs write them. Nothing is guessed: a column has one order."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+
+_MONTHS = [  # how they begin in English, French, German and Spanish
+    *("jan|ene", "feb|f[eé]v", "mar|m[aä]r|mrz", "apr|avr|abr", "ma[yi]", "jun|juin"),
+    *("jul|juil", "aug|ao[uû]|ago", "sep", "o[ck]t", "nov", "d[eé][cz]|dic"),
+]
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_TIME = re.compile(
+    r"[t\s,:]+\d{1,2}[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*([a-z]{1,4}|[-+][\d:]{2,5})?$"
+)
+_EXCEL_DAYS = range(10_000, 80_000)  # 1927 to 2119
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+class UnsettledOrderError(ValueError):
+    """No cell says whether the day or the month comes first, or two cells disagree."""
+
+    def __init__(self, *cells: str) -> None:
+        self.cells = cells
+
+
+def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]:
+    """The date with the day first, and with the month. `serial` allows Excel's day numbers."""
+    text = _TIME.sub("", _WEEKDAY.sub("", cell.strip().casefold()))
+    if serial and re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _EXCEL_DAYS:
+        return (_EXCEL_EPOCH + timedelta(int(text[:5])),) * 2
+    packed = re.fullmatch(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(t?\d{4}(\d\d)?z?)?", text)
+    if packed:
+        return (_date(*packed.groups()[:3]),) * 2
+    if not re.fullmatch(r"[\w\s/.,-]+", text):
+        return None, None
+    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b| de | of ", " ", text))
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(parts) != 3 or len(numbers) < 2:
+        return None, None
+    if len(numbers) == 2:
+        (word,) = set(parts) - set(numbers)
+        year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
+        return (_date(year, str(month_of(word) or 0), day),) * 2
+    if len(parts[0]) == 4:
+        return (_date(*parts),) * 2
+    return _date(parts[2], parts[1], parts[0]), _date(parts[2], parts[0], parts[1])
+
+
+def is_date(cell: str) -> bool:
+    return any(readings(cell))
+
+
+def month_of(word: str) -> int | None:
+    found = (i for i, start in enumerate(_MONTHS, 1) if re.match(start, word.casefold()))
+    return next(found, None) if word.isalpha() and len(word) <= 10 else None
+
+
+def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> list[date | None]:
+    """None for a cell that is no date in the order that the cells, or `day_first`, settle."""
+    both = [readings(cell, serial) for cell in cells]
+    if day_first is None:
+        by_cell = list(zip(cells, both, strict=True))
+        only_day = [cell for cell, (day, month) in by_cell if day and not month]
+        only_month = [cell for cell, (day, month) in by_cell if month and not day]
+        either = [cell for cell, (day, month) in by_cell if day != month]
+        if only_day and only_month:
+            raise UnsettledOrderError(only_day[0], only_month[0])
+        if either and not only_day and not only_month:
+            raise UnsettledOrderError(either[0])
+        day_first = not only_month
+    return [day if day_first else month for day, month in both]
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    if len(year) == 2:
+        year = ("20" if int(year) < 50 else "19") + year
+    with suppress(ValueError):
+        if len(year) == 4 and "1800" <= year < "2200" and len(month) <= 2 and len(day) <= 2:
+            return date(int(year), int(month), int(day))
+    return None

@@ -1,0 +1,244 @@
+"""A table with a row for each capture: who, when, and with what tags."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.data import cells
+from jstl.data.layouts.found import Animals, Found, Seen
+from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
+from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
+from jstl.data.layouts.when import When, when_caught
+from jstl.data.layouts.who import NOBODY, animals_by_id
+from jstl.data.options import Reading
+from jstl.data.plan import Plan, Role
+from jstl.data.tagsets import (
+    AS_COUNT,
+    AS_ONE_SIGN,
+    AS_PAIR,
+    AS_SIGNS,
+    CAUGHT,
+    UNREAD,
+    absent,
+    present,
+)
+from jstl.data.vocabulary import MISSING, NO_TAG, YES_NO
+from jstl.model.tags import FIRST_TAG, SECOND_TAG
+from jstl.numerics.arrays import Index, Mask
+from jstl.wording import argument
+
+# A cell that says whether one tag was there.
+_THERE = dict.fromkeys(NO_TAG, 0) | {word: int(yes) for word, yes in YES_NO.items()}
+_THERE |= {"+": 1, "u": UNREAD}
+
+
+def read_by_capture(plan: Plan, reading: Reading) -> Found:
+    when = when_caught(plan, reading)
+    plan, when = _without_misses(plan, when)
+    animal, ids = animals_by_id(plan, reading, when.occasion)
+    numbers = None
+    if _has_tag_numbers(plan):
+        numbers = read_numbers(plan, {name.casefold() for name in reading.unknown_ids})
+        animal, ids = link(numbers, animal, ids)
+    known = np.flatnonzero(animal != NOBODY)
+    if len(known) < len(animal):
+        _report_the_unknown(plan, np.flatnonzero(animal == NOBODY), len(known), reading)
+        plan, when = _only(plan, when, known)
+        animal, numbers = animal[known], numbers and numbers.only(known)
+
+    table = plan.table
+    _, first_row = np.unique(animal, return_index=True)
+    _refuse_unread_misses(plan, len(first_row) * len(when.timeline.names))
+    permanent = _ever(plan, "permanent", animal) | (reading.permanent_column == "all")
+    if numbers:
+        sightings, added = tag_histories(plan, numbers, animal, when, permanent)
+        seen = Seen(sightings, 2, when.timeline, added, shows_bare=True)
+    else:
+        seen = _tags_seen(plan, reading, animal, ids, when, permanent)
+    repeats = len(animal) - np.count_nonzero(seen.sightings)
+    if repeats:
+        table.note(f"Counted {repeats:,} repeated capture(s) in an occasion once.")
+
+    covariates = {
+        covariate_name(table, i): _of_each(plan, i, animal) for i in plan.columns("covariate")
+    }
+    group, groups = np.zeros(len(ids), np.intp), list[str]()
+    for column in plan.columns("group"):
+        covariates[covariate_name(table, column)] = labels = _groups(plan, column, animal, ids)
+        group, groups = cells.labels(labels.tolist())
+    number = np.where(_removed(plan, reading, seen, animal, ids, when), -1, 1)
+    return Found(
+        seen,
+        Animals(np.arange(len(ids)), number, group, groups),
+        np.array(table.lines)[first_row],
+        permanent,
+        recycled=_ever(plan, "recycled", animal),
+        covariates={"id": np.array(ids, object), **covariates},
+    )
+
+
+def _only(plan: Plan, when: When, rows: Index) -> tuple[Plan, When]:
+    fewer = replace(plan, table=plan.table.only(rows.tolist()))
+    return fewer, When(when.occasion[rows], when.time[rows], when.timeline)
+
+
+def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
+    column = plan.column("caught")
+    if column is None:
+        return plan, when
+    caught = cells.yes_no(plan.table, column)
+    if not caught.any():
+        raise plan.table.refusal("no row is a capture")
+    plan.table.note(f"Column {plan.table.title(column)} marks {(~caught).sum():,} rows as misses.")
+    return _only(plan, when, np.flatnonzero(caught))
+
+
+def _has_tag_numbers(plan: Plan) -> bool:
+    """And not just yes or no for each side."""
+    columns = [plan.table.columns[i] for i in plan.columns("tag")]
+    return any(cell.casefold() not in _THERE for column in columns for cell in set(column))
+
+
+def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) -> None:
+    table = plan.table
+    if not left:
+        raise table.refusal(f"no row names an animal: give {argument('animal_column')}")
+    if reading.unknown_ids and not plan.columns("tag"):
+        where = table.sheet.listed([table.lines[row] for row in rows[:6]])
+        table.note(f"Left out {len(rows):,} row(s) whose id is unknown: {where}.")
+        return
+    table.report(
+        "no id and no tag number that can be read",
+        rows.tolist(),
+        lambda row: ", ".join(column[row] for column in table.columns)[:80],
+        "Those rows were left out.",
+    )
+
+
+def _refuse_unread_misses(plan: Plan, cells_in_grid: int) -> None:
+    table = plan.table
+    if plan.columns("caught") or len(table.lines) != cells_in_grid:
+        return
+    for column in plan.columns("unused") + plan.columns("covariate"):
+        if set(table.columns[column]) == {"0", "1"}:
+            raise table.refusal(
+                f"every animal is listed at every occasion. If column {table.title(column)} says "
+                "whether it was caught, name that column caught"
+            )
+
+
+def _tags_seen(
+    plan: Plan, reading: Reading, animal: Index, ids: list[str], when: When, permanent: Mask
+) -> Seen:
+    """From a count of the tags, from a yes or no for each, or from nothing but the row itself."""
+    table, column = plan.table, plan.column("tags seen")
+    if plan.columns("tag"):
+        left, right = (
+            cells.convert(table, i, lambda cell: _THERE[cell.casefold()], "")
+            for i in plan.columns("tag")
+        )
+        codes = CAUGHT + FIRST_TAG * left + SECOND_TAG * right
+    elif column is not None:
+        codes = _codes(plan, column)
+    else:
+        table.note("No column holds tags, so these are read as single marks.")
+        codes = np.full(len(animal), CAUGHT + FIRST_TAG)
+    _refuse(
+        plan,
+        (codes == CAUGHT) & ~permanent[animal],
+        lambda row: (
+            f"animal {ids[animal[row]]!r} has no tag. If it was not caught, leave the row "
+            "out or add a 0/1 column named caught; if a permanent mark identified it, give "
+            f"{argument('permanent_column')}"
+        ),
+    )
+    sightings = np.zeros((len(ids), len(when.timeline.names)), np.int8)
+    if plan.columns(
+        "date"
+    ):  # within an occasion a tag may be lost, and one that was seen was there
+        np.bitwise_or.at(sightings, (animal, when.occasion), codes.astype(np.int8))
+        sightings &= ~(UNREAD * present(sightings))
+    else:
+        sightings[animal, when.occasion] = codes
+        _refuse(
+            plan,
+            sightings[animal, when.occasion] != codes,
+            lambda row: (
+                f"animal {ids[animal[row]]!r} is listed again at this occasion, with other tags"
+            ),
+        )
+    added = np.zeros_like(sightings)
+    for released in plan.columns("released"):
+        new = present(_codes(plan, released)) & absent(codes)
+        np.bitwise_or.at(added, (animal, when.occasion), new.astype(np.int8))
+    two = np.any((sightings | added) & (SECOND_TAG | UNREAD * SECOND_TAG))
+    has_tags = column is not None or bool(plan.columns("tag"))
+    return Seen(sightings, 2 if two else reading.tags or 1, when.timeline, added, has_tags)
+
+
+def _codes(plan: Plan, column: int) -> NDArray[np.int8]:
+    found = set(plan.table.columns[column])
+    meaning = AS_PAIR if found & {"01", "10", "11"} else AS_COUNT
+    if any("+" in cell for cell in found):
+        meaning = AS_SIGNS if max(map(len, found)) == 2 else AS_ONE_SIGN
+    expected = "the tags seen: 1 or 2, or else 10, 01 or 11, or signs such as +-"
+    return cells.convert(plan.table, column, meaning.get, expected) | CAUGHT
+
+
+def _removed(
+    plan: Plan, reading: Reading, seen: Seen, animal: Index, ids: list[str], when: When
+) -> Mask:
+    """(animal)."""
+    short = absent(seen.sightings) & np.bitwise_or.accumulate(present(seen.sightings), axis=1)
+    removed = removals(plan, reading, short[animal, when.occasion] > 0)
+    last = np.zeros(len(ids), np.intp)
+    np.maximum.at(last, animal, when.occasion)
+    _refuse(
+        plan,
+        removed & (when.occasion != last[animal]),
+        lambda row: (
+            f"animal {ids[animal[row]]!r} is removed here, but caught again later. If "
+            f"column {plan.table.titles(plan.columns('removed'))} means something else, give "
+            f"{argument('removed_column', 'none')}"
+        ),
+    )
+    return np.bincount(animal, removed) > 0
+
+
+def _ever(plan: Plan, role: Role, animal: Index) -> Mask:
+    return np.bincount(animal, yes_or_no(plan, role)) > 0
+
+
+def _of_each(plan: Plan, column: int, animal: Index) -> NDArray[np.object_]:
+    """(animal): its first cell in this column that is not blank, or else its first."""
+    values = np.array(plan.table.columns[column], object)
+    filled = cells.convert(plan.table, column, lambda cell: cell.casefold() not in MISSING, "")
+    found = np.empty(animal.max() + 1, object)
+    found[animal[::-1]] = values[::-1]
+    found[animal[filled][::-1]] = values[filled][::-1]
+    return found
+
+
+def _groups(plan: Plan, column: int, animal: Index, ids: list[str]) -> NDArray[np.object_]:
+    table, own = plan.table, _of_each(plan, column, animal)
+    written = table.columns[column]
+    label, _ = cells.labels([*written, *own[animal]])
+    filled = cells.convert(table, column, lambda cell: cell.casefold() not in MISSING, "")
+    both = [table.name(column), *map(table.name, plan.columns("animal"))]
+    _refuse(
+        plan,
+        filled & (label[: len(written)] != label[len(written) :]),
+        lambda row: (
+            f"animal {ids[animal[row]]!r} changes group. If ids start again in each group, "
+            f"give {argument('animal_column', both)} and {argument('group_column', both[0])}"
+        ),
+    )
+    return own
+
+
+def _refuse(plan: Plan, wrong: Mask, cause: Callable[[int], str]) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise plan.table.fault(row, cause(row))

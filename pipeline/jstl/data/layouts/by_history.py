@@ -1,0 +1,101 @@
+"""A table with a row for each history or each animal."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from jstl.data import cells
+from jstl.data.layouts.columns import from_columns
+from jstl.data.layouts.found import Animals, Found, Seen
+from jstl.data.layouts.strings import from_strings
+from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
+from jstl.data.options import Reading
+from jstl.data.plan import Plan
+from jstl.data.tagsets import absent, at_first_capture, present
+from jstl.data.vocabulary import MISSING
+from jstl.numerics.arrays import Mask
+from jstl.wording import argument
+
+
+def read_by_history(plan: Plan, reading: Reading) -> Found:
+    table, column = plan.table, plan.column("history")
+    seen = from_columns(plan, reading) if column is None else from_strings(table, column, reading)
+    if plan.columns("released"):
+        seen = _with_releases(plan, seen, reading)
+    _warn_of_repeated_animals(plan)
+    kept = [*plan.columns("animal"), *plan.columns("group"), *plan.columns("covariate")]
+    animals = find_animals(plan, removals(plan, reading, _lost_a_tag(seen)))
+    return Found(
+        seen,
+        animals,
+        np.array(table.lines),
+        permanent=yes_or_no(plan, "permanent") | (reading.permanent_column == "all"),
+        recycled=yes_or_no(plan, "recycled"),
+        covariates={covariate_name(table, i): np.array(table.columns[i], object) for i in kept},
+    )
+
+
+def find_animals(plan: Plan, removed: Mask) -> Animals:
+    """With no column of counts, each row is one animal."""
+    table, counts, size = plan.table, plan.columns("count"), len(plan.table.lines)
+    matrix = np.array([cells.counts(table, i) for i in counts] or [np.ones(size, np.int64)])
+    matrix = np.where(removed, -np.abs(matrix), matrix)
+    row, flags = np.tile(np.arange(size), len(matrix)), plan.columns("group flag")
+    group, names = np.zeros(len(row), np.intp), []
+    if len(counts) > 1 and not plan.columns("group"):
+        group = np.arange(len(counts)).repeat(size)
+        names = [table.heading(i) or f"{n}" for n, i in enumerate(counts, 1)]
+    elif flags:
+        group = np.argmax([cells.counts(table, i) for i in flags], axis=0)
+        names = [f"{n + 1}" for n in range(len(flags))]
+    elif plan.columns("group"):
+        group, names = cells.labels(plan.cells("group"))
+        group = group[row]
+    nobody = np.flatnonzero(~matrix.any(axis=0))
+    if len(nobody):
+        where = table.sheet.listed([table.lines[i] for i in nobody[:6]])
+        table.note(f"Left out {len(nobody):,} row(s) with a count of 0: {where}.")
+    return Animals(row, matrix.ravel(), group, names)
+
+
+def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
+    table, column = plan.table, plan.columns("released")[0]
+    released = from_strings(table, column, replace(reading, tags=seen.tags)).sightings
+    if released.shape != seen.sightings.shape:
+        raise table.refusal(f"column {table.title(column)} has another number of occasions")
+    first = at_first_capture(released)
+    arrived = np.where(first, released, seen.sightings)  # what it came with then is of no account
+    taken_off = present(arrived) & absent(released)
+    wrong = np.any(((arrived > 0) != (released > 0)) | (taken_off > 0), axis=1)
+    if wrong.any():
+        raise table.fault(
+            int(wrong.argmax()),
+            f"column {table.title(column)} must show the same captures as the history, and every "
+            "tag that was seen at them",
+        )
+    return seen._replace(sightings=arrived, added=present(released) & absent(arrived))
+
+
+def _lost_a_tag(seen: Seen) -> Mask:
+    had = np.bitwise_or.accumulate(present(seen.sightings), axis=1)
+    return np.any(had & absent(seen.sightings), axis=1)
+
+
+def _warn_of_repeated_animals(plan: Plan) -> None:
+    table, columns = plan.table, plan.columns("animal")
+    if not columns:
+        return
+    names = list(zip(*(table.columns[i] for i in columns), strict=True))
+    times = Counter(names)
+    table.report(
+        "an id that stands in several rows",
+        [
+            i
+            for i, name in enumerate(names)
+            if times[name] > 1 and name[0].casefold() not in MISSING
+        ],
+        lambda row: " ".join(names[row]),
+        f"Each row was taken for another animal. If ids start again at each site, say so with "
+        f"{argument('animal_column', ['SITE', table.name(columns[0])])}.",
+    )

@@ -1,0 +1,132 @@
+"""What the names of occasion columns say of their order and their spacing."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jstl.data.dates import UnsettledOrderError, month_of, read_dates
+from jstl.data.options import Reading
+from jstl.data.roles.occasion_columns import YEAR, choice_of
+from jstl.data.table import Table
+from jstl.data.timeline import Timeline, from_dates, from_periods
+from jstl.numerics.arrays import Index
+from jstl.wording import argument
+
+Order = tuple[Index, Timeline]  # each column's occasion, and the occasions
+
+
+def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = False) -> Order:
+    names = [table.heading(column) or f"{i}" for i, column in enumerate(columns, 1)]
+    as_they_stand = np.arange(len(columns)), Timeline(names)
+    doubts: list[str] = []
+    found = _by_dates(names, reading, doubts) or _by_numbers(names, reading, doubts)
+    occasion, timeline = found or as_they_stand
+    if reading.per and not timeline.unit and not quietly:
+        raise table.refusal(f"{argument('per')} needs dates, and the columns' names hold none")
+
+    listed = reading.occasion_columns and not any(":" in name for name in reading.occasion_columns)
+    if np.any(np.diff(occasion) < 0):
+        in_order = [columns[i] for i in np.argsort(occasion, kind="stable")]
+        if listed:
+            occasion, timeline = as_they_stand
+            doubts = [
+                "The occasions were taken in the order given, but by their names it is "
+                f"{choice_of(table, in_order)}."
+            ]
+        else:
+            doubts.append(
+                f"The occasions were put in the order of their names: {table.titles(in_order)}. "
+                f"A list in {argument('occasion_columns')} sets another."
+            )
+    elif listed:
+        doubts = [doubt for doubt in doubts if argument("occasion_columns") not in doubt]
+    if timeline.intervals and reading.intervals is None and not listed and not reading.per:
+        doubts.append(
+            f"The names of columns {table.title(columns[0])} to {table.title(columns[-1])} show "
+            f"uneven gaps, which were used. {argument('intervals')} overrules them."
+        )
+    if not quietly:
+        table.sheet.warnings += doubts
+    return occasion, timeline
+
+
+def _by_dates(names: list[str], reading: Reading, doubts: list[str]) -> Order | None:
+    bare = _without_common_words(names)
+    try:
+        dates = read_dates(bare, reading.day_first, serial=bare == names)
+    except UnsettledOrderError as error:
+        doubts.append(
+            f"Column {error.cells[0]!r} may have its day or its month first, so the occasions were "
+            f"taken as they stand, and as evenly spaced. Give {argument('day_first', True)} or "
+            f"{argument('month_first', True)}."
+        )
+        return np.arange(len(names)), Timeline(names)
+    known = [day for day in dates if day]
+    if len(known) == len(names) and (reading.per or len(set(known)) == len(known)):
+        return from_dates(known, reading)
+    months = [_month(name) for name in bare]
+    return _by_periods(names, months, "month") if all(months) else None
+
+
+def _month(name: str) -> int:
+    """The number of a month such as 2021-06 or Jun 2021, or 0."""
+    year, rest = YEAR.search(name), re.sub(r"[\W_]", "", YEAR.sub("", name))
+    month = int(rest) if re.fullmatch(r"0[1-9]|1[0-2]", rest) else month_of(rest)
+    if not year or not month or (rest.isdecimal() and month == (int(year[0]) + 1) % 100):
+        return 0  # 2001-02 may be a season
+    return 12 * int(year[0]) + month
+
+
+def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order | None:
+    years = [YEAR.search(name) for name in names]
+    if all(years):
+        periods = [int(year[0]) for year in years if year]
+        found = _by_periods(names, periods, "year")
+        if found is None and periods != sorted(periods):
+            doubts.append(_as_they_stand(names))
+        return found
+    if len({re.sub(r"\d+", "#", name.casefold()) for name in names}) > 1:
+        return None
+    numbers = [[int(digits) for digits in re.findall(r"\d+", name)] for name in names]
+    varying = [place for place in zip(*numbers, strict=True) if len(set(place)) > 1]
+    if len(varying) != 1 or len(set(varying[0])) < len(names):
+        in_order = numbers == sorted(numbers) or numbers == sorted(numbers, key=lambda n: n[::-1])
+        doubts += [] if in_order else [_as_they_stand(names)]
+        return None
+    (series,) = varying
+    falls = np.flatnonzero(np.diff(series) < 0)
+    if len(falls) == 1 and series[falls[0]] in (12, 52, 99) and series[-1] < series[0]:
+        doubts.append(_as_they_stand(names))  # months, weeks or short years that wrap round
+        return None
+    gaps = np.diff(sorted(series)).tolist()
+    if len(set(gaps)) > 1 and reading.intervals is None:
+        doubts.append(
+            f"The numbers in the names {names[0]!r} to {names[-1]!r} have gaps, and the occasions "
+            f"were taken as evenly spaced. If they are times, give {argument('intervals', gaps)}; "
+            f"if not, {argument('intervals', [1] * len(gaps))}."
+        )
+    return np.argsort(np.argsort(series)), Timeline([names[i] for i in np.argsort(series)])
+
+
+def _by_periods(names: list[str], periods: Sequence[int], unit: str) -> Order | None:
+    if len(set(periods)) < len(periods):
+        return None
+    order = np.argsort(periods)
+    return np.argsort(order), from_periods(sorted(periods), [names[i] for i in order], unit)
+
+
+def _without_common_words(names: list[str]) -> list[str]:
+    """R puts an X before a name that begins with a digit, and people put words round a date."""
+    for affix in (r"^\D+", r"\D+$"):
+        found = {match[0] if match else "" for match in (re.search(affix, name) for name in names)}
+        if len(found) == 1 and not month_of(re.sub(r"[\W_]", "", found.pop())):
+            names = [re.sub(affix, "", name) for name in names]
+    return names
+
+
+def _as_they_stand(names: list[str]) -> str:
+    return (
+        f"The names {names[0]!r} to {names[-1]!r} are not in order, and the occasions were taken "
+        f"as they stand. A list in {argument('occasion_columns')} sets their order."
+    )

@@ -1,0 +1,119 @@
+"""A column for each occasion, or for each tag at each occasion."""
+
+from collections import Counter
+
+import numpy as np
+
+from jstl.data.layouts.column_names import ordered
+from jstl.data.layouts.found import Seen
+from jstl.data.layouts.strings import from_bits
+from jstl.data.options import Reading
+from jstl.data.plan import Plan
+from jstl.data.roles.leftovers import may_be_occasions
+from jstl.data.roles.occasion_columns import choice_of
+from jstl.data.table import Table
+from jstl.data.tagsets import AS_COUNT, AS_ONE_SIGN, AS_PAIR, AS_SIGNS, Sightings
+from jstl.data.timeline import Timeline
+from jstl.data.vocabulary import BLANKS
+from jstl.wording import argument
+
+
+def from_columns(plan: Plan, reading: Reading) -> Seen:
+    table, columns = plan.table, plan.columns("occasion")
+    found: Counter[str] = Counter()
+    for column in columns:
+        found.update(table.columns[column])
+    meaning = _coding(table, found, reading)
+    blanks = dict.fromkeys(BLANKS, 0) if reading.blank_is_missed else {}
+    sightings = np.stack([_column(table, i, blanks | meaning) for i in columns], axis=1)
+    _refuse_a_missing_occasion(plan, sightings, reading)
+
+    if meaning is AS_COUNT and "2" not in found:
+        dated = ordered(table, columns, reading, quietly=True)[1].unit
+        seen = from_bits(table, (sightings > 0).astype(np.int8), reading, _tags(plan, dated))
+    else:
+        signs = meaning in (AS_SIGNS, AS_ONE_SIGN)
+        seen = Seen(sightings, 1 if meaning is AS_ONE_SIGN else 2, shows_bare=signs)
+    each = len(columns) // seen.sightings.shape[1]
+    occasion, timeline = ordered(table, columns[::each], reading)
+    merged = np.zeros((len(sightings), len(timeline.names)), np.int8)
+    for column, place in enumerate(occasion):
+        merged[:, place] |= seen.sightings[:, column]
+    _warn_if_unsampled(plan, merged, timeline, np.repeat(occasion, each), reading)
+    return seen._replace(sightings=merged, timeline=timeline)
+
+
+def _tags(plan: Plan, unit_of_time: str) -> int | None:
+    """The columns for each occasion, if their names show it. Two tags would share a date."""
+    return 2 if plan.paired else 1 if unit_of_time else None
+
+
+def _coding(table: Table, found: Counter[str], reading: Reading) -> dict[str, int]:
+    if any(found[cell] for cell in AS_SIGNS if cell != "0" and "+" in cell):
+        return AS_SIGNS
+    if found["+"]:
+        return AS_ONE_SIGN
+    # One slip of the finger must not turn single marks into pairs.
+    if 10 * sum(found[cell] for cell in ("00", "01", "10", "11")) > found["1"]:
+        return AS_PAIR
+    if found["2"] and reading.tags != 2 and not table.sheet.all_occasions:
+        no_zero = "" if found["0"] else " No cell holds 0, so it probably means not seen."
+        raise table.refusal(
+            "some occasions hold a 2. It may be a state, a count of sightings, a loss on capture "
+            f'or "not seen": for those, recode the cells as 1 for caught and 0 for not.{no_zero} '
+            f"Only if it is the number of tags seen, give {argument('tags', 2)}. If some of those "
+            f"columns are no occasions, give {argument('occasion_columns')}"
+        )
+    return AS_COUNT
+
+
+def _column(table: Table, column: int, meaning: dict[str, int]) -> Sightings:
+    cells = table.columns[column]
+    for cell in dict.fromkeys(cells):
+        if cell not in meaning:
+            remedy = "An occasion that was missed cannot be used"
+            if cell in BLANKS:
+                remedy += f"; if a blank means not caught, give {argument('blank_is_missed', True)}"
+            raise table.fault(
+                cells.index(cell),
+                f"column {table.title(column)} holds {repr(cell[:40]) if cell else 'nothing'}, not "
+                f"the tags seen. {remedy}",
+            )
+    return np.array([meaning[cell] for cell in cells], np.int8)
+
+
+def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Reading) -> None:
+    """Animals that seem never to be caught, and all have a 1 in a column that was left out."""
+    table, never = plan.table, np.flatnonzero(~sightings.any(axis=1))
+    if not len(never) or reading.occasion_columns is not None:
+        return
+    for column in may_be_occasions(plan, plan.columns("covariate")):
+        if all(table.columns[column][row] not in {"0", "00", *BLANKS} for row in never.tolist()):
+            choice = choice_of(table, sorted([*plan.columns("occasion"), column]))
+            raise table.fault(
+                never[0],
+                f"this animal was caught only at {table.title(column)}, if that is an occasion. "
+                f"If it is, give {choice}; if not, {choice_of(table, plan.columns('occasion'))}",
+            )
+
+
+def _warn_if_unsampled(
+    plan: Plan, sightings: Sightings, timeline: Timeline, occasion: np.ndarray, reading: Reading
+) -> None:
+    """`occasion` gives each column's."""
+    table, sampled = plan.table, np.array(sightings.any(axis=0))
+    if sampled.all() or sampled.sum() < 2 or reading.occasion_columns is not None:
+        return
+    columns = np.array(plan.columns("occasion"))
+    empty, rest = columns[~sampled[occasion]].tolist(), columns[sampled[occasion]]
+    advice = choice_of(table, rest[np.argsort(occasion[sampled[occasion]], kind="stable")].tolist())
+    lengths = reading.intervals or timeline.intervals or [1] * (len(sampled) - 1)
+    if len(lengths) != len(sampled) - 1:
+        return  # that is refused later
+    gaps = np.diff(np.cumsum([0, *lengths])[sampled])
+    if len(set(gaps)) > 1 and (reading.intervals or not timeline.unit):
+        advice += f" and {argument('intervals', [float(f'{gap:g}') for gap in gaps])}"
+    table.warn(
+        f"No animal was caught at {table.titles(empty)}. If there was no sampling then, give "
+        f"{advice}."
+    )

@@ -1,0 +1,166 @@
+"""A column of whole histories: in digits, or in signs as the R package marked has them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.data.layouts.found import Seen
+from jstl.data.options import Reading
+from jstl.data.table import Table
+from jstl.data.tagsets import AS_ONE_SIGN, AS_SIGNS, comes_back, from_tagsets, looks_live_dead
+from jstl.data.vocabulary import SIGN_HISTORY
+from jstl.model.tags import FIRST_TAG, SECOND_TAG
+from jstl.wording import argument
+
+
+def from_strings(table: Table, column: int, reading: Reading) -> Seen:
+    """Spaces or commas may stand between the occasions."""
+    cells = table.columns[column]
+    distinct = list(dict.fromkeys(cells))
+    place = {cell: i for i, cell in enumerate(distinct)}
+    rows = [place[cell] for cell in cells]
+    if any(map(SIGN_HISTORY.fullmatch, distinct)):
+        seen = _from_signs(table, cells, distinct)
+        return seen._replace(sightings=seen.sightings[rows])
+
+    for cell in distinct:
+        if not re.fullmatch(r"[01][01 ,]*", cell) or cell in table.sheet.long_numbers:
+            raise table.fault(cells.index(cell), _not_a_history(cell))
+    parts = [re.split("[ ,]+", cell) for cell in distinct]
+    widths = {len(part) for cell in parts for part in cell}
+    spaced = widths in ({1}, {2}) and min(map(len, parts)) > 1
+    width = _common_width(table, cells, reading)
+    text = "".join("".join(cell).zfill(width) for cell in parts).encode()
+    bits = (np.frombuffer(text, np.int8) - ord("0")).reshape(-1, width)[rows]
+    return from_bits(table, bits, reading, widths.pop() if spaced else None)
+
+
+def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int | None) -> Seen:
+    """`tags` is the digits for each occasion, if the table shows it."""
+    tags = reading.tags or tags or _digits_per_occasion(table, bits, reading)
+    if bits.shape[1] % tags:
+        raise table.refusal(
+            f"histories of {bits.shape[1]} digits cannot have two for each occasion: use "
+            f"{argument('tags', 1)}"
+        )
+    return Seen(_paired(bits) if tags == 2 else from_tagsets(bits * FIRST_TAG), tags)
+
+
+def _from_signs(table: Table, cells: Sequence[str], distinct: list[str]) -> Seen:
+    parts = [re.split("[ ,]+", cell.lower()) for cell in distinct]
+    tags = 2 if any(len(part) == 2 for cell in parts for part in cell) else 1
+    meaning = AS_SIGNS if tags == 2 else AS_ONE_SIGN
+    ((usual, _),) = Counter(map(len, parts)).most_common(1)
+    for cell, own in zip(distinct, parts, strict=True):
+        odd = [part for part in own if part not in meaning]
+        if odd or len(own) != usual:
+            cause = f"has {len(own)} occasions and others have {usual}"
+            if odd:
+                cause = f"holds {odd[0]!r}, not 0 or one of +, - and u for each of {tags} tag(s)"
+            raise table.fault(cells.index(cell), f"{cell[:60]!r} {cause}")
+    codes = np.array([[meaning[part] for part in own] for own in parts], np.int8)
+    return Seen(codes, tags, shows_bare=True)
+
+
+def _paired(bits: NDArray[np.int8]) -> NDArray[np.int8]:
+    return from_tagsets(bits[:, ::2] * FIRST_TAG + bits[:, 1::2] * SECOND_TAG)
+
+
+def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading) -> int:
+    sheet, width = table.sheet, bits.shape[1]
+    if width % 2 or width < 4:
+        return 1
+    if reading.occasions:
+        return 2 if 2 * reading.occasions == width else 1
+    if reading.intervals:
+        return 2 if 2 * (len(reading.intervals) + 1) == width else 1
+    if sheet.all_occasions:
+        table.note(
+            f"Read each column as an occasion: {argument('tags', 2)} would read them in pairs."
+        )
+        return 1
+    for tags in (1, 2):
+        if sheet.stated.get("tags") == tags or sheet.stated.get("occasions") == width // tags:
+            table.note(
+                f"A comment gives {tags} digit(s) an occasion: {argument('tags')} overrules it."
+            )
+            return tags
+    # Any history reads as single marks, but single marks read as pairs give tags that come back.
+    sample = bits[:: 1 + len(bits) // 20_000]
+    pairs = np.unique(_paired(sample), axis=0)
+    recaught = pairs[(pairs > 0).sum(axis=1) > 1]
+    absurd = int(comes_back(recaught).sum())
+    if absurd < max(5, 0.3 * len(recaught)) or looks_live_dead(pairs):
+        raise table.refusal(
+            f"histories of {width} digits could be {width} occasions of single marks "
+            f"({argument('tags', 1)}) or {width // 2} occasions with a digit for each tag "
+            f"({argument('tags', 2)}): say which"
+        )
+    # But so do tags that are replaced. Their digits then change far less within pairs than between.
+    changes = np.mean(sample[:, 1:] != sample[:, :-1], axis=0)
+    if changes[::2].mean() < 0.75 * changes[1::2].mean():
+        table.warn(
+            "Read one digit an occasion, though the digits go in pairs. Give "
+            f"{argument('tags', 1)} if that is right. If they are two tags that were "
+            "replaced when lost, give "
+            f"{argument('tags', 2)} and {argument('impossible', 'retag')}."
+        )
+    else:
+        table.note(
+            f"Read one digit an occasion, since as pairs {absurd} of {len(recaught)} recapture "
+            f"patterns would be impossible: {argument('tags')} settles it."
+        )
+    return 1
+
+
+def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
+    lengths: Counter[int] = Counter()
+    for cell, number in Counter(cells).items():
+        lengths[_digits(cell)] += number
+    longest, k = max(lengths), reading.occasions
+    eaten = all(cell[0] == "1" or cell == "0" for cell in set(cells))
+    if eaten and k:
+        width = k * (reading.tags or (1 if longest <= k else 2))
+        if longest <= width:
+            short = len(cells) - lengths[width]
+            if short:
+                table.note(f"Put back the leading zeros of {short:,} histories.")
+            return width
+    if len(lengths) == 1:
+        return longest
+    usual = longest if eaten else lengths.most_common(1)[0][0]
+    row = next(i for i, cell in enumerate(cells) if _digits(cell) != usual)
+    remedy = ""
+    if eaten:
+        remedy = (
+            "; a spreadsheet may have eaten leading zeros. If so, the number of occasions in "
+            f"{argument('occasions')} puts them back"
+        )
+    raise table.fault(
+        row, f"{cells[row][:60]} has {_digits(cells[row])} digits and others have {usual}{remedy}"
+    )
+
+
+def _digits(cell: str) -> int:
+    return cell.count("0") + cell.count("1")
+
+
+def _not_a_history(cell: str) -> str:
+    shown = repr(cell[:60])
+    if not cell:
+        return "the history is missing"
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+|[01]+|1\d{15,}", cell):
+        return (
+            f"a spreadsheet has turned a history into the number {cell}, and digits may be lost: "
+            "format the column as text, and enter the histories again"
+        )
+    if re.fullmatch(r"[01., ]+", cell):
+        return f"{shown} has dots for missed occasions, which this model cannot use"
+    odd = re.sub("[01 ,]", "", cell)[:1]
+    return (
+        f"{shown} is not a history: it holds {odd!r}, and only 0 and 1 can be used. Multi-state "
+        "histories cannot be used, nor recoveries or totals; a loss on capture is a negative count"
+    )

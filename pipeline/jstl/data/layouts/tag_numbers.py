@@ -1,0 +1,221 @@
+"""Tag numbers in two columns: linking rows into animals, and each tag's life on its animal."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.data import cells
+from jstl.data.layouts.when import When
+from jstl.data.layouts.who import NOBODY, refuse_rounded
+from jstl.data.plan import Plan
+from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
+from jstl.data.vocabulary import NO_TAG
+from jstl.model.tags import BOTH_TAGS, FIRST_TAG, SECOND_TAG
+from jstl.numerics.arrays import Index, Mask
+from jstl.wording import argument
+
+ABSENT, ILLEGIBLE = -1, -2
+
+_ILLEGIBLE = re.compile(r"(?i).#|[?*]|^#$|xxx|unread|illegible|unknown|^(u|yes|present)$")
+_SIDES = np.array([FIRST_TAG, SECOND_TAG], np.int8)
+
+
+class TagNumbers(NamedTuple):
+    number: Index  # (row, side): a place among the names, or ABSENT or ILLEGIBLE
+    names: list[str]
+
+    def only(self, rows: Index) -> "TagNumbers":
+        return TagNumbers(self.number[rows], self.names)
+
+
+def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
+    table, columns = plan.table, plan.columns("tag")
+    for column in columns:
+        refuse_rounded(table, column)
+    number, names = cells.identities([*table.columns[columns[0]], *table.columns[columns[1]]])
+    meaning = np.arange(len(names))
+    for i, name in enumerate(names):
+        if name == "(blank)" or name.casefold() in NO_TAG:
+            meaning[i] = ABSENT
+        elif name.casefold() in unknown or _ILLEGIBLE.search(name):
+            meaning[i] = ILLEGIBLE
+    number = meaning[number].reshape(2, -1).T
+    table.report(
+        "a tag number that cannot be read",
+        np.flatnonzero((number == ILLEGIBLE).any(axis=1)).tolist(),
+        lambda row: _both(plan, row),
+        "It counts as a tag that was there, and links no rows.",
+    )
+    return TagNumbers(number, names)
+
+
+def link(tags: TagNumbers, animal: Index, ids: list[str]) -> tuple[Index, list[str]]:
+    """Give the rows that have no id the animal that shares a number with them, or a new one."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    number, size = tags.number, len(tags.names)
+    legible = np.where(number[:, 0] >= 0, number[:, 0], number[:, 1])
+    rows = np.flatnonzero((animal == NOBODY) & (legible >= 0))
+    pairs = number[rows][(number[rows] >= 0).all(axis=1)]
+    graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
+    components, component = connected_components(graph, directed=False)
+
+    owner = np.full(components, NOBODY)
+    row, side = np.nonzero((animal != NOBODY)[:, None] & (number >= 0))
+    owner[component[number[row, side]]] = animal[row]
+    own = component[legible[rows]]
+    new, first = np.unique(own[owner[own] == NOBODY], return_index=True)
+    names = [tags.names[i] for i in legible[rows][owner[own] == NOBODY][first]]
+    owner[new] = len(ids) + np.arange(len(new))
+    linked = animal.copy()
+    linked[rows] = owner[own]
+    return linked, ids + names
+
+
+def tag_histories(
+    plan: Plan, tags: TagNumbers, animal: Index, when: When, permanent: Mask
+) -> tuple[Sightings, TagSets]:
+    """What each animal came with at each capture, and what was put on it then.
+
+    A tag is on its animal from its first sighting to its last, whatever the rows between say.
+    """
+    table, k = plan.table, len(when.timeline.names)
+    caught = np.zeros((animal.max() + 1, k), bool)
+    caught[animal, when.occasion] = True
+    row, side = np.nonzero(tags.number != ABSENT)
+    if not len(row):
+        raise table.refusal(f"columns {table.titles(plan.columns('tag'))} hold no tag")
+    side, tag = _tags_of(plan, tags, animal, when, row, side)
+    _, one_row = np.unique(tag, return_index=True)
+    owner, bit = animal[row[one_row]], _SIDES[side[one_row]]
+    first, last = _spans(tag, when.occasion[row])
+    _report_clashes(plan, row, tag, owner * 2 + side[one_row], when)
+
+    # An animal with no permanent mark was tagged from the start, though its first rows are blank.
+    first_caught, first_tagged = caught.argmax(axis=1), np.full(len(caught), k)
+    np.minimum.at(first_tagged, owner, first)
+    original = (first == first_tagged[owner]) & ~permanent[owner]
+    first = np.where(original, first_caught[owner], first)
+    later = first > first_caught[owner]
+
+    arrived, added, recorded = np.zeros((3, *caught.shape), np.int8)
+    np.bitwise_or.at(added, (owner[later], first[later]), bit[later])
+    np.bitwise_or.at(recorded, (animal[row], when.occasion[row]), _SIDES[side])
+    for j in range(k):
+        on = (first + later <= j) & (j <= last)
+        np.bitwise_or.at(arrived[:, j], owner[on], bit[on])
+    arrived *= caught
+
+    def rows_where(cell: Mask) -> list[int]:
+        return np.flatnonzero(cell[animal, when.occasion]).tolist()
+
+    table.report(
+        "a tag that is not recorded, and is seen later",
+        rows_where(arrived & ~recorded > 0),
+        lambda row: _both(plan, row),
+        "It counts as having been there.",
+    )
+    unexplained = caught & (arrived == 0) & ~permanent[:, None]
+    table.report(
+        "an animal known by its id alone",
+        rows_where(unexplained),
+        lambda row: _both(plan, row),
+        "Its tags count as not looked for, and at a first capture as one. If the id is a permanent "
+        f"mark and the animal had no tag, give {argument('permanent_column', 'all')}.",
+    )
+    if later.any():
+        table.note(f"Took {later.sum():,} new number(s) on known animals for re-tagging.")
+    sightings = CAUGHT * caught + arrived + UNREAD * BOTH_TAGS * unexplained
+    never_tagged = np.flatnonzero(unexplained[np.arange(len(caught)), first_caught])
+    sightings[never_tagged, first_caught[never_tagged]] = CAUGHT + FIRST_TAG
+    return sightings.astype(np.int8), added
+
+
+def _tags_of(
+    plan: Plan, tags: TagNumbers, animal: Index, when: When, row: Index, side: Index
+) -> tuple[Index, Index]:
+    """For each cell that shows a tag: the side that it is really on, and which tag it is."""
+    number, size = tags.number[row, side], len(tags.names) + 1
+    legible = number >= 0
+    owned = np.unique(animal[row[legible]] * size + number[legible]) % size
+    shared = legible & (np.bincount(owned, minlength=size)[number] > 1)
+    plan.table.report(
+        "a tag number that is on two animals",
+        np.unique(row[shared]).tolist(),
+        lambda row: _both(plan, row),
+        "The ids were believed, and the animals kept apart.",
+    )
+
+    # A number is on the side where it is most often seen. Some animals have the same on both.
+    _, which = np.unique(
+        animal[row] * size + np.where(legible, number, size - 1), return_inverse=True
+    )
+    twin = np.zeros(which.max() + 1, bool)
+    twin[which[tags.number[row, 0] == tags.number[row, 1]]] = True
+    earliest = np.empty(len(twin))
+    by_time = np.argsort(-when.time[row], kind="stable")
+    earliest[which[by_time]] = side[by_time]
+    usual = np.bincount(which, side - 0.5) + (earliest - 0.5) / 2 > 0
+    swapped = legible & ~twin[which] & (usual[which] != side)
+    plan.table.report(
+        "a tag number on the other side than in the animal's other rows",
+        np.unique(row[swapped]).tolist(),
+        lambda row: _both(plan, row),
+        "The two sides were swapped back.",
+    )
+    # Its partner in the row goes with it, unless that is known to be where it belongs.
+    settled = legible & (np.bincount(which)[which] > 1) & ~swapped
+    in_row = np.zeros(len(animal), np.int8)
+    np.add.at(in_row, row, swapped.astype(np.int8) - settled)
+    side = np.where(swapped | (~settled & (in_row[row] > 0)), 1 - side, side)
+
+    place = animal[row] * 2 + side
+    number = _nearest_legible(place, when.time[row], number)
+    return side, np.unique(place * size + number % size, return_inverse=True)[1]
+
+
+def _nearest_legible(place: Index, time: Index, number: Index) -> Index:
+    """An illegible number is taken for the last legible one in its place, or else the next."""
+    number, order = number.copy(), np.lexsort([time, place])
+    for cells_in_turn in (order, order[::-1]):
+        legible = np.where(number[cells_in_turn] >= 0, np.arange(len(order)), 0)
+        source = cells_in_turn[np.maximum.accumulate(legible)]
+        fill = (number[cells_in_turn] < 0) & (place[source] == place[cells_in_turn])
+        number[cells_in_turn[fill]] = number[source[fill]]
+    return np.maximum(number, -1)
+
+
+def _spans(tag: Index, time: Index) -> tuple[Index, Index]:
+    first, last = np.full(tag.max() + 1, time.max()), np.full(tag.max() + 1, time.min())
+    np.minimum.at(first, tag, time)
+    np.maximum.at(last, tag, time)
+    return first, last
+
+
+def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: When) -> None:
+    """Two numbers in one `place` (tag) at one time: a slip, or two animals that share a number."""
+    first, last = _spans(tag, when.time[row])
+    order = np.lexsort([first, place])
+    before, after = order[:-1], order[1:]
+    clash = (place[before] == place[after]) & (first[after] <= last[before])
+    rows = np.unique(row[np.isin(tag, [before[clash], after[clash]])]).tolist()
+    if not plan.columns("animal") and len(rows) > max(10, 0.2 * len(when.time)):
+        raise plan.table.fault(
+            rows[0],
+            f"the numbers {_both(plan, rows[0])} and many others go with several partners at once, "
+            f"so they cannot tell the animals apart: give {argument('animal_column')}",
+        )
+    plan.table.report(
+        "two numbers on one side at the same time",
+        rows,
+        lambda row: _both(plan, row),
+        "One may be a slip, or a number may be on two animals. They were kept as one animal.",
+    )
+
+
+def _both(plan: Plan, row: int) -> str:
+    table = plan.table
+    shown = [*plan.columns("animal"), *plan.columns("tag")]
+    return ", ".join(f"{table.name(i)} {table.columns[i][row] or 'blank'}" for i in shown)

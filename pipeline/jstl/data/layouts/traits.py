@@ -1,0 +1,50 @@
+"""Reading the columns that say yes or no of an animal."""
+
+import numpy as np
+
+from jstl.data import cells
+from jstl.data.options import Reading
+from jstl.data.plan import Part, Plan, Role
+from jstl.data.table import Table
+from jstl.data.vocabulary import plain
+from jstl.numerics.arrays import Mask
+from jstl.wording import argument
+
+
+def covariate_name(table: Table, column: int) -> str:
+    return table.heading(column) or f"column{column + 1}"
+
+
+def yes_or_no(plan: Plan, role: Role) -> Mask:
+    """(row), and no for all if no column has this role."""
+    column = plan.column(role)
+    if column is None:
+        return np.zeros(len(plan.table.lines), bool)
+    return cells.yes_no(plan.table, column)
+
+
+def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
+    """(row): lost on capture. In a study of tag loss, a column named lost may mean a tag."""
+    table, column = plan.table, plan.column("removed")
+    if column is not None and table.heading(column).upper() == "RC:":
+        return cells.counts(table, column) != 0
+    removed = yes_or_no(plan, "removed")
+    if column is None or not removed.any():
+        return removed
+    title, confirm = table.title(column), argument("removed_column", table.name(column))
+    if reading.removed_column or plain(table.heading(column)) != "lost":
+        table.note(f"Took column {title} for losses on capture.")
+    elif removed.sum() >= 5 and lost_a_tag[removed].all() and not lost_a_tag.all():
+        plan.parts[column] = Part("unused", "it marks just the animals that lost a tag")
+        table.warn(
+            f"Column {title} marks only animals that lost a tag, so it was not taken for losses "
+            f"on capture. {confirm} would take it so, and {argument('removed_column', 'none')} "
+            "confirms this."
+        )
+        return np.zeros_like(removed)
+    else:
+        table.warn(
+            f"Column {title} was taken for animals lost on capture, which {confirm} confirms. If "
+            f"it means that a tag was lost, give {argument('removed_column', 'none')}."
+        )
+    return removed

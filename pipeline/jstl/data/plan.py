@@ -1,0 +1,73 @@
+"""The plan for the columns: a role for each, and the evidence for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from jstl.data.table import Table
+from jstl.data.vocabulary import NAMES, plain
+from jstl.wording import argument
+
+Role = Literal[
+    "history", "occasion", "released", "count", "group flag",  # where a row is a history
+    "occasion number", "date", "tags seen", "tag", "caught",  # where it is a capture
+    "animal", "group", "removed", "permanent", "recycled", "row names", "covariate", "unused",
+]  # fmt: skip
+
+
+class Part(NamedTuple):
+    role: Role
+    evidence: str
+
+
+@dataclass
+class Plan:
+    """Columns of one role stand in the order in which they were given it."""
+
+    table: Table
+    parts: dict[int, Part] = field(default_factory=dict)
+    by_capture: bool = False  # a row is one capture, and not a whole history
+    paired: bool = False  # the occasion columns come in pairs, one for each tag
+
+    def give(self, role: Role, columns: Iterable[int], evidence: str) -> None:
+        for column in columns:
+            if column in self.parts:
+                raise self.table.refusal(
+                    f"column {self.table.title(column)} cannot be both the "
+                    f"{self.parts[column].role} ({self.parts[column].evidence}) and the {role} "
+                    f"({evidence})"
+                )
+            self.parts[column] = Part(role, evidence)
+
+    def columns(self, role: Role) -> list[int]:
+        return [column for column, part in self.parts.items() if part.role == role]
+
+    def column(self, role: Role) -> int | None:
+        return next(iter(self.columns(role)), None)
+
+    def cells(self, role: Role) -> Sequence[str]:
+        return self.table.columns[self.columns(role)[0]]
+
+    @property
+    def free(self) -> list[int]:
+        return [column for column in range(len(self.table.columns)) if column not in self.parts]
+
+    def suited(self, kind: str) -> list[int]:
+        """The free columns whose names suit this kind of role, the likeliest first."""
+        names = {column: plain(self.table.heading(column)) for column in self.free}
+        return [column for name in NAMES[kind] for column, own in names.items() if own == name]
+
+    def only_suited(self, kind: str, option: str) -> list[int]:
+        """Likewise, where a choice among several would change the answer."""
+        found = self.suited(kind)
+        if len(found) > 1:
+            raise self.table.refusal(
+                f"columns {' and '.join(map(self.table.title, found))} could each be the {kind}: "
+                f"name one with {argument(option)}"
+            )
+        return found
+
+
+BY_NAME = "by its name"

@@ -1,0 +1,1 @@
+"""Making the plan: which column is what, and why."""

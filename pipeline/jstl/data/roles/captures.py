@@ -1,0 +1,127 @@
+"""Whether a table has a row for each capture, and if so, which columns say who, when and what."""
+
+import re
+
+from jstl.data import cells
+from jstl.data.dates import is_date
+from jstl.data.options import Reading
+from jstl.data.plan import BY_NAME, Plan
+from jstl.data.roles.histories import holds_histories
+from jstl.data.vocabulary import MISSING, NO_TAG, TAG_WORDS, YES_NO, plain, side_of
+from jstl.wording import argument
+
+_SAMPLE, _LARGE_SAMPLE = 200, 20_000
+
+
+def is_by_capture(plan: Plan, reading: Reading) -> bool:
+    """A row for each animal can have an id and a year too, but then no id comes twice."""
+    if plan.columns("occasion number") or plan.columns("date") or plan.columns("tag"):
+        return True
+    if plan.columns("history") or plan.columns("occasion") or plan.suited("history"):
+        return False
+    if not plan.suited("occasion") and not _date_columns(plan):
+        return reading.animal_column is not None and not holds_histories(plan)
+    if not plan.columns("animal"):
+        return bool(_tag_columns(plan)) and not holds_histories(plan)
+    ids = plan.cells("animal")
+    return len(set(ids)) < len(ids) or not holds_histories(plan)
+
+
+def plan_captures(plan: Plan, reading: Reading) -> None:
+    table = plan.table
+    _plan_time(plan, reading)
+    if not plan.columns("tag"):
+        found = [] if plan.suited("tags") else _tag_columns(plan)
+        plan.give("tag", found, "by its name, with its partner")
+        if found:
+            table.note(
+                f"Took columns {table.titles(found)} for the tags ({argument('tag_columns')})."
+            )
+    if len(plan.columns("tag")) not in (0, 2):
+        raise table.refusal(f"{argument('tag_columns')} needs two columns, the left and the right")
+    if not plan.columns("animal") and not plan.columns("tag"):
+        raise table.refusal(
+            f"no column says which animal was caught: give {argument('animal_column')}, or "
+            f"{argument('tag_columns')} if only its tag numbers do"
+        )
+    if not plan.columns("tag"):
+        plan.give("tags seen", plan.suited("tags")[:1], BY_NAME)
+    plan.give("caught", plan.suited("caught")[:1], BY_NAME)
+    count = plan.columns("count") or plan.suited("count")
+    if count and reading.count_columns != 0:
+        raise table.refusal(
+            f"a table of captures cannot have counts of animals. If column {table.title(count[0])} "
+            f"holds the tags seen, name it tags; else give {argument('count_columns', 0)}"
+        )
+
+
+def _plan_time(plan: Plan, reading: Reading) -> None:
+    table = plan.table
+    if plan.columns("occasion number") and plan.columns("date"):
+        raise table.refusal(
+            f"give {argument('occasion_column')} or {argument('date_column')}, not both"
+        )
+    if not plan.columns("occasion number") and not plan.columns("date"):
+        dates = _date_columns(plan)
+        clock_times = all(":" in table.columns[i][0] for i in plan.suited("occasion"))
+        if dates and (reading.per or clock_times):
+            if len(dates) > 1:
+                raise table.refusal(
+                    f"columns {table.titles(dates)} could each be the date of capture: name one "
+                    f"with {argument('date_column')}"
+                )
+            plan.give("date", dates, BY_NAME)
+        else:
+            plan.give("occasion number", plan.only_suited("occasion", "occasion_column"), BY_NAME)
+    column = plan.column("occasion number")
+    if column is not None and any(map(is_date, table.columns[column][:_SAMPLE])):
+        evidence = plan.parts.pop(column).evidence
+        plan.give("date", [column], f"{evidence}, and it holds dates")
+    if not plan.columns("occasion number") and not plan.columns("date"):
+        raise table.refusal(
+            f"no column says when an animal was caught: give {argument('occasion_column')} or "
+            f"{argument('date_column')}"
+        )
+
+
+def _date_columns(plan: Plan) -> list[int]:
+    """Those named date, or else those with date in their names that may be of a capture."""
+    table = plan.table
+    return plan.suited("date") or [
+        i
+        for i in plan.free
+        if "date" in plain(table.heading(i))
+        and not re.search("birth|hatch|death|enter|entry|update", plain(table.heading(i)))
+        and any(map(is_date, table.columns[i][:_SAMPLE]))
+    ]
+
+
+def _tag_columns(plan: Plan) -> list[int]:
+    """A left and a right, if their names speak of tags or their cells belong to single animals."""
+    table, sides = plan.table, (list[int](), list[int]())
+    for column in plan.free:
+        name = table.heading(column)
+        side = side_of(name)
+        if side is None:
+            continue
+        values = (
+            {cell.casefold() for cell in table.columns[column][:_LARGE_SAMPLE]} - NO_TAG - MISSING
+        )
+        named = TAG_WORDS.search(name.casefold()) or plain(name) in ("l", "r", "left", "right")
+        if named and (values <= {*YES_NO, "+", "u"} or names_animals(plan, column)):
+            sides[side].append(column)
+    return [*sides[0], *sides[1]] if len(sides[0]) == len(sides[1]) == 1 else []
+
+
+def names_animals(plan: Plan, column: int) -> bool:
+    """Whether nearly every value in a column belongs to one animal, as a tag's number does."""
+    values = plan.table.columns[column][:_LARGE_SAMPLE]
+    distinct = {value for value in set(values) if value.casefold() not in NO_TAG}
+    if not distinct or any("." in value and cells.is_number(value) for value in distinct):
+        return False
+    if not plan.columns("animal"):
+        return True
+    owned = {
+        pair for pair in zip(values, plan.cells("animal"), strict=False) if pair[0] in distinct
+    }
+    return len(owned) <= 1.25 * len(distinct)

@@ -1,0 +1,125 @@
+"""The columns that are left are covariates. Any that could be more than that gets a warning."""
+
+import re
+
+from jstl.data import cells
+from jstl.data.options import Reading
+from jstl.data.plan import Plan
+from jstl.data.roles.captures import names_animals
+from jstl.data.roles.occasion_columns import choice_of, could_be_occasion
+from jstl.data.roles.traits import is_steady
+from jstl.data.vocabulary import BLANKS, MISSING, TAG_WORDS, TRAITS, YES_NO, is_history, plain
+from jstl.wording import argument
+
+_COUNT_WORDS = re.compile(
+    r"^(n|no|num|nb|total)[\W_]|freq|count(?!r|y)|anzahl|effectif", re.IGNORECASE
+)
+_DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
+
+
+def plan_the_rest(plan: Plan, reading: Reading) -> None:
+    table, rest = plan.table, plan.free
+    if plan.by_capture:
+        _may_be_tags(plan, rest)
+    else:
+        _may_be_histories(plan, rest, reading)
+        _may_be_counts(plan, rest, reading)
+    _may_be_marks(plan, rest, reading)
+    for column in rest:
+        if MISSING.issuperset(cell.casefold() for cell in set(table.columns[column])):
+            plan.give("unused", [column], "it is empty")
+        elif is_steady(plan, column):
+            plan.give("covariate", [column], "it has no other role")
+        else:
+            plan.give("unused", [column], "it changes between an animal's captures")
+    if plan.columns("covariate"):
+        table.note(f"Kept column(s) {table.titles(plan.columns('covariate'))} as covariates.")
+    if plan.columns("unused"):
+        table.note(f"Did not use column(s) {table.titles(plan.columns('unused'))}.")
+
+
+def may_be_occasions(plan: Plan, columns: list[int]) -> list[int]:
+    table = plan.table
+    return [
+        i
+        for i in columns
+        if could_be_occasion(table, i) and not BLANKS.issuperset(table.columns[i])
+    ]
+
+
+def _may_be_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
+    table, occasions = plan.table, plan.columns("occasion")
+    if occasions and reading.occasion_columns is None and (table.header or not reading.occasions):
+        for column in may_be_occasions(plan, rest):
+            table.warn(
+                f"Column {table.title(column)} looks like an occasion, and was not taken for one. "
+                f"If it is one, give {choice_of(table, sorted([*occasions, column]))}; if not, "
+                f"{choice_of(table, occasions)}."
+            )
+    if plan.columns("history") and reading.history_column is None:
+        for column in rest:
+            if all(is_history(cell) and len(cell) > 2 for cell in set(table.columns[column])):
+                table.warn(
+                    f"Column {table.title(column)} holds histories too, and was not used. "
+                    f"{argument('history_column')} chooses one. If they are two tags' histories, "
+                    "merge them into one with a digit for each tag."
+                )
+
+
+def _may_be_counts(plan: Plan, rest: list[int], reading: Reading) -> None:
+    table = plan.table
+    for column in rest if reading.count_columns is None and not plan.columns("count") else []:
+        values = set(table.columns[column])
+        signed_ones = "-1" in values and len(values) <= 4 and "0" not in values
+        if cells.is_whole(list(values)) and (
+            signed_ones or _COUNT_WORDS.search(table.heading(column))
+        ):
+            table.warn(
+                f"Column {table.title(column)} may be a count of animals, and each row was taken "
+                f"for one animal. Give {argument('count_columns', [table.name(column)])} if it is, "
+                f"or {argument('count_columns', 0)} if not."
+            )
+
+
+def _may_be_tags(plan: Plan, rest: list[int]) -> None:
+    table = plan.table
+    if plan.columns("tag") or plan.columns("tags seen"):
+        return
+    filled = [i for i in rest if any(table.columns[i]) and plain(table.heading(i)) not in TRAITS]
+    named = [i for i in filled if TAG_WORDS.search(table.heading(i).casefold())]
+    animals = len(set(plan.cells("animal")))
+    numbers = [
+        i
+        for i in filled
+        if 0.3 * animals < len(set(table.columns[i])) < 0.9 * len(table.lines)
+        and names_animals(plan, i)
+    ]
+    suspects = sorted({*named, *(numbers if len(numbers) > 1 else [])})
+    if suspects:
+        pair = [table.name(i) for i in suspects] if len(suspects) == 2 else ["LEFT", "RIGHT"]
+        table.warn(
+            f"Column(s) {table.titles(suspects)} may hold tags, and yet the animals were read as "
+            f"having single marks that are never lost. {argument('tag_columns', pair)} reads two "
+            "columns of tags, and a column named tags is read as the number seen."
+        )
+
+
+def _may_be_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
+    table = plan.table
+    for column in rest:
+        values = {cell.casefold() for cell in set(table.columns[column])}
+        if not values <= YES_NO.keys() or not any(YES_NO[value] for value in values):
+            continue
+        name, title = plain(table.heading(column)), table.title(column)
+        if _DEATH_WORDS.search(name) and not plan.columns("removed") and not reading.removed_column:
+            table.warn(
+                f"Column {title} may mark losses on capture, and was not used. Give "
+                f"{argument('removed_column', table.name(column))} if it does, or "
+                f"{argument('removed_column', 'none')} if not."
+            )
+        if re.search("recycl|scar", name) and reading.recycled_column is None:
+            table.warn(
+                f"Column {title} may mark animals that were tagged before, and was not used. Give "
+                f"{argument('recycled_column', table.name(column))} if it does, or "
+                f"{argument('recycled_column', 'none')} if not."
+            )

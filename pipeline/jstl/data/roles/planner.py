@@ -1,0 +1,55 @@
+"""Giving every column a role: first those that the user has named, then those that show theirs."""
+
+from jstl.data.options import Reading
+from jstl.data.plan import BY_NAME, Plan, Role
+from jstl.data.roles import captures, counts, histories, leftovers, traits
+from jstl.data.table import Table
+from jstl.wording import argument
+
+_OPTIONS: dict[str, Role] = {
+    "history_column": "history",
+    "occasion_columns": "occasion",
+    "count_columns": "count",
+    "group_column": "group",
+    "animal_column": "animal",
+    "occasion_column": "occasion number",
+    "date_column": "date",
+    "tag_columns": "tag",
+    "removed_column": "removed",
+    "permanent_column": "permanent",
+    "released_column": "released",
+    "recycled_column": "recycled",
+}
+
+
+def make_plan(table: Table, reading: Reading) -> Plan:
+    plan = Plan(table)
+    _as_told(plan, reading)
+    if table.header and not table.header[0] and 0 in plan.free:
+        plan.give("row names", [0], "it has no name, as in R")
+    if not plan.columns("animal"):
+        plan.give("animal", plan.suited("animal")[:1], BY_NAME)
+
+    plan.by_capture = captures.is_by_capture(plan, reading)
+    if plan.by_capture:
+        captures.plan_captures(plan, reading)
+    else:
+        histories.plan_histories(plan, reading)
+    traits.plan_marks(plan, reading)
+    if not plan.by_capture:
+        counts.plan_counts(plan, reading)
+    traits.plan_groups(plan)
+    leftovers.plan_the_rest(plan, reading)
+    return plan
+
+
+def _as_told(plan: Plan, reading: Reading) -> None:
+    table = plan.table
+    for option, role in _OPTIONS.items():
+        told = getattr(reading, option)
+        no_column = told == "none" or (option, told) == ("permanent_column", "all")
+        if isinstance(told, str | tuple) and not no_column:
+            columns = [table.named(told)] if isinstance(told, str) else table.all_named(told)
+            if role == "animal":  # a site may be the group, and part of an animal's name too
+                columns = [column for column in columns if column != plan.column("group")]
+            plan.give(role, columns, f"by {argument(option)}")

@@ -1,0 +1,68 @@
+"""Which columns say something of each animal: its group, its marks, and whether it was removed."""
+
+from collections.abc import Sequence
+
+from jstl.data import cells
+from jstl.data.options import Reading
+from jstl.data.plan import BY_NAME, Plan
+from jstl.data.vocabulary import MISSING, SIGN_HISTORY, plain
+from jstl.wording import argument
+
+_MOST_LABELS = 50
+
+
+def plan_marks(plan: Plan, reading: Reading) -> None:
+    table = plan.table
+    if reading.removed_column is None:
+        censored = [i for i in plan.free if table.heading(i).upper() == "RC:"]  # U-CARE's
+        plan.give("removed", (censored or plan.suited("removed"))[:1], BY_NAME)
+    if reading.recycled_column is None and table.sheet.stated.get("scars"):
+        plan.give("recycled", plan.suited("recycled"), BY_NAME)
+    if reading.permanent_column is None and _shows_bare_animals(plan):
+        plan.give("permanent", plan.suited("permanent")[:1], BY_NAME)
+
+
+def plan_groups(plan: Plan) -> None:
+    """Groups are pooled unless they are asked for, so a guess does no harm."""
+    table = plan.table
+    if plan.columns("group") or plan.columns("group flag") or len(plan.columns("count")) > 1:
+        return
+    if plan.suited("group"):
+        plan.give("group", plan.suited("group")[:1], BY_NAME)
+        return
+    steady = [i for i in plan.free if is_steady(plan, i)]
+    likely = [i for i in steady if plain(table.heading(i)) == "sex"]
+    evidence = BY_NAME if likely else "it alone holds a few words"
+    likely = likely or [i for i in steady if _holds_a_few_words(table.columns[i])]
+    if len(likely) == 1:
+        plan.give("group", likely, evidence)
+        table.note(f"Took column {table.title(likely[0])} for groups ({argument('group_column')}).")
+
+
+def is_steady(plan: Plan, column: int) -> bool:
+    """Whether each animal has one value there, but for cells that are left blank."""
+    if not plan.by_capture:
+        return True
+    values = plan.table.columns[column]
+    owners = [plan.table.columns[i] for i in plan.columns("animal") or plan.columns("tag")]
+    pairs = {
+        (value.casefold(), *owner)
+        for value, *owner in set(zip(values, *owners, strict=True))
+        if value.casefold() not in MISSING
+    }
+    return len(pairs) == len({pair[1:] for pair in pairs})
+
+
+def _shows_bare_animals(plan: Plan) -> bool:
+    """Digits cannot show an animal that was caught with no tag."""
+    table = plan.table
+    if plan.by_capture:
+        return bool(plan.columns("tag") or plan.columns("tags seen"))
+    if plan.columns("history"):
+        return any(map(SIGN_HISTORY.fullmatch, set(plan.cells("history"))))
+    return any("+" in cell for i in plan.columns("occasion") for cell in set(table.columns[i]))
+
+
+def _holds_a_few_words(column: Sequence[str]) -> bool:
+    values = set(column) - {"", "NA"}
+    return 1 < len(values) < _MOST_LABELS and not any(map(cells.is_number, values))

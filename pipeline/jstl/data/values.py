@@ -1,0 +1,38 @@
+"""From rows of numbers, text and dates, as a workbook or a DataFrame holds them, to cells."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from jstl.checks import builtin
+from jstl.data.delimited import bare
+from jstl.data.table import Sheet
+
+MOST_EXACT = 1e15  # a spreadsheet keeps 15 digits of a number, and a double little more
+
+
+def sheet_of(name: str, header: Sequence[Any] | None, rows: Iterable[Sequence[Any]]) -> Sheet:
+    """Rows count from 1, under the header."""
+    sheet = Sheet(name, [], [], unit="row", has_header=header is not None)
+    for row in rows if header is None else chain([header], rows):
+        sheet.rows.append([text_of(value, sheet) for value in row])
+    first = 1 if header is None else 0
+    sheet.lines = list(range(first, first + len(sheet.rows)))
+    return sheet
+
+
+def text_of(value: object, sheet: Sheet) -> str:
+    if isinstance(value, np.generic):
+        value = builtin(value)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        if abs(value) >= MOST_EXACT:
+            sheet.long_numbers.add(str(int(value)))
+        value = int(value)
+    text = str(int(value) if isinstance(value, bool) else value)
+    return sys.intern(bare(text.replace("\u00a0", " ")))

@@ -1,0 +1,64 @@
+"""What the names and the cells in people's tables usually mean."""
+
+import re
+
+from jstl.data.tagsets import AS_COUNT, AS_PAIR, AS_SIGNS
+
+# For each role, the names that suit it, the likeliest first.
+NAMES = {
+    role: names.split()
+    for role, names in {
+        "history": "ch history histories capturehistory taghistory encounterhistory eh sightings",
+        "count": "freq frequency count counts n number animals",
+        "group": "group groups grp",
+        "removed": "removed lost lostoncapture lossoncapture",
+        "animal": "animal id animalid individual individualid ind",
+        "occasion": "occasion occ session year time sample",
+        "date": "date capturedate datetime timestamp datum fecha",
+        "tags": "tags tagsseen ntags tagcount tagcounts numberoftags",
+        "caught": "caught captured seen detected observed",
+        "released": "released",
+        "permanent": "perm permanent permanentmark",
+        "recycled": "recycled",
+    }.items()
+}
+ROLE_NAMES = frozenset(name for names in NAMES.values() for name in names)
+TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
+TRAITS |= {"treated", "treatment", "control"}
+PLACES = re.compile(r"site|colony|loc|plot|area|grid|station|island|pond|beach|lake|river|region")
+TAG_WORDS = re.compile(r"tag|flipper|band|(?<![a-z])ring|transponder")
+
+MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."])
+NO_TAG = MISSING - {"?"} | {"0", "--", "none", "no", "lost", "missing", "absent", "no tag", "scar"}
+NO_NAME = MISSING | {
+    *("none", "unmarked", "untagged", "unbanded", "unringed", "unknown", "unk", "unread"),
+    *("unidentified", "no tag", "notag", "no id", "noid", "not marked", "not tagged", "missing"),
+    *("lost", "??", "???", "--"),
+}
+YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
+YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
+
+OCCASION_CELLS = frozenset([*AS_PAIR, *AS_COUNT, *AS_SIGNS, "+"])
+BLANKS = frozenset(["", "NA", "nan", "-"])
+# Dots count too, so that they are refused by name and not passed over.
+DIGIT_HISTORY = re.compile(r"[01.]{2,}|[01.]{1,2}([ ,]+[01.]{1,2})+")
+SIGN_HISTORY = re.compile(r"(?=.*[-+])([-+u]{1,2}|0)([ ,]+([-+u]{1,2}|0))+")
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def is_history(cell: str) -> bool:
+    return bool(DIGIT_HISTORY.fullmatch(cell) or SIGN_HISTORY.fullmatch(cell))
+
+
+def side_of(name: str) -> int | None:
+    """0 if a name speaks of the left or the first tag, and 1 of the right or the second."""
+    words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    if words & {"l", "left", "lf", "ltag", "lefttag", "tagl", "tagleft"}:
+        return 0
+    if words & {"r", "right", "rf", "rtag", "righttag", "tagr", "tagright"}:
+        return 1
+    numbered = re.search(r"(?i)(?:tag|band|ring|flipper)[\W_]*([12ab])(?![\da-z])", name)
+    return int(numbered[1] in "2bB") if numbered else None

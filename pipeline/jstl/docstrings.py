@@ -1,0 +1,74 @@
+"""The parts of docstrings that several public functions share."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = {
+    "data": """\
+data : path, Histories, DataFrame, list or array
+    A file of tag histories or captures; what `read` gives; a pandas or polars DataFrame laid out
+    as a file would be; a list of histories such as "11 00 01"; or an array with a row for each
+    animal and a column for each occasion, which holds the number of tags seen.""",
+    "fitting": """\
+correct : bool
+    Also remove the recycling bias.
+group : str or int, optional
+    Fit this group alone.""",
+    "reading": """\
+tags : {1, 2}, optional
+    The digits for each occasion, where the data leave that open.
+occasions : int, optional
+    The number of occasions, where the data leave that open.
+intervals : sequence of float, optional
+    The times between occasions. Survival and retention are then per unit of time.
+history_column : str or int, optional
+    The column of histories. Any column is given by its name, or by its number from 1.
+occasion_columns : str or sequence, optional
+    A column for each occasion, in order, or a range such as "y1:y5".
+count_columns : int, str or sequence, optional
+    How many columns are counts of animals, or which. 0 means that each row is one animal.
+group_column : str or int, optional
+    The column of groups.
+animal_column : str, int or sequence, optional
+    The column of ids, or several that make an id together, such as ["site", "id"].
+occasion_column, date_column : str or int, optional
+    When it was caught, in a table with a row for each capture.
+per : {"year", "month", "week", "day"}, optional
+    The period by which dates become occasions. If they are few, each is one by default.
+season_start : str, optional
+    The month and day on which a year begins, such as "07-01".
+day_first, month_first : bool
+    How to read 03/04/2020, if no other date settles it.
+tag_columns : str or sequence, optional
+    The two columns that hold the left and the right tag's number.
+unknown_ids : str or sequence, optional
+    Placeholders that name no animal, such as "unmarked".
+removed_column : str or int, optional
+    The column that marks losses on capture, or "none".
+permanent_column : str or int, optional
+    The column that marks animals with a permanent mark, or "all".
+released_column : str or int, optional
+    The column of the tags that animals left with, if some were re-tagged.
+recycled_column : str or int, optional
+    The column that marks animals whose scars show that they were tagged before.
+blank_is_missed : bool
+    Whether a blank or NA at an occasion means not caught.
+impossible : {"refuse", "drop", "repair", "retag"}
+    What to do with a history in which a tag comes back.
+sheet : str, optional
+    The workbook's sheet, if not the first.
+encoding : str, optional
+    The file's code page, if it is not Unicode.""",
+}
+
+
+def with_shared_docs(function: Function) -> Function:
+    """Put each shared part where the docstring has its name in braces."""
+    docs = inspect.cleandoc(function.__doc__ or "")
+    for name, text in _SHARED.items():
+        docs = docs.replace(f"{{{name}}}", text)
+    function.__doc__ = docs
+    return function
