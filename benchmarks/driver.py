@@ -4,6 +4,7 @@ Each stand-in is a real Dask worker in a process of its own. It sleeps where it 
 """
 
 import os
+import pickle
 import time
 from pathlib import Path
 
@@ -15,7 +16,6 @@ from jstl_cluster import feed
 from jstl_cluster.local import local_workers
 from timing import table
 
-SECONDS = 30  # of work for each worker
 TARGET = 5000
 
 
@@ -25,7 +25,8 @@ def stand_in(task):
 
 def cost(pool, chunk, items_per_task):
     """The driver's CPU-seconds, and the workers' seconds, with so many chunks in a task."""
-    chunks = [chunk] * round(pool.threads * SECONDS / expected_seconds(chunk))
+    copies = pool.threads * max(items_per_task, 20)
+    chunks = [pickle.loads(pickle.dumps(chunk)) for _ in range(copies)]  # as distinct as real ones
     rule, feed.items_per_task = feed.items_per_task, lambda items, workers: items_per_task
     began = time.process_time()
     assert sum(1 for _ in feed.feed(pool, stand_in, chunks, len)) == len(chunks)
@@ -42,7 +43,7 @@ def main():
             pool.patience = None
             pool.tend()
             time.sleep(0.25)
-        sizes = [1, feed.items_per_task(10**6, workers), round(SECONDS / expected_seconds(chunk))]
+        sizes = [feed.items_per_task(10**6, pool_size) for pool_size in (1, workers, TARGET)]
         rows = []
         for size in sizes:
             driver, work = cost(pool, chunk, size)

@@ -8,7 +8,7 @@ import pandas as pd
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
-from jstl.inference.fitting import fit_model
+from jstl.inference.fitting import Settings, fit_model
 from jstl.model.rates import Model
 from timing import command, cpu_seconds, table
 
@@ -62,5 +62,5 @@ def main():
         rows.append([f"{size:,}", k, model, f"{cost.seconds:.1f}", f"{cost.largest_mb:.0f}"])
     table(["rows", "occasions", "rates", "seconds", "MB"], rows)
     data = read("100000-10.csv", Reading())
-    seconds = cpu_seconds(lambda: fit_model(data, Model(), correct=True), 9)
+    seconds = cpu_seconds(lambda: fit_model(data, Model(), Settings(correct=True)), 9)
     print(f"\n100,000 animals once read, counted and fitted: {seconds * 1e3:.0f} ms")

@@ -1,18 +1,16 @@
 """Our maximum against the reference's best of three starts, in every scenario of the paper."""
 
-from dataclasses import asdict
-
 import joblib
 import numpy as np
 
 import reference
 from jstl.model.maximum import fit_counts
 from jstl.study.config import load_study
-from support import counts_of
+from support import counts_of, original_factors
 
 
 def lead(number, scenario):
-    data = reference.simulate(number, **asdict(scenario))[number % 2]  # R and R' in turn
+    data = reference.simulate(number, **original_factors(scenario))[number % 2]  # R and R' in turn
     return (
         fit_counts([counts_of(data)]).loglik[0] - reference.fit_constant(data, reference.STARTS)[0]
     )

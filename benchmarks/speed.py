@@ -3,7 +3,6 @@
 import os
 import statistics
 import time
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from jstl.study.config import load_study
 from jstl.study.cube import Cube, write_chunk
 from jstl.study.permit import Permit
 from jstl.study.tasks import compute
+from support import original_factors
 from timing import cpu_seconds, fresh_run, table
 
 SAMPLE = 72  # scenarios for the reference, one replicate of each
@@ -27,7 +27,7 @@ def reference_seconds(study):
     """CPU-seconds for the whole study, and their SE: one start, R and R', and no SEs."""
 
     def replicate(scenario):
-        for data in reference.simulate(0, **asdict(scenario))[:2]:
+        for data in reference.simulate(0, **original_factors(scenario))[:2]:
             reference.fit_constant(data, ftol=2.2e-9)  # scipy's own tolerance
 
     # A few scenarios cost nearly everything, so sample evenly through them in order of cost.

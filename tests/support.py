@@ -63,6 +63,11 @@ def z_limit(comparisons, replicates=10**6):
     return stats.t.isf(0.001 / (2 * comparisons), replicates - 1)
 
 
+def original_factors(scenario):
+    """Those that the plain reference of the paper's model takes."""
+    return dict(list(vars(scenario).items())[:8])
+
+
 def counts_of(data):
     """The reference's histories as jstl's counts."""
     tags = np.array([[a + b for a, b in history] for history, _ in data], np.int8)

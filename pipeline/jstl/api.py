@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from jstl.checks import label, output_path, switch
+from jstl.data.histories import Histories
+from jstl.data.occasion_covariates import read_occasion_covariates
 from jstl.data.options import Reading
 from jstl.data.read import read as read_histories
 from jstl.data.write import write_histories
 from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
-from jstl.inference.fitting import fit_models
+from jstl.inference.fitting import Settings, fit_models
 from jstl.inference.models import Wording, checked_forms
-from jstl.model.rates import Form
+from jstl.model.rates import RATES, Form
 from jstl.views.fits import Comparison, ShownFit
 from jstl.views.histories import ShownHistories
+from jstl.wording import argument
 
 Column = str | int
 Columns = Column | Sequence[Column]
@@ -102,8 +105,13 @@ def fit(
     survival: str | float | None = None,
     capture: str | float | None = None,
     retention: str | float | None = None,
+    dependence: str | float | None = None,
     correct: bool = False,
     group: str | float | None = None,
+    cjs: bool = False,
+    entry: str | None = None,
+    occasion_covariates: Any = None,
+    at: Mapping[str, Any] | None = None,
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
@@ -134,9 +142,7 @@ def fit(
     Parameters
     ----------
     {data}
-    survival, capture, retention : {"constant", "occasion", "group", "both"} or float
-        How each rate varies, or a value to fix it at. They are constant by default, but with
-        single marks retention is 1.
+    {rates}
     {fitting}
     {reading}
 
@@ -146,10 +152,16 @@ def fit(
         It prints, and shows in a notebook, with what was read and its warnings. It has:
 
         parameters : pandas.DataFrame
-            The `name`, `group`, `occasion`, `estimate`, `se`, `lower`, `upper` and `note` of each
-            rate, the superpopulation, and abundance and entry by occasion.
+            The `name`, `group`, `occasion`, `estimate`, `se`, `lower`, `upper`, `note` and `at` of
+            each rate, the superpopulation, and abundance and entry by occasion.
         corrected : pandas.DataFrame or None
             The same, corrected for recycling, if that was asked for.
+        coefficients : pandas.DataFrame
+            The `rate`, `term`, `estimate`, `se` and `note` of each, on the link scale.
+        predict(rate, at)
+            A rate at given values of its variables, such as ``{"mass": [10, 20]}``.
+        sensitivity : dict or None
+            The corrected N at a dependence of 1.5, where the data cannot rule that out.
         covariance : pandas.DataFrame
             Of the estimated rates and the uncorrected superpopulation, on their own scales and
             labelled as they are printed. It is NaN for what has no SE.
@@ -159,7 +171,7 @@ def fit(
             The number of parameters in the AIC, and the number of histories.
         inflation : float
             N over the corrected N, less 1.
-        recycled : float
+        recycled, recycled_se : float
             The estimated number of histories that began on a recycled animal.
         read : dict
             What was read, with `notes` on all that was inferred or changed.
@@ -181,9 +193,8 @@ def fit(
     >>> list(result.covariance)
     ['survival', 'capture', 'retention', 'superpopulation']
     """
-    reading = Reading.among(locals())
-    forms = checked_forms({"survival": survival, "capture": capture, "retention": retention})
-    return read_and_fit(data, reading, [forms], correct, group)[0]
+    arguments = locals()
+    return read_and_fit(data, [shared_forms(arguments)], arguments)[0]
 
 
 @with_shared_docs
@@ -193,6 +204,10 @@ def compare(
     *,
     correct: bool = False,
     group: str | float | None = None,
+    cjs: bool = False,
+    entry: str | None = None,
+    occasion_covariates: Any = None,
+    at: Mapping[str, Any] | None = None,
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
@@ -226,7 +241,7 @@ def compare(
     ----------
     {data}
     models : sequence of dict
-        Each gives `survival`, `capture` or `retention` as `fit` takes them. ``{}`` is constant.
+        Each gives any of the rates, or `dependence`, as `fit` takes them. ``{}`` is constant.
     {fitting}
     {reading}
 
@@ -243,18 +258,35 @@ def compare(
     >>> best.model
     'survival=constant capture=constant retention=constant'
     """
-    reading = Reading.among(locals())
-    return read_and_fit(data, reading, _checked_models(models), correct, group)
+    return read_and_fit(data, _checked_models(models), locals())
+
+
+def shared_forms(arguments: Mapping[str, Any]) -> dict[str, Form]:
+    return checked_forms({rate: arguments[rate] for rate in (*RATES, "dependence")})
 
 
 def read_and_fit(
-    data: Any, reading: Reading, models: Sequence[Mapping[str, Form]], correct: Any, group: Any
+    data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any]
 ) -> Comparison:
-    correct = switch("correct", correct)
-    histories = read_histories(data, reading)
-    if group is not None:
-        histories = histories.only(label("group", group))
-    return Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, correct))
+    """`arguments` are those of a function or a command, by name."""
+    histories, settings = prepared(data, arguments)
+    return Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
+
+
+def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settings]:
+    entry, at = arguments.get("entry"), arguments.get("at") or {}
+    if entry is not None and label("entry", entry) not in ("shared", "group"):
+        raise InputError(f"{argument('entry', entry)}: choose shared or group")
+    if not isinstance(at, Mapping):
+        raise InputError(f"{argument('at', at)}: give a dict, such as {{'mass': [10, 20]}}")
+    correct, cjs = (switch(name, arguments.get(name)) for name in ("correct", "cjs"))
+    histories = read_histories(data, Reading.among(arguments))
+    if arguments["group"] is not None:
+        histories = histories.only(label("group", arguments["group"]))
+    by_occasion = arguments["occasion_covariates"]
+    if by_occasion is not None:
+        by_occasion = read_occasion_covariates(by_occasion, histories)
+    return histories, Settings(correct, cjs, entry, by_occasion, at)
 
 
 def _checked_models(models: Any) -> list[dict[str, Form]]:

@@ -12,11 +12,26 @@ data : path, Histories, DataFrame, list or array
     A file of tag histories or captures; what `read` gives; a pandas or polars DataFrame laid out
     as a file would be; a list of histories such as "11 00 01"; or an array with a row for each
     animal and a column for each occasion, which holds the number of tags seen.""",
+    "rates": """\
+survival, capture, retention : str or float
+    How each rate varies: "constant", "occasion", "group", "both", a formula such as
+    "~ sex + time", or a value to fix it at. They are constant by default, but with single marks
+    retention is 1.
+dependence : str or float
+    Likewise, the log odds ratio between the fates of an animal's two tags. It is 0 by default.""",
     "fitting": """\
 correct : bool
     Also remove the recycling bias.
 group : str or int, optional
-    Fit this group alone.""",
+    Fit this group alone.
+cjs : bool
+    Condition on first capture, which gives the rates and no N.
+entry : {"shared", "group"}, optional
+    Whether each group has its own entry. By default it has if some rate is by `group`.
+occasion_covariates : path or DataFrame, optional
+    A table with a row for each occasion, whose columns formulas may name.
+at : dict, optional
+    Values of variables at which to give the rates, such as ``{"mass": [10, 20]}``.""",
     "reading": """\
 tags : {1, 2}, optional
     The digits for each occasion, where the data leave that open.

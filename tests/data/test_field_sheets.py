@@ -149,7 +149,7 @@ def test_ids_are_text():
     ids = ["007", "7", "#3D9.1BF1234567", "985121000000001234", "985121000000001235", "12e45"]
     histories = jstl.read(saved("id,year\n" + "".join(f"{i},{y}\n" for i in ids for y in (1, 2))))
     assert sorted(histories.covariates["id"]) == sorted(ids)
-    assert "'007' and '7'" in histories.warnings[0]
+    assert "'7' and '007'" in histories.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -219,3 +219,24 @@ def test_the_m_array_and_the_plan_are_shown(cli):
     assert found["plan"]["rows"] == [{"line": 1, "role": "title"}, {"line": 2, "role": "header"}]
     assert "m-array" in cli("read", "a.csv").stdout
     assert "is the data" in cli("read", "a.csv", "--out=a.csv", exits=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("year,left,right\n1,0012,0013\n2,12,13", "'0012' and '12'"),
+        ("year,left,right\n1,A1,A2\n2,A1 (lost),A2", "remark in place of a tag number"),
+        (
+            "id,year,Left ear,Right ear\na,1,1,1\na,2,1,0\nb,1,1,1",
+            "tag_columns=['Left ear', 'Right ear']",
+        ),
+        ("id,year,marks\na,1,2\na,2,1\nb,1,2", "may hold tags"),
+        ("Apr,Aug,Jul,Jun,May\n1,0,1,1,0\n0,1,1,0,0", "not in order"),
+    ],
+)
+def test_more_doubts(text, words):
+    assert words in " ".join(jstl.read(saved(text)).warnings)
+
+
+def test_a_stage_is_no_tag():
+    assert jstl.read(saved("id,year,stage\na,1,pup\na,2,adult\nb,1,pup")).warnings == []

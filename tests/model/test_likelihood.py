@@ -19,6 +19,8 @@ MODELS = {
     "constant": Model(),
     "by occasion": Model(BY_TIME, BY_TIME, BY_TIME),
     "by group": Model(Form(by_group=True), Form(True, True), Form()),
+    "dependent": Model(dependence=Form(fixed=1.5)),
+    "dependent by occasion": Model(retention=BY_TIME, dependence=Form(fixed=-1.0)),
     "uneven intervals": Model(capture=Form(fixed=0.4)),
 }
 

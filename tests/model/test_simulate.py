@@ -1,5 +1,3 @@
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from jstl.model.animals import simulate_animals
 from jstl.model.counts import count_histories, join
 from jstl.model.scenario import Scenario
 from jstl.model.simulate import expected, simulate
-from support import counts_of, z_limit
+from support import counts_of, original_factors, z_limit
 
 SCENARIOS = [
     Scenario(300, 4, 0.5, 0.9, 0.7, 0.4),
@@ -37,7 +35,8 @@ def assert_alike(a, b):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_counts_agree_with_the_reference_in_mean_and_spread(scenario):
     every, first, recycled = zip(
-        *(reference.simulate(seed, **asdict(scenario)) for seed in range(1500)), strict=True
+        *(reference.simulate(seed, **original_factors(scenario)) for seed in range(1500)),
+        strict=True,
     )
     slow = statistics(*(join([*map(counts_of, d)]) for d in (every, first)), np.transpose(recycled))
     assert_alike(slow, statistics(*simulate(scenario, 1500, np.random.default_rng(0))))

@@ -71,6 +71,28 @@ for table, options in [
 command("read clean.csv --month-first")
 command("fit clean.csv --month-first")
 
+marked = jstl.simulate(**PLAN, dependence=1, permanent=0.5)
+model = {"dependence": "constant", "survival": "~ rain", "cjs": False, "entry": "shared"}
+more = {"occasion_covariates": {"rain": [1, 2, 4, 3, 0]}, "at": {"rain": 2}}
+result = jstl.fit(marked, **model, **more, correct=True)
+assert set(result.coefficients) >= {"rate", "term", "estimate", "se"}
+assert result.predict(rate="survival", at={"rain": 2}).estimate[0] == result.parameters.estimate[0]
+assert (result.sensitivity, result.recycled_se > 0) == (None, True)
+assert jstl.plots.rate(result=result, rate="survival", against="rain").axes
+assert jstl.compare(marked, [{"survival": "~ rain"}], cjs=True, entry=None, **more)
+assert jstl.design(**PLAN, dependence=1, permanent=0)["if_independent"]
+scenario = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in PLAN.items())
+command(f"simulate {scenario} --dependence 1 --permanent 0.5 --out marked.csv")
+assert json.loads(command(f"design {scenario} --dependence 1 --permanent 0.5 --json"))[
+    "permanent_marks"
+]
+Path("rain.csv").write_text("rain\n1\n2\n4\n3\n0\n")
+command(
+    "fit marked.csv --dependence constant --survival ~rain --occasion-covariates rain.csv "
+    "--entry shared --at rain=2 --plot rate.png --plot-rate survival:rain"
+)
+command("fit marked.csv --cjs")
+
 site = Path(__file__).with_name("site.toml")
 assert "--array=" in command("submit --array --dry-run --out c.zarr --cluster", site, STUDY)
 assert "--array=" not in command("submit --no-array --dry-run --out c.zarr --cluster", site, STUDY)

@@ -7,20 +7,45 @@ from typing import Any
 import click
 
 from jstl.checks import output_path
-from jstl.cli.common import as_json, pair, path, print_json, to_csv, warn, writing
+from jstl.cli.common import as_json, pair, path, print_json, to_csv, together, warn, writing
 from jstl.cli.reading import encoding, file_argument, reading_flags, sheet
 from jstl.errors import InputError
 
-_FORMS = "constant, occasion, group, both, or a value to fix it at."
 _PICTURES = (".png", ".pdf", ".svg")
 
 _correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
 _plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
 
 
+model_flags = together(
+    click.option(
+        "--survival",
+        metavar="FORM",
+        help="constant, occasion, group, both, a formula such as '~ sex + time', or a fixed value.",
+    ),
+    click.option("--capture", metavar="FORM", help="Likewise."),
+    click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks."),
+    click.option("--dependence", metavar="FORM", help="Likewise, between two tags.  [default: 0]"),
+    click.option("--occasion-covariates", metavar="FILE", help="A row for each occasion."),
+    click.option("--entry", type=click.Choice(["shared", "group"]), help="Among the groups."),
+    click.option("--cjs", is_flag=True, help="Condition on first capture: rates, and no N."),
+    click.option("--group", metavar="NAME", help="Fit this group alone."),
+)
+
+
 def _model(text: str) -> dict[str, str]:
-    words = re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", text.strip()))
-    return dict(pair(word) for word in words if word != "constant")
+    """A formula may hold commas, spaces and =, so only a rate's name begins another part."""
+    if text.strip() == "constant":
+        return {}
+    parts = re.split(r"(?:^|[\s,;]+)(\w+)\s*=(?!=)(?![^(]*\))", text.strip())
+    if parts[0].strip() not in ("", "constant"):
+        raise click.BadParameter(f"{text!r} is not of the form RATE=FORM,...")
+    return {rate: word.strip(" ,") for rate, word in zip(parts[1::2], parts[2::2], strict=True)}
+
+
+def _rate_and_variable(text: str) -> tuple[str, str]:
+    rate, _, variable = text.partition(":")
+    return rate.strip(), variable.strip() or "time"
 
 
 def _window(text: str) -> tuple[int, int]:
@@ -42,9 +67,7 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
 
 @click.command()
 @file_argument
-@click.option("--survival", metavar="FORM", help=_FORMS)
-@click.option("--capture", metavar="FORM", help="Likewise.")
-@click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks.")
+@model_flags
 @click.option(
     "--model",
     "models",
@@ -53,11 +76,14 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
     metavar="RATE=FORM,...",
     help="A model to rank by AIC, or the word constant. May be repeated.",
 )
-@click.option("--group", metavar="NAME", help="Fit this group alone.")
 @_correct
+@click.option("--at", type=pair, multiple=True, metavar="NAME=X,...", help="Give the rates there.")
 @as_json
 @to_csv
 @_plot
+@click.option(
+    "--plot-rate", type=_rate_and_variable, metavar="RATE:VARIABLE", help="Draw that instead."
+)
 @reading_flags
 def fit(
     file: Path,
@@ -65,28 +91,30 @@ def fit(
     as_json: bool,
     csv: str | None,
     plot: str | None,
+    plot_rate: tuple[str, str] | None,
     **options: Any,
 ) -> None:
     """Fit the tag-loss model to a file of tag histories.
 
     `jstl read FILE` shows how the file is read.
     """
-    from jstl.api import read_and_fit
-    from jstl.data.options import Reading
+    from jstl.api import read_and_fit, shared_forms
     from jstl.inference.models import checked_forms
-    from jstl.model.rates import RATES
     from jstl.views.blocks import as_text
     from jstl.views.fit_csv import write_csv
     from jstl.views.fits import in_full, ranking
     from jstl.views.histories import what_was_read
 
     _check_outputs(file, csv, plot, as_json)
-    shared = checked_forms({rate: options[rate] for rate in RATES})
+    if plot_rate and not plot:
+        raise InputError("--plot-rate needs --plot, with the file to draw in")
+    options["at"] = {name: values.split(",") for name, values in options["at"]}
+    shared = shared_forms(options)
     forms = [
         shared | checked_forms(model, lambda rate, word: f"--model {rate}={word}")
         for model in models or [{}]
     ]
-    ranked = read_and_fit(file, Reading.among(options), forms, options["correct"], options["group"])
+    ranked = read_and_fit(file, forms, options)
     best = ranked[0]
     if as_json or csv == "-":
         click.echo(what_was_read(best.read), err=True)
@@ -101,7 +129,8 @@ def fit(
     if plot:
         from jstl.views import plots
 
-        plots.fit(best).savefig(path(plot), dpi=200)
+        figure = plots.rate(best, *plot_rate) if plot_rate else plots.fit(best)
+        figure.savefig(path(plot), dpi=200)
     warn(best.warnings)
 
 
@@ -132,7 +161,7 @@ def case_study(
     """Fit permanently marked animals with and without recycling."""
     from jstl.data.case_study import read_permanent
     from jstl.data.options import Reading
-    from jstl.inference.fitting import fit_model
+    from jstl.inference.fitting import Settings, fit_model
     from jstl.model.rates import Model
     from jstl.views.fit_csv import write_csv
     from jstl.views.fits import side_by_side
@@ -142,8 +171,8 @@ def case_study(
         file, sightings, tag_counts, where, occasions, Reading.among(reading)
     )
     fits = {
-        "R": fit_model(every, Model(), correct=correct),
-        "R'": fit_model(first, Model(), recycling=False),
+        "R": fit_model(every, Model(), Settings(correct)),
+        "R'": fit_model(first, Model(), Settings(recycling=False)),
     }
     animals = fits["R'"].observed
     heading = f"Read {file}: {animals:,} animals, {first.occasions} occasions."

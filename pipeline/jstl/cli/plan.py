@@ -23,6 +23,20 @@ _scenario = together(
         for flag, metavar, text in _FACTORS
     ),
     click.option("--entry", type=numbers, metavar="W,W,...", help="A weight for each occasion."),
+    click.option(
+        "--dependence",
+        type=number,
+        default="0",
+        metavar="X",
+        help="Between two tags, as a log odds ratio.",
+    ),
+    click.option(
+        "--permanent",
+        type=number,
+        default="0",
+        metavar="X",
+        help="Chance that a new animal gets a permanent mark.",
+    ),
     click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
 )
 
@@ -45,7 +59,9 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
     from jstl.data.simulated import simulate as draw
 
     kind = "json" if as_json else out.rpartition(".")[2].lower()
-    if kind in ("xlsx", "xls") or (kind == "inp" and settings["data"] == "permanent"):
+    if kind in ("xlsx", "xls") or (
+        kind == "inp" and (settings["data"] == "permanent" or settings["permanent"])
+    ):
         raise InputError(f"{out}: this cannot be written as .{kind}, so use .csv")
     table = draw(**settings)
     with writing(out) as file:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.table import Table
-from jstl.data.vocabulary import YES_NO
+from jstl.data.vocabulary import MISSING, YES_NO
 from jstl.model.factors import MOST_ANIMALS
 from jstl.numerics.arrays import Index, Mask
 
@@ -90,6 +90,15 @@ def labels(cells: Sequence[str]) -> tuple[Index, list[str]]:
     order = sorted(range(len(keys)), key=keys.__getitem__)
     order.sort(key=lambda i: len(keys[i]) if keys[i].isdecimal() else 99)
     return np.argsort(order)[place], [names[i] for i in order]
+
+
+def typed(cells: Sequence[str], *, as_text: bool = False) -> NDArray[Any]:
+    """Numbers, with NaN for the missing, if all are. Else text, with None."""
+    place, levels = identities(cells)
+    known = [level != "(blank)" and level.casefold() not in MISSING for level in levels]
+    if not as_text and all(is_number(level) for level, ok in zip(levels, known, strict=True) if ok):
+        return np.array(list(map(number, levels)))[place]
+    return np.where(known, np.array(levels, object), np.array(None))[place]
 
 
 def _folded(cell: str) -> str:

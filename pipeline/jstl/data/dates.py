@@ -13,7 +13,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _TIME = re.compile(
     r"[t\s,:]+\d{1,2}[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*([a-z]{1,4}|[-+][\d:]{2,5})?$"
 )
-_EXCEL_DAYS = range(10_000, 80_000)  # 1927 to 2119
+_EXCEL_DAYS = range(21_000, 62_000)  # 1957 to 2069
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -56,6 +56,17 @@ def month_of(word: str) -> int | None:
     return next(found, None) if word.isalpha() and len(word) <= 10 else None
 
 
+def month_number(text: str) -> int:
+    """The months since the year 0 of one such as 2021-06, 202106 or Jun 2021. 0 if it is none."""
+    found = re.fullmatch(r"((?:18|19|20)\d\d)[\W_]?(\w+)|(\w+?)[\W_]?((?:18|19|20)\d\d)", text)
+    if not found:
+        return 0
+    year, rest = int(found[1] or found[4]), found[2] or found[3]
+    month = int(rest) if re.fullmatch(r"0[1-9]|1[0-2]", rest) else month_of(rest)
+    is_season = rest.isdecimal() and month == (year + 1) % 100 and not text.isdecimal()  # 2001-02
+    return 12 * year + month - 1 if month and not is_season else 0
+
+
 def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> list[date | None]:
     """None for a cell that is no date in the order that the cells, or `day_first`, settle."""
     both = [readings(cell, serial) for cell in cells]
@@ -69,7 +80,21 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
         if either and not only_day and not only_month:
             raise UnsettledOrderError(either[0])
         day_first = not only_month
+        _refuse_short_years_first(cells, [day if day_first else month for day, month in both])
     return [day if day_first else month for day, month in both]
+
+
+def _refuse_short_years_first(cells: Sequence[str], dates: list[date | None]) -> None:
+    """19-06-03 may be yy-mm-dd, and is likely to be if the dates then lie much closer together."""
+    parts = [re.match(r"(\d\d)\W(\d\d)\W(\d\d)(?!\d)", cell) for cell in cells]
+    other = [day for found in parts if found for day in [_date(*found.groups())] if day]
+    known = [day for day in dates if day]
+    if (
+        known
+        and len(other) == len(cells)
+        and max(other) - min(other) < (max(known) - min(known)) / 3
+    ):
+        raise UnsettledOrderError(cells[0])
 
 
 def _date(year: str, month: str, day: str) -> date | None:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.cells import is_number, labels, number
+from jstl.data.cells import typed
 from jstl.data.table import Problem
-from jstl.data.tagsets import Sightings, TagSets, tag_counts, unread
-from jstl.data.vocabulary import MISSING, NAMES, plain
+from jstl.data.tagsets import CAUGHT, Sightings, TagSets, tag_counts, unread
+from jstl.data.vocabulary import NAMES, plain
 from jstl.errors import InputError, choices
+from jstl.model.cohorts import TagHistories
 from jstl.model.counts import Counts, count_histories
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
@@ -74,8 +75,21 @@ class Histories:
             name: np.zeros(size, bool) for name in ("removed", "permanent", "recycled")
         }
         ordinary |= {"added": np.zeros_like(sightings), "group": np.zeros(size, np.intp)}
-        ordinary |= {"lines": np.arange(size) + 1}
+        names = [f"{j + 1}" for j in range(sightings.shape[1])]
+        ordinary |= {"lines": np.arange(size) + 1, "occasion_names": names}
         return cls(source=source, sightings=sightings, animals=animals, **ordinary | given)
+
+    @classmethod
+    def simulated(cls, drawn: TagHistories, scars: bool = False) -> Histories:
+        """With `scars`, the recycled histories are known as such."""
+        return cls.of(
+            Source("the simulated data"),
+            (CAUGHT * drawn.caught + drawn.tags).astype(np.int8),
+            drawn.animals,
+            added=drawn.added,
+            permanent=drawn.permanent,
+            recycled=drawn.recycled & scars,
+        )
 
     @property
     def name(self) -> str:
@@ -111,14 +125,7 @@ class Histories:
         return any(np.any(part) for part in unusual)
 
     def covariate(self, name: str) -> NDArray[Any]:
-        """Numbers, with NaN for the missing, if all are and they are no ids. Else text and None."""
-        text = self.cells[name]
-        place, levels = labels(text.tolist())
-        known = [label != "(blank)" and label.casefold() not in MISSING for label in levels]
-        numeric = all(is_number(label) for label, ok in zip(levels, known, strict=True) if ok)
-        if numeric and plain(name) not in NAMES["animal"]:
-            return np.array([number(label) for label in levels])[place]
-        return np.where(known, np.array(levels, object), np.array(None))[place]
+        return typed(self.cells[name].tolist(), as_text=plain(name) in NAMES["animal"])
 
     def only(self, group: str) -> Histories:
         known = [label.casefold() for label in self.groups]

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jstl.checks import label
-from jstl.data.tagsets import spelled, tag_counts
+from jstl.data.histories import Histories
+from jstl.data.tagsets import in_signs, spelled, tag_counts
 from jstl.errors import InputError
 from jstl.model.animals import simulate_animals
+from jstl.model.cohorts import TagHistories, simulate_histories
 from jstl.model.factors import checked_scenario, checked_seed
 from jstl.wording import argument
 
@@ -31,6 +33,8 @@ def simulate(
     retention: float,
     double_tagged: float,
     entry: Sequence[float] | None = None,
+    dependence: float = 0,
+    permanent: float = 0,
     data: str = "R",
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -49,6 +53,10 @@ def simulate(
         The chance that a newly tagged animal gets two tags.
     entry : sequence of float, optional
         A weight for each occasion, for the animals first present then. They are equal by default.
+    dependence : float
+        The log odds ratio between the fates of an animal's two tags.
+    permanent : float
+        The chance that a newly tagged animal also gets a permanent mark.
     data : {"R", "R'", "permanent"}
         Every tag history; each animal's first; or the animals as a permanent mark shows them.
     seed : int
@@ -57,8 +65,9 @@ def simulate(
     Returns
     -------
     pandas.DataFrame
-        Each `history` and its `count`. For "permanent", each `animal`, its `sightings`, and its
-        `tag_counts`: how many of its first tags it had.
+        Each `history` and its `count`, and if some have a mark, whether it is `permanent`. For
+        "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many of its
+        first tags it had.
 
     Examples
     --------
@@ -77,16 +86,20 @@ def simulate(
         capture=capture,
         retention=retention,
         double_tagged=double_tagged,
+        dependence=dependence,
+        permanent=permanent,
     )
     data = label("data", data)
     if data not in KINDS:
         raise InputError(f"{argument('data', data)}: choose from {', '.join(KINDS)}")
+    rng = np.random.default_rng(checked_seed(seed))
+    if scenario.permanent and data != "permanent":
+        return _in_signs(simulate_histories(scenario, rng), data)
     if scenario.superpopulation * scenario.occasions > _MOST_CELLS:
         raise InputError(
             f"histories can be simulated for up to {_MOST_CELLS:,} animals x occasions: "
             "for more, use a study, which simulates counts"
         )
-    rng = np.random.default_rng(checked_seed(seed))
     tags, history = simulate_animals(scenario, rng)
 
     if data == "permanent":
@@ -99,3 +112,15 @@ def simulate(
         part = history == number
         found.update(spelled((tags * part)[part.any(axis=1)]))
     return pd.DataFrame(sorted(found.items(), reverse=True), columns=["history", "count"])
+
+
+def _in_signs(drawn: TagHistories, data: str) -> pd.DataFrame:
+    import pandas as pd
+
+    histories = Histories.simulated(drawn.only(~drawn.recycled) if data == "R'" else drawn)
+    columns = {
+        "history": in_signs(histories.sightings),
+        "permanent": histories.permanent.astype(int),
+    }
+    table = pd.DataFrame(columns).assign(count=histories.animals)
+    return table.groupby(list(columns), as_index=False).sum()

@@ -109,6 +109,7 @@ def _kind(cell: str) -> str:
 def _like_the_rest(rows: list[Sequence[str]]) -> Callable[[Sequence[str]], bool]:
     """A test of whether a row has numbers and dates just where the table's last rows have them."""
     sample = rows[max(len(rows) // 2, len(rows) - _HEAD) :]
+    sample = sample[:-2] if len(sample) > 4 else sample  # the very last may be totals
     ((width, _),) = Counter(map(len, sample)).most_common(1)
     columns = zip(*(row for row in sample if len(row) == width), strict=True)
     kinds = [set(map(_kind, column)) for column in columns]

@@ -26,10 +26,11 @@ ROLE_NAMES = frozenset(name for names in NAMES.values() for name in names)
 TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
 TRAITS |= {"treated", "treatment", "control"}
 PLACES = re.compile(r"site|colony|loc|plot|area|grid|station|island|pond|beach|lake|river|region")
-TAG_WORDS = re.compile(r"tag|flipper|band|(?<![a-z])ring|transponder")
+TAG_WORDS = re.compile(r"tag(?!e)|flipper|band|(?<![a-z])ring|transponder")
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."])
 NO_TAG = MISSING - {"?"} | {"0", "--", "none", "no", "lost", "missing", "absent", "no tag", "scar"}
+NO_TAG |= {"-9", "-99", "-999", "-9999", "-1"}
 NO_NAME = MISSING | {
     *("none", "unmarked", "untagged", "unbanded", "unringed", "unknown", "unk", "unread"),
     *("unidentified", "no tag", "notag", "no id", "noid", "not marked", "not tagged", "missing"),
@@ -37,6 +38,10 @@ NO_NAME = MISSING | {
 }
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
+
+# Whether one tag was there.
+THERE = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
+THERE |= dict.fromkeys(["+", "p", "present", "ok"], True)
 
 OCCASION_CELLS = frozenset([*AS_PAIR, *AS_COUNT, *AS_SIGNS, "+"])
 BLANKS = frozenset(["", "NA", "nan", "-"])
@@ -56,9 +61,9 @@ def is_history(cell: str) -> bool:
 def side_of(name: str) -> int | None:
     """0 if a name speaks of the left or the first tag, and 1 of the right or the second."""
     words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-    if words & {"l", "left", "lf", "ltag", "lefttag", "tagl", "tagleft"}:
+    if words & {"l", "left", "lf", "lff", "lrf", "ltag", "lefttag", "tagl", "tagleft"}:
         return 0
-    if words & {"r", "right", "rf", "rtag", "righttag", "tagr", "tagright"}:
+    if words & {"r", "right", "rf", "rff", "rrf", "rtag", "righttag", "tagr", "tagright"}:
         return 1
-    numbered = re.search(r"(?i)(?:tag|band|ring|flipper)[\W_]*([12ab])(?![\da-z])", name)
+    numbered = re.search(r"(?i)(?:tag|band|ring|flipper|mark)[\W_]*([12ab])(?![\da-z])", name)
     return int(numbered[1] in "2bB") if numbered else None

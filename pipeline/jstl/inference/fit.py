@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from jstl.inference.estimates import Covariance, Row
+from jstl.checks import builtin, label
+from jstl.errors import InputError, choices
+from jstl.inference.estimates import SIZES, Coefficient, Covariance, Row
+from jstl.inference.predictions import RatePredictor
 from jstl.output import json_ready
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FIELDS = "status model loglik aic estimable observed inflation recycled recycled_se read warnings"
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,9 +32,13 @@ class Fit:
     warnings: list[str]
     inflation: float
     recycled: float
+    recycled_se: float
+    sensitivity: dict[str, float] | None
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
+    terms: Sequence[Coefficient]
     _covariance: Covariance = field(compare=False)
+    _predictors: Mapping[str, RatePredictor] = field(compare=False)
 
     @property
     def aic(self) -> float:
@@ -44,19 +53,73 @@ class Fit:
         return None if self.corrected_rows is None else _frame(self.corrected_rows)
 
     @property
+    def coefficients(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.terms, columns=Coefficient._fields)
+
+    @property
     def covariance(self) -> pd.DataFrame:
         import pandas as pd
 
         labels, matrix = self._covariance
         return pd.DataFrame(matrix, index=labels, columns=labels, copy=True)
 
+    @property
+    def variables(self) -> dict[str, Any]:
+        """Of its formulas, by name."""
+        return {
+            name: predictor.design.variables[own]
+            for predictor in self._predictors.values()
+            for name, own in predictor.names.items()
+        }
+
+    def predict(self, rate: str, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """A rate at given values of the variables in its formula.
+
+        Parameters
+        ----------
+        rate : {"survival", "capture", "retention", "dependence"}
+            Which rate.
+        at : dict, optional
+            One value or several for any of its variables. The others are as in `parameters`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each variable, then `estimate`, `se`, `lower`, `upper` and `note`.
+        """
+        import pandas as pd
+
+        rows, at = [row for row in self.rows if row.name == rate], dict(at or {})
+        if not rows or rate in SIZES:
+            known = dict.fromkeys(row.name for row in self.rows if row.name not in SIZES)
+            raise InputError(f"this fit has no rate {rate!r}: {choices(rate, known)}")
+        predictor = self._predictors.get(rate)
+        if predictor:
+            rows = predictor.rows(predictor.table(at))[0]
+            at = {name: values for name, values in at.items() if name not in predictor.names}
+        records = [_values(row) for row in rows]
+        for name, given in at.items():
+            column, given = "occasion" if name == "time" else name, builtin(given)
+            if column not in records[0]:
+                raise InputError(f"{rate} does not vary with {name} in this model")
+            wanted = {
+                label(name, value) for value in (given if isinstance(given, list) else [given])
+            }
+            records = [record for record in records if str(record[column]) in wanted]
+            if not records:
+                raise InputError(f"{rate} has no {name} {given!r}")
+        return pd.DataFrame(records)
+
     def to_dict(self) -> dict[str, Any]:
         """What `jstl fit --json` prints: plain values, with None for what is unknown."""
-        names = "status model loglik aic estimable observed inflation recycled read warnings"
-        found = {name: getattr(self, name) for name in names.split()}
+        found = {name: getattr(self, name) for name in _FIELDS.split()}
         found["parameters"] = [_record(row) for row in self.rows]
+        found["coefficients"] = [_record(term) for term in self.terms]
         if self.corrected_rows is not None:
             found["corrected"] = [_record(row) for row in self.corrected_rows]
+            found["sensitivity"] = self.sensitivity
         return json_ready(found)
 
 
@@ -65,15 +128,21 @@ def ranked(fits: Iterable[Fit]) -> list[Fit]:
     return sorted(fits, key=lambda fit: (math.isnan(fit.aic), fit.aic))
 
 
-def _record(row: Row) -> dict[str, Any]:
-    return {
-        key: value
-        for key, value in row._asdict().items()
-        if isinstance(value, float) or value not in (None, "")
-    }
+def _record(row: Row | Coefficient) -> dict[str, Any]:
+    record = {key: dict(value) if key == "at" else value for key, value in row._asdict().items()}
+    return {key: value for key, value in record.items() if value not in (None, "", {})}
+
+
+def _values(row: Row) -> dict[str, Any]:
+    where = {"group": row.group, "occasion": row.occasion}
+    numbers = {name: getattr(row, name) for name in ("estimate", "se", "lower", "upper", "note")}
+    return (
+        {name: value for name, value in where.items() if value is not None} | dict(row.at) | numbers
+    )
 
 
 def _frame(rows: Sequence[Row]) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(rows, columns=Row._fields).astype({"occasion": "Int64"})
+    table = pd.DataFrame(rows, columns=Row._fields).astype({"occasion": "Int64"})
+    return table.assign(at=[row.values for row in rows])

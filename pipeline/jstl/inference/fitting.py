@@ -1,128 +1,131 @@
-"""Fitting a user's histories, with the likelihood that the study uses."""
+"""Fitting a model to histories, by whichever engine it needs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from jstl.data.description import in_brief
 from jstl.data.histories import Histories
+from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError
-from jstl.inference.estimates import Row, covariance, rate_rows, size_rows
+from jstl.inference.cautions import cautions
+from jstl.inference.count_estimates import count_estimates
+from jstl.inference.estimates import Estimates, Row
 from jstl.inference.fit import Fit, ranked
+from jstl.inference.history_estimates import history_estimates
 from jstl.inference.models import build_model, describe
-from jstl.model.counts import TWO_ONE, Counts
-from jstl.model.maximum import Status, fit_counts
-from jstl.model.population import Group
 from jstl.model.rates import Form, Model
 from jstl.wording import argument
 
-_NOTABLE_INFLATION = 0.05
+PLAUSIBLE_DEPENDENCE = 1.5  # branded seals give 1.2 to 1.9
 
 
-def fit_models(data: Histories, models: Sequence[Mapping[str, Form]], correct: bool) -> list[Fit]:
-    """A fit for each of `models`, ranked by AIC with the best first.
+@dataclass(frozen=True)
+class Settings:
+    """What holds for all the models of one comparison."""
 
-    If any has rates by group, all give each group its own entry, so that their AICs compare.
-    """
-    built = dict.fromkeys(build_model(forms, data) for forms in models)
-    by_group = any(model.by_group for model in built)
-    return ranked(fit_model(data, model, by_group=by_group, correct=correct) for model in built)
+    correct: bool = False
+    cjs: bool = False
+    entry: str | None = None  # shared or group
+    by_occasion: OccasionCovariates | None = None
+    at: Mapping[str, Any] = field(default_factory=dict)
+    recycling: bool = True  # false for data that are known to hold no recycled animal
 
 
-def fit_model(
-    data: Histories,
-    model: Model,
-    *,
-    by_group: bool = False,
-    correct: bool = False,
-    recycling: bool = True,
-) -> Fit:
-    """With `by_group`, each group has its own size and entry.
+def fit_models(
+    data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
+) -> list[Fit]:
+    """A fit for each of `models`, ranked by AIC with the best first."""
+    fits = ranked(
+        fit_model(data, model, settings) for model in built_models(data, models, settings)
+    )
+    for name in settings.at:
+        if not any(name in fit.variables for fit in fits):
+            raise InputError(f"{argument('at')}: no formula has the variable {name}")
+    return fits
 
-    `recycling` is false for data that are known to hold no recycled animal.
-    """
-    if data.needs_histories:
-        raise InputError("permanent marks, scars, re-tagging and unread tags cannot be fitted")
-    counts = data.counts(by_group)
-    _refuse_contradictions(counts, model)
-    maximum = fit_counts(counts, model, data.intervals)
-    names = data.groups if by_group else []
-    plain = [Group(maximum, g) for g in range(len(counts))]
-    corrected = [Group(maximum, g, corrected=recycling) for g in range(len(counts))]
-    rates = rate_rows(maximum, names)
-    sizes, true_sizes = size_rows(plain, names), size_rows(corrected, names)
 
-    inflation, hint = _inflation(sizes, true_sizes)
-
-    status = Status(maximum.status[0])
-    warnings = [*data.warnings, *_warnings(status, rates + sizes, counts)]
-    if correct and any((part.entrants.value < -1e-6 * part.size).any() for part in corrected):
-        warnings.append(
-            "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
-            "the negative value, since dropping it would bias them upward."
+def built_models(
+    data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
+) -> list[Model]:
+    """If any has rates by group, all give each group its own entry, so that their AICs compare."""
+    if settings.cjs and (settings.correct or settings.entry):
+        other = argument("correct" if settings.correct else "entry")
+        raise InputError(f"{argument('cjs')} gives no entry and no N, so leave out {other}")
+    if settings.entry == "group" and len(data.groups) < 2:
+        raise InputError(
+            f"{argument('entry', 'group')} needs groups: give {argument('group_column')}"
         )
-    if not correct and hint > _NOTABLE_INFLATION:
-        warnings.append(
-            f"If animals that lost all their tags were tagged again as new, abundance is inflated "
-            f"by about {hint:.0%}. {argument('correct', True)} removes that."
-        )
+    built = dict.fromkeys(build_model(forms, data, settings.cjs) for forms in models)
+    by_group = (
+        settings.entry == "group" if settings.entry else any(model.by_group for model in built)
+    )
+    return [replace(model, entry_by_group=by_group and not settings.cjs) for model in built]
+
+
+def estimates(data: Histories, model: Model, settings: Settings, start: Any = None) -> Estimates:
+    """`start` is for the history engine, if the maximum is known to be near it."""
+    if model.counts_suffice and not data.needs_histories:
+        return count_estimates(data, model)
+    return history_estimates(data, model, settings.by_occasion, settings.at, start)
+
+
+def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
+    found = estimates(data, model, settings)
+    if not settings.recycling:
+        found = replace(found, corrected=found.sizes, recycled=(0.0, math.nan))
+    rates = _with_fixed(found.rates, model)
+    inflation, hint = _inflation(found.sizes, found.corrected)
     return Fit(
         model=describe(model),
-        status=status.name,
-        loglik=float(maximum.loglik[0]),
-        # Each group has its size and k - 1 entry shares.
-        estimable=len(maximum.x) - int(maximum.nullity[0]) + data.occasions * len(counts),
+        status=found.status.name,
+        loglik=found.loglik,
+        estimable=found.estimable,
         observed=int(data.animals.sum()),
-        read=in_brief(data) | {"pooled": len(counts) < len(data.groups)},
-        warnings=warnings,
+        read=in_brief(data)
+        | {"pooled": len(data.groups) > 1 and not model.by_group and not model.entry_by_group},
+        warnings=[*data.warnings, *cautions(data, model, found, settings.correct, hint)],
         inflation=inflation,
-        recycled=float(sum(part.recycled()[0] for part in plain)) if recycling else 0.0,
-        rows=rates + sizes,
-        corrected_rows=rates + true_sizes if correct else None,
-        _covariance=covariance(maximum, plain, rates + sizes),
+        recycled=found.recycled[0],
+        recycled_se=found.recycled[1],
+        sensitivity=_sensitivity(data, model, settings, found) if settings.correct else None,
+        rows=rates + found.sizes,
+        corrected_rows=rates + found.corrected if settings.correct else None,
+        terms=found.coefficients,
+        _covariance=found.covariance,
+        _predictors=found.predictor or {},
     )
+
+
+def _with_fixed(rates: list[Row], model: Model) -> list[Row]:
+    fixed = [
+        Row(rate, None, None, form.fixed, note="fixed")
+        for rate, form in model.all_forms.items()
+        if form.fixed is not None and (rate, form) != ("dependence", Model.dependence)
+    ]
+    return sorted(rates + fixed, key=lambda row: [*model.all_forms, "share"].index(row.name))
 
 
 def _inflation(sizes: list[Row], true_sizes: list[Row]) -> tuple[float, float]:
     """N over the corrected N, less 1. Then that, or if it is unknown, the last abundance's."""
-    size, *abundance = (
+    ratios = [
         plain.estimate / true.estimate - 1 if true.estimate > 0 else math.nan
         for plain, true in zip(sizes, true_sizes, strict=True)
         if plain.group is None and plain.name != "entry"
-    )
-    known = [value for value in [*abundance, size] if not math.isnan(value)]
-    return size, known[-1] if known else math.nan
+    ]
+    known = [value for value in [*ratios[1:], *ratios[:1]] if not math.isnan(value)]
+    return ratios[0] if ratios else math.nan, known[-1] if known else math.nan
 
 
-def _refuse_contradictions(counts: list[Counts], model: Model) -> None:
-    if model.retention.fixed == 1 and any(part.recaptures[TWO_ONE].any() for part in counts):
-        raise InputError("retention cannot be fixed at 1: some animals lost a tag")
-    if model.capture.fixed == 1 and any(
-        part.after(1).sum() < part.recaptures.sum() for part in counts
-    ):
-        raise InputError("capture cannot be fixed at 1: some animals were missed and seen later")
-    if model.survival.fixed == model.capture.fixed == model.retention.fixed == 1 and any(
-        part.last[:, :-1].any() for part in counts
-    ):
-        raise InputError("the rates cannot all be fixed at 1: some animals were not seen again")
-
-
-def _warnings(status: Status, rows: list[Row], counts: list[Counts]) -> Iterator[str]:
-    def named(note: str) -> str:
-        labels = [row.label for row in rows if row.note == note and row.name != "entry"]
-        return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
-
-    if status is Status.failed:
-        yield "The optimiser gave up, which is a bug in jstl. Please report it, with the data."
-    elif status is Status.unidentified and not any(part.recaptures.any() for part in counts):
-        yield "No animal was recaptured, so nothing can be estimated."
-    elif status is Status.unidentified:
-        yield (
-            f"The data cannot separate {named('unidentified')}. They are not shown, and AIC "
-            "counts only what can be estimated. A simpler model, or a fixed rate, may help."
-        )
-    at_bound = named("boundary")
-    if at_bound:
-        yield (
-            f"At a bound of 0 or 1: {at_bound}. The interval shown is from the profile likelihood. "
-            "A bound is often a sign of sparse data, and other SEs are then only a rough guide."
-        )
+def _sensitivity(
+    data: Histories, model: Model, settings: Settings, found: Estimates
+) -> dict[str, float] | None:
+    """The corrected N at a dependence that data without permanent marks cannot rule out."""
+    settled = data.permanent.any() or data.tags == 1 or model.retention.fixed == 1
+    if settled or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE):
+        return None
+    start = found.engine.maximum.x if found.predictor else None
+    dependent = replace(model, dependence=Form(fixed=PLAUSIBLE_DEPENDENCE))
+    size = estimates(data, dependent, settings, start).corrected[0]
+    return {"dependence": PLAUSIBLE_DEPENDENCE, "superpopulation": size.estimate, "se": size.se}

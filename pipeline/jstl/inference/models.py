@@ -7,6 +7,8 @@ from typing import Any
 from jstl.checks import Written, builtin, probability
 from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
+from jstl.inference.formulas import parsed
+from jstl.model.factors import dependence
 from jstl.model.rates import RATES, Form, Model
 from jstl.wording import argument
 
@@ -15,6 +17,7 @@ MOST_GROUPS = 50
 
 Wording = Mapping[str, str | float | None]
 
+_NAMES = (*RATES, "dependence")
 _FORMS = {
     "constant": Form(),
     "occasion": Form(by_occasion=True),
@@ -26,22 +29,27 @@ _FORMS = {
 def checked_forms(wording: Wording, written: Written = argument) -> dict[str, Form]:
     """The form of each rate that `wording` speaks of."""
     for rate, word in wording.items():
-        if rate not in RATES:
+        if rate not in _NAMES:
             raise InputError(
-                f"{written(rate, word)}: a model has no rate {rate!r}: {choices(rate, RATES)}"
+                f"{written(rate, word)}: a model has no rate {rate!r}: {choices(rate, _NAMES)}"
             )
     return {rate: _form(rate, word, written) for rate, word in wording.items() if word is not None}
 
 
-def build_model(forms: Mapping[str, Form], data: Histories) -> Model:
+def build_model(forms: Mapping[str, Form], data: Histories, cjs: bool = False) -> Model:
     """The model with these forms, if it suits the data. Other rates are constant."""
-    if data.tags == 1:
-        forms = {"retention": Form(fixed=1.0), **forms}
+    forms = dict(forms)
+    if data.tags == 1 and not data.permanent.any():
+        forms.setdefault("retention", Form(fixed=1.0))
         if forms["retention"].fixed is None:
             raise InputError(
                 "single marks cannot show tag loss: leave retention out, or fix it at a value"
             )
-    model = Model(**forms)
+    if data.tags == 1 and forms.get("dependence", Model.dependence) != Model.dependence:
+        raise InputError(
+            f"{argument('dependence')} is between two tags, and these animals have one"
+        )
+    model = Model(**forms, cjs=cjs, entry_by_group=False)
 
     groups = len(data.groups)
     if model.by_group and not 2 <= groups <= MOST_GROUPS:
@@ -52,6 +60,7 @@ def build_model(forms: Mapping[str, Form], data: Histories) -> Model:
     size = sum(
         (data.occasions if form.by_occasion else 1) * (groups if form.by_group else 1)
         for form in model.forms.values()
+        if not form.formula
     )
     if size > MOST_RATES:
         raise InputError(
@@ -64,9 +73,17 @@ def build_model(forms: Mapping[str, Form], data: Histories) -> Model:
 def describe(model: Model) -> str:
     names = {form: name for name, form in _FORMS.items()}
     words = [
-        names[form] if form.fixed is None else f"{form.fixed:g}" for form in model.forms.values()
+        f"{rate}={form.formula or names.get(form) or f'{form.fixed:g}'}"
+        for rate, form in model.all_forms.items()
+        if (rate, form) != ("dependence", Model.dependence)
     ]
-    return " ".join(f"{rate}={word}" for rate, word in zip(RATES, words, strict=True))
+    return " ".join([*words, *["cjs"] * model.cjs])
+
+
+def formula_of(form: Form) -> str:
+    """A word's formula has a coefficient for each of its rates."""
+    crossed = ["group"] * form.by_group + ["time"] * form.by_occasion
+    return form.formula or (f"~ 0 + {':'.join(crossed)}" if crossed else "~ 1")
 
 
 def _form(rate: str, word: Any, written: Written) -> Form:
@@ -74,11 +91,29 @@ def _form(rate: str, word: Any, written: Written) -> Form:
     if isinstance(word, str):
         if word.strip().lower() in _FORMS:
             return _FORMS[word.strip().lower()]
+        if word.lstrip().startswith("~"):
+            return _formula(rate, word, written)
         with suppress(ValueError):
             word = float(word)
     if isinstance(word, str):
-        raise InputError(f"{written(rate, word)}: choose from {', '.join(_FORMS)}, or give a value")
+        raise InputError(
+            f"{written(rate, word)}: choose from {', '.join(_FORMS)}, or give a value, or a "
+            "formula that begins with ~"
+        )
+    if rate == "dependence":
+        return Form(fixed=dependence(word, written))
     value = probability(rate, word, written)
     if not value:
         raise InputError(f"{written(rate, word)}: at 0, no animal would be seen again")
     return Form(fixed=value)
+
+
+def _formula(rate: str, text: str, written: Written) -> Form:
+    body = text.strip().removeprefix("~").strip()
+    if body == "1":
+        return Form()
+    try:
+        variables = parsed(f"~ {body}").variables
+    except InputError as error:
+        raise InputError(f"{written(rate, text[:200])}: {error}") from None
+    return Form(by_group="group" in variables, formula=f"~ {body}")

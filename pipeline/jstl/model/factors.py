@@ -10,6 +10,7 @@ from jstl.wording import argument
 
 MOST_OCCASIONS = 100
 MOST_ANIMALS = 10**10
+MOST_DEPENDENCE = 10
 
 
 def factor(name: str, value: object, written: Written = argument) -> Any:
@@ -18,12 +19,24 @@ def factor(name: str, value: object, written: Written = argument) -> Any:
         return whole_number(name, value, 1, MOST_ANIMALS, written)
     if name == "occasions":
         return whole_number(name, value, 2, MOST_OCCASIONS, written)
+    if name == "dependence":
+        return dependence(value, written)
     if name != "deaths_before_first_capture":
         return probability(name, value, written)
     value = builtin(value)
     if not isinstance(value, bool):
         raise InputError(f"{written(name, value)}: write true or false, without quotes")
     return value
+
+
+def dependence(value: Any, written: Written = argument) -> float:
+    value = builtin(value)
+    if not is_number(value) or abs(value) > MOST_DEPENDENCE:
+        raise InputError(
+            f"{written('dependence', value)}: give a log odds ratio from -{MOST_DEPENDENCE} to "
+            f"{MOST_DEPENDENCE}, where 0 is independence"
+        )
+    return round(float(value), 12) + 0.0
 
 
 def entry_shares(

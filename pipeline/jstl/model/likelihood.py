@@ -10,7 +10,7 @@ import numpy as np
 from jstl.model.counts import TWO_ONE, TWO_TWO, Counts
 from jstl.model.entry import Blocks, pool
 from jstl.model.rates import Parameters, Rates
-from jstl.model.tags import TagLoss, retention_terms
+from jstl.model.tags import retention_terms
 from jstl.numerics.arrays import Array, Index, difference, sum_if_constant, take
 from jstl.numerics.dual import Derivatives, Dual, dual_recurrence, log_sum, monomial
 
@@ -107,7 +107,7 @@ class Likelihood:
                 (n.survived, phi),
                 (n.recaught, p[1:]),
                 (n.missed, q[1:]),
-                *retention_terms(tags, TagLoss(lam_over_gap), n.carried, n.paired, n.shed),
+                *retention_terms(tags, self.gaps, lam_over_gap, n.carried, n.paired, n.shed),
                 (n.last_one, chi_one),
                 (n.last_two, chi_two),
                 *blocks.terms(),

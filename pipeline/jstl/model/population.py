@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -88,17 +88,21 @@ class Group:
         return logit_interval(value, np.where((value > 0) & (value < 1), se, np.nan))
 
     @np.errstate(all="ignore")
-    def recycled(self) -> Array:
-        """(batch): how many histories began on an animal that had been tagged before."""
-        lost = false_entrants(self.evaluation.rates, self.counts)
-        bare = (
-            dual_recurrence(lost, self.evaluation.blocks.unseen, len(lost))
-            * self.evaluation.rates.capture
-        )
-        unidentified = self.maximum.unidentified(
-            bare.value.sum(axis=0)[None], self._among_all(bare.gradient.sum(axis=1)[:, None])
-        )
-        return np.where(unidentified[0], np.nan, bare.value.sum(axis=0))
+    def recycled(self) -> Linearised:
+        """How many histories began on an animal that had been tagged before.
+
+        Its variance is that of the error against the number that really did.
+        """
+        rates, blocks, counts = self.evaluation.rates, self.evaluation.blocks, self.counts
+        lost = false_entrants(rates, counts)
+        bare = dual_recurrence(lost, blocks.unseen, len(lost)) * rates.capture
+        capture = np.broadcast_to(rates.capture.value, lost.value.shape)
+        ever_caught = recurrence(capture, blocks.unseen.value, backward=True)
+        z, with_score = reentry(self.evaluation, counts, ever_caught[None])
+        variance = np.einsum("gntb,gtb->nb", z * (1 - z), (counts.first - counts.removed)[:, :-1])
+        gradient = self._among_all(bare.gradient.sum(axis=1, keepdims=True))
+        value = bare.value.sum(axis=0, keepdims=True)
+        return Linearised(value, gradient, variance, -self._among_all(with_score))
 
     def _shares(self) -> tuple[Array, Array]:
         share = self.entrants.value / self.size
@@ -136,11 +140,13 @@ def standard_errors(maximum: Maximum, linearised: Linearised) -> tuple[Array, Ar
     return np.where(unidentified, np.nan, value), se
 
 
+def added(parts: Iterable[Linearised]) -> Linearised:
+    return Linearised(*(reduce(np.add, field) for field in zip(*parts, strict=True)))
+
+
 def population(groups: Sequence[Group]) -> Population:
     """The superpopulation and abundance of one group, or of several together."""
-    fields = zip(*(group.sizes() for group in groups), strict=True)
-    total = Linearised(*(reduce(np.add, parts) for parts in fields))
-    value, se = standard_errors(groups[0].maximum, total)
+    value, se = standard_errors(groups[0].maximum, added(group.sizes() for group in groups))
     # Histories can outnumber animals, so their number is no floor for a corrected N.
     seen = np.sum([group.counts.observed * (not group.corrected) for group in groups], axis=0)
     return Population(unseen_interval(value[0], se[0], seen), log_interval(value[1:], se[1:]))

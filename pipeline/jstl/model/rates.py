@@ -24,6 +24,7 @@ class Form:
     by_occasion: bool = False
     by_group: bool = False
     fixed: float | None = None
+    formula: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,28 @@ class Model:
     survival: Form = Form()
     capture: Form = Form()
     retention: Form = Form()
+    dependence: Form = Form(fixed=0.0)
+    cjs: bool = False  # conditional on first capture, and so with no entry and no N
+    entry_by_group: bool = False
 
     @property
     def forms(self) -> dict[str, Form]:
         return {rate: getattr(self, rate) for rate in RATES}
 
     @property
+    def all_forms(self) -> dict[str, Form]:
+        return self.forms | {"dependence": self.dependence}
+
+    @property
     def by_group(self) -> bool:
-        return any(form.by_group for form in self.forms.values())
+        return any(form.by_group for form in self.all_forms.values())
+
+    @property
+    def counts_suffice(self) -> bool:
+        """Whether the count engine can fit it, to data with nothing out of the ordinary."""
+        formulas = any(form.formula for form in self.forms.values())
+        own_entry = self.entry_by_group or not self.by_group
+        return not formulas and self.dependence.fixed is not None and not self.cjs and own_entry
 
 
 class Label(NamedTuple):
@@ -114,4 +129,4 @@ class Parameters:
     def rates(self, own: Array) -> Rates:
         """One group's rates from its own parameters (parameter, batch)."""
         phi, p, lam = (monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES)
-        return Rates(phi, p, TagLoss(lam))
+        return Rates(phi, p, TagLoss(lam, self.model.dependence.fixed))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jstl.model.tags import TagLoss
-from jstl.numerics.arrays import Array, recurrence
+from jstl.numerics.arrays import Array, Index, recurrence
 
 PARAMETERS = ("survival", "capture", "retention", "superpopulation")
 FACTORS = (
@@ -31,6 +31,9 @@ class Scenario:
     retention: float
     deaths_before_first_capture: bool = True
     entry: tuple[float, ...] | None = None  # shares of N by occasion; None if they are equal
+    dependence: float = 0.0
+    permanent: float = 0.0  # the chance that a newly tagged animal also gets a permanent mark
+    retagging: float = 0.0  # that a recognised animal with fewer than two tags leaves with two
 
     @property
     def entry_shares(self) -> Array:
@@ -39,8 +42,16 @@ class Scenario:
         return weights / weights.sum()
 
     @property
+    def class_shares(self) -> Array:
+        return np.ones(1)
+
+    def rate(self, name: str, time: int, age: Index, hidden_class: Index) -> Array:
+        """For each of some animals, or of their tags."""
+        return np.full(len(age), getattr(self, name))
+
+    @property
     def tag_loss(self) -> TagLoss[Array]:
-        return TagLoss(np.array(self.retention))
+        return TagLoss(np.array(self.retention), self.dependence)
 
     @property
     def abundance(self) -> Array:

@@ -90,12 +90,13 @@ def _fates_after_release(scenario: Scenario) -> tuple[Array, Array]:
     phi, p = scenario.survival, scenario.capture
     gap = np.arange(1, scenario.occasions)
     present = phi**gap * (1 - p) ** (gap - 1)
-    tags, before = scenario.tag_loss.over(gap), scenario.tag_loss.over(gap - 1)
-    one = [before.stays - tags.stays, p * tags.stays]
+    stays, partner_stays, both_fall = scenario.tag_loss.over(gap)
+    stayed, _, both_fell = scenario.tag_loss.over(gap - 1)
+    one = [stayed - stays, p * stays]
     two = [
-        tags.both_fall - before.both_fall,
-        p * 2 * tags.stays * (1 - tags.partner_stays),
-        p * tags.both_stay,
+        np.maximum(both_fall - both_fell, 0),
+        p * 2 * stays * (1 - partner_stays),
+        p * (stays * partner_stays),
     ]
     return np.transpose(present * one), np.transpose(present * two)
 

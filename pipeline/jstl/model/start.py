@@ -19,8 +19,8 @@ def starting_values(counts: Counts, parameters: Parameters) -> Array:
 
     def return_rate(back: Array, gap: int) -> Array:
         one, two = counts.released[:, :-gap].sum(axis=1)
-        tags = TagLoss(lam).over(gap)
-        still_tagged = tags.stays * (one + two * (2 - tags.partner_stays))
+        stays, partner_stays, _ = TagLoss(lam).over(gap)
+        still_tagged = stays * (one + two * (2 - partner_stays))
         return (back.sum(axis=0) + 0.25) / (still_tagged + 0.5)
 
     phi_p = return_rate(soon, 1)

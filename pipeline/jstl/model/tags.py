@@ -1,13 +1,16 @@
 """How tags fall off. Likelihoods, simulators, the forecast and the correction all ask here.
 
-The rest of the model is written in λ and κ, and so holds however an animal's two tags are tied
-together. That they fall off independently, so that κ = λ, is known to this file alone.
+`dependence` is the log of the odds ratio ω between the fates of an animal's two tags, so 0 is
+independence, and retention keeps its meaning. The rest of the model is written in λ and κ, or in
+the moves of `TagPair`, and holds however the two are tied together.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,21 +25,40 @@ BOTH_TAGS = FIRST_TAG + SECOND_TAG
 Number = TypeVar("Number", Array, Dual)
 
 
+def second_given_first(first: Any, second: Any, odds_ratio: Any) -> Any:
+    """The chance of the second tag's fate given the first's, from the chance of each."""
+    excess = odds_ratio - 1
+    apart, gap = first * (1 - second) + second * (1 - first), first - second
+    root = (1 + excess * (2 * apart + excess * gap * gap)) ** 0.5
+    return 2 * odds_ratio * second / (1 + excess * (first + second) + root)
+
+
 @dataclass(frozen=True)
 class TagLoss(Generic[Number]):
-    """The fates of a living animal's tags over one span of time."""
+    """The fates of a living animal's two like tags over one interval."""
 
     stays: Number  # λ: the chance that a given tag stays on
+    dependence: Any = 0.0
 
-    @property
+    @cached_property
     def partner_stays(self) -> Number:
         """κ: the chance that the other tag stays, given that one does."""
-        return self.stays
+        return self._given_its_partner(self.stays)
 
     @property
     def partner_falls(self) -> Number:
         """The chance that the other tag falls, given that one does."""
-        return self.falls
+        return self._given_its_partner(self.falls)
+
+    @property
+    def _odds_ratio(self) -> Any:
+        """A float if it is one number, since numpy's would not give way to a dual number."""
+        return np.exp(self.dependence) if np.ndim(self.dependence) else math.exp(self.dependence)
+
+    def _given_its_partner(self, fate: Number) -> Number:
+        if not np.any(self.dependence):
+            return fate
+        return second_given_first(fate, fate, self._odds_ratio)
 
     @property
     def falls(self) -> Number:
@@ -46,13 +68,10 @@ class TagLoss(Generic[Number]):
     def both_stay(self) -> Number:
         return self.stays * self.partner_stays
 
-    @property
-    def both_fall(self) -> Number:
-        return self.falls * self.partner_falls
-
-    def over(self: TagLoss[Array], intervals: NDArray[np.intp] | int) -> TagLoss[Array]:
-        """The same over several such spans."""
-        return TagLoss(self.stays**intervals)
+    def over(self: TagLoss[Array], intervals: NDArray[np.intp] | int) -> tuple[Array, Array, Array]:
+        """λ and κ over so many intervals together, and the chance that both tags fall in them."""
+        stays, partner_stays = self.stays**intervals, self.partner_stays**intervals
+        return stays, partner_stays, (1 - stays) ** 2 + stays * (partner_stays - stays)
 
     def lone_tags(self, one: Number, two: Number) -> Number:
         """Of animals with one tag and with two: the tags that will be alone if they stay."""
@@ -65,16 +84,63 @@ class TagLoss(Generic[Number]):
     def draw(self: TagLoss[Array], animals: int, rng: np.random.Generator) -> NDArray[np.int64]:
         """(animal): the set of tags that would stay on an animal that had both."""
         first = rng.random(animals) < self.stays
-        second = rng.random(animals) < self.stays
+        if_first_falls = 1 - self.partner_falls if self.dependence else self.stays
+        second = rng.random(animals) < np.where(first, self.partner_stays, if_first_falls)
         return FIRST_TAG * first + SECOND_TAG * second
 
 
 def retention_terms(
-    interval: TagLoss[Dual], gap: TagLoss[Dual], carried: Array, paired: Array, shed: Array
+    tags: TagLoss[Dual],
+    gaps: Array,
+    stays_over_gap: Dual,
+    carried: Array,
+    paired: Array,
+    shed: Array,
 ) -> list[tuple[Array, Dual]]:
     """The tags' part in the chance of all recaptures, as (count, chance) terms.
 
     An animal that is seen again has `carried` a tag through each interval of the gap, at λ each.
     If it had two, they stayed `paired` through each, at κ, or one was `shed` somewhere in the gap.
+    `gaps` (gap, interval) says which intervals each spans.
     """
-    return [(carried + paired, interval.stays), (shed, 1 - gap.partner_stays)]
+    if not tags.dependence:
+        return [(carried + paired, tags.stays), (shed, 1 - stays_over_gap)]
+    kappa = tags.partner_stays
+    return [(carried, tags.stays), (paired, kappa), (shed, 1 - kappa.products(gaps))]
+
+
+class TagStates(NamedTuple):
+    """Living animals, or their chances, by the tags that they carry: ++, +-, -+ and --."""
+
+    both: Any = 0
+    first: Any = 0
+    second: Any = 0
+    none: Any = 0
+
+
+SETS_OF_STATES = (BOTH_TAGS, FIRST_TAG, SECOND_TAG, 0)
+
+
+class TagPair:
+    """The fates of two tags that may differ, over an interval. A lone tag has its own rate."""
+
+    def __init__(
+        self, first: Any, second: Any, odds_ratio: Any, first_alone: Any, second_alone: Any
+    ) -> None:
+        independent = isinstance(odds_ratio, int | float) and odds_ratio == 1
+        both = first * (second if independent else second_given_first(first, second, odds_ratio))
+        self.from_both = TagStates(both, first - both, second - both, 1 - first - second + both)
+        self.first_alone, self.second_alone = first_alone, second_alone
+        self.first_falls, self.second_falls = 1 - first_alone, 1 - second_alone
+
+    def move(self, before: TagStates) -> TagStates:
+        pairs, to = before.both, self.from_both
+        return TagStates(
+            both=pairs * to.both,
+            first=pairs * to.first + before.first * self.first_alone,
+            second=pairs * to.second + before.second * self.second_alone,
+            none=before.none
+            + pairs * to.none
+            + before.first * self.first_falls
+            + before.second * self.second_falls,
+        )

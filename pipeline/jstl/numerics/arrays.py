@@ -56,3 +56,10 @@ def batch_indices(chosen: Mask | np.bool_) -> Index:
 def take(rows: Index, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
     """Some members of the batch, from each array."""
     return [array.take(rows, axis=-1) for array in arrays]
+
+
+def distinct_rows(table: NDArray[Any]) -> tuple[Index, Index]:
+    """One row of each kind, and each row's place among those. np.unique by rows is far slower."""
+    table = np.ascontiguousarray(table)
+    whole_rows = table.view(f"V{table.shape[1] * table.itemsize}").ravel()
+    return np.unique(whole_rows, return_index=True, return_inverse=True)[1:]

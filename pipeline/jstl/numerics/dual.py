@@ -61,9 +61,13 @@ class Dual:
 
         return Dual(self.value[times], self.gradient[:, times], (self,), pullback)
 
-    def __add__(self, other: Dual) -> Dual:
+    def __add__(self, other: Dual | float) -> Dual:
+        if not isinstance(other, Dual):
+            return Dual(self.value + other, self.gradient, (self,), lambda w: ([w], None))
         value, gradient = self.value + other.value, self.gradient + other.gradient
         return Dual(value, gradient, (self, other), lambda w: ([w, w], None))
+
+    __radd__ = __add__
 
     def __sub__(self, other: Dual) -> Dual:
         value, gradient = self.value - other.value, self.gradient - other.gradient
@@ -85,14 +89,38 @@ class Dual:
 
     __rmul__ = __mul__
 
-    def __rtruediv__(self, other: Array) -> Dual:
+    def __truediv__(self, other: Dual) -> Dual:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Array | float) -> Dual:
         value = other / self.value
         first = -value / self.value
+        return self._mapped(value, first, -2 * first / self.value)
+
+    def __pow__(self, power: float) -> Dual:
+        value = self.value**power
+        first = power * value / self.value
+        return self._mapped(value, first, (power - 1) * first / self.value)
+
+    def products(self, powers: Array) -> Dual:
+        """For each row of powers (row, time), the product over time of self to those powers."""
+        log = self._mapped(np.log(self.value), 1 / self.value, -1 / self.value**2)
+        sums = Dual(
+            np.einsum("rt,tb->rb", powers, log.value),
+            np.einsum("rt,ptb->prb", powers, log.gradient),
+            (log,),
+            lambda w: ([np.einsum("rt,rb->tb", powers, w)], None),
+        )
+        value = np.exp(sums.value)
+        return sums._mapped(value, value, value)
+
+    def _mapped(self, value: Array, first: Array, second: Array) -> Dual:
+        """A function of this number, given its value and its two derivatives."""
         return Dual(
             value,
             first * self.gradient,
             (self,),
-            lambda w: ([w * first], _outer(-w * first / self.value, self.gradient, self.gradient)),
+            lambda w: ([w * first], _outer(w * second / 2, self.gradient, self.gradient)),
         )
 
     def delayed(self) -> Dual:

@@ -8,6 +8,7 @@ from jstl.numerics.arrays import Array, Index, Mask
 
 # With a unit diagonal, an eigenvalue below this is rounding error and not curvature.
 _SINGULAR = 1e-7
+_FEW = 8  # parameters
 
 
 class Inverse(NamedTuple):
@@ -29,7 +30,7 @@ def invert(information: Array, free: Mask, least: float) -> Inverse:
     scaled = information * scales
     scaled[diagonal, diagonal] += ~free
 
-    inverse, definite = _gauss_jordan(scaled)
+    inverse, definite = (_gauss_jordan if size <= _FEW else _cholesky)(scaled)
     null_space, nullity = np.zeros(inverse.shape), np.zeros(len(definite), np.intp)
     singular = np.flatnonzero(~definite)
     if len(singular):
@@ -65,6 +66,22 @@ def _gauss_jordan(matrix: Array) -> tuple[Array, Mask]:
     return a, definite & (np.einsum("ppb->b", a) < 1 / _SINGULAR)
 
 
+def _cholesky(matrix: Array) -> tuple[Array, Mask]:
+    """The same by LAPACK, for larger matrices."""
+    from scipy.linalg import lapack
+
+    inverse, definite = np.zeros(matrix.shape), np.zeros(matrix.shape[-1], bool)
+    for i in range(matrix.shape[-1]):
+        factor, failed = lapack.dpotrf(matrix[..., i])
+        if not failed:
+            upper = lapack.dpotri(factor)[0]
+            inverse[..., i] = upper + np.triu(upper, 1).T
+            definite[i] = np.trace(upper) < 1 / _SINGULAR
+    return inverse, definite
+
+
 def quadratic_form(matrix: Array, left: Array, right: Array) -> Array:
     """left' matrix right, for gradients (parameter, quantity, batch): (quantity, batch)."""
+    if matrix.shape[-1] == 1 and len(matrix) > _FEW:
+        return (left[..., 0] * (matrix[..., 0] @ right[..., 0])).sum(axis=0)[:, None]
     return np.einsum("pnb,pnb->nb", left, np.einsum("pqb,qnb->pnb", matrix, right))

@@ -18,7 +18,8 @@ from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
 from jstl.planning.forecast import forecast
-from jstl.planning.precision import Precision, precision
+from jstl.planning.marks import permanent_marks
+from jstl.planning.precision import Precision, bias_if_independent, precision
 from jstl.planning.replicates import analysed_batches
 from jstl.wording import argument
 
@@ -35,6 +36,8 @@ def design(
     retention: float,
     double_tagged: float,
     entry: Sequence[float] | None = None,
+    dependence: float = 0,
+    permanent: float = 0,
     limit: float = 0.05,
     check: int = 0,
     seed: int = 0,
@@ -54,6 +57,10 @@ def design(
         The chance that a newly tagged animal gets two tags.
     entry : sequence of float, optional
         A weight for each occasion, for the animals first present then. They are equal by default.
+    dependence : float
+        The log odds ratio between the fates of an animal's two tags.
+    permanent : float
+        The chance that a newly tagged animal also gets a permanent mark.
     limit : float
         The relative bias in N that can be tolerated.
     check : int
@@ -82,6 +89,8 @@ def design(
         capture=capture,
         retention=retention,
         double_tagged=double_tagged,
+        dependence=dependence,
+        permanent=permanent,
     )
     limit = probability("limit", limit)
     check = whole_number("check", check, 0, 100_000)
@@ -89,7 +98,8 @@ def design(
     if not scenario.capture:
         raise InputError(f"{argument('capture', 0)}: no animal would be caught")
 
-    limits, spread = forecast([scenario]), precision(scenario)
+    unmarked = replace(scenario, permanent=0.0)
+    limits, spread = forecast([scenario]), precision(unmarked)
     with np.errstate(invalid="ignore"):
         by_occasion = limits.abundance[0, :, 0] / scenario.abundance - 1
     result = {
@@ -106,8 +116,12 @@ def design(
         **_remedies(scenario, limit),
         "warnings": list(_warnings(scenario, spread)),
     }
+    if scenario.dependence:
+        result["if_independent"] = bias_if_independent(unmarked)
+    if scenario.permanent:
+        result["permanent_marks"] = permanent_marks(scenario, seed)
     if check:
-        result["check"] = _simulated(scenario, check, seed)
+        result["check"] = _simulated(unmarked, check, seed)
     return json_ready(result)
 
 
@@ -134,7 +148,7 @@ def _remedies(scenario: Scenario, limit: float) -> dict[str, Any]:
             {
                 "double_tagged": option.double_tagged,
                 "relative_bias": float(bias),
-                "corrected_sd": float(precision(option).parameters[-1, -1]),
+                "corrected_sd": float(precision(replace(option, permanent=0.0)).parameters[-1, -1]),
             }
             for option, bias in zip(shares, _bias(shares), strict=True)
         ],

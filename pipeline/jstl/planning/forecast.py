@@ -21,13 +21,23 @@ class Forecast(NamedTuple):
 @np.errstate(invalid="ignore")
 def forecast(scenarios: Sequence[Scenario]) -> Forecast:
     """Follow the expected flows. The fit takes every newly untagged animal for an entrant."""
-    phi, p, lam, double, mortal = np.transpose(
+    phi, p, lam, double, mortal, dependence, permanent = np.transpose(
         [
-            (s.survival, s.capture, s.retention, s.double_tagged, s.deaths_before_first_capture)
+            (
+                *(
+                    s.survival,
+                    s.capture,
+                    s.retention,
+                    s.double_tagged,
+                    s.deaths_before_first_capture,
+                ),
+                s.dependence,
+                s.permanent,
+            )
             for s in scenarios
         ]
     )
-    tags = TagLoss(lam)
+    tags = TagLoss(lam, dependence)
     k = max(scenario.occasions for scenario in scenarios)
     new = np.full((k, len(scenarios)), np.nan)
     for column, scenario in zip(new.T, scenarios, strict=True):
@@ -35,15 +45,17 @@ def forecast(scenarios: Sequence[Scenario]) -> Forecast:
 
     entrants = np.empty((3, *new.shape))
     recycled_fraction = np.empty(new.shape)
-    # The living just before an occasion: never caught, tagless again, with one tag, with two.
-    naive = bare = one = two = lost = spared = np.zeros(len(scenarios))
+    # The living just before an occasion: never caught, tagless again, with one tag, with two,
+    # and with a permanent mark.
+    naive = bare = one = two = marked = lost = spared = np.zeros(len(scenarios))
     for j in range(k):
         naive = naive + new[j]
         entrants[:, j] = new[j] + spared
         entrants[0, j] += lost
-        recycled_fraction[j] = bare / (naive + bare + one + two)
+        recycled_fraction[j] = bare / (naive + bare + one + two + marked)
 
-        tagged = p * (naive + bare)
+        marked = phi * (marked + p * (naive + bare) * permanent)
+        tagged = p * (naive + bare) * (1 - permanent)
         one, two = one + tagged * (1 - double), two + tagged * double
         lost = tags.last_tag_lost(phi, one, two)
         one, two = phi * tags.stays * tags.lone_tags(one, two), phi * tags.both_stay * two

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jstl.inference.analyses import ANALYSES, analyse
 from jstl.model.maximum import fit_counts
 from jstl.model.population import Group, Linearised, standard_errors
-from jstl.model.rates import LOG_ZERO, RATES
+from jstl.model.rates import LOG_ZERO, RATES, Form, Model
 from jstl.model.recycling import reentry
 from jstl.model.scenario import Scenario
 from jstl.model.simulate import expected
@@ -26,8 +27,9 @@ class Precision(NamedTuple):
 def precision(scenario: Scenario) -> Precision:
     mean = expected(scenario)
     truth = np.log(np.maximum([[getattr(scenario, rate)] for rate in RATES], np.exp(LOG_ZERO)))
-    every = fit_counts([mean.every_history], start=truth)
-    first = fit_counts([mean.first_history], start=truth)
+    model = Model(dependence=Form(fixed=scenario.dependence))
+    every = fit_counts([mean.every_history], model, start=truth)
+    first = fit_counts([mean.first_history], model, start=truth)
     analyses = [
         (every, _with_recycling(Group(every), scenario)),
         (first, Group(first).sizes()),
@@ -57,3 +59,10 @@ def _with_recycling(group: Group, scenario: Scenario) -> Linearised:
     # What is fixed is the number of animals, not the number of apparent entrants.
     variance += linearised.value**2 * (1 / group.size - 1 / scenario.superpopulation)
     return linearised._replace(from_counts=variance, with_score=with_score)
+
+
+def bias_if_independent(scenario: Scenario) -> dict[str, float]:
+    """The relative bias in N of each analysis, if it takes the tags to fall off independently."""
+    mean = expected(scenario)
+    sizes = analyse(mean.every_history, mean.first_history)["estimate"][0, :, -1]
+    return dict(zip(ANALYSES, (sizes / scenario.superpopulation - 1).tolist(), strict=True))

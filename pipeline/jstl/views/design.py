@@ -17,10 +17,13 @@ def design_printout(plan: dict[str, Any]) -> str:
         *(sd[analysis]["abundance"] for analysis in ANALYSES),
         strict=True,
     )
+    assuming = ", if the dependence is known" * bool(plan["scenario"]["dependence"])
+    unmarked = ", with no permanent mark" * bool(plan["scenario"]["permanent"])
+    assuming += unmarked
     parts = [
         f"Relative bias of N under R: {bias:.4f}. "
         f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
-        "Expected SD of the estimates\n"
+        f"Expected SD of the estimates{assuming}\n"
         + aligned(
             ["analysis", *PARAMETERS, "RMSE of N"],
             [_precision_row(name, sd[name], bias * size * (name == "R")) for name in ANALYSES],
@@ -48,12 +51,31 @@ def design_printout(plan: dict[str, Any]) -> str:
             ],
         ),
     ]
+    if "if_independent" in plan:
+        biases = ", ".join(f"{name} {_shown(x, 4)}" for name, x in plan["if_independent"].items())
+        parts.append(
+            f"Relative bias of N if the fit takes the tags as independent{unmarked}: {biases}."
+        )
+    if "permanent_marks" in plan:
+        rows = [
+            [
+                f"{x['permanent']:g}",
+                f"{x['animals']:,.0f}",
+                _shown(x["corrected_sd"], 1),
+                _shown(x["dependence_sd"], 2),
+            ]
+            for x in plan["permanent_marks"]
+        ]
+        header = ["share marked", "animals marked", "SD of corrected N", "SD of dependence"]
+        parts.append(
+            f"What permanent marks give, when the dependence is estimated\n{aligned(header, rows)}"
+        )
     check = plan.get("check")
     if check:
         columns = {"relative_bias": 4, "mcse": 4, "median_relative_bias": 4, "sd": 1}
         columns |= {"boundary": 2, "unidentified": 2}
         parts.append(
-            f"N in {check['replicates']:,} simulated studies\n"
+            f"N in {check['replicates']:,} simulated studies, fitted as independent{unmarked}\n"
             + aligned(
                 ["analysis", *(name.replace("_", " ") for name in columns)],
                 [[a, *(_shown(check[a][c], d) for c, d in columns.items())] for a in ANALYSES],

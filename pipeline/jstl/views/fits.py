@@ -3,9 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from jstl.inference.estimates import Row
+from jstl.inference.estimates import SIZES, Row
 from jstl.inference.fit import Fit, ranked
-from jstl.model.rates import RATES
 from jstl.output import aligned, figure
 from jstl.views.blocks import Block, Grid, as_html, as_text
 from jstl.views.histories import what_was_read
@@ -44,12 +43,25 @@ def in_full(fit: Fit) -> list[Block]:
         f"parameters: {fit.estimable}   AIC: {fit.aic:.2f}",
         _estimates(fit.rows),
     ]
+    if "~" in fit.model:
+        rows = [
+            [f"{c.rate}: {c.term}", _significant(c.estimate), _significant(c.se), c.note]
+            for c in fit.terms
+        ]
+        parts.append(Grid(["coefficient, on the link scale", "estimate", "SE", ""], rows, (0, 3)))
     if fit.corrected_rows is not None:
         parts += [
-            f"Corrected for recycling. About {figure(fit.recycled, 0)} of the histories began "
-            "on a recycled animal.",
-            _estimates([row for row in fit.corrected_rows if row.name not in RATES]),
+            f"Corrected for recycling. About {figure(fit.recycled, 0)} (SE "
+            f"{figure(fit.recycled_se, 0)}) of the histories began on a recycled animal.",
+            _estimates([row for row in fit.corrected_rows if row.name in SIZES]),
         ]
+    if fit.sensitivity:
+        dependence, size, se = fit.sensitivity.values()
+        parts.append(
+            "Without permanent marks, the data cannot show whether an animal's two tags fall off "
+            f"together. At a dependence of {dependence:g}, as in seals, the corrected "
+            f"superpopulation would be {figure(size, 1)} (SE {figure(se, 1)})."
+        )
     return parts
 
 
@@ -87,6 +99,11 @@ def side_by_side(fits: Mapping[str, Fit]) -> str:
 
 def _warnings(fit: Fit) -> list[Block]:
     return [f"Warning: {warning}" for warning in fit.warnings]
+
+
+def _significant(number: float) -> str:
+    """A coefficient for each gram is as small as its unit makes it."""
+    return f"{number:.3e}" if 0 < abs(number) < 1e-3 else figure(number, 5)
 
 
 def _shown(row: Row, number: float) -> str:

@@ -7,6 +7,7 @@ one with the largest bias.
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from jstl.errors import InputError, choices
@@ -25,6 +26,7 @@ __all__ = [
     "coverage",
     "estimates",
     "fit",
+    "rate",
     "safe_designs",
     "status",
     "study_length",
@@ -229,13 +231,52 @@ def fit(result: Fit) -> Figure:
     ...                      retention=0.7, double_tagged=1)
     >>> jstl.plots.fit(jstl.fit(data, correct=True)).savefig("fit.png")
     """
+    if not any(row.name == "abundance" for row in _one_fit(result).rows):
+        raise InputError("a fit that is conditional on first capture has no abundance to draw")
+    series = {"R": result.parameters, "corrected": result.corrected}
+    drawn = {name: table for name, table in series.items() if table is not None}
+    return fits.fitted_abundance(drawn, {"R": "as fitted"})
+
+
+def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
+    """Draw a fitted rate against age, time or a covariate, with its 95% interval.
+
+    Parameters
+    ----------
+    result : Fit
+        What `jstl.fit` gives.
+    rate : {"survival", "capture", "retention", "dependence"}
+        Which rate.
+    against : str
+        A variable of that rate's formula.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> data = jstl.simulate(superpopulation=2000, occasions=6, survival=0.85, capture=0.6,
+    ...                      retention=0.7, double_tagged=1)
+    >>> result = jstl.fit(data, retention="~ tag_age")
+    >>> jstl.plots.rate(result, "retention", "tag_age").savefig("wear.png")
+    """
+    variable, at = _one_fit(result).variables.get(against), {}
+    if variable and variable.axis == "history" and variable.levels is None:
+        at[against] = np.linspace(variable.values.min(), variable.values.max(), fits.CURVE_POINTS)
+    table = result.predict(rate, at)
+    column = "occasion" if against == "time" else against
+    if column not in table.columns[:-5]:
+        raise InputError(f"{rate} does not vary with {against} in this model")
+    return fits.fitted_rate(table.sort_values(column, kind="stable"), rate, column)
+
+
+def _one_fit(result: Fit) -> Fit:
     if not isinstance(result, Fit):
         raise InputError(
             f"{argument('result')} needs one fit, from jstl.fit or among jstl.compare's"
         )
-    series = {"R": result.parameters, "corrected": result.corrected}
-    drawn = {name: table for name, table in series.items() if table is not None}
-    return fits.fitted_abundance(drawn, {"R": "as fitted"})
+    return result
 
 
 def _setting(cube: Source, where: dict[str, Any], free: str = "") -> Digest:

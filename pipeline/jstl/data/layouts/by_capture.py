@@ -24,14 +24,12 @@ from jstl.data.tagsets import (
     absent,
     present,
 )
-from jstl.data.vocabulary import MISSING, NO_TAG, YES_NO
+from jstl.data.vocabulary import MISSING, THERE, YES_NO
 from jstl.model.tags import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
-# A cell that says whether one tag was there.
-_THERE = dict.fromkeys(NO_TAG, 0) | {word: int(yes) for word, yes in YES_NO.items()}
-_THERE |= {"+": 1, "u": UNREAD}
+_THERE = {word: int(there) for word, there in THERE.items()} | {"u": UNREAD}
 
 
 def read_by_capture(plan: Plan, reading: Reading) -> Found:
@@ -50,7 +48,7 @@ def read_by_capture(plan: Plan, reading: Reading) -> Found:
 
     table = plan.table
     _, first_row = np.unique(animal, return_index=True)
-    _refuse_unread_misses(plan, len(first_row) * len(when.timeline.names))
+    _refuse_unread_misses(plan, animal, when)
     permanent = _ever(plan, "permanent", animal) | (reading.permanent_column == "all")
     if numbers:
         sightings, added = tag_histories(plan, numbers, animal, when, permanent)
@@ -117,15 +115,18 @@ def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) ->
     )
 
 
-def _refuse_unread_misses(plan: Plan, cells_in_grid: int) -> None:
-    table = plan.table
-    if plan.columns("caught") or len(table.lines) != cells_in_grid:
+def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
+    table, k = plan.table, len(when.timeline.names)
+    first = np.full(animal.max() + 1, k)
+    np.minimum.at(first, animal, when.occasion)
+    if plan.columns("caught") or len(animal) != np.sum(k - first):
         return
-    for column in plan.columns("unused") + plan.columns("covariate"):
-        if set(table.columns[column]) == {"0", "1"}:
+    for column in plan.columns("unused") + plan.columns("covariate") + plan.columns("group"):
+        answers = {YES_NO.get(cell.casefold()) for cell in set(table.columns[column])}
+        if answers == {True, False}:
             raise table.refusal(
-                f"every animal is listed at every occasion. If column {table.title(column)} says "
-                "whether it was caught, name that column caught"
+                "every animal is listed at every occasion from its first. If column "
+                f"{table.title(column)} says whether it was caught, name that column caught"
             )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jstl.data.dates import UnsettledOrderError, month_of, read_dates
+from jstl.data.dates import UnsettledOrderError, month_number, month_of, read_dates
 from jstl.data.options import Reading
 from jstl.data.roles.occasion_columns import YEAR, choice_of
 from jstl.data.table import Table
@@ -65,17 +65,11 @@ def _by_dates(names: list[str], reading: Reading, doubts: list[str]) -> Order | 
     known = [day for day in dates if day]
     if len(known) == len(names) and (reading.per or len(set(known)) == len(known)):
         return from_dates(known, reading)
-    months = [_month(name) for name in bare]
+    in_year = [month_of(name) or 0 for name in bare]
+    if all(in_year) and np.sum(np.diff(in_year) % 12) > 11 and np.any(np.diff(in_year) % 12 > 5):
+        doubts.append(_as_they_stand(names))
+    months = [month_number(name) for name in bare]
     return _by_periods(names, months, "month") if all(months) else None
-
-
-def _month(name: str) -> int:
-    """The number of a month such as 2021-06 or Jun 2021, or 0."""
-    year, rest = YEAR.search(name), re.sub(r"[\W_]", "", YEAR.sub("", name))
-    month = int(rest) if re.fullmatch(r"0[1-9]|1[0-2]", rest) else month_of(rest)
-    if not year or not month or (rest.isdecimal() and month == (int(year[0]) + 1) % 100):
-        return 0  # 2001-02 may be a season
-    return 12 * int(year[0]) + month
 
 
 def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order | None:
@@ -95,9 +89,11 @@ def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order 
         doubts += [] if in_order else [_as_they_stand(names)]
         return None
     (series,) = varying
+    # Months, days and short years wrap round, so only a shuffled run of 1, 2, 3 is put in order.
     falls = np.flatnonzero(np.diff(series) < 0)
-    if len(falls) == 1 and series[falls[0]] in (12, 52, 99) and series[-1] < series[0]:
-        doubts.append(_as_they_stand(names))  # months, weeks or short years that wrap round
+    wraps = len(falls) == 1 and series[-1] < series[0]
+    if len(falls) and (wraps or max(series) - min(series) >= len(series)):
+        doubts.append(_as_they_stand(names))
         return None
     gaps = np.diff(sorted(series)).tolist()
     if len(set(gaps)) > 1 and reading.intervals is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jstl.data import cells
 from jstl.data.layouts.when import When
-from jstl.data.layouts.who import NOBODY, refuse_rounded
+from jstl.data.layouts.who import NOBODY, refuse_rounded, warn_of_variants
 from jstl.data.plan import Plan
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
 from jstl.data.vocabulary import NO_TAG
@@ -18,6 +18,8 @@ from jstl.wording import argument
 ABSENT, ILLEGIBLE = -1, -2
 
 _ILLEGIBLE = re.compile(r"(?i).#|[?*]|^#$|xxx|unread|illegible|unknown|^(u|yes|present)$")
+_GONE = re.compile(r"(?i)lost|torn|missing|gone|absent|scar")
+_DIGIT = re.compile(r"\d")
 _SIDES = np.array([FIRST_TAG, SECOND_TAG], np.int8)
 
 
@@ -34,12 +36,30 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
     for column in columns:
         refuse_rounded(table, column)
     number, names = cells.identities([*table.columns[columns[0]], *table.columns[columns[1]]])
-    meaning = np.arange(len(names))
+    digits = np.mean([bool(_DIGIT.search(name)) for name in names[:1000]]) > 0.6
+    meaning, remark = np.arange(len(names)), np.zeros(len(names), bool)
     for i, name in enumerate(names):
+        if (
+            name.isalnum()
+            and not name.isalpha()
+            and name != "0"
+            and not unknown
+            and "xx" not in name.lower()
+        ):
+            continue
         if name == "(blank)" or name.casefold() in NO_TAG:
             meaning[i] = ABSENT
         elif name.casefold() in unknown or _ILLEGIBLE.search(name):
             meaning[i] = ILLEGIBLE
+        elif _GONE.search(name) or (digits and not _DIGIT.search(name)):
+            meaning[i], remark[i] = ABSENT, True
+    warn_of_variants(table, columns, [names[i] for i in np.flatnonzero(meaning >= 0).tolist()])
+    table.report(
+        "a remark in place of a tag number",
+        np.flatnonzero(remark[number].reshape(2, -1).any(axis=0)).tolist(),
+        lambda row: _both(plan, row),
+        f"It counts as no tag. If the tag was there, list the remark in {argument('unknown_ids')}.",
+    )
     number = meaning[number].reshape(2, -1).T
     table.report(
         "a tag number that cannot be read",

@@ -1,13 +1,15 @@
 """The occasion of each row in a table of captures, from its number, its year or its date."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.dates import UnsettledOrderError, read_dates
+from jstl.data.dates import UnsettledOrderError, month_number, read_dates
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
@@ -88,7 +90,8 @@ def _unsettled(table: Table, column: int, examples: tuple[str, ...]) -> InputErr
         )
     return table.fault(
         rows[0],
-        f"{examples[0]!r} may have its day or its month first, and no other row settles it: give "
+        f"{examples[0]!r} may have its day, its month or its year first, and no other row "
+        "settles it. Write the years in full and first, or give "
         f"{argument('day_first', True)} or {argument('month_first', True)}",
     )
 
@@ -106,6 +109,9 @@ def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> Non
 
 
 def _by_number(table: Table, column: int, reading: Reading) -> When:
+    months = {cell: month_number(cell) for cell in set(table.columns[column])}
+    if all(months.values()):
+        return _by_month(table.columns[column], months, reading)
     given = cells.convert(table, column, _number, "an occasion's number, a year or a date")
     distinct, rank = np.unique(given, return_inverse=True)
     first, last, k = int(distinct[0]), int(distinct[-1]), reading.occasions
@@ -135,6 +141,14 @@ def _by_number(table: Table, column: int, reading: Reading) -> When:
         table.note(f"Occasion 1 is the file's {first}.")
     timeline = from_periods(distinct.tolist(), names, "year") if years else Timeline(names)
     return When(rank, rank, timeline)
+
+
+def _by_month(written: Sequence[str], months: dict[str, int], reading: Reading) -> When:
+    place, distinct = cells.factorised(written)
+    days = [date(months[cell] // 12, months[cell] % 12 + 1, 1) for cell in distinct]
+    per = "year" if reading.per == "year" else "month"
+    occasion, timeline = from_dates(days, replace(reading, per=per))
+    return When(occasion[place], occasion[place], timeline)
 
 
 def _number(cell: str) -> int | None:

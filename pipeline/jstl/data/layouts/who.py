@@ -16,6 +16,7 @@ from jstl.wording import argument
 NOBODY = -1
 
 _ROUNDED = re.compile(r"\d([.,]\d{1,12})?[eE]\+[1-9]\d")
+_PADDING = re.compile(r"[\W_]+|(?<!\d)0+(?=\d)")
 _MOST_SITES = 50
 
 
@@ -51,7 +52,7 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     merged = len(set(known)) - len(names)
     if merged:
         table.note(f"Took {merged:,} name(s) for the same animal as another, but for letter case.")
-    _warn_of_variants(table, columns[-1], names)
+    warn_of_variants(table, columns[-1:], names)
     _warn_of_placeholders(table, columns[-1], names, animal[named], occasion[named])
     if len(columns) == 1:
         _warn_of_restarts(plan, names, named, animal[named], occasion[named])
@@ -92,15 +93,15 @@ def refuse_rounded(table: Table, column: int) -> None:
         )
 
 
-def _warn_of_variants(table: Table, column: int, names: list[str]) -> None:
-    """Ids such as 007, 7 and #7, which are kept apart."""
-    all_names = set(names)
+def warn_of_variants(table: Table, columns: list[int], names: list[str]) -> None:
+    """Ids or tag numbers such as 007, 7 and #7, or A 1 and A1, which are kept apart."""
+    spellings: dict[str, str] = {}
     for name in names:
-        stripped = name.lstrip("#0")
-        if stripped != name and stripped in all_names:
+        other = spellings.setdefault(_PADDING.sub("", name), name)
+        if other != name and re.search(r"[1-9]", name):
             table.warn(
-                f"Column {table.title(column)} holds both {name!r} and {stripped!r}, which were "
-                "taken for two animals. If they are one, write its id in one way."
+                f"Column(s) {table.titles(columns)} hold both {other!r} and {name!r}, which were "
+                "kept apart. If they are the same, write it in one way."
             )
             return
 

@@ -6,8 +6,8 @@ from jstl.data import cells
 from jstl.data.dates import is_date
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.roles.histories import holds_histories
-from jstl.data.vocabulary import MISSING, NO_TAG, TAG_WORDS, YES_NO, plain, side_of
+from jstl.data.roles.histories import holds_histories, shows_histories
+from jstl.data.vocabulary import MISSING, NO_TAG, TAG_WORDS, THERE, plain, side_of
 from jstl.wording import argument
 
 _SAMPLE, _LARGE_SAMPLE = 200, 20_000
@@ -24,12 +24,22 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
     if not plan.columns("animal"):
         return bool(_tag_columns(plan)) and not holds_histories(plan)
     ids = plan.cells("animal")
-    return len(set(ids)) < len(ids) or not holds_histories(plan)
+    repeats = 1 - len(set(ids)) / len(ids)
+    if not holds_histories(plan):
+        return True
+    by_capture = repeats > 0.2 and not shows_histories(plan)
+    if by_capture:
+        plan.table.warn(
+            "Each row was taken for one capture, since ids repeat, though some columns look like "
+            f"occasions. {argument('occasion_column')} or {argument('occasion_columns')} settles it."
+        )
+    return by_capture
 
 
 def plan_captures(plan: Plan, reading: Reading) -> None:
     table = plan.table
     _plan_time(plan, reading)
+    _unless_record_numbers(plan, reading)
     if not plan.columns("tag"):
         found = [] if plan.suited("tags") else _tag_columns(plan)
         plan.give("tag", found, "by its name, with its partner")
@@ -63,14 +73,16 @@ def _plan_time(plan: Plan, reading: Reading) -> None:
         )
     if not plan.columns("occasion number") and not plan.columns("date"):
         dates = _date_columns(plan)
-        clock_times = all(":" in table.columns[i][0] for i in plan.suited("occasion"))
-        if dates and (reading.per or clock_times):
+        agreeing = [i for i in plan.suited("occasion") if dates and _goes_with(plan, i, dates[0])]
+        if dates and (reading.per or not agreeing):
             if len(dates) > 1:
                 raise table.refusal(
                     f"columns {table.titles(dates)} could each be the date of capture: name one "
                     f"with {argument('date_column')}"
                 )
             plan.give("date", dates, BY_NAME)
+        elif len(agreeing) == 1:
+            plan.give("occasion number", agreeing, BY_NAME)
         else:
             plan.give("occasion number", plan.only_suited("occasion", "occasion_column"), BY_NAME)
     column = plan.column("occasion number")
@@ -82,6 +94,36 @@ def _plan_time(plan: Plan, reading: Reading) -> None:
             f"no column says when an animal was caught: give {argument('occasion_column')} or "
             f"{argument('date_column')}"
         )
+
+
+def _goes_with(plan: Plan, column: int, dates: int) -> bool:
+    """Whether a column can number the occasions. A time of day, or a sample taken, cannot."""
+    table = plan.table
+    if plain(table.heading(column)) not in ("time", "sample"):
+        return True
+    pairs = set(zip(table.columns[dates], table.columns[column], strict=True))
+    return len(pairs) == len(set(table.columns[dates])) and not any(
+        ":" in cell for _, cell in pairs
+    )
+
+
+def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
+    """A database gives every row an id of its own, and then only the tags link them."""
+    table, column = plan.table, plan.column("animal")
+    if (
+        column is None
+        or reading.animal_column
+        or len(set(table.columns[column])) < len(table.lines)
+    ):
+        return
+    as_animal = plan.parts.pop(column)
+    tags = [table.columns[i] for i in plan.columns("tag") or _tag_columns(plan)]
+    numbers = [cell for cell in (tags[0] if tags else ()) if cell.casefold() not in THERE]
+    if len(set(numbers)) < 0.95 * len(numbers):
+        plan.give("row names", [column], "no id comes twice, and tag numbers do")
+        table.note(f"Took column {table.title(column)} for the rows' numbers, and not for animals.")
+    else:
+        plan.parts[column] = as_animal
 
 
 def _date_columns(plan: Plan) -> list[int]:
@@ -108,7 +150,7 @@ def _tag_columns(plan: Plan) -> list[int]:
             {cell.casefold() for cell in table.columns[column][:_LARGE_SAMPLE]} - NO_TAG - MISSING
         )
         named = TAG_WORDS.search(name.casefold()) or plain(name) in ("l", "r", "left", "right")
-        if named and (values <= {*YES_NO, "+", "u"} or names_animals(plan, column)):
+        if named and (values <= {*THERE, "u"} or names_animals(plan, column)):
             sides[side].append(column)
     return [*sides[0], *sides[1]] if len(sides[0]) == len(sides[1]) == 1 else []
 

@@ -35,6 +35,13 @@ def holds_histories(plan: Plan) -> bool:
     return bool(_by_content(plan)) or len(longest_run(plan)) > 2
 
 
+def shows_histories(plan: Plan) -> bool:
+    """By their names as well as their cells."""
+    names = [plan.table.heading(column) for column in longest_run(plan)]
+    numbered = sum(bool(re.search(r"\d", name)) for name in names)
+    return numbered > 2 or any("hist" in plain(plan.table.heading(i)) for i in _by_content(plan))
+
+
 def _find(plan: Plan, reading: Reading) -> None:
     table = plan.table
     named = plan.only_suited("history", "history_column")

@@ -8,7 +8,17 @@ from jstl.data.plan import Plan
 from jstl.data.roles.captures import names_animals
 from jstl.data.roles.occasion_columns import choice_of, could_be_occasion
 from jstl.data.roles.traits import is_steady
-from jstl.data.vocabulary import BLANKS, MISSING, TAG_WORDS, TRAITS, YES_NO, is_history, plain
+from jstl.data.vocabulary import (
+    BLANKS,
+    MISSING,
+    TAG_WORDS,
+    THERE,
+    TRAITS,
+    YES_NO,
+    is_history,
+    plain,
+    side_of,
+)
 from jstl.wording import argument
 
 _COUNT_WORDS = re.compile(
@@ -86,7 +96,7 @@ def _may_be_tags(plan: Plan, rest: list[int]) -> None:
     if plan.columns("tag") or plan.columns("tags seen"):
         return
     filled = [i for i in rest if any(table.columns[i]) and plain(table.heading(i)) not in TRAITS]
-    named = [i for i in filled if TAG_WORDS.search(table.heading(i).casefold())]
+    named = [i for i in filled if _may_name_tags(table.heading(i), set(table.columns[i]))]
     animals = len(set(plan.cells("animal")))
     numbers = [
         i
@@ -102,6 +112,13 @@ def _may_be_tags(plan: Plan, rest: list[int]) -> None:
             f"having single marks that are never lost. {argument('tag_columns', pair)} reads two "
             "columns of tags, and a column named tags is read as the number seen."
         )
+
+
+def _may_name_tags(name: str, values: set[str]) -> bool:
+    if TAG_WORDS.search(name.casefold()):
+        return len(values) > 1
+    of_marks = side_of(name) is not None or re.search(r"(?<!re)mark", name.casefold())
+    return bool(of_marks) and {value.casefold() for value in values} <= {*THERE, "2"}
 
 
 def _may_be_marks(plan: Plan, rest: list[int], reading: Reading) -> None:

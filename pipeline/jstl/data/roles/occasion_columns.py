@@ -76,10 +76,11 @@ def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int
     usual, size = series[0]
     alike = [i for i in plan.free if patterns[i] == usual]
     others = [i for i in in_run if i not in alike]
-    if all(YEAR.search(table.heading(i)) for i in alike + others) or not others:
+    if size > len(others) == len({patterns[i] for i in others}):  # each is alone of its kind
+        between = [i for i in others if alike[0] < i < alike[-1] and YEAR.search(table.heading(i))]
+        return _unless_tags(table, sorted(alike + between), reading)
+    if all(YEAR.search(table.heading(i)) for i in alike + others):
         return _unless_tags(table, sorted(alike + others), reading)
-    if size > len(others) == len({patterns[i] for i in others}):
-        return alike
     columns = _unless_tags(table, sorted({*alike, *others}), reading)
     if reading.occasions is None:
         table.warn(

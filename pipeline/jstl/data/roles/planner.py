@@ -27,7 +27,7 @@ def make_plan(table: Table, reading: Reading) -> Plan:
     _as_told(plan, reading)
     if table.header and not table.header[0] and 0 in plan.free:
         plan.give("row names", [0], "it has no name, as in R")
-    if not plan.columns("animal"):
+    if reading.animal_column is None:
         plan.give("animal", plan.suited("animal")[:1], BY_NAME)
 
     plan.by_capture = captures.is_by_capture(plan, reading)
@@ -47,7 +47,7 @@ def _as_told(plan: Plan, reading: Reading) -> None:
     table = plan.table
     for option, role in _OPTIONS.items():
         told = getattr(reading, option)
-        no_column = told == "none" or (option, told) == ("permanent_column", "all")
+        no_column = told in ("none", ("none",)) or (option, told) == ("permanent_column", "all")
         if isinstance(told, str | tuple) and not no_column:
             columns = [table.named(told)] if isinstance(told, str) else table.all_named(told)
             if role == "animal":  # a site may be the group, and part of an animal's name too

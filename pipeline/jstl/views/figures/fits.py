@@ -1,4 +1,4 @@
-"""Abundance by occasion from fits to real data."""
+"""Abundance and rates from fits to real data."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from jstl.views.figures.canvas import COLOURS, MARKERS, canvas, footnote, key, styled
 
+CURVE_POINTS = 101
+
 _MOST_GROUPS = 11
+_SERIES_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 
 
 @styled
@@ -42,5 +45,46 @@ def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, st
         "Bars are 2 SEs.",
         f"{unknown} unidentified estimate(s) are not shown." if unknown else "",
         f"{_MOST_GROUPS} of {len(groups)} groups are shown." if groups[_MOST_GROUPS:] else "",
+    )
+    return figure
+
+
+@styled
+def fitted_rate(table: pd.DataFrame, rate: str, against: str) -> Figure:
+    """`table` is the rate's predictions. Each combination of its other variables is a series."""
+    others = [name for name in table.columns[:-5] if name != against and table[name].nunique() > 1]
+    # Variables such as age and Age, or time and a covariate of the occasions, move together.
+    others = [name for name in others if table.groupby(against)[name].nunique().max() > 1]
+    series = list(table.groupby(others, sort=False)) if others else [((), table)]
+    shown = series[: len(_SERIES_COLOURS)]
+    names = [
+        ", ".join(f"{n} {v}" for n, v in zip(others, values, strict=True))[:30]
+        for values, _ in shown
+    ]
+    legend = [
+        key(name, color=colour)
+        for name, colour in zip(names, _SERIES_COLOURS, strict=False)
+        if name
+    ]
+    figure, (ax,) = canvas(f"{rate.capitalize()} by {against}", [" "], against, rate, legend)
+    for (_, rows), colour in zip(shown, _SERIES_COLOURS, strict=False):
+        x, y = rows[against], rows["estimate"]
+        if len(rows) >= CURVE_POINTS:
+            ax.plot(x, y, color=colour)
+            ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
+        else:
+            ax.errorbar(
+                x, y, [y - rows["lower"], rows["upper"] - y], color=colour, marker="o", capsize=2
+            )
+    if pd.api.types.is_numeric_dtype(table[against]) and not any(table[against] % 1):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if rate != "dependence":
+        ax.set_ylim(0, 1.02)
+    unknown = int(table["estimate"].isna().sum())
+    footnote(
+        figure,
+        "With 95% intervals.",
+        f"{unknown} unidentified estimate(s) are not shown." if unknown else "",
+        f"{len(shown)} of {len(series)} series are shown." if len(shown) < len(series) else "",
     )
     return figure

@@ -1,0 +1,75 @@
+"""A fit's warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jstl.data.histories import Histories
+from jstl.inference.estimates import Estimates
+from jstl.inference.formulas import parsed
+from jstl.inference.variables import OWN
+from jstl.model.maximum import Status
+from jstl.model.rates import Model
+from jstl.wording import argument
+
+_NOTABLE_INFLATION = 0.05
+
+
+def cautions(
+    data: Histories, model: Model, found: Estimates, correct: bool, inflation: float
+) -> Iterator[str]:
+    yield from _of_status(data, model, found)
+    yield from _of_formulas(data, model, found)
+    if correct and found.negative_entry:
+        yield (
+            "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
+            "the negative value, since dropping it would bias them upward."
+        )
+    if not correct and inflation > _NOTABLE_INFLATION:
+        unless = " and showed no scar" if data.recycled.any() else ""
+        yield (
+            f"If animals that lost all their tags were tagged again as new{unless}, abundance is "
+            f"inflated by about {inflation:.0%}. {argument('correct', True)} removes that."
+        )
+
+
+def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
+    def named(note: str) -> str:
+        rows = [
+            row for row in found.rates + found.sizes if row.note == note and row.name != "entry"
+        ]
+        labels = [row.label for row in rows]
+        labels = labels or [f"{c.rate} {c.term}" for c in found.coefficients if c.note == note]
+        return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
+
+    if found.status is Status.failed:
+        yield "The optimiser gave up, which is a bug in jstl. Please report it, with the data."
+    elif found.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
+        yield "No animal was recaptured, so nothing can be estimated."
+    elif found.status is Status.unidentified:
+        yield (
+            f"The data cannot separate {named('unidentified') or 'the entry shares'}. They are not "
+            "shown, and AIC counts only what can be estimated. A simpler model, or a fixed rate, "
+            "may help."
+        )
+    if model.dependence.fixed is None and not data.permanent.any():
+        yield (
+            "Dependence cannot be estimated without permanent marks, since an animal that loses "
+            f"both its tags looks dead. Fix it at a value, as with {argument('dependence', 1.5)}."
+        )
+    if named("boundary"):
+        interval = "" if found.predictor else " The interval shown is from the profile likelihood."
+        yield (
+            f"At a bound of 0 or 1: {named('boundary')}.{interval} A bound is often a sign of "
+            "sparse data, and other SEs are then only a rough guide."
+        )
+
+
+def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
+    formulas = [form.formula for form in model.all_forms.values() if form.formula]
+    for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
+        if name in OWN and name in data.cells:
+            yield (
+                f"In a formula, {name} is the model's own variable. For the file's column of that "
+                f"name, put it in backticks: `{name}`."
+            )

@@ -1,0 +1,127 @@
+"""Formulas as data. formulaic would run a term as Python, so each is checked before it sees one."""
+
+import ast
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from jstl.errors import InputError
+
+FUNCTIONS = ("C", "I", "log", "center", "scale", "poly", "bs")
+COLUMN_PREFIX = "column_"  # with its name in hex, stands for a name that was in backticks
+
+_LONGEST = 500  # characters
+_MOST_CROSSINGS = 8
+_LARGEST_POWER, _LARGEST_ORDER = 3, 30
+_SYNTAX = (
+    *(ast.Expression, ast.Load, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv),
+    *(ast.BitAnd, ast.BitOr, ast.UnaryOp, ast.USub, ast.UAdd, ast.Invert),
+    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
+)
+_KEYWORDS = ("degree", "df", "knots", "raw", "levels", "include_intercept", "center", "scale")
+
+
+@dataclass(frozen=True)
+class Formula:
+    terms: Any  # formulaic's
+    variables: tuple[str, ...]
+
+
+def spelt(text: str) -> str:
+    """With the names that were in backticks as the user wrote them."""
+    return re.sub(f"{COLUMN_PREFIX}([0-9a-f]+)_", lambda m: bytes.fromhex(m[1]).decode(), text)
+
+
+@cache
+def parsed(text: str) -> Formula:
+    """Raises an InputError that says what is wrong, but not for which rate."""
+    from formulaic import Formula as Terms
+    from formulaic.errors import FormulaicError
+
+    if len(text) > _LONGEST:
+        raise InputError(f"a formula may have {_LONGEST} characters")
+    body = text.strip().removeprefix("~")
+    body = re.sub("`([^`]+)`", lambda name: f"{COLUMN_PREFIX}{name[1].encode().hex()}_", body)
+    _refuse_explosions(body)
+    try:
+        terms = Terms(body)
+        factors = [factor for term in terms for factor in term.factors]
+    except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+        hint = " A comparison goes inside I(), as in I(Age > 0)." * bool(re.search("[<>=]", body))
+        raise InputError(spelt(str(error).splitlines()[0]) + hint) from None
+    except (AttributeError, TypeError):
+        raise InputError("give only a right-hand side, such as ~ sex + time") from None
+    if not len(terms):
+        raise InputError("it has no term")
+    names: list[str] = []
+    for factor in factors:
+        if factor.eval_method.value == "lookup":
+            names.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            names += _names_in(factor.expr)
+    return Formula(terms, tuple(dict.fromkeys(names)))
+
+
+def _refuse_explosions(body: str) -> None:
+    """Expanding the terms can itself take for ever."""
+    outside_calls, calls = body, 1
+    while calls:
+        outside_calls, calls = re.subn(r"\w+\((?:[^()]|\([^()]*\))*\)", "f", outside_calls)
+    powers = re.findall(r"(?:\*\*|\^)\s*(\(?\d*)", outside_calls)
+    if len(powers) > 1 or not all(
+        power.isdecimal() and int(power) <= _LARGEST_POWER for power in powers
+    ):
+        raise InputError(f"terms may be raised to one power, of at most {_LARGEST_POWER}")
+    if len(re.findall(r"[*/]|\):\(", outside_calls)) > _MOST_CROSSINGS:
+        raise InputError(f"it crosses more than {_MOST_CROSSINGS} terms, which is too large")
+
+
+def _names_in(code: str) -> list[str]:
+    def refusal(cause: str) -> InputError:
+        return InputError(f"the term {spelt(code)} {cause}")
+
+    tree = ast.parse(code.strip(), mode="eval")
+    called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    for function in called:
+        if not isinstance(function, ast.Name) or function.id not in FUNCTIONS:
+            raise refusal(f"calls {ast.unparse(function)}: only {', '.join(FUNCTIONS)} may be used")
+    for node in ast.walk(tree):
+        if not isinstance(node, _SYNTAX):
+            raise refusal(f"holds {ast.unparse(node) or type(node).__name__}, which no formula may")
+        if isinstance(node, ast.keyword) and node.arg not in _KEYWORDS:
+            raise refusal(f"has the argument {node.arg}: only {', '.join(_KEYWORDS)} may be used")
+        if isinstance(node, ast.BinOp) and not _is_plain_arithmetic(node):
+            raise refusal("does arithmetic on text or lists, or has too high a power")
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("poly", "bs"):
+            orders = [
+                *node.args[1:2],
+                *(k.value for k in node.keywords if k.arg in ("degree", "df")),
+            ]
+            if not all(_is_small(order, _LARGEST_ORDER) for order in orders):
+                raise refusal(f"is too large: its degree must be a number up to {_LARGEST_ORDER}")
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
+    if not names:
+        raise refusal("holds no variable")
+    return [name.id for name in names]
+
+
+def _is_plain_arithmetic(node: ast.BinOp) -> bool:
+    for side in (node.left, node.right):
+        is_text = isinstance(side, ast.Constant) and not isinstance(side.value, int | float)
+        if is_text or isinstance(side, ast.List | ast.Tuple):
+            return False
+    if not isinstance(node.op, ast.Pow):
+        return True
+    nested = any(isinstance(inner, ast.Pow) for inner in ast.walk(node.left))
+    return _is_small(node.right, 10) and not nested
+
+
+def _is_small(node: ast.expr, most: float) -> bool:
+    node = node.operand if isinstance(node, ast.UnaryOp) else node
+    return (
+        isinstance(node, ast.Constant)
+        and isinstance(node.value, int | float)
+        and node.value <= most
+    )

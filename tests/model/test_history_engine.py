@@ -1,0 +1,183 @@
+"""The history engine, against the plain reference and the count engine."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import general_reference as plain
+import jstl
+import reference
+from general_support import assert_same_histories
+from jstl.inference.fitting import Settings, built_models
+from jstl.inference.history_estimates import history_estimates
+from jstl.inference.models import checked_forms
+from jstl.inference.specification import specify
+from jstl.model.history_engine.maximum import Likelihood
+from jstl.model.scenario import Scenario
+from support import frame, z_limit
+
+FORMULAS = {
+    "survival": "~ Age + mixture + x",
+    "capture": "~ Time + caught_before + mixture + Age",
+    "retention": "~ tag + tag_age + alone + x",
+    "dependence": "~ Time",
+}
+TERMS = {"survival": [1, -0.3, 0.8, 0.2], "capture": [-0.2, 0.1, 0.6, 1, -0.2]}
+TERMS |= {"retention": [0.9, -0.4, -0.3, 0.5, 0.1], "dependence": [1.2, -0.5]}
+RATES = {
+    "survival": lambda age, hidden, x, **_: expit(1 - 0.3 * age + 0.8 * hidden + 0.2 * x),
+    "capture": lambda time, age, caught_before, hidden, **_: expit(
+        -0.2 + 0.1 * time + 0.6 * caught_before + hidden - 0.2 * age
+    ),
+    "retention": lambda tag, tag_age, alone, x, **_: expit(
+        0.9 - 0.4 * tag - 0.3 * tag_age + 0.5 * alone + 0.1 * x
+    ),
+    "dependence": lambda time, **_: 1.2 - 0.5 * time,
+}
+ENTRY, SHARES, LENGTHS = [0.4, 0.1, 0.3, 0.2], (0.3, 0.7), [1, 0.5, 2]
+
+
+def engine(records):
+    """The likelihood of (history, permanent, removed, x), its true parameters, and its order."""
+    histories, permanent, removed, x = zip(*records, strict=True)
+    table = {
+        "seen": [plain.in_signs(h) for h in histories],
+        "perm": permanent,
+        "removed": removed,
+        "x": x,
+    }
+    table["released"] = [plain.in_signs(h, released=True) for h in histories]
+    data = jstl.read(table, intervals=LENGTHS, history_column="seen", count_columns=0)
+    (model,) = built_models(data, [checked_forms(FORMULAS)], Settings())
+    specification = specify(data, model, None)
+    parts = [
+        np.linalg.lstsq(d.basis, TERMS[r], rcond=None)[0] for r, d in specification.designs.items()
+    ]
+    truth = np.concatenate([*parts, [math.log(0.7 / 0.3)], 4 * np.array(ENTRY)])
+    return Likelihood(specification.inputs), truth, specification.data.lines - 1
+
+
+def every_history(permanent, retagged, unread):
+    """Whether an animal is re-tagged, or a tag is looked for, is no part of the likelihood."""
+    for states in itertools.product([None, *plain.STATES[: 4 if permanent else 3]], repeat=4):
+        caught = [j for j, state in enumerate(states) if state]
+        if not caught or states[caught[0]] != (1, 1):
+            continue
+        history = [state and (state, plain.NOTHING) for state in states]
+        for j in caught[1:]:
+            if j == retagged:
+                history[j] = states[j], (1 - states[j][0], 1 - states[j][1])
+            if j == unread:
+                history[j] = (states[j][0], None), plain.NOTHING
+        if plain.given_first_capture(history, RATES, permanent, hidden=0, x=0) > 0:
+            yield tuple(history)
+
+
+@pytest.mark.parametrize("permanent", [False, True])
+@pytest.mark.parametrize(("retagged", "unread"), [(None, None), (2, 1), (1, 2)])
+def test_all_histories_have_the_references_chance_and_sum_to_one(permanent, retagged, unread):
+    histories = list(dict.fromkeys(every_history(permanent, retagged, unread)))
+    records = [(history, permanent, False, x) for x in (-1, 2) for history in histories]
+    likelihood, truth, order = engine(records)
+    expected = np.array(
+        [
+            plain.chance(h, RATES, ENTRY, permanent, SHARES, lengths=LENGTHS, x=x)
+            for h, _, _, x in records
+        ]
+    )
+    np.testing.assert_allclose(np.exp(likelihood.each(truth)), expected[order], rtol=1e-10)
+    assert np.exp(likelihood.each(truth)).sum() == pytest.approx(2, abs=1e-12)
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    rng = np.random.default_rng(0)
+    return [
+        (history, permanent, rng.random() < 0.3, rng.normal())
+        for permanent in (False, True)
+        for history in dict.fromkeys(every_history(permanent, 2, 1))
+    ]
+
+
+def test_losses_on_capture_and_a_covariate(mixed):
+    likelihood, truth, order = engine(mixed)
+    expected = [
+        plain.chance(h, RATES, ENTRY, mark, SHARES, lost, LENGTHS, x=x)
+        for h, mark, lost, x in mixed
+    ]
+    np.testing.assert_allclose(
+        np.exp(likelihood.each(truth)), np.array(expected)[order], rtol=1e-10
+    )
+
+
+def test_derivatives_match_numerical_ones(mixed):
+    likelihood, x, _ = engine(mixed)
+    hessian, _ = likelihood.hessian(x, likelihood.batches)
+    for i, step in enumerate(1e-5 * np.eye(len(x))):
+        up, down = likelihood.gradient(x + step), likelihood.gradient(x - step)
+        assert likelihood.gradient(x)[1][i] == pytest.approx((up[0] - down[0]) / 2e-5, abs=1e-5)
+        np.testing.assert_allclose(hessian[i], (up[1] - down[1]) / 2e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "wording",
+    [
+        {},
+        {"dependence": 1.5, "survival": "occasion"},
+        {"dependence": -1, "retention": "occasion", "capture": "group"},
+        {"survival": "both", "capture": "occasion", "retention": 0.7},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("intervals", [None, [1, 2, 0.5, 1]])
+def test_both_engines_give_the_same_fit(wording, intervals):
+    groups = [
+        reference.simulate(g, 3000, 5, 0.8, 0.7, 0.6, 0.7, [5, 0, 2, 1, 2], removal=0.1)[0]
+        for g in (0, 1)
+    ]
+    data = jstl.read(frame(*groups), intervals=intervals)
+    counts = jstl.fit(data, **wording)
+    (model,) = built_models(data, [checked_forms(wording)], Settings())
+    found = history_estimates(data, model)
+    assert found.loglik == pytest.approx(counts.loglik, abs=1e-5)
+    assert (found.estimable, found.status.name) == (counts.estimable, counts.status)
+    ours = {row.label: row[3:5] for row in found.rates + found.sizes}
+    theirs = {row.label: row[3:5] for row in counts.rows if row.note != "fixed"}
+    assert ours.keys() == theirs.keys()
+    if counts.status != "boundary":  # where the count engine carries a bound rate's uncertainty on
+        np.testing.assert_allclose(
+            [ours[label] for label in theirs], list(theirs.values()), rtol=0.02, atol=1e-4
+        )
+
+
+def test_the_two_corrections_agree_within_their_error():
+    data = jstl.simulate(
+        superpopulation=200_000,
+        occasions=6,
+        survival=0.85,
+        capture=0.6,
+        retention=0.7,
+        double_tagged=0.8,
+        dependence=1,
+    )
+    counts, histories = (
+        jstl.fit(data, dependence=1, survival=form, correct=True)
+        for form in (None, "~ 1 + I(0 * Time)")
+    )
+    one, other = (
+        fit.corrected.query("name in ['superpopulation', 'abundance']")
+        for fit in (counts, histories)
+    )
+    assert abs(one.estimate.iloc[0] - 200_000) < z_limit(1) * one.se.iloc[0]
+    assert (abs(one.estimate.values - other.estimate.values) < one.se.values).all()
+    np.testing.assert_allclose(other.se, one.se, rtol=0.1)
+    assert histories.recycled_se == pytest.approx(counts.recycled_se, rel=0.1)
+
+
+def test_simulated_histories_are_the_references():
+    scenario = Scenario(60_000, 4, 0.7, 0.8, 0.6, 0.6, dependence=1.5, permanent=0.3, retagging=0.5)
+    rates = {name: lambda value=getattr(scenario, name), **_: value for name in RATES}
+    assert_same_histories(scenario, plain.simulate(0, 60_000, [1] * 4, rates, 0.7, 0.3, 0.5))
