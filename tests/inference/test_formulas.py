@@ -44,8 +44,8 @@ def birds():
         ("~ (mass + sex + Age + time)**40", "one power"),
         ("~ " + "*".join("abcdefghijklmnopqrstuvwxyz"), "too large"),
         (
-            "~ C(mass):time:age:sex:mixture + C(mass * 2):time:age:C(Age)",
-            "the term C(mass * 2):time:age:C(Age) has about",
+            "~ sex + C(mass):C(mass * 2):time:age:C(Age)",
+            "the term C(mass):C(mass * 2):time:age:C(Age) has about",
         ),
         ("~ mas", "no variable mas: did you mean mass?"),
         ("~ count", "its role is count"),

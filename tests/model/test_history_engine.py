@@ -179,5 +179,6 @@ def test_the_two_corrections_agree_within_their_error():
 
 def test_simulated_histories_are_the_references():
     scenario = Scenario(60_000, 4, 0.7, 0.8, 0.6, 0.6, dependence=1.5, permanent=0.3, retagging=0.5)
-    rates = {name: lambda value=getattr(scenario, name), **_: value for name in RATES}
+    values = {name: getattr(scenario, name) for name in RATES}
+    rates = {name: lambda value=value, **_: value for name, value in values.items()}
     assert_same_histories(scenario, plain.simulate(0, 60_000, [1] * 4, rates, 0.7, 0.3, 0.5))

@@ -78,7 +78,12 @@ def specify(data: Histories, model: Model, by_occasion: OccasionCovariates | Non
             designs[rate] = Design(formulas[rate], own, uses[rate], observed.animals)
         predictors[rate] = designs[rate].predictor
     if sum(len(design.terms) for design in designs.values()) > MOST_COEFFICIENTS:
-        raise InputError(f"this model has more than {MOST_COEFFICIENTS} coefficients, the limit")
+        largest = max(designs, key=lambda rate: len(designs[rate].terms))
+        with _blaming(largest, model):
+            raise InputError(
+                f"its {len(designs[largest].terms)} coefficients take the model past "
+                f"{MOST_COEFFICIENTS} in all, the limit"
+            )
     intervals = np.array(data.intervals or [1.0] * (data.occasions - 1))
     groups = 0 if model.cjs else int(group.max()) + 1
     return Specification(

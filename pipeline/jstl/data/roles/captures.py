@@ -31,7 +31,8 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
     if by_capture:
         plan.table.warn(
             "Each row was taken for one capture, since ids repeat, though some columns look like "
-            f"occasions. {argument('occasion_column')} or {argument('occasion_columns')} settles it."
+            f"occasions. {argument('occasion_column')} or {argument('occasion_columns')} "
+            "settles it."
         )
     return by_capture
 
@@ -163,7 +164,8 @@ def names_animals(plan: Plan, column: int) -> bool:
         return False
     if not plan.columns("animal"):
         return True
-    owned = {
-        pair for pair in zip(values, plan.cells("animal"), strict=False) if pair[0] in distinct
-    }
+    pairs = set(zip(values, plan.cells("animal"), strict=False))
+    owned = [
+        value for value, owner in pairs if value in distinct and owner.casefold() not in MISSING
+    ]
     return len(owned) <= 1.25 * len(distinct)

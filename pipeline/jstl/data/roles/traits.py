@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from jstl.data import cells
+from jstl.data.dates import is_date
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
 from jstl.data.vocabulary import MISSING, SIGN_HISTORY, plain
@@ -65,4 +66,6 @@ def _shows_bare_animals(plan: Plan) -> bool:
 
 def _holds_a_few_words(column: Sequence[str]) -> bool:
     values = set(column) - {"", "NA"}
-    return 1 < len(values) < _MOST_LABELS and not any(map(cells.is_number, values))
+    if not 1 < len(values) < _MOST_LABELS:
+        return False
+    return not any(cells.is_number(value) or is_date(value) for value in values)
