@@ -13,6 +13,7 @@ import numpy as np
 import correction
 import driver
 import files
+import formulas
 import maximum
 import paper_differences
 import scale
@@ -25,6 +26,8 @@ PARTS = {
     "driver": driver.main,
     "files": files.main,
     "sheets": files.sheets,
+    "formulas": formulas.main,
+    "coverage": formulas.coverage,
     "kills": scale.kills,
     "maximum": maximum.main,
     "correction": correction.main,
@@ -32,7 +35,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["speed", "growth", "scale", "driver"]
+    chosen = sys.argv[1:] or ["speed", "growth", "scale", "driver", "formulas"]
     if unknown := set(chosen) - set(PARTS):
         sys.exit(f"no part {', '.join(unknown)}: choose from {', '.join(PARTS)}")
     print(

@@ -10,6 +10,7 @@ from scipy.special import expit
 import general_reference as plain
 import jstl
 import reference
+import worn_tags
 from general_support import assert_same_histories
 from jstl.inference.fitting import Settings, built_models
 from jstl.inference.history_estimates import history_estimates
@@ -182,3 +183,8 @@ def test_simulated_histories_are_the_references():
     values = {name: getattr(scenario, name) for name in RATES}
     rates = {name: lambda value=value, **_: value for name, value in values.items()}
     assert_same_histories(scenario, plain.simulate(0, 60_000, [1] * 4, rates, 0.7, 0.3, 0.5))
+
+
+def test_worn_dependent_tags_give_the_true_size_with_the_correction_or_with_scars():
+    for row in worn_tags.fitted(0, 40_000):
+        assert abs(row.estimate - 40_000) < z_limit(2) * row.se
