@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+import general_reference
 import jstl
+import worn_tags
 from support import GRID, flags, z_limit
 
 PLAN = GRID | {"superpopulation": 300, "retention": 0.8}
@@ -198,3 +200,51 @@ def test_a_fixed_dependence_in_simulate_design_and_fit(cli):
             < z_limit(3) * forecast["sd"][analysis]["superpopulation"]
         )
     assert ignored.sensitivity["superpopulation"] == known.corrected.estimate[4]
+
+
+def test_design_foresees_the_spread_that_permanent_marks_leave():
+    plan = GRID | {"superpopulation": 5000, "dependence": 1.5, "permanent": 0.25}
+    marks = {row["permanent"]: row for row in jstl.design(**plan)["permanent_marks"]}
+    fits = [
+        jstl.fit(jstl.simulate(**plan, seed=seed), dependence="constant", correct=True)
+        for seed in range(40)
+    ]
+    sizes = [fit.corrected.query("name == 'superpopulation'").estimate.item() for fit in fits]
+    ratio = np.std(sizes, ddof=1) / marks[0.25]["corrected_sd"]
+    assert abs(np.log(ratio)) < z_limit(1) / np.sqrt(2 * 39)
+    spreads = [row["corrected_sd"] for row in marks.values()]
+    assert spreads == sorted(spreads, reverse=True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_covariate_with_no_effect_does_not_fix_the_first_capture_rate(seed):
+    plan = GRID | {"superpopulation": 3000, "occasions": 5, "retention": 0.95}
+    data = jstl.simulate(**plan, seed=seed)
+    each = data.history.repeat(data["count"])
+    mass = np.random.default_rng(seed).normal(50, 10, len(each))
+    rows = jstl.fit({"ch": list(each), "mass": mass}, capture="~ time + mass").parameters
+    first, middle = (rows.query(f"name == 'abundance' and occasion == {j}").iloc[0] for j in (1, 3))
+    assert first.note == "unidentified" or abs(first.estimate - 600) < z_limit(6) * first.se
+    assert middle.note == ""
+    size = rows.query("name == 'superpopulation'").iloc[0]
+    assert size.note == "unidentified" or abs(size.estimate - 3000) < z_limit(6) * size.se
+
+
+def test_more_scars_than_the_model_foresees_are_a_warning():
+    rates = worn_tags.RATES | {"retention": lambda **_: 0.7}
+    found = general_reference.simulate(0, 4000, [1] * 6, rates)
+    table = {
+        "ch": [general_reference.in_signs(history) for history, _, _ in found],
+        "scar": [scar for _, _, scar in found],
+        "count": list(found.values()),
+    }
+    for dependence, warns in [(0, True), (1.5, False)]:
+        fit = jstl.fit(table, recycled_column="scar", dependence=dependence, correct=True)
+        assert any("showed a scar, but" in warning for warning in fit.warnings) == warns
+        assert fit.sensitivity is None
+
+
+def test_a_power_outside_a_function_and_a_far_prediction_mislead_nobody(birds):
+    assert "poly(mass, 2)" in " ".join(jstl.fit(birds, survival="~ mass^2").warnings)
+    assert "poly" not in " ".join(jstl.fit(birds, survival="~ I(1 + mass**2 + 1)").warnings)
+    assert jstl.fit(birds, survival="~ mass", at={"mass": 5000}).status == "ok"

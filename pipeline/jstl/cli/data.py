@@ -77,7 +77,13 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
     help="A model to rank by AIC, or the word constant. May be repeated.",
 )
 @_correct
-@click.option("--at", type=pair, multiple=True, metavar="NAME=X,...", help="Give the rates there.")
+@click.option(
+    "--at",
+    type=pair,
+    multiple=True,
+    metavar="NAME=X,...",
+    help="Give the rates there. Repeat it for each variable.",
+)
 @as_json
 @to_csv
 @_plot

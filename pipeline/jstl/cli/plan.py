@@ -62,7 +62,8 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
     if kind in ("xlsx", "xls") or (
         kind == "inp" and (settings["data"] == "permanent" or settings["permanent"])
     ):
-        raise InputError(f"{out}: this cannot be written as .{kind}, so use .csv")
+        what = "permanent marks" if kind == "inp" else "this"
+        raise InputError(f"{out}: {what} cannot be written as .{kind}, so use .csv")
     table = draw(**settings)
     with writing(out) as file:
         if kind == "json":

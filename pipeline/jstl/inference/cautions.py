@@ -1,5 +1,6 @@
 """A fit's warnings."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +21,13 @@ def cautions(
 ) -> Iterator[str]:
     yield from _of_status(data, model, found)
     yield from _of_formulas(data, model, found)
+    scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
+    if scars > foreseen + 3 * np.hypot(se, np.sqrt(foreseen)):
+        yield (
+            f"{scars:,} animals showed a scar, but the model foresees only {foreseen:,.0f}. "
+            f"Tags may be falling off together: try a higher {argument('dependence')}. If "
+            "every recycled animal shows a scar, use the uncorrected estimates."
+        )
     if correct and found.negative_entry:
         yield (
             "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
@@ -67,6 +75,14 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
 
 def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
     formulas = [form.formula for form in model.all_forms.values() if form.formula]
+    for text in formulas:
+        if power := re.search(r"(?:^|[~+])\s*(\w+)\s*(?:\^|\*\*)\s*(\d)\s*(?:$|\+)", text):
+            name, degree = power.groups()
+            if text.count("(", 0, power.start(1)) == text.count(")", 0, power.start(1)):
+                yield (
+                    f"In a formula, {name}^{degree} is only {name}. For a curve, write "
+                    f"poly({name}, {degree})."
+                )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
         if name in OWN and name in data.cells:
             yield (

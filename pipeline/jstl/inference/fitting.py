@@ -121,8 +121,10 @@ def _inflation(sizes: list[Row], true_sizes: list[Row]) -> tuple[float, float]:
 def _sensitivity(
     data: Histories, model: Model, settings: Settings, found: Estimates
 ) -> dict[str, float] | None:
-    """The corrected N at a dependence that data without permanent marks cannot rule out."""
-    settled = data.permanent.any() or data.tags == 1 or model.retention.fixed == 1
+    """The corrected N at a dependence that data with no permanent mark or scar cannot rule out."""
+    settled = (
+        data.permanent.any() or data.recycled.any() or data.tags == 1 or model.retention.fixed == 1
+    )
     if settled or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE):
         return None
     start = found.engine.maximum.x if found.predictor else None

@@ -20,6 +20,7 @@ from jstl.model.history_engine.maximum import (
     maximise_histories,
     starting_values,
 )
+from jstl.model.history_engine.ridges import with_inner_point
 from jstl.model.history_engine.sizes import Quantities, group_sizes
 from jstl.model.intervals import log_interval, logit_interval, unseen_interval
 from jstl.model.maximum import Status
@@ -45,7 +46,7 @@ def history_estimates(
     specification = specify(data, model, by_occasion)
     inputs, likelihood = specification.inputs, Likelihood(specification.inputs)
     _refuse_contradictions(specification, likelihood)
-    maximum = maximise_histories(likelihood, start)
+    maximum = with_inner_point(likelihood, maximise_histories(likelihood, start))
     ruled_out = _ruled_out(specification)
     nullity = _nullity(specification, maximum, ruled_out)
     open_anyway = [np.eye(inputs.size)[inputs.places[rate]] for rate in ruled_out]
@@ -59,7 +60,7 @@ def history_estimates(
     if inputs.classes == 2:
         parts.append(_class_shares(maximum, inputs.places["mixture"]))
     rates = [row for rows, _ in parts for row in rows]
-    groups = [] if model.cjs else group_sizes(likelihood, maximum.x)
+    groups = [] if model.cjs else group_sizes(likelihood, maximum.x, maximum.inner)
     names = data.groups if model.entry_by_group else []
     seen: Any = np.bincount(
         inputs.observed.group, inputs.observed.animals * ~inputs.observed.recycled
@@ -69,16 +70,17 @@ def history_estimates(
         _with_se(maximum, _added([g.recycled for g in groups])) if groups else [[math.nan]] * 2
     )
     coefficients = [c for predictor in predictors.values() for c in _coefficients(predictor)]
+    usual = [row for own in predictors.values() for row in own.rows(own.usual)[0]] if at else rates
+    counts = [row for row in sizes if row.name != "entry"]
     return Estimates(
-        status=_status(maximum, nullity, [*rates, *coefficients]),
+        status=_status(maximum, nullity, [*usual, *counts, *coefficients]),
         loglik=maximum.loglik,
         estimable=inputs.size - nullity,
         rates=rates,
         sizes=sizes,
         corrected=_size_rows(maximum, [group.corrected for group in groups], names, 0 * seen),
-        negative_entry=any(
-            group.corrected.value[-data.occasions :].min() < -1e-6 for group in groups
-        ),
+        negative_entry=not math.isnan(recycled[0][0])
+        and any(group.corrected.value[-data.occasions :].min() < -1e-6 for group in groups),
         recycled=(float(recycled[0][0]), float(recycled[1][0])),
         coefficients=coefficients + list(_mixture_coefficient(maximum, inputs.places["mixture"])),
         covariance=covariance_of(
@@ -153,9 +155,11 @@ def _coefficients(predictor: RatePredictor) -> Iterator[Coefficient]:
     inside = matrix[~saturated].T @ matrix[~saturated]
     spread, directions = np.linalg.eigh(inside)
     loose = design.basis @ directions[:, spread <= 1e-10 * spread.max(initial=1)]
+    slides = maximum.slides(design.basis @ maximum.inner[place] - values, errors)
     for i, term in enumerate(design.terms):
         flat = np.linalg.norm(maximum.null_space[:, place] @ design.basis[i]) > 1e-3 * lengths[i]
-        note = "unidentified" if flat or predictor.ruled_out or math.isnan(maximum.loglik) else ""
+        unknown = flat or slides[i] or predictor.ruled_out or math.isnan(maximum.loglik)
+        note = "unidentified" if unknown else ""
         if np.linalg.norm(loose[i]) > 1e-6 * lengths[i] and not predictor.ruled_out:
             note = "boundary"
         if np.any(np.abs(design.aliased[:, i]) > 1e-8):
@@ -177,7 +181,7 @@ def _class_shares(maximum: HistoryMaximum, place: Any) -> tuple[list[Row], Array
     """That of the second class."""
     share = 1 / (1 + np.exp(-maximum.x[place]))
     gradient = np.eye(len(maximum.x))[place] * share * (1 - share)
-    value, se = _with_se(maximum, Quantities(share, gradient, np.zeros(1)))
+    value, se = _with_se(maximum, Quantities(share, gradient, np.zeros(1), share))
     row = row_of("share", None, None, np.ravel(logit_interval(value, se)).tolist())
     return [row._replace(at=(("mixture", 2),))], gradient
 
@@ -187,9 +191,10 @@ def _added(parts: list[Quantities]) -> Quantities:
 
 
 def _with_se(maximum: HistoryMaximum, quantities: Quantities) -> tuple[Array, Array]:
-    value, gradient, from_counts = quantities
+    value, gradient, from_counts, inner = quantities
     variance = from_counts + np.einsum("np,np->n", gradient @ maximum.covariance, gradient)
     unknown = maximum.unidentified(np.maximum(np.abs(value), 1e-3), gradient)
+    unknown |= maximum.slides(inner - value, np.sqrt(variance))
     se = np.sqrt(np.where(unknown | (variance <= 1e-12 * np.abs(value)), np.nan, variance))
     return np.where(unknown, np.nan, value), se
 

@@ -83,6 +83,9 @@ class RatePredictor:
         bound = (np.abs(link) > SATURATED) & ~unknown
         unknown |= maximum.unidentified(np.ones(size), of_link) & ~bound
         se = np.sqrt(np.einsum("rp,rp->r", of_link @ maximum.covariance, of_link))
+        inner = of_link @ maximum.inner
+        change = np.abs(np.tanh(inner / 2) - np.tanh(link / 2)) / 2  # in the rate
+        unknown |= np.where(bound, change > 0.05, maximum.slides(inner - link, se))
         se[bound | unknown], link[unknown] = np.nan, np.nan
         if self.rate == "dependence":
             link[bound] = np.nan  # it runs off to infinity
@@ -117,10 +120,12 @@ class RatePredictor:
                 raise InputError(f"{name} = {given!r}: give one number or several")
             return np.array(values, float)
         known = {str(level).casefold(): level for level in levels}
-        words = [label(name, value).casefold() for value in values]
-        for word in set(words) - known.keys():
-            raise InputError(f"{self.rate} has no {name} {word!r}: {choices(word, known)}")
-        return np.array([known[word] for word in words], object)
+        words = [label(name, value) for value in values]
+        for word in words:
+            if word.casefold() not in known:
+                offered = choices(word, list(map(str, levels)))
+                raise InputError(f"{self.rate} has no {name} {word!r}: {offered}")
+        return np.array([known[word.casefold()] for word in words], object)
 
 
 def _usual(rate: str, specification: Specification) -> Table:

@@ -66,7 +66,7 @@ def design(
     check : int
         A number of replicates to simulate as well.
     seed : int
-        For those replicates.
+        For those replicates, and for the table of permanent marks.
 
     Returns
     -------
@@ -119,6 +119,7 @@ def design(
     if scenario.dependence:
         result["if_independent"] = bias_if_independent(unmarked)
     if scenario.permanent:
+        result["relative_bias_unmarked"] = float(_bias([unmarked])[0])
         result["permanent_marks"] = permanent_marks(scenario, seed)
     if check:
         result["check"] = _simulated(unmarked, check, seed)

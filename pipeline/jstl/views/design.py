@@ -20,15 +20,17 @@ def design_printout(plan: dict[str, Any]) -> str:
     assuming = ", if the dependence is known" * bool(plan["scenario"]["dependence"])
     unmarked = ", with no permanent mark" * bool(plan["scenario"]["permanent"])
     assuming += unmarked
+    as_above = ", with SDs as above" * bool(assuming)
+    excess = size * plan.get("relative_bias_unmarked", bias)
     parts = [
         f"Relative bias of N under R: {bias:.4f}. "
         f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
         f"Expected SD of the estimates{assuming}\n"
         + aligned(
             ["analysis", *PARAMETERS, "RMSE of N"],
-            [_precision_row(name, sd[name], bias * size * (name == "R")) for name in ANALYSES],
+            [_precision_row(name, sd[name], excess * (name == "R")) for name in ANALYSES],
         ),
-        "Abundance by occasion\n"
+        f"Abundance by occasion{as_above}\n"
         + aligned(
             ["occasion", "relative bias", "recycled fraction", *(f"SD {a}" for a in ANALYSES)],
             [
@@ -38,7 +40,7 @@ def design_printout(plan: dict[str, Any]) -> str:
         ),
         f"To keep the relative bias within {plan['limit']:g}, changing one thing:\n"
         f"  retention must be at least {plan['retention_needed']:g}, or\n  {_length(plan)}.",
-        "What double-tagging does\n"
+        f"What double-tagging does{as_above}\n"
         + aligned(
             ["double-tagged", "relative bias", "SD of corrected N"],
             [

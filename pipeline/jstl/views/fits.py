@@ -50,9 +50,14 @@ def in_full(fit: Fit) -> list[Block]:
         ]
         parts.append(Grid(["coefficient, on the link scale", "estimate", "SE", ""], rows, (0, 3)))
     if fit.corrected_rows is not None:
+        heading = "Corrected for recycling."
+        if not math.isnan(fit.recycled):
+            heading += (
+                f" About {figure(fit.recycled, 0)} (SE {figure(fit.recycled_se, 0)}) of the "
+                "histories began on a recycled animal."
+            )
         parts += [
-            f"Corrected for recycling. About {figure(fit.recycled, 0)} (SE "
-            f"{figure(fit.recycled_se, 0)}) of the histories began on a recycled animal.",
+            heading,
             _estimates([row for row in fit.corrected_rows if row.name in SIZES]),
         ]
     if fit.sensitivity:

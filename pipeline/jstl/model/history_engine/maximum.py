@@ -88,11 +88,16 @@ class HistoryMaximum:
     loglik: float  # NaN if the search gave up
     covariance: Array
     null_space: Array  # (direction, parameter): those in which the data leave x open
+    inner: Array  # if x ends a nearly flat ridge, a point further along it; or else x
 
     def unidentified(self, value: Array, gradient: Array) -> Mask:
         """(quantity), from its gradient (quantity, parameter)."""
         change = np.linalg.norm(gradient @ self.null_space.T, axis=1)
         return np.isnan(self.loglik) | (change > _ESTIMABLE * np.abs(value) + 1e-9)
+
+    def slides(self, change: Array, se: Array) -> Mask:
+        """(quantity), from its change between x and the inner point."""
+        return np.abs(change) > np.fmax(se / 2, 0.005)
 
 
 @np.errstate(all="ignore")  # a trial step may land where a history is impossible
@@ -113,9 +118,9 @@ def maximise_histories(likelihood: Likelihood, start: Array | None = None) -> Hi
         covariance = inverse.matrix[..., 0]
         if slope @ covariance @ slope < 1e-4:
             flat = _flat_directions(likelihood.inputs, inverse.null_space[..., 0], products)
-            return HistoryMaximum(x, loglik, covariance, flat)
+            return HistoryMaximum(x, loglik, covariance, flat, x)
         x = approach(problem, x)[0]
-    return HistoryMaximum(x, math.nan, np.zeros((len(x), len(x))), np.zeros((0, len(x))))
+    return HistoryMaximum(x, math.nan, np.zeros((len(x), len(x))), np.zeros((0, len(x))), x)
 
 
 def starting_values(inputs: Inputs) -> Iterator[Array]:

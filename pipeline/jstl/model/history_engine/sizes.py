@@ -19,6 +19,7 @@ class Quantities(NamedTuple):
     value: Array  # (quantity)
     gradient: Array  # (quantity, parameter)
     from_counts: Array  # the variance there would be if the parameters were known
+    inner: Array  # the value at `HistoryMaximum.inner`
 
 
 class GroupSizes(NamedTuple):
@@ -39,12 +40,13 @@ class _Parts(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def group_sizes(likelihood: Likelihood, x: Array) -> list[GroupSizes]:
+def group_sizes(likelihood: Likelihood, x: Array, inner: Array) -> list[GroupSizes]:
     """For each group that has its own entry."""
     inputs, k = likelihood.inputs, likelihood.inputs.occasions
     removal = removal_shares(inputs)
     here = [_parts(batch, x, removal) for batch in likelihood.batches]
     value = totals(likelihood, x)
+    elsewhere = value if inner is x else totals(likelihood, inner)
     gradient = np.zeros((*value.shape, len(x)))
     for i in range(len(x)):
         gradient[..., i] = totals(likelihood, stepped(x, i)).imag / STEP
@@ -58,9 +60,9 @@ def group_sizes(likelihood: Likelihood, x: Array) -> list[GroupSizes]:
         plain, corrected, recycled = np.split(value[group], [2 * k + 1, 4 * k + 2])
         variances = _from_counts(parts, animals, animals @ seen.recycled, plain, corrected)
         gradients = np.split(gradient[group], [2 * k + 1, 4 * k + 2])
-        found.append(
-            GroupSizes(*map(Quantities, (plain, corrected, recycled), gradients, variances))
-        )
+        others = np.split(elsewhere[group], [2 * k + 1, 4 * k + 2])
+        values = plain, corrected, recycled
+        found.append(GroupSizes(*map(Quantities, values, gradients, variances, others)))
     return found
 
 
