@@ -125,7 +125,8 @@ if __name__ == "__main__":
     before = state()
     cube = jstl.run(CONFIG, workers=2, progress=False)
     jstl.report(cube, "report")
-    assert {name: now for name, now in state().items() if now != before[name]} == {}, state()
+    changed = [name for name, now in state().items() if now != before[name]]
+    assert not changed, changed
     with multiprocessing.get_context("forkserver").Pool(1) as pool:
         assert pool.apply(in_a_child) == (False, gc.get_threshold(), dict(os.environ))
 """

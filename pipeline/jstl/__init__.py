@@ -1,5 +1,7 @@
 """Jolly-Seber abundance when tags fall off. The names in `__all__` are public; no others are."""
 
+import os
+import random
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -58,10 +60,21 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
-        return import_module("jstl.views.plots")
+        return _imported("views.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'jstl' has no attribute {name!r}")
-    return getattr(import_module(f"jstl.{_HOMES[name]}"), name)
+    return getattr(_imported(_HOMES[name]), name)
+
+
+def _imported(module: str) -> Any:
+    """On import, rich draws a random number, and joblib sets a variable in the environment."""
+    callers_random, callers_names = random.getstate(), set(os.environ)
+    try:
+        return import_module(f"jstl.{module}")
+    finally:
+        random.setstate(callers_random)
+        for name in os.environ.keys() - callers_names:
+            del os.environ[name]
 
 
 def __dir__() -> list[str]:
