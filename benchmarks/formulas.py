@@ -100,14 +100,14 @@ def covariate():
 
 def many_rates():
     groups = [
-        jstl.simulate(superpopulation=20_000, occasions=21, seed=seed, **RATES).assign(
+        jstl.simulate(superpopulation=20_000, occasions=20, seed=seed, **RATES).assign(
             group=f"site {seed}"
         )
         for seed in range(10)
     ]
     data, began = jstl.read(pd.concat(groups)), time.process_time()
     jstl.fit(data, survival="both", capture="both", retention="both")
-    print(f"\n610 rates, by occasion in 10 groups: {time.process_time() - began:.1f} CPU-seconds")
+    print(f"\n580 rates, by occasion in 10 groups: {time.process_time() - began:.1f} CPU-seconds")
 
 
 def coverage(size=3000, replicates=400):
