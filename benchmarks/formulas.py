@@ -110,7 +110,12 @@ def many_rates():
     print(f"\n580 rates, by occasion in 10 groups: {time.process_time() - began:.1f} CPU-seconds")
 
 
-def coverage(size=3000, replicates=400):
+def coverage():
+    coverage_at(3000, 400)
+    coverage_at(30_000, 200)
+
+
+def coverage_at(size, replicates):
     fits = [worn_tags.fitted(seed, size) for seed in range(replicates)]
     rows = []
     for name, found in zip(["corrected", "with scars"], zip(*fits, strict=True), strict=True):
@@ -119,4 +124,4 @@ def coverage(size=3000, replicates=400):
         bias = f"{n.estimate.mean(skipna=False) / size - 1:.4f} ({error:.4f})"
         covered = ((n.lower <= size) & (size <= n.upper)).mean()
         rows.append([name, bias, f"{n.estimate.std():.1f}", f"{n.se.mean():.1f}", f"{covered:.1%}"])
-    table(["N", "relative bias (Monte Carlo SE)", "SD", "mean SE", "coverage"], rows)
+    table([f"N = {size:,}", "relative bias (Monte Carlo SE)", "SD", "mean SE", "coverage"], rows)

@@ -41,7 +41,9 @@ def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, unbroken):
     first = jobs()
 
     ours = str(Path("quick.zarr.logs").absolute())
-    workers = [p for p in psutil.process_iter(["cmdline"]) if ours in " ".join(p.info["cmdline"])]
+    workers = [
+        p for p in psutil.process_iter(["cmdline"]) if ours in " ".join(p.info["cmdline"] or ())
+    ]
     processes = [psutil.Process(driver.pid), *workers]
     for worker in workers:
         worker.suspend()  # so that the run does not end while we look

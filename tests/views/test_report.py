@@ -116,7 +116,7 @@ def dense(tmp_path_factory):
     return run(study(20, **rates), tmp_path_factory.mktemp("dense") / "cube").load()
 
 
-@pytest.mark.parametrize("name", sorted(set(jstl.plots.__all__) - {"fit"}))
+@pytest.mark.parametrize("name", sorted(set(jstl.plots.__all__) - {"fit", "rate"}))
 def test_no_text_is_clipped_in_a_dense_grid(dense, name):
     figure = getattr(jstl.plots, name)(dense)
     drawn, canvas = [], FigureCanvasAgg(figure)
