@@ -18,6 +18,7 @@ import maximum
 import paper_differences
 import scale
 import speed
+import trust
 
 PARTS = {
     "speed": speed.main,
@@ -28,6 +29,9 @@ PARTS = {
     "sheets": files.sheets,
     "formulas": formulas.main,
     "coverage": formulas.coverage,
+    "gof": trust.tests_of_fit,
+    "bootstrap": trust.bootstrap,
+    "intervals": trust.intervals,
     "kills": scale.kills,
     "maximum": maximum.main,
     "correction": correction.main,

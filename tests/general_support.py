@@ -11,8 +11,9 @@ from jstl.model.cohorts import simulate_histories
 def assert_same_histories(scenario, theirs):
     """By a test of homogeneity over all the common histories, at the level of one in a thousand."""
     drawn, ours = simulate_histories(scenario, np.random.default_rng(0)), Counter()
+    parts = drawn.caught, drawn.tags, drawn.added, drawn.permanent, drawn.recycled, drawn.animals
     for caught, tags, added, permanent, recycled, animals in zip(
-        *(part.tolist() for part in drawn), strict=True
+        *(part.tolist() for part in parts), strict=True
     ):
         history = tuple(
             (divmod(seen, 2), divmod(new, 2)) if was else None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jstl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from jstl.api import compare, fit, read
+    from jstl.api import compare, fit, gof, read
     from jstl.data.histories import Histories
     from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
@@ -28,6 +28,7 @@ __all__ = [
     "compare",
     "design",
     "fit",
+    "gof",
     "measures",
     "open_cube",
     "plots",
@@ -47,6 +48,7 @@ _HOMES = {
     "compare": "api",
     "design": "planning.design",
     "fit": "api",
+    "gof": "api",
     "measures": "results.measures",
     "open_cube": "study.cube",
     "read": "api",

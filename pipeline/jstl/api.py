@@ -1,21 +1,25 @@
 """The functions that take data. Like commands, they span the layers: they read, fit and show."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jstl.checks import label, output_path, switch
-from jstl.data.histories import Histories
-from jstl.data.occasion_covariates import read_occasion_covariates
+from jstl.checks import output_path, switch
 from jstl.data.options import Reading
 from jstl.data.read import read as read_histories
 from jstl.data.write import write_histories
 from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
-from jstl.inference.fitting import Settings, fit_models
-from jstl.inference.models import Wording, checked_forms
-from jstl.model.rates import RATES, Form
-from jstl.views.fits import Comparison, ShownFit
+from jstl.inference.arguments import checked_models, prepared, shared_forms
+from jstl.inference.averaging import averaged
+from jstl.inference.fitting import built_models, fit_models
+from jstl.inference.gof.goodness import goodness_of_fit
+from jstl.inference.models import Wording
+from jstl.model.rates import Form
+from jstl.views.fits import Comparison, ShownAverage, ShownFit
+from jstl.views.gof import ShownGoodnessOfFit
 from jstl.views.histories import ShownHistories
 from jstl.wording import argument
 
@@ -112,6 +116,11 @@ def fit(
     entry: str | None = None,
     occasion_covariates: Any = None,
     at: Mapping[str, Any] | None = None,
+    confidence: str | None = None,
+    c_hat: float | str | None = None,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    report: str | Path | None = None,
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
@@ -143,7 +152,9 @@ def fit(
     ----------
     {data}
     {rates}
+    {correct}
     {fitting}
+    {results}
     {reading}
 
     Returns
@@ -152,8 +163,8 @@ def fit(
         It prints, and shows in a notebook, with what was read and its warnings. It has:
 
         parameters : pandas.DataFrame
-            The `name`, `group`, `occasion`, `estimate`, `se`, `lower`, `upper`, `note` and `at` of
-            each rate, the superpopulation, and abundance and entry by occasion.
+            The `name`, `group`, `occasion`, `estimate`, `se`, `lower`, `upper`, `note`, `at` and
+            `interval` of each rate, the superpopulation, and abundance and entry by occasion.
         corrected : pandas.DataFrame or None
             The same, corrected for recycling, if that was asked for.
         coefficients : pandas.DataFrame
@@ -165,8 +176,10 @@ def fit(
         covariance : pandas.DataFrame
             Of the estimated rates and the uncorrected superpopulation, on their own scales and
             labelled as they are printed. It is NaN for what has no SE.
-        model, status, loglik, aic
-            As printed.
+        model, status, loglik, aic, aicc, c_hat, qaic, qaicc, weight
+            As printed. The weight is among the models that were compared.
+        confidence : str
+            The kind of interval that was used, wherever it applies.
         estimable, observed : int
             The number of parameters in the AIC, and the number of histories.
         inflation : float
@@ -194,7 +207,7 @@ def fit(
     ['survival', 'capture', 'retention', 'superpopulation']
     """
     arguments = locals()
-    return read_and_fit(data, [shared_forms(arguments)], arguments)[0]
+    return read_and_fit(data, [shared_forms(arguments)], arguments, _call(fit, arguments))[0]
 
 
 @with_shared_docs
@@ -202,12 +215,18 @@ def compare(
     data: Any,
     models: Sequence[Wording],
     *,
+    average: bool = False,
     correct: bool = False,
     group: str | float | None = None,
     cjs: bool = False,
     entry: str | None = None,
     occasion_covariates: Any = None,
     at: Mapping[str, Any] | None = None,
+    confidence: str | None = None,
+    c_hat: float | str | None = None,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    report: str | Path | None = None,
     tags: int | None = None,
     occasions: int | None = None,
     intervals: Sequence[float] | None = None,
@@ -233,7 +252,7 @@ def compare(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Comparison:
-    """Fit several models to the same histories, and rank them by AIC.
+    """Fit several models to the same histories, and rank them by AIC, or with `c_hat` by QAIC.
 
     If any has rates by group, all give each group its own entry, so that their AICs compare.
 
@@ -242,13 +261,19 @@ def compare(
     {data}
     models : sequence of dict
         Each gives any of the rates, or `dependence`, as `fit` takes them. ``{}`` is constant.
+    average : bool
+        Also average the estimates over the models, by their weights.
+    {correct}
     {fitting}
+    {results}
     {reading}
 
     Returns
     -------
     list of Fit
-        The best first. The list prints, and shows in a notebook, with a table of AIC.
+        The best first. The list prints, and shows in a notebook, with a table of AIC. Its
+        `average` is None, or has the `parameters` and `corrected` of a fit, the `weights` that
+        were used, `warnings` and `to_dict()`.
 
     Examples
     --------
@@ -258,48 +283,138 @@ def compare(
     >>> best.model
     'survival=constant capture=constant retention=constant'
     """
-    return read_and_fit(data, _checked_models(models), locals())
+    arguments = locals()
+    return read_and_fit(data, checked_models(models), arguments, _call(compare, arguments))
 
 
-def shared_forms(arguments: Mapping[str, Any]) -> dict[str, Form]:
-    return checked_forms({rate: arguments[rate] for rate in (*RATES, "dependence")})
+@with_shared_docs
+def gof(
+    data: Any,
+    *,
+    survival: str | float | None = None,
+    capture: str | float | None = None,
+    retention: str | float | None = None,
+    dependence: str | float | None = None,
+    group: str | float | None = None,
+    cjs: bool = False,
+    entry: str | None = None,
+    occasion_covariates: Any = None,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    tags: int | None = None,
+    occasions: int | None = None,
+    intervals: Sequence[float] | None = None,
+    history_column: Column | None = None,
+    occasion_columns: Columns | None = None,
+    count_columns: Columns | None = None,
+    group_column: Column | None = None,
+    animal_column: Columns | None = None,
+    occasion_column: Column | None = None,
+    date_column: Column | None = None,
+    per: str | None = None,
+    season_start: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
+    tag_columns: Columns | None = None,
+    unknown_ids: str | Sequence[str] | None = None,
+    removed_column: Column | None = None,
+    permanent_column: Column | None = None,
+    released_column: Column | None = None,
+    recycled_column: Column | None = None,
+    blank_is_missed: bool = False,
+    impossible: str = "refuse",
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> ShownGoodnessOfFit:
+    """Test the goodness of fit: of the captures, of the tags, and of a fitted model as a whole.
+
+    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model. The others are of the model given.
+
+    Parameters
+    ----------
+    {data}
+    {rates}
+    {fitting}
+    bootstrap : int, optional
+        Also test the model's deviance against that of so many data sets simulated from it.
+    seed : int
+        For the bootstrap.
+    {reading}
+
+    Returns
+    -------
+    GoodnessOfFit
+        It prints, and shows in a notebook. It has:
+
+        tests : pandas.DataFrame
+            The `name`, `group`, `statistic`, `df`, `p` and signed `z` of each test. Those with no
+            group are of all the data.
+        components : pandas.DataFrame
+            The same for each table, with its `occasion` and the animals' `marks`.
+        tag_changes : pandas.DataFrame
+            By `tag_age`, the `observed` and `expected` recaptures with so many tags `before` and
+            `after`.
+        c_hat : float
+            The overall statistic over its df.
+        advice, warnings : list of str
+            What each failure suggests, and reasons for doubt.
+        model, read
+            As in a fit.
+        to_dict()
+            What ``jstl gof --json`` prints.
+
+    Examples
+    --------
+    >>> data = jstl.simulate(superpopulation=2000, occasions=6, survival=0.85, capture=0.6,
+    ...                      retention=0.7, double_tagged=1)
+    >>> list(jstl.gof(data).tests.name)
+    ['3.SR', '3.SM', '2.CT', '2.CL', 'overall', 'tag_age']
+    """
+    arguments = locals()
+    forms = shared_forms(arguments)
+    histories, settings = prepared(data, arguments)
+    (model,) = built_models(histories, [forms], settings)
+    return ShownGoodnessOfFit(**vars(goodness_of_fit(histories, model, settings)))
 
 
 def read_and_fit(
-    data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any]
+    data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any], command: str
 ) -> Comparison:
-    """`arguments` are those of a function or a command, by name."""
+    """`arguments` are those of a function or a `command`, by name."""
+    average, page = switch("average", arguments.get("average")), arguments["report"]
+    if average and len(models) < 2:
+        raise InputError(f"{argument('average', True)} needs two models or more")
+    if arguments["bootstrap"] is not None and arguments["confidence"] != "bootstrap":
+        raise InputError(f"{argument('bootstrap')} needs {argument('confidence', 'bootstrap')}")
+    if page is not None:
+        page = output_path("report", page, data)
+        if page.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{argument('report', str(page))}: end the name with .html")
     histories, settings = prepared(data, arguments)
-    return Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
+    fits = Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
+    if average:
+        fits.average = ShownAverage(**vars(averaged(fits, histories)))
+    if page:
+        from jstl.views.report.fit_page import write_fit_page
+
+        tests = goodness_of_fit(histories, fits[0]._model, replace(settings, bootstrap=None))
+        write_fit_page(page, histories, tests, fits, command)
+    return fits
 
 
-def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settings]:
-    entry, at = arguments.get("entry"), arguments.get("at") or {}
-    if entry is not None and label("entry", entry) not in ("shared", "group"):
-        raise InputError(f"{argument('entry', entry)}: choose shared or group")
-    if not isinstance(at, Mapping):
-        raise InputError(f"{argument('at', at)}: give a dict, such as {{'mass': [10, 20]}}")
-    correct, cjs = (switch(name, arguments.get(name)) for name in ("correct", "cjs"))
-    histories = read_histories(data, Reading.among(arguments))
-    if arguments["group"] is not None:
-        histories = histories.only(label("group", arguments["group"]))
-    by_occasion = arguments["occasion_covariates"]
-    if by_occasion is not None:
-        by_occasion = read_occasion_covariates(by_occasion, histories)
-    return histories, Settings(correct, cjs, entry, by_occasion, at)
+def _call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> str:
+    """As it might have been written, for a report."""
 
-
-def _checked_models(models: Any) -> list[dict[str, Form]]:
-    listed = list(models) if isinstance(models, Iterable) else []
-    # R has no empty dict, and gives its empty list for one.
-    wordings: list[Any] = [
-        {} if isinstance(model, list) and not model else model for model in listed
-    ]
-    if not wordings or not all(isinstance(wording, Mapping) for wording in wordings):
-        raise InputError(
-            f"models={models!r}: give a list of dicts, such as [{{}}, {{'survival': 'occasion'}}]"
+    def written(value: Any) -> str:
+        value = str(value) if isinstance(value, Path) else value
+        plain = (
+            isinstance(value, str | int | float | list | tuple | dict) and len(repr(value)) < 500
         )
-    return [
-        checked_forms(wording, lambda rate, word: f"{rate!r}: {word!r} in models=")
-        for wording in wordings
+        return repr(value) if plain else f"<{type(value).__name__}>"
+
+    given = [
+        f"{name}={written(arguments[name])}"
+        for name, parameter in inspect.signature(function).parameters.items()
+        if arguments[name] is not parameter.default
     ]
+    return f"jstl.{function.__name__}({', '.join(given)})"

@@ -19,9 +19,10 @@ survival, capture, retention : str or float
     retention is 1.
 dependence : str or float
     Likewise, the log odds ratio between the fates of an animal's two tags. It is 0 by default.""",
-    "fitting": """\
+    "correct": """\
 correct : bool
-    Also remove the recycling bias.
+    Also remove the recycling bias.""",
+    "fitting": """\
 group : str or int, optional
     Fit this group alone.
 cjs : bool
@@ -29,9 +30,20 @@ cjs : bool
 entry : {"shared", "group"}, optional
     Whether each group has its own entry. By default it has if some rate is by `group`.
 occasion_covariates : path or DataFrame, optional
-    A table with a row for each occasion, whose columns formulas may name.
+    A table with a row for each occasion, whose columns formulas may name.""",
+    "results": """\
 at : dict, optional
-    Values of variables at which to give the rates, such as ``{"mass": [10, 20]}``.""",
+    Values of variables at which to give the rates, such as ``{"mass": [10, 20]}``.
+confidence : {"wald", "profile", "bootstrap"}, optional
+    The kind of interval. By default it is Wald's, or the profile where Wald's would fail.
+c_hat : float or "estimate", optional
+    The overdispersion, by which variances are multiplied. "estimate" takes it from `gof`.
+bootstrap : int, optional
+    The bootstrap's replicates. They are 1,000 by default, or 200 with formulas or marks.
+seed : int
+    For the bootstrap.
+report : path, optional
+    An ``.html`` file to write a page to, with the data, tests, models, estimates and plots.""",
     "reading": """\
 tags : {1, 2}, optional
     The digits for each occasion, where the data leave that open.
@@ -46,7 +58,7 @@ occasion_columns : str or sequence, optional
 count_columns : int, str or sequence, optional
     How many columns are counts of animals, or which. 0 means that each row is one animal.
 group_column : str or int, optional
-    The column of groups.
+    The column of groups, or "none".
 animal_column : str, int or sequence, optional
     The column of ids, or several that make an id together, such as ["site", "id"].
 occasion_column, date_column : str or int, optional

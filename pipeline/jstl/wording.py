@@ -1,5 +1,6 @@
 """Naming an argument as its caller wrote it: `tags=2` in Python, and `--tags 2` in the shell."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -27,4 +28,6 @@ def argument(name: str, value: object = _NO_VALUE) -> str:
         return flag
     if isinstance(value, list | tuple):
         return f"{flag} {','.join(map(str, value))}"
+    if isinstance(value, str) and value.startswith("~"):  # a formula, which a shell needs quoted
+        return f"{flag} {shlex.quote(value)}"
     return f"{flag} {value}"

@@ -68,8 +68,11 @@ for table, options in [
     printed = json.loads(command("read --json --out clean.csv", file, *flags))
     assert {"animals", "occasions", "tags", "warnings", "m_array", "problems"} <= set(printed)
     command("fit", file, *flags)
+    command("gof", file, *flags)
+    assert jstl.gof(data=table, **options).read["animals"] == histories.animals.sum()
 command("read clean.csv --month-first")
 command("fit clean.csv --month-first")
+command("gof clean.csv --month-first")
 
 marked = jstl.simulate(**PLAN, dependence=1, permanent=0.5)
 model = {"dependence": "constant", "survival": "~ rain", "cjs": False, "entry": "shared"}
@@ -92,6 +95,37 @@ command(
     "--entry shared --at rain=2 --plot rate.png --plot-rate survival:rain"
 )
 command("fit marked.csv --cjs")
+
+trust = {"confidence": "bootstrap", "bootstrap": 39, "seed": 1, "c_hat": "estimate"}
+result = jstl.fit(data, report="fit.html", **trust)
+assert (result.confidence, result.weight, result.c_hat >= 1) == ("bootstrap", 1, True)
+assert result.aicc > result.aic
+assert result.qaicc > result.qaic
+assert "interval" in result.parameters
+fits = jstl.compare(
+    data, [{}, {"capture": 0.6}], average=True, correct=True, report="fit.html", **trust
+)
+assert len(fits.average.parameters) == len(fits.average.corrected)
+assert (fits.average.weights, fits.average.warnings) == (fits.average.to_dict()["weights"], [])
+command(
+    "fit marked.csv --model constant --model capture=0.6 --average --c-hat 1.5 --report fit.html "
+    "--confidence wald"
+)
+command("fit clean.csv --confidence bootstrap --bootstrap 39 --seed 1")
+rates = {"capture": "constant", "retention": "constant", "group": "north"}
+rates |= {"occasion_covariates": more["occasion_covariates"], "group_column": "site"}
+tested = jstl.gof(data, **model, **rates)
+assert set(tested.tests) >= {"name", "group", "statistic", "df", "p", "z"}
+assert set(tested.components) >= {"name", "group", "occasion", "marks", "statistic", "df", "p"}
+assert set(tested.tag_changes) >= {"tag_age", "before", "after", "observed", "expected"}
+for field in ("c_hat", "advice", "warnings", "model", "read"):
+    assert getattr(tested, field) == tested.to_dict()[field]
+assert jstl.gof(data, bootstrap=39, seed=1).tests.name.iloc[-1] == "bootstrap"
+command(
+    "gof marked.csv --survival ~rain --capture constant --retention constant --dependence 1 "
+    "--occasion-covariates rain.csv --entry shared"
+)
+command("gof data.xlsx --group-column site --cjs --group north --bootstrap 39 --seed 1 --json")
 
 site = Path(__file__).with_name("site.toml")
 assert "--array=" in command("submit --array --dry-run --out c.zarr --cluster", site, STUDY)

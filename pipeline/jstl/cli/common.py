@@ -2,6 +2,7 @@
 
 import errno
 import json
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -58,6 +59,11 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 to_csv = click.option("--csv", metavar="FILE|-", help="Write a tidy CSV file, or print it.")
+
+
+def command_line() -> str:
+    """The command that is running, as it could be typed again."""
+    return shlex.join(["jstl", *click.get_current_context().meta["arguments"]])
 
 
 def print_json(value: Any) -> None:

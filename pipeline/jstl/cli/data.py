@@ -1,4 +1,4 @@
-"""Commands that fit people's own data: fit and case-study."""
+"""Commands that fit people's own data: fit, gof and case-study."""
 
 import re
 from pathlib import Path
@@ -7,13 +7,25 @@ from typing import Any
 import click
 
 from jstl.checks import output_path
-from jstl.cli.common import as_json, pair, path, print_json, to_csv, together, warn, writing
+from jstl.cli.common import (
+    as_json,
+    command_line,
+    number,
+    pair,
+    path,
+    print_json,
+    to_csv,
+    together,
+    warn,
+    writing,
+)
 from jstl.cli.reading import encoding, file_argument, reading_flags, sheet
 from jstl.errors import InputError
 
 _PICTURES = (".png", ".pdf", ".svg")
 
 _correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
+_seed = click.option("--seed", type=number, default=0, metavar="N", help="For the bootstrap.")
 _plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
 
 
@@ -84,6 +96,16 @@ def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool)
     metavar="NAME=X,...",
     help="Give the rates there. Repeat it for each variable.",
 )
+@click.option("--average", is_flag=True, help="Also average the estimates over the models.")
+@click.option(
+    "--confidence",
+    type=click.Choice(["wald", "profile", "bootstrap"]),
+    help="The kind of interval.  [default: wald, or profile where that would fail]",
+)
+@click.option("--c-hat", metavar="X|estimate", help="Allow for overdispersion, and rank by QAIC.")
+@click.option("--bootstrap", type=number, metavar="N", help="Replicates, for bootstrap intervals.")
+@_seed
+@click.option("--report", metavar="FILE.html", help="Write one page, with tests and plots.")
 @as_json
 @to_csv
 @_plot
@@ -104,11 +126,12 @@ def fit(
 
     `jstl read FILE` shows how the file is read.
     """
-    from jstl.api import read_and_fit, shared_forms
+    from jstl.api import read_and_fit
+    from jstl.inference.arguments import shared_forms
     from jstl.inference.models import checked_forms
     from jstl.views.blocks import as_text
     from jstl.views.fit_csv import write_csv
-    from jstl.views.fits import in_full, ranking
+    from jstl.views.fits import in_full, on_average, ranking
     from jstl.views.histories import what_was_read
 
     _check_outputs(file, csv, plot, as_json)
@@ -120,24 +143,54 @@ def fit(
         shared | checked_forms(model, lambda rate, word: f"--model {rate}={word}")
         for model in models or [{}]
     ]
-    ranked = read_and_fit(file, forms, options)
-    best = ranked[0]
+    ranked = read_and_fit(file, forms, options, command_line())
+    best, average = ranked[0], ranked.average
     if as_json or csv == "-":
         click.echo(what_was_read(best.read), err=True)
     else:
-        click.echo(as_text(in_full(best) + (ranking(ranked) if models else [])))
+        click.echo(
+            as_text(in_full(best) + (ranking(ranked) if models else []) + on_average(average))
+        )
     if as_json:
         others = {"models": [result.to_dict() for result in ranked]} if models else {}
-        print_json(best.to_dict() | others)
+        print_json(best.to_dict() | others | ({"average": average.to_dict()} if average else {}))
     if csv:
         with writing(csv) as out:
-            write_csv(out, [("fitted", result) for result in ranked])
+            write_csv(out, [("fitted", result) for result in ranked], average)
     if plot:
         from jstl.views import plots
 
         figure = plots.rate(best, *plot_rate) if plot_rate else plots.fit(best)
         figure.savefig(path(plot), dpi=200)
-    warn(best.warnings)
+    warn(best.warnings + (average.warnings if average else []))
+
+
+@click.command()
+@file_argument
+@model_flags
+@click.option(
+    "--bootstrap", type=number, metavar="N", help="Also test the model against N simulations of it."
+)
+@_seed
+@as_json
+@reading_flags
+def gof(file: Path, as_json: bool, **options: Any) -> None:
+    """Test the goodness of fit, and estimate c-hat.
+
+    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model. The others are of the model given.
+    """
+    from jstl import api
+    from jstl.views.blocks import as_text
+    from jstl.views.gof import in_full
+    from jstl.views.histories import what_was_read
+
+    result = api.gof(file, **options)
+    if as_json:
+        click.echo(what_was_read(result.read), err=True)
+        print_json(result.to_dict())
+    else:
+        click.echo(as_text(in_full(result)))
+    warn(result.warnings)
 
 
 @click.command("case-study")
@@ -167,7 +220,8 @@ def case_study(
     """Fit permanently marked animals with and without recycling."""
     from jstl.data.case_study import read_permanent
     from jstl.data.options import Reading
-    from jstl.inference.fitting import Settings, fit_model
+    from jstl.inference.fitting import fit_model
+    from jstl.inference.settings import Settings
     from jstl.model.rates import Model
     from jstl.views.fit_csv import write_csv
     from jstl.views.fits import side_by_side

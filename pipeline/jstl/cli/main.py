@@ -16,6 +16,10 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["arguments"] = list(map(str, args))
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         with reported_errors():
             return super().invoke(ctx)
@@ -29,7 +33,7 @@ def main() -> None:
 
 for command in (
     *(running.run, running.submit, running.status, running.cancel, query.summary, query.report),
-    *(reading.read, data.fit, data.case_study, plan.simulate, plan.design),
+    *(reading.read, data.fit, data.gof, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)
 

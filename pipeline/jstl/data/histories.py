@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jstl.data.cells import typed
 from jstl.data.table import Problem
-from jstl.data.tagsets import CAUGHT, Sightings, TagSets, tag_counts, unread
+from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
 from jstl.data.vocabulary import NAMES, plain
 from jstl.errors import InputError, choices
 from jstl.model.cohorts import TagHistories
@@ -84,9 +84,10 @@ class Histories:
         """With `scars`, the recycled histories are known as such."""
         return cls.of(
             Source("the simulated data"),
-            (CAUGHT * drawn.caught + drawn.tags).astype(np.int8),
+            (CAUGHT * drawn.caught + UNREAD * drawn.unread + drawn.tags).astype(np.int8),
             drawn.animals,
             added=drawn.added,
+            removed=drawn.removed,
             permanent=drawn.permanent,
             recycled=drawn.recycled & scars,
         )

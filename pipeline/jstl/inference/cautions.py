@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Estimates
+from jstl.inference.estimates import Estimates, Row
 from jstl.inference.formulas import parsed
 from jstl.inference.variables import OWN
 from jstl.model.maximum import Status
@@ -14,12 +15,14 @@ from jstl.model.rates import Model
 from jstl.wording import argument
 
 _NOTABLE_INFLATION = 0.05
+_FEW_RECAPTURES = 20
 
 
 def cautions(
     data: Histories, model: Model, found: Estimates, correct: bool, inflation: float
 ) -> Iterator[str]:
     yield from _of_status(data, model, found)
+    yield from _of_data(data)
     yield from _of_formulas(data, model, found)
     scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
     if scars > foreseen + 3 * np.hypot(se, np.sqrt(foreseen)):
@@ -28,6 +31,8 @@ def cautions(
             f"Tags may be falling off together: try a higher {argument('dependence')}. If "
             "every recycled animal shows a scar, use the uncorrected estimates."
         )
+    if correct:
+        yield from _of_correction(data, found)
     if correct and found.negative_entry:
         yield (
             "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
@@ -44,7 +49,7 @@ def cautions(
 def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
     def named(note: str) -> str:
         rows = [
-            row for row in found.rates + found.sizes if row.note == note and row.name != "entry"
+            row for row in found.rates + found.sizes if row.standing == note and row.name != "entry"
         ]
         labels = [row.label for row in rows]
         labels = labels or [f"{c.rate} {c.term}" for c in found.coefficients if c.note == note]
@@ -66,11 +71,65 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
             f"both its tags looks dead. Fix it at a value, as with {argument('dependence', 1.5)}."
         )
     if named("boundary"):
-        interval = "" if found.predictor else " The interval shown is from the profile likelihood."
         yield (
-            f"At a bound of 0 or 1: {named('boundary')}.{interval} A bound is often a sign of "
+            f"At a bound of 0 or 1: {named('boundary')}. A bound is often a sign of "
             "sparse data, and other SEs are then only a rough guide."
         )
+
+
+def _of_data(data: Histories) -> Iterator[str]:
+    caught = data.animals @ data.caught
+    recaptures = int(caught.sum() - data.animals.sum())
+    if 0 < recaptures < _FEW_RECAPTURES:
+        few = "is only 1 recapture" if recaptures == 1 else f"are only {recaptures} recaptures"
+        yield (
+            f"There {few}. With so few, the estimates may be far out, and the SEs mean little. Go "
+            "by the intervals."
+        )
+    if not caught.all():
+        empty = ", ".join(np.array(data.occasion_names)[caught == 0])
+        yield (
+            f"No animal was caught at occasion {empty}. If there was no sampling then, that biases "
+            f"the estimates: leave it out and give {argument('intervals')}, or let capture vary by "
+            "occasion."
+        )
+
+
+def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any:
+    """Whether a correction is likely to add more error than it removes: see docs/trust.md."""
+    return (size > 1.01 * corrected) & (recycled < 2 * recycled_se)
+
+
+def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
+    too_low = [
+        (row, least)
+        for row in found.corrected
+        if row.name != "entry" and row.estimate < (least := _certainly_there(data, row)) - 0.5
+    ]
+    if too_low:
+        row, least = too_low[0]
+        others = f", and {len(too_low) - 1} more are too low as well" if too_low[1:] else ""
+        yield (
+            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {least:,} animals "
+            f"were certainly there{others}. The correction has taken off too many."
+        )
+    if is_costly(found.sizes[0].estimate, found.corrected[0].estimate, *found.recycled):
+        yield (
+            "The data say little about how many animals were recycled, so the correction is likely "
+            "to cost more in variance than it removes in bias. Report both estimates."
+        )
+
+
+def _certainly_there(data: Histories, row: Row) -> int:
+    """Histories that span the same occasion cannot be of one animal."""
+    own = data if row.group is None else data.part(data.group == data.groups.index(row.group))
+    since_first = np.logical_or.accumulate(own.caught, axis=1)
+    until_last = np.logical_or.accumulate(own.caught[:, ::-1], axis=1)[:, ::-1]
+    if row.occasion is not None:
+        return int(own.animals @ (since_first & until_last)[:, row.occasion - 1])
+    # Nor can one that ended in a removal, or had a permanent mark, be followed by another.
+    final = (own.removed | own.permanent)[:, None]
+    return int(np.max(own.animals @ (since_first & (until_last | final))))
 
 
 def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:

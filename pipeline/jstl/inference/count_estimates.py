@@ -1,6 +1,7 @@
 """The count engine's maximum, as estimates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from jstl.inference.estimates import (
     covariance_of,
     row_of,
 )
-from jstl.inference.profile import profile_interval
 from jstl.model.counts import TWO_ONE, Counts
 from jstl.model.intervals import Estimate
 from jstl.model.maximum import Maximum, Status, fit_counts
@@ -23,10 +23,10 @@ from jstl.model.population import Group, added, population, standard_errors
 from jstl.model.rates import Model
 
 
-def count_estimates(data: Histories, model: Model) -> Estimates:
+def count_estimates(data: Histories, model: Model, c_hat: float = 1.0) -> Estimates:
     counts = data.counts(model.entry_by_group)
     _refuse_contradictions(counts, model)
-    maximum = fit_counts(counts, model, data.intervals)
+    maximum = replace(fit_counts(counts, model, data.intervals), c_hat=c_hat)
     names = data.groups if model.entry_by_group else []
     plain = [Group(maximum, g) for g in range(len(counts))]
     corrected = [Group(maximum, g, corrected=True) for g in range(len(counts))]
@@ -56,23 +56,30 @@ def _rate_rows(maximum: Maximum, groups: Sequence[str]) -> list[Row]:
         group = None if label.group is None else groups[label.group]
         row = row_of(label.rate, group, label.occasion, numbers)
         if maximum.at_bound[i, 0] and not row.note:
-            lower, upper = profile_interval(maximum, i)
-            row = row._replace(lower=lower, upper=upper, note="boundary")
+            row = row._replace(note="boundary")
         rows.append(row)
     return rows
 
 
-def _size_rows(parts: Sequence[Group], groups: Sequence[str]) -> list[Row]:
+def size_estimates(
+    parts: Sequence[Group], groups: Sequence[str]
+) -> Iterator[tuple[str, str | None, Estimate]]:
     """Superpopulation, abundance and entry: of all together, and of each group if several."""
-    rows = []
     each = [(name, [part]) for name, part in zip(groups, parts, strict=True)] if groups else []
     for group, members in [(None, parts), *each]:
         size, abundance = population(members)
-        rows.append(row_of("superpopulation", group, None, next(_numbers(size))))
-        rows += [row_of("abundance", group, j, row) for j, row in enumerate(_numbers(abundance))]
+        yield "superpopulation", group, size
+        yield "abundance", group, abundance
         if len(members) == 1:
-            entry = _numbers(members[0].entry_with_se())
-            rows += [row_of("entry", group, j, row) for j, row in enumerate(entry)]
+            yield "entry", group, members[0].entry_with_se()
+
+
+def _size_rows(parts: Sequence[Group], groups: Sequence[str]) -> list[Row]:
+    rows = [
+        row_of(name, group, None if name == "superpopulation" else j, numbers)
+        for name, group, estimate in size_estimates(parts, groups)
+        for j, numbers in enumerate(_numbers(estimate))
+    ]
     return sorted(rows, key=lambda row: SIZES.index(row.name))
 
 
@@ -96,6 +103,7 @@ def _covariance(
         of_rates=np.diag([row.estimate for row in rates] / maximum.parameters.spans),
         of_sizes=np.array([one.gradient[:, 0, 0] for one in linearised]),
         from_counts=np.array([one.from_counts[0, 0] for one in linearised]),
+        c_hat=maximum.c_hat,
     )
 
 

@@ -12,6 +12,8 @@ from jstl.numerics.arrays import Array
 
 SIZES = ("superpopulation", "abundance", "entry")
 
+Key = tuple[str, str | None, int | None, tuple[tuple[str, Any], ...]]
+
 
 class Row(NamedTuple):
     name: str
@@ -21,8 +23,18 @@ class Row(NamedTuple):
     se: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
-    note: str = ""  # fixed, boundary or unidentified
+    note: str = ""  # fixed, boundary, unidentified, or that the interval has no end
     at: tuple[tuple[str, Any], ...] = ()  # the values of the other variables in a rate's formula
+    interval: str = ""  # how it was found: wald, profile or bootstrap
+
+    @property
+    def key(self) -> Key:
+        return self.name, self.group, self.occasion, self.at
+
+    @property
+    def standing(self) -> str:
+        """The note, without what it says of the interval."""
+        return self.note.partition(", ")[0]
 
     @property
     def values(self) -> str:
@@ -78,8 +90,19 @@ def row_of(name: str, group: str | None, index: int | None, numbers: Sequence[fl
     return Row(name, group, None if index is None else index + 1, value, se, lower, upper, note)
 
 
+def with_interval(row: Row, lower: float, upper: float, method: str) -> Row:
+    endless = "no upper end" if upper == math.inf else "no lower end" if lower == -math.inf else ""
+    note = ", ".join(filter(None, [row.note, endless]))
+    return row._replace(lower=float(lower), upper=float(upper), interval=method, note=note)
+
+
 def covariance_of(
-    rows: Sequence[Row], parameters: Array, of_rates: Array, of_sizes: Array, from_counts: Array
+    rows: Sequence[Row],
+    parameters: Array,
+    of_rates: Array,
+    of_sizes: Array,
+    from_counts: Array,
+    c_hat: float,
 ) -> Covariance:
     """Of the rates and superpopulations among `rows`, by the delta method.
 
@@ -93,4 +116,4 @@ def covariance_of(
     matrix[len(of_rates) :, len(of_rates) :] += (sums * from_counts) @ sums.T
     no_se = np.isnan([row.se for row in rows])
     matrix[no_se] = matrix[:, no_se] = np.nan
-    return Covariance([row.label for row in rows], matrix)
+    return Covariance([row.label for row in rows], c_hat * matrix)

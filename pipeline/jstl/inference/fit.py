@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from jstl.checks import builtin, label
 from jstl.errors import InputError, choices
 from jstl.inference.estimates import SIZES, Coefficient, Covariance, Row
 from jstl.inference.predictions import RatePredictor
+from jstl.model.rates import Model
 from jstl.output import json_ready
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIELDS = "status model loglik aic estimable observed inflation recycled recycled_se read warnings"
+_FIELDS = (
+    "status model loglik aic aicc c_hat qaic qaicc weight confidence estimable observed inflation "
+    "recycled recycled_se read warnings"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +32,8 @@ class Fit:
     loglik: float
     estimable: int
     observed: int
+    c_hat: float
+    confidence: str
     read: dict[str, Any]
     warnings: list[str]
     inflation: float
@@ -39,18 +45,37 @@ class Fit:
     terms: Sequence[Coefficient]
     _covariance: Covariance = field(compare=False)
     _predictors: Mapping[str, RatePredictor] = field(compare=False)
+    _model: Model = field(compare=False)
+    weight: float = 1.0
 
     @property
     def aic(self) -> float:
         return 2 * self.estimable - 2 * self.loglik
 
     @property
+    def qaic(self) -> float:
+        return 2 * self.estimable - 2 * self.loglik / self.c_hat
+
+    @property
+    def aicc(self) -> float:
+        return self.aic + self._for_few_animals
+
+    @property
+    def qaicc(self) -> float:
+        return self.qaic + self._for_few_animals
+
+    @property
+    def _for_few_animals(self) -> float:
+        k, spare = self.estimable, self.observed - self.estimable - 1
+        return 2 * k * (k + 1) / spare if spare > 0 else math.nan
+
+    @property
     def parameters(self) -> pd.DataFrame:
-        return _frame(self.rows)
+        return frame_of(self.rows)
 
     @property
     def corrected(self) -> pd.DataFrame | None:
-        return None if self.corrected_rows is None else _frame(self.corrected_rows)
+        return None if self.corrected_rows is None else frame_of(self.corrected_rows)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -87,7 +112,8 @@ class Fit:
         Returns
         -------
         pandas.DataFrame
-            A column for each variable, then `estimate`, `se`, `lower`, `upper` and `note`.
+            A column for each variable, then `estimate`, `se`, `lower`, `upper` and `note`. At
+            values that are not in `parameters`, the intervals are Wald's.
         """
         import pandas as pd
 
@@ -101,7 +127,8 @@ class Fit:
             raise InputError(f"this fit has no rate {rate!r}: {choices(rate, known)}")
         predictor = self._predictors.get(rate)
         if predictor:
-            rows = predictor.rows(predictor.table(at))[0]
+            shown = {row.key: row for row in rows}
+            rows = [shown.get(row.key, row) for row in predictor.rows(predictor.table(at))[0]]
             at = {name: values for name, values in at.items() if name not in predictor.names}
         records = [_values(row) for row in rows]
         for name, given in at.items():
@@ -119,20 +146,26 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """What `jstl fit --json` prints: plain values, with None for what is unknown."""
         found = {name: getattr(self, name) for name in _FIELDS.split()}
-        found["parameters"] = [_record(row) for row in self.rows]
-        found["coefficients"] = [_record(term) for term in self.terms]
+        found["parameters"] = [record_of(row) for row in self.rows]
+        found["coefficients"] = [record_of(term) for term in self.terms]
         if self.corrected_rows is not None:
-            found["corrected"] = [_record(row) for row in self.corrected_rows]
+            found["corrected"] = [record_of(row) for row in self.corrected_rows]
             found["sensitivity"] = self.sensitivity
         return json_ready(found)
 
 
-def ranked(fits: Iterable[Fit]) -> list[Fit]:
-    """By AIC, the best first."""
-    return sorted(fits, key=lambda fit: (math.isnan(fit.aic), fit.aic))
+SomeFit = TypeVar("SomeFit", bound=Fit)
 
 
-def _record(row: Row | Coefficient) -> dict[str, Any]:
+def ranked(fits: Iterable[SomeFit]) -> list[SomeFit]:
+    """By QAIC, which is AIC at a c-hat of 1, with the best first, and each with its weight."""
+    fits = sorted(fits, key=lambda fit: (math.isnan(fit.qaic), fit.qaic))
+    odds = [math.exp((fits[0].qaic - fit.qaic) / 2) for fit in fits]
+    total = math.fsum(own for own in odds if not math.isnan(own)) or 1
+    return [replace(fit, weight=own / total) for fit, own in zip(fits, odds, strict=True)]
+
+
+def record_of(row: Row | Coefficient) -> dict[str, Any]:
     record = {key: dict(value) if key == "at" else value for key, value in row._asdict().items()}
     return {key: value for key, value in record.items() if value not in (None, "", {})}
 
@@ -145,7 +178,7 @@ def _values(row: Row) -> dict[str, Any]:
     )
 
 
-def _frame(rows: Sequence[Row]) -> pd.DataFrame:
+def frame_of(rows: Sequence[Row]) -> pd.DataFrame:
     import pandas as pd
 
     table = pd.DataFrame(rows, columns=Row._fields).astype({"occasion": "Int64"})

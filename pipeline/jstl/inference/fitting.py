@@ -1,42 +1,28 @@
-"""Fitting a model to histories, by whichever engine it needs."""
+"""From histories and models to fits, with their intervals and warnings."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 from jstl.data.description import in_brief
 from jstl.data.histories import Histories
-from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError
 from jstl.inference.cautions import cautions
-from jstl.inference.count_estimates import count_estimates
+from jstl.inference.confidence import with_intervals
 from jstl.inference.estimates import Estimates, Row
 from jstl.inference.fit import Fit, ranked
-from jstl.inference.history_estimates import history_estimates
 from jstl.inference.models import build_model, describe
+from jstl.inference.settings import Settings, estimates
 from jstl.model.rates import Form, Model
 from jstl.wording import argument
 
 PLAUSIBLE_DEPENDENCE = 1.5  # branded seals give 1.2 to 1.9
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What holds for all the models of one comparison."""
-
-    correct: bool = False
-    cjs: bool = False
-    entry: str | None = None  # shared or group
-    by_occasion: OccasionCovariates | None = None
-    at: Mapping[str, Any] = field(default_factory=dict)
-    recycling: bool = True  # false for data that are known to hold no recycled animal
-
-
 def fit_models(
     data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
 ) -> list[Fit]:
-    """A fit for each of `models`, ranked by AIC with the best first."""
+    """A fit for each of `models`, ranked with the best first."""
     fits = ranked(
         fit_model(data, model, settings) for model in built_models(data, models, settings)
     )
@@ -64,17 +50,11 @@ def built_models(
     return [replace(model, entry_by_group=by_group and not settings.cjs) for model in built]
 
 
-def estimates(data: Histories, model: Model, settings: Settings, start: Any = None) -> Estimates:
-    """`start` is for the history engine, if the maximum is known to be near it."""
-    if model.counts_suffice and not data.needs_histories:
-        return count_estimates(data, model)
-    return history_estimates(data, model, settings.by_occasion, settings.at, start)
-
-
 def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     found = estimates(data, model, settings)
     if not settings.recycling:
         found = replace(found, corrected=found.sizes, recycled=(0.0, math.nan))
+    found, confidence, of_intervals = with_intervals(data, model, found, settings)
     rates = _with_fixed(found.rates, model)
     inflation, hint = _inflation(found.sizes, found.corrected)
     return Fit(
@@ -83,9 +63,16 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         loglik=found.loglik,
         estimable=found.estimable,
         observed=int(data.animals.sum()),
+        c_hat=settings.c_hat,
+        confidence=confidence,
         read=in_brief(data)
         | {"pooled": len(data.groups) > 1 and not model.by_group and not model.entry_by_group},
-        warnings=[*data.warnings, *cautions(data, model, found, settings.correct, hint)],
+        warnings=[
+            *data.warnings,
+            *cautions(data, model, found, settings.correct, hint),
+            *of_intervals,
+            *settings.remarks,
+        ],
         inflation=inflation,
         recycled=found.recycled[0],
         recycled_se=found.recycled[1],
@@ -95,6 +82,7 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         terms=found.coefficients,
         _covariance=found.covariance,
         _predictors=found.predictor or {},
+        _model=model,
     )
 
 

@@ -11,12 +11,13 @@ from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError
 from jstl.inference.estimates import SIZES, Coefficient, Estimates, Row, covariance_of, row_of
-from jstl.inference.predictions import RatePredictor
+from jstl.inference.predictions import RatePredictor, Table
 from jstl.inference.specification import Specification, specify
 from jstl.model.history_engine.maximum import (
     SATURATED,
     HistoryMaximum,
     Likelihood,
+    inside_range,
     maximise_histories,
     starting_values,
 )
@@ -32,6 +33,7 @@ class HistoryEngine(NamedTuple):
     specification: Specification
     likelihood: Likelihood
     maximum: HistoryMaximum
+    tables: dict[str, Table]  # the values at which each rate is shown
 
 
 @np.errstate(all="ignore")
@@ -41,6 +43,7 @@ def history_estimates(
     by_occasion: OccasionCovariates | None = None,
     at: Mapping[str, Any] | None = None,
     start: Array | None = None,
+    c_hat: float = 1.0,
 ) -> Estimates:
     """`at` gives values of variables at which to show the rates."""
     specification = specify(data, model, by_occasion)
@@ -50,13 +53,16 @@ def history_estimates(
     ruled_out = _ruled_out(specification)
     nullity = _nullity(specification, maximum, ruled_out)
     open_anyway = [np.eye(inputs.size)[inputs.places[rate]] for rate in ruled_out]
-    maximum = replace(maximum, null_space=np.vstack([maximum.null_space, *open_anyway]))
+    maximum = replace(
+        maximum, null_space=np.vstack([maximum.null_space, *open_anyway]), c_hat=c_hat
+    )
 
     predictors = {
         rate: replace(RatePredictor.of(rate, specification, maximum), ruled_out=rate in ruled_out)
         for rate in specification.designs
     }
-    parts = [predictor.rows(predictor.table(at or {})) for predictor in predictors.values()]
+    tables = {rate: predictor.table(at or {}) for rate, predictor in predictors.items()}
+    parts = [predictors[rate].rows(table) for rate, table in tables.items()]
     if inputs.classes == 2:
         parts.append(_class_shares(maximum, inputs.places["mixture"]))
     rates = [row for rows, _ in parts for row in rows]
@@ -91,8 +97,9 @@ def history_estimates(
             ),
             of_sizes=np.reshape([g.plain.gradient[0] for g in groups], (len(groups), inputs.size)),
             from_counts=np.array([group.plain.from_counts[0] for group in groups]),
+            c_hat=c_hat,
         ),
-        engine=HistoryEngine(specification, likelihood, maximum),
+        engine=HistoryEngine(specification, likelihood, maximum, tables),
         predictor=predictors,
     )
 
@@ -126,9 +133,8 @@ def _nullity(specification: Specification, maximum: HistoryMaximum, ruled_out: l
     inputs, flat = specification.inputs, maximum.null_space
     changes = [flat[:, inputs.places["entry"]], flat[:, inputs.places["mixture"]]]
     for rate, design in specification.designs.items():
-        matrix, place = design.predictor.matrix, inputs.places[rate]
-        inside = matrix[np.abs(matrix @ maximum.x[place]) <= SATURATED]
-        changes.append(flat[:, place] @ inside[:: 1 + len(inside) // 5000].T)
+        place = inputs.places[rate]
+        changes.append(flat[:, place] @ inside_range(design.predictor.matrix, maximum.x[place]).T)
     rank = np.linalg.matrix_rank(np.hstack(changes), tol=0.01) if len(flat) else 0
     return max(int(rank), int(bool(ruled_out)))
 
@@ -156,6 +162,7 @@ def _coefficients(predictor: RatePredictor) -> Iterator[Coefficient]:
     spread, directions = np.linalg.eigh(inside)
     loose = design.basis @ directions[:, spread <= 1e-10 * spread.max(initial=1)]
     slides = maximum.slides(design.basis @ maximum.inner[place] - values, errors)
+    errors *= maximum.c_hat**0.5
     for i, term in enumerate(design.terms):
         flat = np.linalg.norm(maximum.null_space[:, place] @ design.basis[i]) > 1e-3 * lengths[i]
         unknown = flat or slides[i] or predictor.ruled_out or math.isnan(maximum.loglik)
@@ -171,7 +178,7 @@ def _coefficients(predictor: RatePredictor) -> Iterator[Coefficient]:
 def _mixture_coefficient(maximum: HistoryMaximum, place: Any) -> Iterator[Coefficient]:
     for i in place:
         (row,) = _class_shares(maximum, place)[0]
-        numbers = float(maximum.x[i]), math.sqrt(maximum.covariance[i, i])
+        numbers = float(maximum.x[i]), math.sqrt(maximum.c_hat * maximum.covariance[i, i])
         yield Coefficient(
             "mixture", "Intercept", *((math.nan, math.nan) if row.note else numbers), row.note
         )
@@ -196,7 +203,7 @@ def _with_se(maximum: HistoryMaximum, quantities: Quantities) -> tuple[Array, Ar
     unknown = maximum.unidentified(np.maximum(np.abs(value), 1e-3), gradient)
     unknown |= maximum.slides(inner - value, np.sqrt(variance))
     se = np.sqrt(np.where(unknown | (variance <= 1e-12 * np.abs(value)), np.nan, variance))
-    return np.where(unknown, np.nan, value), se
+    return np.where(unknown, np.nan, value), se * maximum.c_hat**0.5
 
 
 def _size_rows(

@@ -66,14 +66,20 @@ class RatePredictor:
             table[own] = np.tile(values, size)
         return table
 
+    def matrices(self, table: Table) -> tuple[Array, Array]:
+        """What gives each row's link: from the user's coefficients, and from all the parameters."""
+        size = len(next(iter(table.values()), [0]))
+        matrix = self.design.matrix({name: table[name] for name in self.design.variables}, size)
+        of_link = np.zeros((size, len(self.maximum.x)))
+        of_link[:, self.place] = matrix @ self.design.basis
+        return matrix, of_link
+
     @np.errstate(all="ignore")
     def rows(self, table: Table) -> tuple[list[Row], Array]:
         """The rates, and their gradients (row, parameter)."""
         design, maximum = self.design, self.maximum
-        size = len(next(iter(table.values()), [0]))
-        matrix = design.matrix({name: table[name] for name in design.variables}, size)
-        of_link = np.zeros((size, len(maximum.x)))
-        of_link[:, self.place] = matrix @ design.basis
+        matrix, of_link = self.matrices(table)
+        size = len(matrix)
         link = of_link @ maximum.x
         # A rate may lie beyond the data, where aliased coefficients would matter.
         unknown = np.any(np.abs(matrix @ design.aliased.T) > 1e-6, axis=1) | np.isnan(
@@ -87,6 +93,7 @@ class RatePredictor:
         change = np.abs(np.tanh(inner / 2) - np.tanh(link / 2)) / 2  # in the rate
         unknown |= np.where(bound, change > 0.05, maximum.slides(inner - link, se))
         se[bound | unknown], link[unknown] = np.nan, np.nan
+        se *= maximum.c_hat**0.5
         if self.rate == "dependence":
             link[bound] = np.nan  # it runs off to infinity
             numbers, gradients = np.transpose([link, se, link - Z * se, link + Z * se]), of_link

@@ -6,139 +6,177 @@ levels off as the population grows.
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.model.scenario import Scenario
 from jstl.model.tags import BOTH_TAGS, FIRST_TAG, SECOND_TAG, SETS_OF_STATES, TagPair, TagStates
+from jstl.model.truth import NEVER, Living, Truth
 from jstl.numerics.arrays import Array, Index, Mask, distinct_rows
 
-NEVER = -1
+# A capture is recorded as this, plus these multiples of the sets of tags seen, added and unread.
+_CAUGHT, _SEEN, _ADDED, _UNREAD = 64, 1, 4, 16
+_SETS = np.array(SETS_OF_STATES, np.int8)
 
 
 class TagHistories(NamedTuple):
-    """Distinct histories. The first three are (history, occasion), and the others (history)."""
+    """Distinct histories. The first four are (history, occasion), and the others (history)."""
 
     caught: Mask
     tags: NDArray[np.int8]  # the set that it came with; at its first capture, that it left with
     added: NDArray[np.int8]
+    unread: NDArray[np.int8]
     permanent: Mask
     recycled: Mask  # whether it began on an animal that had been tagged before
+    removed: Mask
+    kind: NDArray[np.int32]
+    replicate: NDArray[np.int32]
     animals: NDArray[np.int64]
 
     def only(self, chosen: Any) -> TagHistories:
         return TagHistories(*(part[chosen] for part in self))
+
+    def joined(self, other: TagHistories) -> TagHistories:
+        pairs: Any = zip(self, other, strict=True)
+        return TagHistories._make(np.concatenate(pair) for pair in pairs)
+
+    def by_replicate(self, replicates: int) -> list[TagHistories]:
+        order = np.argsort(self.replicate, kind="stable")
+        starts = np.searchsorted(self.replicate[order], np.arange(1, replicates))
+        return [self.only(own) for own in np.split(order, starts)]
 
 
 class _Rows(NamedTuple):
     """Living animals, and their present histories."""
 
     animals: NDArray[np.int64]
-    hidden_class: Index
-    first_ever: Index  # the occasion of its first capture in any history, or NEVER
+    replicate: NDArray[np.int32]
+    kind: NDArray[np.int32]
+    hidden_class: NDArray[np.int8]
+    first_ever: NDArray[np.int8]  # the occasion of its first capture in any history, or NEVER
     tags: NDArray[np.int8]
-    put_on: Index  # (row, tag): at which occasion
+    put_on: NDArray[np.int8]  # (row, tag): at which occasion
     permanent: Mask
     recycled: Mask
-    record: NDArray[np.int8]  # (row, occasion): 0 if not caught, or 16 + 4 * added + tags seen
+    removed: Mask
+    record: NDArray[np.int8]  # (row, occasion): 0 if not caught
 
     def only(self, chosen: Any) -> _Rows:
         return _Rows(*(part[chosen] for part in self))
 
+    @property
+    def known(self) -> Any:
+        return self.record.any(axis=1)
 
-def simulate_histories(scenario: Scenario, rng: np.random.Generator) -> TagHistories:
-    k, shares = scenario.occasions, scenario.class_shares
-    entrants = rng.multinomial(
-        scenario.superpopulation, np.outer(scenario.entry_shares, shares).ravel()
-    )
-    alive, ended = _untagged(np.zeros(0, np.int64), k), []
-    for j, new in enumerate(entrants.reshape(k, -1)):
-        alive = _captured(scenario, _joined([alive, _untagged(new, k)]), j, rng)
+    def at(self, j: int) -> Living:
+        first = (self.record > 0).argmax(axis=1)
+        return Living(
+            time=j,
+            kind=self.kind.astype(np.intp),
+            hidden_class=self.hidden_class.astype(np.intp),
+            age=np.where(self.first_ever == NEVER, NEVER, j - self.first_ever.astype(np.intp)),
+            history_age=np.where(self.known, j - first, NEVER),
+            caught_before=(self.record[:, j - 1] > 0) & (j > 0),
+        )
+
+
+def simulate_histories(truth: Truth, rng: np.random.Generator, replicates: int = 1) -> TagHistories:
+    k, entrants = truth.occasions, truth.entrants(replicates, rng)
+    alive, ended = _untagged(0 * entrants[:, 0], k), []
+    for j in range(k):
+        alive, removed = _captured(truth, _joined([alive, _untagged(entrants[:, j], k)]), j, rng)
+        ended.append(removed)
         if j < k - 1:
-            alive, closed = _through_interval(scenario, alive, j, rng)
+            alive, closed = _through_interval(truth, alive, j, rng)
             ended += closed
     rows = _joined([*ended, alive])
-    rows = rows.only(rows.record.any(axis=1))
-    first, place = distinct_rows(np.column_stack([rows.record, rows.permanent, rows.recycled]))
-    animals, rows = np.bincount(place, rows.animals).astype(np.int64), rows.only(first)
-    record = rows.record
+    rows = _merged(rows.only(rows.known), "replicate kind permanent recycled removed record")
+    tags, added, unread = (rows.record // part & BOTH_TAGS for part in (_SEEN, _ADDED, _UNREAD))
+    flags = rows.permanent, rows.recycled, rows.removed
     return TagHistories(
-        record > 0, record & 3, record >> 2 & 3, rows.permanent, rows.recycled, animals
+        rows.record > 0, tags, added, unread, *flags, rows.kind, rows.replicate, rows.animals
     )
 
 
 def _untagged(animals: NDArray[np.int64], k: int) -> _Rows:
-    size = len(animals)
+    """`animals` is (replicate, kind, hidden class)."""
+    replicate, kind, hidden_class = np.nonzero(animals)
+    size = len(kind)
     return _Rows(
-        animals,
-        hidden_class=np.arange(size),
-        first_ever=np.full(size, NEVER),
+        animals[replicate, kind, hidden_class],
+        replicate.astype(np.int32),
+        kind.astype(np.int32),
+        hidden_class.astype(np.int8),
+        first_ever=np.full(size, NEVER, np.int8),
         tags=np.zeros(size, np.int8),
-        put_on=np.zeros((size, 2), np.intp),
+        put_on=np.zeros((size, 2), np.int8),
         permanent=np.zeros(size, bool),
         recycled=np.zeros(size, bool),
+        removed=np.zeros(size, bool),
         record=np.zeros((size, k), np.int8),
     )
 
 
-def _captured(scenario: Scenario, rows: _Rows, j: int, rng: np.random.Generator) -> _Rows:
-    age = np.where(rows.first_ever == NEVER, 1, j - rows.first_ever)
-    caught, missed = _split(rows, scenario.rate("capture", j, age, rows.hidden_class), rng)
-    known = caught.record.any(axis=1)
-    again, new = caught.only(known), caught.only(~known)
+def _captured(truth: Truth, rows: _Rows, j: int, rng: np.random.Generator) -> tuple[_Rows, _Rows]:
+    """Those that are there after the occasion, and those that were removed."""
+    caught, missed = _split(rows, truth.chance("capture", rows.at(j)), rng)
+    again = _recaptured(truth, caught.only(caught.known), j, rng)
 
-    again.record[:, j] = 16 + again.tags
-    retagged, again = _split(again, scenario.retagging * (again.tags != BOTH_TAGS), rng)
-    added = BOTH_TAGS & ~retagged.tags
-    retagged.record[:, j] += 4 * added
-    retagged.put_on[added[:, None] & [FIRST_TAG, SECOND_TAG] > 0] = j
-    retagged.tags[:] = BOTH_TAGS
-
+    new = caught.only(~caught.known)
+    marks = truth.first_marks(new.at(j))
+    new, mark = _shared(new, marks.reshape(len(marks), 2 * len(_SETS)), rng)
+    new = new._replace(permanent=mark < len(_SETS), tags=_SETS[mark % len(_SETS)])
     new.first_ever[new.first_ever == NEVER] = j
     new.put_on[:] = j
-    double, single = _split(new, scenario.double_tagged, rng)
-    double.tags[:], single.tags[:] = BOTH_TAGS, FIRST_TAG
-    new = _joined([double, single])
-    new.record[:, j] = 16 + new.tags
-    marked, unmarked = _split(new, scenario.permanent, rng)
-    marked.permanent[:] = True
-    return _joined([missed, again, retagged, marked, unmarked])
+    new.record[:, j] = _CAUGHT + new.tags
+
+    caught = _joined([again, new])
+    removed, released = _split(caught, truth.chance("removal", caught.at(j)), rng)
+    removed.removed[:] = True
+    return _joined([missed, released]), removed
+
+
+def _recaptured(truth: Truth, rows: _Rows, j: int, rng: np.random.Generator) -> _Rows:
+    rows.record[:, j] = _CAUGHT + rows.tags
+    short = rows.tags != truth.full_set
+    retagged, rows = _split(rows, truth.chance("retagging", rows.at(j)) * short, rng)
+    added = truth.full_set & ~retagged.tags
+    retagged.record[:, j] += _ADDED * added
+    retagged.put_on[added[:, None] & [FIRST_TAG, SECOND_TAG] > 0] = j
+    retagged.tags[:] = truth.full_set
+    for tag in (FIRST_TAG, SECOND_TAG):
+        chance = truth.chance("unread", rows.at(j)) * bool(tag & truth.full_set)
+        if np.any(chance):
+            unread, rows = _split(rows, chance, rng)
+            unread.record[:, j] = (unread.record[:, j] & ~tag) + _UNREAD * tag
+            rows = _joined([unread, rows])
+    return _joined([rows, retagged])
 
 
 def _through_interval(
-    scenario: Scenario, rows: _Rows, j: int, rng: np.random.Generator
+    truth: Truth, rows: _Rows, j: int, rng: np.random.Generator
 ) -> tuple[_Rows, list[_Rows]]:
     """Those that live on, and the histories that end."""
-    never = rows.first_ever == NEVER
-    phi = scenario.rate("survival", j, np.where(never, 0, j - rows.first_ever), rows.hidden_class)
-    rows, dead = _split(
-        rows, np.where(never & (not scenario.deaths_before_first_capture), 1, phi), rng
-    )
+    rows, dead = _split(rows, truth.chance("survival", rows.at(j)), rng)
+    bare, rows = rows.only(rows.tags == 0), rows.only(rows.tags > 0)
 
-    first, second = (
-        scenario.rate("retention", j, j - when, rows.hidden_class) for when in rows.put_on.T
+    living, ages = rows.at(j), j - rows.put_on.T.astype(np.intp)
+    first, second, first_alone, second_alone = (
+        truth.tag_stays(living, tag, ages[tag], alone) for alone in (False, True) for tag in (0, 1)
     )
+    odds_ratio = np.exp(truth.chance("dependence", living))
     now = TagStates(*(1.0 * (rows.tags == tags) for tags in SETS_OF_STATES))
-    moved = TagPair(first, second, math.exp(scenario.dependence), first, second).move(now)
-    fates = np.maximum(np.transpose(moved), 0)
-    drawn = rng.multinomial(rows.animals, fates / fates.sum(axis=1, keepdims=True))
-    row, state = np.nonzero(drawn)
-    rows = rows.only(row)._replace(
-        animals=drawn[row, state], tags=np.array(SETS_OF_STATES, np.int8)[state]
-    )
+    moved = TagPair(first, second, odds_ratio, first_alone, second_alone).move(now)
+    rows, state = _shared(rows, np.maximum(np.transpose(moved), 0), rng)
+    rows = rows._replace(tags=_SETS[state])
+    rows.put_on[rows.tags[:, None] & [FIRST_TAG, SECOND_TAG] == 0] = 0
 
-    stripped = (rows.tags == 0) & ~rows.permanent & rows.record.any(axis=1)
+    stripped = (rows.tags == 0) & ~rows.permanent
     closed = rows.only(stripped)
     rows.record[stripped], rows.recycled[stripped] = 0, True
-    rows.put_on[rows.tags[:, None] & [FIRST_TAG, SECOND_TAG] == 0] = 0
-    first_row, place = distinct_rows(np.column_stack(rows[1:]).astype(np.int8))
-    merged = rows.only(first_row)._replace(
-        animals=np.bincount(place, rows.animals).astype(np.int64)
-    )
-    return merged, [dead, closed]
+    alive = _joined([bare, rows if truth.recycling else rows.only(~stripped)])
+    return _merged(alive, " ".join(_Rows._fields[1:])), [dead.only(dead.known), closed]
 
 
 def _split(rows: _Rows, chance: Array | float, rng: np.random.Generator) -> tuple[_Rows, _Rows]:
@@ -146,6 +184,21 @@ def _split(rows: _Rows, chance: Array | float, rng: np.random.Generator) -> tupl
     some = rng.binomial(rows.animals, chance)
     rest = rows.animals - some
     return rows._replace(animals=some).only(some > 0), rows._replace(animals=rest).only(rest > 0)
+
+
+def _shared(rows: _Rows, weights: Array, rng: np.random.Generator) -> tuple[_Rows, Index]:
+    """The animals shared among outcomes by `weights` (row, outcome), and each new row's outcome."""
+    drawn = rng.multinomial(rows.animals, weights / weights.sum(axis=1, keepdims=True))
+    row, outcome = np.nonzero(drawn)
+    return rows.only(row)._replace(animals=drawn[row, outcome]), outcome
+
+
+def _merged(rows: _Rows, fields: str) -> _Rows:
+    """One row for all that agree in these fields."""
+    parts = [getattr(rows, name) for name in fields.split()]
+    columns = [(part if part.ndim == 2 else part[:, None]).view(np.int8) for part in parts]
+    first, place = distinct_rows(np.hstack(columns))
+    return rows.only(first)._replace(animals=np.bincount(place, rows.animals).astype(np.int64))
 
 
 def _joined(parts: list[_Rows]) -> _Rows:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.numerics.arrays import Array, Mask, difference
+from jstl.numerics.arrays import Array, Index, Mask, difference, take
 
 # The kinds of recapture, by the tags at release and the tags when next caught.
 ONE_ONE, TWO_ONE, TWO_TWO = range(3)
@@ -68,6 +68,9 @@ class Counts:
         """(kind, batch): the recaptures that came `gap` intervals after release."""
         release = np.arange(self.occasions - gap)
         return self.recaptures[:, release, release + gap].sum(axis=1)
+
+    def take(self, rows: Index) -> Counts:
+        return Counts(*take(rows, self.first, self.recaptures, self.removed))
 
     def __add__(self, other: Counts) -> Counts:
         return Counts(

@@ -1,12 +1,14 @@
 """95% intervals from an estimate and its standard error."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jstl.numerics.arrays import Array
 
 Z = 1.959963984540054  # the 97.5% point of the normal distribution
+LEAST_MARGIN = 3  # SEs between a rate and 0 or 1
+FARTHEST = np.log(1e6)  # a profile that reaches a million times a size has no upper end
 
 
 class Estimate(NamedTuple):
@@ -41,3 +43,8 @@ def unseen_interval(value: Array, se: Array, seen: Array) -> Estimate:
     return Estimate(
         value, se, np.where(all_seen, value, lower), np.where(all_seen, value + Z * se, upper)
     )
+
+
+def near_a_bound(rate: Any, se: Any) -> Any:
+    """Where any rate of a fit is, Wald's intervals cannot be trusted: see docs/trust.md."""
+    return np.minimum(rate, 1 - rate) < LEAST_MARGIN * se

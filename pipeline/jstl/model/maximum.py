@@ -1,7 +1,9 @@
 """Maximum likelihood for a batch of data sets, and an honest status for each."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import reduce
 from operator import add
@@ -27,7 +29,7 @@ class Status(IntEnum):
     failed = 3
 
 
-_NEAR_ZERO = LOG_ZERO + np.log(100)
+NEAR_ZERO = LOG_ZERO + np.log(100)
 # The largest change in ln(quantity), along a flat direction, of a quantity that the data fix.
 _ESTIMABLE = 3e-4
 
@@ -47,6 +49,20 @@ class Maximum:
     null_space: Array  # (parameter, parameter, batch): the directions that the data leave open
     nullity: Index  # (batch): how many those are
     no_estimate: Mask  # (batch): nothing is estimated
+    c_hat: float = 1.0  # by which every variance is multiplied
+
+    def moved(self, x: Array, rows: Index) -> Maximum:
+        """Some of the data sets, with their likelihoods evaluated at the log rates x."""
+        likelihoods = [one.take(rows) for one in self.likelihoods]
+        names = "loglik", "status", "covariance", "null_space", "nullity", "no_estimate"
+        return replace(
+            self,
+            groups=[counts.take(rows) for counts in self.groups],
+            likelihoods=likelihoods,
+            evaluations=_evaluated(likelihoods, x),
+            x=x,
+            **{name: getattr(self, name).take(rows, axis=-1) for name in names},
+        )
 
     @property
     def at_bound(self) -> Mask:
@@ -64,8 +80,8 @@ class Maximum:
         """Each (parameter, batch). A rate at a bound has no SE and no interval."""
         spans = self.parameters.spans[:, None]
         unidentified = self.no_estimate | (np.einsum("ppb->pb", self.null_space) > _ESTIMABLE**2)
-        value = np.where(unidentified, np.nan, np.exp(self.x / spans) * (self.x > _NEAR_ZERO))
-        se = value / spans * np.sqrt(np.einsum("ppb->pb", self.covariance))
+        value = np.where(unidentified, np.nan, np.exp(self.x / spans) * (self.x > NEAR_ZERO))
+        se = value / spans * np.sqrt(self.c_hat * np.einsum("ppb->pb", self.covariance))
         return logit_interval(value, np.where(self.at_bound, np.nan, se))
 
 
@@ -76,7 +92,7 @@ def fit_counts(
     intervals: tuple[float, ...] | None = None,
     start: Array | None = None,
 ) -> Maximum:
-    """Maximum `model` to each data set in a batch. Each group has its own entry and size.
+    """Fit `model` to each data set in a batch. Each group has its own entry and size.
 
     `start` (parameter, batch) holds log rates, for when the maximum is known to be near them.
     """
@@ -85,16 +101,12 @@ def fit_counts(
     everyone = reduce(add, groups)
     if start is None:
         start = starting_values(everyone, parameters)
-    x, converged = maximise_likelihood(
-        likelihoods, start, np.full_like(start, LOG_ZERO), np.zeros_like(start)
-    )
+    x, converged = _maximised(likelihoods, start)
 
     # The search can end on the very edge of a flat region: at a bound that does not push back,
     # or at a pooling of entry that is only just needed. Neither may pass for information.
-    evaluations = [
-        one.at(x[own], 1e-6) for one, own in zip(likelihoods, parameters.index, strict=True)
-    ]
-    loglik, gradient, hessian = _total(evaluations, parameters)
+    evaluations = _evaluated(likelihoods, x, slack=1e-6)
+    loglik, gradient, hessian = added_over_groups([e.loglik for e in evaluations], parameters)
     converged &= np.isfinite(loglik + hessian.sum(axis=(0, 1)))
     gradient[:, ~converged], hessian[..., ~converged] = 0, 0
     covariance, null_space, nullity = _uncertainty(x, gradient, -hessian)
@@ -124,40 +136,38 @@ def fit_counts(
     )
 
 
-def maximise_likelihood(
-    likelihoods: Sequence[Likelihood],
-    start: Array,
-    lower: Array,
-    upper: Array,
-    tolerance: float = 1e-12,
-) -> tuple[Array, Mask]:
-    """Maximise the groups' joint likelihood within bounds on the log rates."""
-
+def _maximised(likelihoods: Sequence[Likelihood], start: Array) -> tuple[Array, Mask]:
     def objective(x: Array, rows: Index) -> Derivatives:
         whole = len(rows) == start.shape[-1] and rows[0] != rows[-1]
         return joint_loglik([one if whole else one.take(rows) for one in likelihoods], x)
 
     # Beyond constant rates, flat ridges can be curved, and those show only very near the top.
     short_step = 1e-3 if len(start) <= 3 else 1e-6
-    return maximise(objective, start, lower, upper, short_step, tolerance)
+    lower, upper = np.full_like(start, LOG_ZERO), np.zeros_like(start)
+    return maximise(objective, start, lower, upper, short_step, tolerance=1e-12)
 
 
 def joint_loglik(likelihoods: Sequence[Likelihood], x: Array) -> Derivatives:
     """The log-likelihood of all groups together at the log rates x (parameter, batch)."""
-    parameters = likelihoods[0].parameters
-    evaluations = [one.at(x[own]) for one, own in zip(likelihoods, parameters.index, strict=True)]
-    return _total(evaluations, parameters)
+    parts = [evaluation.loglik for evaluation in _evaluated(likelihoods, x)]
+    return added_over_groups(parts, likelihoods[0].parameters)
 
 
-def _total(evaluations: Sequence[Evaluation], parameters: Parameters) -> Derivatives:
-    if len(evaluations) == 1:
-        return evaluations[0].loglik
-    size, batch = len(parameters.labels), len(evaluations[0].loglik.value)
+def _evaluated(likelihoods: Sequence[Likelihood], x: Array, slack: float = 0.0) -> list[Evaluation]:
+    index = likelihoods[0].parameters.index
+    return [one.at(x[own], slack) for one, own in zip(likelihoods, index, strict=True)]
+
+
+def added_over_groups(parts: Sequence[Derivatives], parameters: Parameters) -> Derivatives:
+    """Each part has its derivatives in its own group's parameters."""
+    if len(parts) == 1:
+        return parts[0]
+    size, batch = len(parameters.labels), len(parts[0].value)
     total = Derivatives(np.zeros(batch), np.zeros((size, batch)), np.zeros((size, size, batch)))
-    for evaluation, own in zip(evaluations, parameters.index, strict=True):
-        total.value[:] += evaluation.loglik.value
-        total.gradient[own] += evaluation.loglik.gradient
-        total.hessian[np.ix_(own, own)] += evaluation.loglik.hessian
+    for part, own in zip(parts, parameters.index, strict=True):
+        total.value[:] += part.value
+        total.gradient[own] += part.gradient
+        total.hessian[np.ix_(own, own)] += part.hessian
     return total
 
 
@@ -166,7 +176,7 @@ def _uncertainty(x: Array, gradient: Array, information: Array) -> Inverse:
     diagonal = np.arange(len(x))
     curvature = np.abs(information[diagonal, diagonal])
     pressed = (x == 0) & (gradient > 1e-5 * np.sqrt(curvature + 1))
-    above_zero = x > _NEAR_ZERO
+    above_zero = x > NEAR_ZERO
     inverse = invert(information, above_zero & ~pressed, least=1e-5)
 
     # A rate pressed against 1 is identified, but not known exactly, and treating it so would give
@@ -198,4 +208,4 @@ def _add_ridges(
 
 
 def _at_bound(x: Array) -> Mask:
-    return (x <= _NEAR_ZERO) | (x > -1e-10)
+    return (x <= NEAR_ZERO) | (x > -1e-10)

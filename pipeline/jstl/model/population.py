@@ -53,10 +53,13 @@ class Group:
         removal = ratio(self.counts.removed.sum(axis=0), self.counts.caught.sum(axis=0))
         return (1 - p[:-1] * removal[:-1]) * phi
 
+    def abundance(self) -> Dual:
+        return dual_recurrence(self.entrants, self.stays, self.counts.occasions)
+
     @np.errstate(all="ignore")
     def sizes(self) -> Linearised:
         """N, then N[j] for each occasion."""
-        abundance = dual_recurrence(self.entrants, self.stays, self.counts.occasions)
+        abundance = self.abundance()
         value = np.concatenate([self.size, abundance.value])
         gradient = np.concatenate([self.size_gradient, abundance.gradient], axis=1)
         return self._linearised(value, gradient, self.weights())
@@ -137,7 +140,7 @@ def standard_errors(maximum: Maximum, linearised: Linearised) -> tuple[Array, Ar
     variance = from_counts + quadratic_form(maximum.covariance, gradient, gradient + 2 * with_score)
     unidentified = maximum.unidentified(value, gradient)
     se = np.sqrt(np.where(unidentified | (variance <= 1e-12 * np.abs(value)), np.nan, variance))
-    return np.where(unidentified, np.nan, value), se
+    return np.where(unidentified, np.nan, value), se * maximum.c_hat**0.5
 
 
 def added(parts: Iterable[Linearised]) -> Linearised:

@@ -1,10 +1,13 @@
 """A population and the design of its study."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jstl.model.tags import TagLoss
+from jstl.model.tags import BOTH_TAGS, TagLoss
+from jstl.model.truth import NEVER, Living
 from jstl.numerics.arrays import Array, Index, recurrence
 
 PARAMETERS = ("survival", "capture", "retention", "superpopulation")
@@ -42,14 +45,6 @@ class Scenario:
         return weights / weights.sum()
 
     @property
-    def class_shares(self) -> Array:
-        return np.ones(1)
-
-    def rate(self, name: str, time: int, age: Index, hidden_class: Index) -> Array:
-        """For each of some animals, or of their tags."""
-        return np.full(len(age), getattr(self, name))
-
-    @property
     def tag_loss(self) -> TagLoss[Array]:
         return TagLoss(np.array(self.retention), self.dependence)
 
@@ -58,3 +53,22 @@ class Scenario:
         """The expected N[j] (occasion)."""
         entrants = self.superpopulation * self.entry_shares[:, None]
         return recurrence(entrants, np.array([[self.survival]]))[:, 0]
+
+    # As a `Truth`, for the simulator of histories.
+    recycling = True
+    full_set = BOTH_TAGS
+
+    def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        return rng.multinomial(self.superpopulation, self.entry_shares, replicates)[..., None, None]
+
+    def first_marks(self, animals: Living) -> Array:
+        tags = [self.double_tagged, 1 - self.double_tagged, 0, 0]
+        return np.outer([self.permanent, 1 - self.permanent], tags)[None]
+
+    def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> float:
+        return self.retention
+
+    def chance(self, event: str, animals: Living) -> Any:
+        if event == "survival" and not self.deaths_before_first_capture:
+            return np.where(animals.age == NEVER, 1, self.survival)
+        return 0.0 if event in ("removal", "unread") else getattr(self, event)

@@ -1,14 +1,14 @@
 """Automatic differentiation, so that each formula is written once.
 
 A `Dual` is a dual number: it carries its gradient in the parameters (forward mode), and arithmetic
-on it looks like arithmetic on an array. A Hessian is only ever wanted of one sum, the
-log-likelihood. So it is not carried forward: `log_sum` walks back through the operations and
-collects it (reverse mode).
+on it looks like arithmetic on an array. A Hessian is only ever wanted of one sum, such as the
+log-likelihood. So it is not carried forward, but collected by walking back through the operations
+(reverse mode).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -173,13 +173,7 @@ class Derivatives(NamedTuple):
 
 def log_sum(terms: Iterable[tuple[Array, Dual]]) -> Derivatives:
     """The sum of count * ln(chance) over time and over terms, where 0 ln 0 is 0."""
-    values, gradients, halves = [], [], []
-    adjoints: dict[Dual, Array] = {}
-
-    def accumulate(node: Dual, weight: Array) -> None:
-        weight = sum_if_constant(weight, len(node))
-        adjoints[node] = adjoints[node] + weight if node in adjoints else weight
-
+    values, gradients, halves, weights = [], [], [], []
     for counts, chance in terms:
         counts = sum_if_constant(counts, len(chance))
         safe = chance.value + (counts == 0)
@@ -187,9 +181,28 @@ def log_sum(terms: Iterable[tuple[Array, Dual]]) -> Derivatives:
         values.append(np.einsum("tb,tb->b", counts, np.log(safe)))
         gradients.append(np.einsum("tb,ptb->pb", weight, chance.gradient))
         halves.append(_outer(weight / safe * -0.5, chance.gradient, chance.gradient))
-        accumulate(chance, weight)
+        weights.append((weight, chance))
+    hessian = _hessian(weights, np.sum(halves, axis=0))
+    return Derivatives(np.sum(values, axis=0), np.sum(gradients, axis=0), hessian)
 
-    half = np.sum(halves, axis=0)
+
+def weighted_sum(terms: Sequence[tuple[Array, Dual]]) -> Derivatives:
+    """The sum of weight * number over time and over terms."""
+    value = np.sum([np.einsum("tb,tb->b", w, number.value) for w, number in terms], axis=0)
+    gradient = np.sum([np.einsum("tb,ptb->pb", w, number.gradient) for w, number in terms], axis=0)
+    return Derivatives(value, gradient, _hessian(terms, np.zeros((len(gradient), *gradient.shape))))
+
+
+def _hessian(terms: Iterable[tuple[Array, Dual]], half: Array) -> Array:
+    """That of the sum of weight * number, plus half + half'."""
+    adjoints: dict[Dual, Array] = {}
+
+    def accumulate(node: Dual, weight: Array) -> None:
+        weight = sum_if_constant(weight, len(node))
+        adjoints[node] = adjoints[node] + weight if node in adjoints else weight
+
+    for weight, number in terms:
+        accumulate(number, weight)
     while adjoints:
         node = max(adjoints, key=lambda node: node.order)
         shares, own = node.pullback(adjoints.pop(node))
@@ -197,9 +210,7 @@ def log_sum(terms: Iterable[tuple[Array, Dual]]) -> Derivatives:
             half += own
         for operand, share in zip(node.operands, shares, strict=True):
             accumulate(operand, share)
-    return Derivatives(
-        np.sum(values, axis=0), np.sum(gradients, axis=0), half + half.swapaxes(0, 1)
-    )
+    return half + half.swapaxes(0, 1)
 
 
 def _outer(weight: Array, a: Array, b: Array) -> Array:

@@ -23,6 +23,7 @@ def maximise(
     upper: Array,
     short_step: float,
     tolerance: float,
+    most_steps: int | None = None,
 ) -> tuple[Array, Mask]:
     """The maxima (parameter, batch), and whether each was reached (batch).
 
@@ -35,7 +36,7 @@ def maximise(
     x, step = start, np.zeros_like(start)
     best, decrement = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps or _MOST_STEPS):
         trial = np.clip(x + step, lower, upper)
         value, gradient, hessian = objective(trial, rows)
         rounding = 1e-14 * np.abs(best)

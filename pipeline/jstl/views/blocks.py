@@ -16,6 +16,10 @@ class Grid(NamedTuple):
 Block = str | Grid
 
 
+def as_warnings(warnings: Sequence[str]) -> list[Block]:
+    return [f"Warning: {warning}" for warning in warnings]
+
+
 def as_text(blocks: Sequence[Block]) -> str:
     return "\n\n".join(aligned(*block) if isinstance(block, Grid) else block for block in blocks)
 

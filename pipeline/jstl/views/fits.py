@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from jstl.inference.averaging import Average
 from jstl.inference.estimates import SIZES, Row
 from jstl.inference.fit import Fit, ranked
 from jstl.output import aligned, figure
-from jstl.views.blocks import Block, Grid, as_html, as_text
+from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings
 from jstl.views.histories import what_was_read
 
 
@@ -14,14 +15,26 @@ class ShownFit(Fit):
     """A `Fit` that shows itself. `jstl.fit` explains its attributes."""
 
     def __repr__(self) -> str:
-        return as_text([*in_full(self), *_warnings(self)])
+        return as_text([*in_full(self), *as_warnings(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return as_html([*in_full(self), *_warnings(self)])
+        return as_html([*in_full(self), *as_warnings(self.warnings)])
+
+
+class ShownAverage(Average):
+    """An `Average` that shows itself. `jstl.compare` explains its attributes."""
+
+    def __repr__(self) -> str:
+        return as_text([*on_average(self), *as_warnings(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return as_html([*on_average(self), *as_warnings(self.warnings)])
 
 
 class Comparison(list[ShownFit]):
     """A list of fits that shows the best in full, and all in a table of AIC."""
+
+    average: ShownAverage | None = None
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -33,16 +46,29 @@ class Comparison(list[ShownFit]):
         if not self:
             return ["No fits."]
         fits = ranked(self)
-        return [*in_full(fits[0]), *ranking(fits), *_warnings(fits[0])]
+        return [
+            *in_full(fits[0]),
+            *ranking(fits),
+            *on_average(self.average),
+            *as_warnings(fits[0].warnings + (self.average.warnings if self.average else [])),
+        ]
 
 
 def in_full(fit: Fit) -> list[Block]:
-    parts: list[Block] = [
-        what_was_read(fit.read),
+    return [what_was_read(fit.read), *its_estimates(fit)]
+
+
+def its_estimates(fit: Fit) -> list[Block]:
+    heading = (
         f"Model: {fit.model}\nStatus: {fit.status}   log-likelihood: {fit.loglik:.4f}   "
-        f"parameters: {fit.estimable}   AIC: {fit.aic:.2f}",
-        _estimates(fit.rows),
-    ]
+        f"parameters: {fit.estimable}   AIC: {fit.aic:.2f}   AICc: {figure(fit.aicc, 2)}"
+    )
+    if fit.c_hat != 1:
+        heading += (
+            f"\nc-hat: {fit.c_hat:.4g}   QAIC: {fit.qaic:.2f}   QAICc: {figure(fit.qaicc, 2)}   "
+            "SEs and intervals allow for c-hat."
+        )
+    parts: list[Block] = [heading, _estimates(fit.rows)]
     if "~" in fit.model:
         rows = [
             [f"{c.rate}: {c.term}", _significant(c.estimate), _significant(c.se), c.note]
@@ -70,19 +96,41 @@ def in_full(fit: Fit) -> list[Block]:
     return parts
 
 
-def ranking(fits: Sequence[Fit]) -> list[Block]:
-    """`fits` come best first."""
-    gaps = [fit.aic - fits[0].aic for fit in fits]
-    total = math.fsum(math.exp(-gap / 2) for gap in gaps if not math.isnan(gap)) or 1
+def ranking(fits: Sequence[Fit], where: str = "above") -> list[Block]:
+    """`fits` come best first, and the best is shown `where`."""
+    name = "AIC" if fits[0].c_hat == 1 else "QAIC"
     rows = [
         [
             *(fit.model, fit.status, str(fit.estimable), figure(fit.loglik, 4)),
-            *(figure(fit.aic, 2), figure(gap, 2), figure(math.exp(-gap / 2) / total, 3)),
+            *(figure(number, 2) for number in (fit.qaicc, fit.qaic, fit.qaic - fits[0].qaic)),
+            figure(fit.weight, 3),
         ]
-        for fit, gap in zip(fits, gaps, strict=True)
+        for fit in fits
     ]
-    header = ["model", "status", "parameters", "loglik", "AIC", "delta AIC", "weight"]
-    return ["Ranked by AIC; the best is shown above.", Grid(header, rows, left=(0, 1))]
+    header = [
+        "model",
+        "status",
+        "parameters",
+        "loglik",
+        f"{name}c",
+        name,
+        f"delta {name}",
+        "weight",
+    ]
+    return [f"Ranked by {name}; the best is shown {where}.", Grid(header, rows, left=(0, 1))]
+
+
+def on_average(average: Average | None) -> list[Block]:
+    if average is None or not average.rows:
+        return []
+    parts: list[Block] = [
+        f"Averaged over the {len(average.weights)} model(s) within 10 of the best.",
+        _estimates(average.rows),
+    ]
+    if average.corrected_rows is not None:
+        sizes = [row for row in average.corrected_rows if row.name in SIZES]
+        parts += ["Averaged, and corrected for recycling.", _estimates(sizes)]
+    return parts
 
 
 def side_by_side(fits: Mapping[str, Fit]) -> str:
@@ -102,10 +150,6 @@ def side_by_side(fits: Mapping[str, Fit]) -> str:
     return aligned(["estimate (SE)", *columns], body)
 
 
-def _warnings(fit: Fit) -> list[Block]:
-    return [f"Warning: {warning}" for warning in fit.warnings]
-
-
 def _significant(number: float) -> str:
     """A coefficient for each gram is as small as its unit makes it."""
     return f"{number:.3e}" if 0 < abs(number) < 1e-3 else figure(number, 5)
@@ -116,5 +160,10 @@ def _shown(row: Row, number: float) -> str:
 
 
 def _estimates(rows: Sequence[Row]) -> Grid:
-    body = [[row.label, *(_shown(row, number) for number in row[3:7]), row.note] for row in rows]
-    return Grid(["", "estimate", "SE", "lower 95%", "upper 95%", ""], body, left=(0, 5))
+    header = ["", "estimate", "SE", "lower 95%", "upper 95%"]
+    body = [[row.label, *(_shown(row, number) for number in row[3:7])] for row in rows]
+    words = {"": [row.note for row in rows]}
+    if any(row.interval in ("profile", "bootstrap") for row in rows):
+        words = {"interval": [row.interval for row in rows]} | words
+    body = [[*numbers, *own] for numbers, *own in zip(body, *words.values(), strict=True)]
+    return Grid([*header, *words], body, left=(0, 5, 6))

@@ -5,7 +5,7 @@ from typing import Any
 
 from jstl.data.description import in_full
 from jstl.data.histories import Histories
-from jstl.views.blocks import Block, Grid, as_html, as_text
+from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings
 
 _MOST_PROBLEMS = 10  # of each kind
 _WIDEST_M_ARRAY = 25
@@ -24,7 +24,7 @@ class ShownHistories(Histories):
         return as_html(self._blocks())
 
     def _blocks(self) -> list[Block]:
-        return [*overview(self), *(f"Warning: {warning}" for warning in self.warnings)]
+        return [*overview(self), *as_warnings(self.warnings)]
 
 
 def what_was_read(read: dict[str, Any]) -> str:

@@ -38,7 +38,7 @@ def make_plan(table: Table, reading: Reading) -> Plan:
     traits.plan_marks(plan, reading)
     if not plan.by_capture:
         counts.plan_counts(plan, reading)
-    traits.plan_groups(plan)
+    traits.plan_groups(plan, reading)
     leftovers.plan_the_rest(plan, reading)
     return plan
 

@@ -23,10 +23,12 @@ def plan_marks(plan: Plan, reading: Reading) -> None:
         plan.give("permanent", plan.suited("permanent")[:1], BY_NAME)
 
 
-def plan_groups(plan: Plan) -> None:
+def plan_groups(plan: Plan, reading: Reading) -> None:
     """Groups are pooled unless they are asked for, so a guess does no harm."""
     table = plan.table
     if plan.columns("group") or plan.columns("group flag") or len(plan.columns("count")) > 1:
+        return
+    if reading.group_column == "none":
         return
     if plan.suited("group"):
         plan.give("group", plan.suited("group")[:1], BY_NAME)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jstl.model.history_engine.inputs import USES, Batch, Sighting
 from jstl.model.tags import SETS_OF_STATES, TagPair, TagStates
-from jstl.numerics.tape import Node, value_of
+from jstl.numerics.tape import Node
 
 _RATE_OF = {use: rate for rate, uses in USES.items() for use in uses}
 
@@ -111,7 +111,13 @@ def first_captures(rates: Rates, hidden_class: int, entrants: Sequence[Any]) -> 
 class Chances(NamedTuple):
     log: Any  # of each history, given that it is seen
     stripped: list[list[Any]]  # by class and occasion, as in `Followed`
-    of_class: list[Any]  # what turns those into chances given the history
+    priors: list[Any]  # by class: of that class, and of the first capture
+    total: Any  # of the history
+    ever: Any  # P*: of being caught at all
+
+    def stripped_given_history(self, hidden_class: int) -> list[Any]:
+        weight = self.priors[hidden_class] / self.total
+        return [flow * weight for flow in self.stripped[hidden_class]]
 
 
 def chances(rates: Rates, *, recaptures: bool = True) -> Chances:
@@ -136,8 +142,7 @@ def chances(rates: Rates, *, recaptures: bool = True) -> Chances:
     seen = total / (ever * batch.entered + batch.scarred) if entry else total
     # It is a node, of the batch's length, even if no history depends on a parameter.
     everyone = Node(np.zeros(len(batch.histories)), rates.parameters.tape)
-    of_class = [value_of(prior) / value_of(total) for prior in priors]
-    return Chances((everyone + seen).log(), stripped, of_class)
+    return Chances((everyone + seen).log(), stripped, priors, total, ever)
 
 
 def _retagged(alive: TagStates, sighting: Sighting) -> TagStates:

@@ -21,6 +21,7 @@ SATURATED = 11.0  # a link beyond this is a rate at its bound
 
 _FARTHEST = 60.0  # for a coefficient
 _STEERING = 3000  # histories that are enough for a Hessian that only steers the search
+_MOST_ROWS = 5000
 _ESTIMABLE = 1e-3  # the largest change, along a flat direction, in the log of what the data fix
 _USUAL_RATES = {"survival": 0.7, "capture": 0.5, "retention": 0.8}
 # Mixtures have several peaks. Each start is the two classes' shifts in the link, and that of the
@@ -89,6 +90,7 @@ class HistoryMaximum:
     covariance: Array
     null_space: Array  # (direction, parameter): those in which the data leave x open
     inner: Array  # if x ends a nearly flat ridge, a point further along it; or else x
+    c_hat: float = 1.0  # by which every variance is multiplied
 
     def unidentified(self, value: Array, gradient: Array) -> Mask:
         """(quantity), from its gradient (quantity, parameter)."""
@@ -105,8 +107,10 @@ def maximise_histories(likelihood: Likelihood, start: Array | None = None) -> Hi
     problem = likelihood.problem()
     starts = list(starting_values(likelihood.inputs)) if start is None else [start]
     peaks = [approach(problem, x)[0] if len(x) else x for x in starts]
-    heights = np.nan_to_num([likelihood.gradient(x)[0] for x in peaks], nan=-np.inf)
-    x = peaks[int(np.argmax(heights > heights.max() - 1e-5))]
+    x = peaks[0]
+    if len(peaks) > 1:
+        heights = np.nan_to_num([likelihood.gradient(x)[0] for x in peaks], nan=-np.inf)
+        x = peaks[int(np.argmax(heights > heights.max() - 1e-5))]
 
     for _ in range(4):  # the exact Hessian says whether that is the top
         loglik, slope = likelihood.gradient(x)
@@ -121,6 +125,12 @@ def maximise_histories(likelihood: Likelihood, start: Array | None = None) -> Hi
             return HistoryMaximum(x, loglik, covariance, flat, x)
         x = approach(problem, x)[0]
     return HistoryMaximum(x, math.nan, np.zeros((len(x), len(x))), np.zeros((0, len(x))), x)
+
+
+def inside_range(matrix: Array, coefficients: Array) -> Array:
+    """The rows of a design matrix whose rates are not at a bound, thinned if they are many."""
+    inside = matrix[np.abs(matrix @ coefficients) <= SATURATED]
+    return inside[:: 1 + len(inside) // _MOST_ROWS]
 
 
 def starting_values(inputs: Inputs) -> Iterator[Array]:

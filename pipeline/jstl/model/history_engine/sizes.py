@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.model.history_engine.forward import Rates, chances, first_captures
-from jstl.model.history_engine.inputs import Batch, Inputs
+from jstl.model.history_engine.inputs import Batch, Inputs, Observed
 from jstl.model.history_engine.maximum import Likelihood
-from jstl.numerics.arrays import Array, ratio
-from jstl.numerics.tape import STEP, stepped, value_of
+from jstl.numerics.arrays import Array, Mask, ratio
+from jstl.numerics.tape import STEP, gradient, stepped, value_of
 
 
 class Quantities(NamedTuple):
@@ -42,28 +42,69 @@ class _Parts(NamedTuple):
 @np.errstate(all="ignore")
 def group_sizes(likelihood: Likelihood, x: Array, inner: Array) -> list[GroupSizes]:
     """For each group that has its own entry."""
-    inputs, k = likelihood.inputs, likelihood.inputs.occasions
-    removal = removal_shares(inputs)
-    here = [_parts(batch, x, removal) for batch in likelihood.batches]
-    value = totals(likelihood, x)
+    k, value = likelihood.inputs.occasions, totals(likelihood, x)
     elsewhere = value if inner is x else totals(likelihood, inner)
-    gradient = np.zeros((*value.shape, len(x)))
+    slopes = np.zeros((*value.shape, len(x)))
     for i in range(len(x)):
-        gradient[..., i] = totals(likelihood, stepped(x, i)).imag / STEP
+        slopes[..., i] = totals(likelihood, stepped(x, i)).imag / STEP
+    found = []
+    for fields in zip(value, slopes, count_variances(likelihood, x, value), elsewhere, strict=True):
+        parts = [np.split(field, [2 * k + 1, 4 * k + 2]) for field in fields]
+        found.append(GroupSizes(*map(Quantities, *parts)))
+    return found
 
-    order = np.concatenate([batch.histories for batch in likelihood.batches])
-    seen = inputs.observed.only(order)
-    parts = _Parts(*(np.concatenate(field, axis=-1) for field in zip(*here, strict=True)))
+
+def count_variances(likelihood: Likelihood, x: Array, value: Array) -> Array:
+    """(group, quantity): of the `totals`, which are given as `value`, if x were known."""
+    inputs, k = likelihood.inputs, likelihood.inputs.occasions
+    parts, seen = _every_part(likelihood, x)
     found = []
     for group in range(inputs.groups):
         animals = seen.animals * (seen.group == group)
-        plain, corrected, recycled = np.split(value[group], [2 * k + 1, 4 * k + 2])
-        variances = _from_counts(parts, animals, animals @ seen.recycled, plain, corrected)
-        gradients = np.split(gradient[group], [2 * k + 1, 4 * k + 2])
-        others = np.split(elsewhere[group], [2 * k + 1, 4 * k + 2])
-        values = plain, corrected, recycled
-        found.append(GroupSizes(*map(Quantities, values, gradients, variances, others)))
-    return found
+        plain, corrected, _ = np.split(value[group], [2 * k + 1, 4 * k + 2])
+        own = _from_counts(parts, animals, animals @ seen.recycled, plain, corrected)
+        found.append(np.concatenate(own))
+    return np.array(found)
+
+
+def stands_for(likelihood: Likelihood, x: Array) -> Array:
+    """(history): 1 / P*, and 0 if it began on a scarred animal."""
+    order = np.concatenate([batch.histories for batch in likelihood.batches])
+    return _every_part(likelihood, x)[0].stands_for[0, np.argsort(order)]
+
+
+def superpopulation(
+    likelihood: Likelihood, x: Array, members: Mask, corrected: bool
+) -> tuple[float, Array]:
+    """That of some groups together, with its gradient in reverse mode, for searches over x."""
+    inputs, seen = likelihood.inputs, likelihood.inputs.observed
+    scars = np.bincount(seen.group, seen.animals * seen.recycled).astype(float)
+    # To first order, a corrected N is the sum of each history's three parts with these weights.
+    weights = np.array([members, -1.0 * corrected * members, 0 * members])
+    constant = 0.0
+    if corrected and scars.any():
+        plain, true, recycled = totals(likelihood, x)[:, [0, 2 * inputs.occasions + 1, -1]].T
+        scarred = ratio(scars, recycled)
+        false = ratio(plain - true, 1 - scarred)
+        weights[1] *= 1 - scarred
+        weights[2] = -ratio(false * scarred, recycled) * members
+        constant = float((false * scarred) @ members)
+
+    value, slope = constant, np.zeros(len(x))
+    for batch in likelihood.batches:
+        rates, own = Rates(batch, x), batch.inputs.observed
+        found, (of_plain, of_false, of_recycled) = (
+            chances(rates, recaptures=corrected),
+            weights[:, own.group],
+        )
+        each = sum(rates.entry()) / found.ever * (batch.entered * of_plain)
+        for hidden_class in range(inputs.classes if corrected else 0):
+            stripped = found.stripped_given_history(hidden_class)
+            each = each + sum(stripped) * of_false
+            each = each + sum(first_captures(rates, hidden_class, stripped)) * of_recycled
+        value += each.value @ own.animals
+        slope += gradient(each, own.animals, rates.parameters)
+    return value, slope
 
 
 def totals(likelihood: Likelihood, x: Any) -> Any:
@@ -95,6 +136,15 @@ def removal_shares(inputs: Inputs) -> Array:
     return ratio(removed @ animals, seen.caught @ animals)
 
 
+def _every_part(likelihood: Likelihood, x: Array) -> tuple[_Parts, Observed]:
+    """With the histories in the same order."""
+    removal = removal_shares(likelihood.inputs)
+    here = [_parts(batch, x, removal) for batch in likelihood.batches]
+    order = np.concatenate([batch.histories for batch in likelihood.batches])
+    parts = _Parts(*(np.concatenate(field, axis=-1) for field in zip(*here, strict=True)))
+    return parts, likelihood.inputs.observed.only(order)
+
+
 def _parts(batch: Batch, x: Any, removal: Array) -> _Parts:
     rates, size = Rates(batch, x), len(batch.histories)
     found, entry = chances(rates), [share.value for share in rates.entry()]
@@ -111,14 +161,12 @@ def _parts(batch: Batch, x: Any, removal: Array) -> _Parts:
     for hidden_class, share in enumerate(map(value_of, rates.shares())):
         own = own + share * added_by(entry, hidden_class)
         ever = ever + share * value_of(sum(first_captures(rates, hidden_class, entry)))
-        stripped = [
-            value_of(flow) * found.of_class[hidden_class] for flow in found.stripped[hidden_class]
-        ]
+        stripped = list(map(value_of, found.stripped_given_history(hidden_class)))
         false = false + added_by(stripped, hidden_class)
         recycled = recycled + value_of(sum(first_captures(rates, hidden_class, stripped)))
     rates.parameters.tape.clear()  # its nodes refer to it, and would wait for the garbage collector
-    stands_for = np.broadcast_to(batch.entered / ever, (1, size))
-    return _Parts(own, stands_for, false, np.broadcast_to(recycled, (1, size)))
+    each = np.broadcast_to(batch.entered / ever, (1, size))
+    return _Parts(own, each, false, np.broadcast_to(recycled, (1, size)))
 
 
 def _present(rates: Rates, hidden_class: int, entrants: Sequence[Any], removed: Array) -> list[Any]:
@@ -157,9 +205,9 @@ def _from_counts(
     parts: _Parts, animals: Array, scars: float, plain: Array, corrected: Array
 ) -> tuple[Array, Array, Array]:
     k = len(plain) // 2
-    stands_for, sizes = parts.stands_for[0], slice(k + 1)
+    behind, sizes = parts.stands_for[0], slice(k + 1)
     of_plain = np.zeros(2 * k + 1)
-    of_plain[sizes] = parts.own[sizes] ** 2 * (stands_for * (stands_for - 1)) @ animals
+    of_plain[sizes] = parts.own[sizes] ** 2 * (behind * (behind - 1)) @ animals
 
     # What is fixed is the number of animals, and not the number of apparent entrants.
     false = parts.false @ animals
@@ -173,7 +221,7 @@ def _from_counts(
         each = false[0] / recycled[0]
         of_corrected[sizes] += scars * each * (each - 1) * (false[sizes] / false[0]) ** 2
     share = corrected[k + 1 :, None]
-    own = ((parts.own[k + 1 :] - share) * stands_for) ** 2
+    own = ((parts.own[k + 1 :] - share) * behind) ** 2
     of_corrected[k + 1 :] = (
         (own - (parts.false[k + 1 :] - share * parts.false[0]) ** 2) @ animals / corrected[0] ** 2
     )

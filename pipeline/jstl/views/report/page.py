@@ -9,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-import jinja2
 from joblib.externals import loky
 from matplotlib.figure import Figure
 
@@ -21,13 +20,13 @@ from jstl.results.claims import verdicts
 from jstl.results.digest import Digest
 from jstl.results.select import Source
 from jstl.results.summary import partial_note
-from jstl.version import __version__
 from jstl.views.figures import boxes, curves, dots, maps
 from jstl.views.figures.canvas import thin
 from jstl.views.report import tables
 from jstl.views.report.findings import findings
 from jstl.views.report.latex import latex
 from jstl.views.report.tables import Table
+from jstl.views.report.templates import rendered
 from jstl.wording import argument
 
 _MOST_SETTINGS = 12
@@ -65,9 +64,7 @@ def report(cube: Source, out: str | Path) -> Path:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
     with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
         folder = _Folder(Path(draft).absolute())
-        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-        template = (Path(__file__).parent / "page.html.j2").read_text(encoding="utf-8")
-        page = environment.from_string(template).render(_contents(digest, folder))
+        page = rendered("page.html.j2", _contents(digest, folder))
         (folder.path / "index.html").write_text(page, encoding="utf-8")
         for file in outdated:
             file.unlink(missing_ok=True)
@@ -129,7 +126,6 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
     pictures = _draw_all(shown, folder)
     return {
         "title": digest.cube.attrs.get("title", "jstl"),
-        "version": __version__,
         "sizes": digest.cube.sizes,
         "most_rows": _MOST_ROWS,
         "partial": partial_note(digest.cube),

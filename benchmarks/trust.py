@@ -1,0 +1,134 @@
+"""The figures of docs/trust.md: the tests' size and power, and the intervals' coverage."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import jstl
+from broken_assumptions import FAILURES, MARKED, SOUND, data_sets, rejections
+from jstl.data.tagsets import from_tagsets
+from jstl.inference.cautions import is_costly
+from jstl.model.counts import join
+from jstl.model.intervals import near_a_bound
+from jstl.model.maximum import fit_counts
+from jstl.model.population import Group, population, standard_errors
+from jstl.model.profile import size_intervals
+from jstl.model.streams import BLOCK, simulate_block
+from jstl.study.config import load_study
+from timing import table
+
+REPLICATES = 1000
+
+
+def tests_of_fit():
+    names = ["3.SR", "3.SM", "2.CT", "2.CL", "overall", "tag_age", "tag_pairs"]
+    truths = {
+        "the model": SOUND,
+        "the model, with 15% permanent marks": MARKED,
+        "the model, at N = 30,000 and retention 0.3": replace(
+            SOUND, superpopulation=30_000, retention=0.3
+        ),
+        "the model, at N = 500": replace(SOUND, superpopulation=500),
+        "20% transients": FAILURES["3.SR"],
+        "capture 0.65 after a capture": FAILURES["2.CT"],
+        "retention 0.7, 0.6, 0.5, … by tag age": FAILURES["tag_age"],
+        "dependence 1.5, with 15% permanent marks": FAILURES["tag_pairs"],
+    }
+    found = {name: rejections(truth, REPLICATES) for name, truth in truths.items()}
+    blind = [
+        jstl.gof(replace(data, sightings=from_tagsets(2 * data.caught), tags=1)).totals
+        for data in data_sets(SOUND, REPLICATES)
+    ]
+    found["the model, in tables that are not split"] = {
+        own[0].name: np.mean([test.p <= 0.05 for test in own]) for own in zip(*blind, strict=True)
+    }
+    rows = [
+        [truth, *(f"{own[name]:.1%}" if name in own else "" for name in names)]
+        for truth, own in found.items()
+    ]
+    table(["truth", *names], rows)
+
+
+def bootstrap():
+    truths = {"the model": SOUND, "transients": FAILURES["3.SR"], "trap response": FAILURES["2.CT"]}
+    for name, truth in truths.items():
+        print(f"{name}: rejects {rejections(truth, 400, bootstrap=39)['bootstrap']:.1%} of 400")
+    rows = []
+    for size, method in [
+        (3000, "bootstrap"),
+        (3000, "profile"),
+        (300, "bootstrap"),
+        (300, "profile"),
+    ]:
+        options = {"confidence": method, "bootstrap": 199 if method == "bootstrap" else None}
+        fits = [
+            jstl.fit(data, correct=True, **options).corrected.set_index("name")
+            for data in data_sets(replace(SOUND, superpopulation=size), 300)
+        ]
+        truths = {"survival": SOUND.survival, "capture": SOUND.capture, "superpopulation": size}
+        covered = [
+            np.mean([fit.lower[name] <= truth <= fit.upper[name] for fit in fits])
+            for name, truth in truths.items()
+        ]
+        rows.append([f"{size:,}", method, *(f"{share:.1%}" for share in covered)])
+    table(["N", "interval", "survival", "capture", "corrected N"], rows)
+
+
+def intervals():
+    study, start = load_study("paper"), time.perf_counter()
+    found = pd.DataFrame([row for s in study.scenarios for row in _coverage(study.seed, s)])
+    print(f"{time.perf_counter() - start:.0f} s")
+    rows = []
+    for analysis, own in found.groupby("analysis"):
+        clear = own[own.at_a_bound < 0.01]
+        for method in ("wald", "profile", "default"):
+            rows.append(
+                [
+                    *(analysis, method, f"{own[method].min():.1%}", str((own[method] < 0.9).sum())),
+                    f"{clear[method].min():.1%}–{clear[method].max():.1%} in {len(clear)}",
+                ]
+            )
+        print(
+            f"{analysis}: no upper end in {own.endless.mean():.2%} of all, in "
+            f"{(own.endless > 0).sum()} scenarios, and in {own.endless.max():.1%} at most. The "
+            f"rule takes the profile in {own.switched.mean():.0%}. Wald's covers "
+            f"{own.wald_kept.sum() / (1 - own.switched).sum():.1%} of the rest."
+        )
+    table(["analysis", "interval", "least", "below 90%", "well determined"], rows)
+    print(found.sort_values("profile").head(8).to_string())
+    corrected = found[found.analysis == "corrected"]
+    ratios = pd.cut(corrected.rmse_ratio, [0, 0.7, 0.95, 1.05, np.inf])
+    for name, own in corrected.groupby(ratios, observed=True):
+        print(f"RMSE ratio in {name}: {len(own)} scenarios, {own.costly.mean():.0%} warned")
+
+
+def _coverage(seed, scenario):
+    blocks = [simulate_block(seed, scenario, block) for block in range(REPLICATES // BLOCK)]
+    size, each = scenario.superpopulation, np.arange(REPLICATES)
+    for analysis, part in (("R'", "first_history"), ("corrected", "every_history")):
+        fit = fit_counts([join([getattr(block, part) for block in blocks])])
+        corrected = analysis == "corrected"
+        wald = population([Group(fit, corrected=corrected)]).superpopulation
+        profile = size_intervals(fit, each, 0 * each, np.ones((1, REPLICATES), bool), corrected)
+        rates = fit.rates()
+        switched = (fit.status > 0) | near_a_bound(rates.estimate, rates.se).any(axis=0)
+        ends = {"wald": np.array(wald[2:]), "profile": profile}
+        ends["default"] = np.where(switched, profile, ends["wald"])
+        covers = {name: (low <= size) & (size <= high) for name, (low, high) in ends.items()}
+        plain = population([Group(fit)]).superpopulation.estimate
+        recycled = (row[0] for row in standard_errors(fit, Group(fit).recycled()))
+        yield {
+            "scenario": tuple(vars(scenario).values())[:6],
+            "analysis": analysis,
+            **{name: covers[name][~np.isnan(own[0])].mean() for name, own in ends.items()},
+            "endless": np.isinf(profile[1]).mean(),
+            "at_a_bound": (fit.status > 0).mean(),
+            "switched": switched.mean(),
+            "wald_kept": (covers["wald"] & ~switched).mean(),
+            "rmse_ratio": np.sqrt(
+                np.nanmean((wald.estimate - size) ** 2) / np.nanmean((plain - size) ** 2)
+            ),
+            "costly": is_costly(plain, wald.estimate, *recycled)[~np.isnan(plain)].mean(),
+        }

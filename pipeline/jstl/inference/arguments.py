@@ -1,0 +1,96 @@
+"""The arguments of a function or a command that fits data, checked and put to use."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from jstl.checks import builtin, is_number, label, switch, whole_number
+from jstl.data.histories import Histories
+from jstl.data.occasion_covariates import read_occasion_covariates
+from jstl.data.options import Reading
+from jstl.data.read import read
+from jstl.errors import InputError, choices
+from jstl.inference.gof import captures
+from jstl.inference.models import checked_forms
+from jstl.inference.settings import CONFIDENCE, Settings
+from jstl.model.factors import checked_seed
+from jstl.model.rates import RATES, Form
+from jstl.wording import argument
+
+_BOOTSTRAP = 39, 100_000  # with fewer replicates, no 2.5% point exists
+
+
+def shared_forms(arguments: Mapping[str, Any]) -> dict[str, Form]:
+    return checked_forms({rate: arguments[rate] for rate in (*RATES, "dependence")})
+
+
+def checked_models(models: Any) -> list[dict[str, Form]]:
+    listed = list(models) if isinstance(models, Iterable) else []
+    # R has no empty dict, and gives its empty list for one.
+    wordings: list[Any] = [
+        {} if isinstance(model, list) and not model else model for model in listed
+    ]
+    if not wordings or not all(isinstance(wording, Mapping) for wording in wordings):
+        raise InputError(
+            f"models={models!r}: give a list of dicts, such as [{{}}, {{'survival': 'occasion'}}]"
+        )
+    return [
+        checked_forms(wording, lambda rate, word: f"{rate!r}: {word!r} in models=")
+        for wording in wordings
+    ]
+
+
+def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settings]:
+    entry, at = arguments.get("entry"), arguments.get("at") or {}
+    if entry is not None and label("entry", entry) not in ("shared", "group"):
+        raise InputError(f"{argument('entry', entry)}: choose shared or group")
+    if not isinstance(at, Mapping):
+        raise InputError(f"{argument('at', at)}: give a dict, such as {{'mass': [10, 20]}}")
+    correct, cjs = (switch(name, arguments.get(name)) for name in ("correct", "cjs"))
+    confidence, bootstrap = arguments.get("confidence"), arguments["bootstrap"]
+    if confidence is not None and label("confidence", confidence) not in CONFIDENCE:
+        raise InputError(f"{argument('confidence', confidence)}: {choices(confidence, CONFIDENCE)}")
+    if bootstrap is not None:
+        bootstrap = whole_number("bootstrap", bootstrap, *_BOOTSTRAP) if bootstrap != 0 else None
+    seed = checked_seed(arguments["seed"])
+
+    histories = read(data, Reading.among(arguments))
+    if arguments["group"] is not None:
+        histories = histories.only(label("group", arguments["group"]))
+    by_occasion = arguments["occasion_covariates"]
+    if by_occasion is not None:
+        by_occasion = read_occasion_covariates(by_occasion, histories)
+    c_hat, remarks = _c_hat(arguments.get("c_hat"), histories)
+    return histories, Settings(
+        correct=correct,
+        cjs=cjs,
+        entry=entry,
+        by_occasion=by_occasion,
+        at=at,
+        confidence=confidence,
+        c_hat=c_hat,
+        bootstrap=bootstrap,
+        seed=seed,
+        remarks=remarks,
+    )
+
+
+def _c_hat(given: Any, data: Histories) -> tuple[float, tuple[str, ...]]:
+    value = 1 if given is None else builtin(given)
+    if isinstance(value, str) and value.strip().lower() == "estimate":
+        value = captures.c_hat(captures.components(data))
+        if math.isnan(value):
+            return 1.0, ("The data are too sparse for any test of fit, so c-hat is taken as 1.",)
+        if value < 1:
+            return 1.0, (f"c-hat is estimated at {value:.2f}. That is below 1, so 1 is used.",)
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    if not is_number(value) or not 1 <= value <= 1000:
+        raise InputError(f"{argument('c_hat', given)}: give a number from 1 to 1000, or estimate")
+    if value > 3:
+        return float(value), (
+            f"A c-hat of {value:.2f} is more than chance clustering explains: the model is "
+            "probably wrong, and wider intervals remove no bias. `jstl gof` says where it fails.",
+        )
+    return float(value), ()

@@ -1,0 +1,1 @@
+"""Tests of fit: of the captures, of the tags, and of the fitted model as a whole."""

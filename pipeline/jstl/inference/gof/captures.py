@@ -1,0 +1,109 @@
+"""Tests 3.SR, 3.SM, 2.CT and 2.CL, which need no fitted model. docs/trust.md has their tables.
+
+An animal with two tags is more likely to be known again than one with one. So each table holds
+only animals that are alike in that.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.data.histories import Histories
+from jstl.data.tagsets import present, tag_counts, unread
+from jstl.inference.gof.tables import Test, chi_square, homogeneity
+from jstl.numerics.arrays import Array, Index, Mask
+
+NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
+_SIGNED = ("3.SR", "2.CT")
+UNKNOWN, PERMANENT = 0, 3  # beside 1 and 2 tags
+_MARKS = {1: "one tag", 2: "two tags", PERMANENT: "permanent"}
+
+
+class Component(NamedTuple):
+    """The test of one table."""
+
+    name: str
+    group: str | None
+    occasion: int
+    marks: str
+    statistic: float
+    df: int
+    p: float
+    z: float
+
+
+def components(data: Histories) -> list[Component]:
+    found, split = [], len(_kinds_of_marks(data)) > 1
+    for number, group in enumerate(data.groups if len(data.groups) > 1 else [None]):
+        for name, j, marks, table in _tables(data.part(data.group == number)):
+            statistic, df, z = homogeneity(table, split)
+            p = chi_square(name, group, statistic, df).p
+            z = z if name in _SIGNED else math.nan
+            found.append(Component(name, group, j + 1, _MARKS[marks], statistic, df, p, z))
+    return sorted(found, key=lambda part: NAMES.index(part.name))
+
+
+def totals(parts: Sequence[Component], groups: Sequence[str]) -> list[Test]:
+    """The four tests and their sum: for all groups together, and for each if there are several."""
+    found = []
+    for group in [None, *(groups if len(groups) > 1 else [])]:
+        for name in (*NAMES, "overall"):
+            own = [c for c in parts if name in (c.name, "overall") and group in (c.group, None)]
+            statistic = round(math.fsum(c.statistic for c in own), 3)
+            z = math.fsum(c.z for c in own) / math.sqrt(len(own) or 1)
+            z = z if name in _SIGNED else math.nan
+            found.append(chi_square(name, group, statistic, sum(c.df for c in own), z))
+    return found
+
+
+def c_hat(parts: Sequence[Component]) -> float:
+    overall = totals(parts, [])[-1]
+    return overall.statistic / overall.df if overall.df else math.nan
+
+
+def _marks_on(data: Histories, released: bool) -> Index:
+    """(history, occasion): 1 or 2 tags, PERMANENT or UNKNOWN, as it came or as it was released."""
+    added = data.added * released
+    read = unread(data.sightings) & ~added == 0
+    tags = tag_counts(present(data.sightings) | added) * read
+    return np.where(data.permanent[:, None], PERMANENT, tags)
+
+
+def next_captures(caught: Mask) -> Index:
+    """(history, occasion): the occasion of its next capture, or the number of occasions if none."""
+    k = caught.shape[1]
+    later = np.minimum.accumulate(np.where(caught, np.arange(k), k)[:, ::-1], axis=1)[:, ::-1]
+    return np.column_stack([later[:, 1:], np.full(len(caught), k)])
+
+
+def _kinds_of_marks(data: Histories) -> list[int]:
+    return np.setdiff1d(_marks_on(data, released=True)[data.caught], UNKNOWN).tolist()
+
+
+def _tables(data: Histories) -> Iterator[tuple[str, int, int, Array]]:
+    """Each test's name, the occasion from 0, the marks, and the table."""
+    k, caught, each = data.occasions, data.caught, np.arange(len(data.animals))
+    first, following = caught.argmax(axis=1), next_captures(caught)
+    latest = np.maximum.accumulate(caught * np.arange(k), axis=1)
+    came_with, left_with = _marks_on(data, released=False), _marks_on(data, released=True)
+
+    def table(chosen: Mask, second_row: Mask, column: Index, columns: int) -> Array:
+        cells = (second_row * columns + column)[chosen]
+        return np.bincount(cells, data.animals[chosen], 2 * columns).reshape(2, -1).astype(float)
+
+    for marks in _kinds_of_marks(data):
+        for j in range(1, k - 1):
+            then, new = following[:, j], first == j
+            again, alike = then < k, left_with[each, latest[:, j]] == marks
+            released = caught[:, j] & alike & (again | ~data.removed)
+            yield "3.SR", j, marks, table(released, new, 1 * ~again, 2)
+            yield "3.SM", j, marks, table(released & again, new, then - j - 1, k - j - 1)
+            # What an animal carried when it was missed is known only if it lost nothing.
+            there = (first <= j) & again & alike & (came_with[each, then % k] == marks)
+            if j < k - 2:
+                yield "2.CT", j, marks, table(there, caught[:, j], 1 * (then > j + 1), 2)
+            if j < k - 3:
+                later = there & (then > j + 1)
+                yield "2.CL", j, marks, table(later, caught[:, j], then - j - 2, k - j - 2)

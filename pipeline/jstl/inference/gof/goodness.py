@@ -1,0 +1,140 @@
+"""What `jstl.gof` returns: the tests, and what each failure suggests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from jstl.data.description import in_brief
+from jstl.data.histories import Histories
+from jstl.inference.fitted import fitted_model
+from jstl.inference.gof import captures
+from jstl.inference.gof.captures import Component
+from jstl.inference.gof.deviance import bootstrap_test
+from jstl.inference.gof.tables import Test
+from jstl.inference.gof.tag_changes import Change, tag_tests
+from jstl.inference.models import describe
+from jstl.inference.settings import Settings, estimates
+from jstl.model.rates import Model
+from jstl.output import json_ready
+from jstl.wording import argument
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LEVEL = 0.05
+_FEW_DF = 5  # from which c-hat says little
+
+
+@dataclass(frozen=True, repr=False)
+class GoodnessOfFit:
+    """`jstl.gof` explains each attribute."""
+
+    model: str
+    c_hat: float
+    advice: list[str]
+    warnings: list[str]
+    read: dict[str, Any]
+    totals: Sequence[Test]
+    parts: Sequence[Component]
+    changes: Sequence[Change]
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        return _frame(self.totals, Test._fields)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        return _frame(self.parts, Component._fields)
+
+    @property
+    def tag_changes(self) -> pd.DataFrame:
+        return _frame(self.changes, Change._fields)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `jstl gof --json` prints."""
+        tables: dict[str, Sequence[Any]] = {
+            "tests": self.totals,
+            "components": self.parts,
+            "tag_changes": self.changes,
+        }
+        found = {name: [row._asdict() for row in rows] for name, rows in tables.items()}
+        others = ("c_hat", "model", "advice", "warnings", "read")
+        return json_ready(found | {name: getattr(self, name) for name in others})
+
+
+def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> GoodnessOfFit:
+    parts = captures.components(data)
+    tests, warnings = captures.totals(parts, data.groups), list(data.warnings)
+    changes: list[Change] = []
+    df = sum(part.df for part in parts)
+    if df < _FEW_DF:
+        warnings.append(
+            f"The tests of captures have {df} degree(s) of freedom in all, so they show little or "
+            "nothing, and passing them is no sign of a good fit."
+        )
+
+    found = estimates(data, model, settings)
+    if math.isnan(found.loglik) or not (data.caught.sum(axis=1) > 1).any():
+        warnings.append("The model could not be fitted, so it was not tested.")
+    else:
+        if data.tags == 2 or data.permanent.any():
+            of_tags, changes = tag_tests(fitted_model(data, model, found))
+            tests += of_tags
+        if settings.bootstrap:
+            tests.append(bootstrap_test(data, model, found, settings))
+    c_hat = captures.c_hat(parts)
+    advice = list(_advice(tests, c_hat))
+    return GoodnessOfFit(
+        describe(model), c_hat, advice, warnings, in_brief(data), tests, parts, changes
+    )
+
+
+def _advice(tests: Sequence[Test], c_hat: float) -> Iterator[str]:
+    """For each test that fails: in all the data, or else in some group."""
+    for name in dict.fromkeys(test.name for test in tests):
+        own = [test for test in tests if test.name == name]
+        failed = [t for t in own if t.p < _LEVEL / (1 if t.group is None else len(own) - 1)]
+        if failed:
+            where = "" if failed[0].group is None else f" in group {failed[0].group}"
+            yield f"{name} fails{where}: {_suggestion(failed[0], c_hat)}"
+
+
+def _suggestion(test: Test, c_hat: float) -> str:
+    by_age, by_class = argument("survival", "~ I(Age > 0)"), argument("capture", "~ mixture")
+    if test.name == "3.SR" and test.z > 0:
+        return (
+            "new animals are seen again less often than known ones. Some may only pass through, "
+            f"or be young, or be harmed by tagging. Try {by_age}."
+        )
+    if test.name == "2.CT":
+        more, kind = ("less", "shy") if test.z > 0 else ("more", "happy")
+        return (
+            f"an animal that was caught is {more} likely to be caught next time, as if "
+            f"trap-{kind}. Try {argument('capture', '~ caught_before')}, or if animals differ, "
+            f"{by_class}."
+        )
+    return {
+        "3.SR": "new and known animals differ in whether they are seen again, as with ageing or "
+        f"tags that wear. Try {argument('survival', '~ Age')}.",
+        "3.SM": "new and known animals differ in how soon they are seen again. Try "
+        f"{argument('capture', '~ Age')}, or {by_class}.",
+        "2.CL": "an animal that was missed tends to stay missed, or the reverse, for several "
+        f"occasions. Some may leave for a time, or be hard to catch. Try {by_class}.",
+        "overall": "the animals are not all alike and independent. If no formula mends that, "
+        f"{argument('c_hat', round(c_hat, 2))} widens the intervals, but it removes no bias.",
+        "tag_age": "the rate at which tags are lost changes with their age. Try "
+        f"{argument('retention', '~ tag_age')}.",
+        "tag_pairs": "an animal's two tags are not lost as the model has it. Try "
+        f"{argument('dependence', 'constant')}, and then also {argument('retention', '~ alone')}.",
+        "bootstrap": "the data are further from this model than its own simulations are. If the "
+        f"other tests pass, try rates that vary, such as {argument('capture', 'occasion')}.",
+    }[test.name]
+
+
+def _frame(rows: Sequence[tuple[Any, ...]], columns: Sequence[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=list(columns))

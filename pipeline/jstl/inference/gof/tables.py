@@ -1,0 +1,63 @@
+"""Testing a table of two rows for homogeneity, by the conventions of R2ucare 1.0.2."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from jstl.numerics.arrays import Array
+
+_LEAST_EXPECTED = 2
+_LEAST_IF_SPLIT = 0.5
+
+
+class Test(NamedTuple):
+    name: str
+    group: str | None  # None for all together
+    statistic: float
+    df: float
+    p: float
+    z: float = math.nan  # the statistic's root, with the sign of the departure
+
+
+def chi_square(
+    name: str, group: str | None, statistic: float, df: int, z: float = math.nan
+) -> Test:
+    return Test(name, group, statistic, df, float(special.chdtrc(df, statistic)) if df else 1.0, z)
+
+
+def homogeneity(table: Array, split: bool) -> tuple[float, int, float]:
+    """The statistic, its df, and its root with the sign of the top left cell's excess.
+
+    Tables that are `split` by marks are many and small, and a sum of Fisher's tests would almost
+    never reject. They take Pearson's statistic, scaled so that its mean is exactly its df.
+    """
+    if table.sum(axis=1).all():
+        table = _pooled(table)
+    if not table.sum(axis=1).all() or np.count_nonzero(table.sum(axis=0)) < 2:
+        return 0.0, 0, 0.0
+    expected, df = _expected(table), table.shape[1] - 1
+    statistic = np.sum((table - expected) ** 2 / expected)
+    if split and expected.min() < _LEAST_IF_SPLIT:
+        return 0.0, 0, 0.0
+    if split:
+        statistic *= 1 - 1 / table.sum()
+    elif expected.min() < _LEAST_EXPECTED:  # the chi-square that has the p of Fisher's exact test
+        p = stats.fisher_exact(table.astype(np.int64)).pvalue
+        statistic = special.chdtri(df, np.clip(p, 1e-300, 1))
+    rounded = round(float(statistic), 3)
+    return rounded, df, float(np.sign(table - expected)[0, 0] * np.sqrt(rounded))
+
+
+def _expected(table: Array) -> Array:
+    return np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+
+
+def _pooled(table: Array) -> Array:
+    """Columns are merged at one end: at first the last, and then whichever has fewer animals."""
+    while table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
+        table = np.column_stack([table[:, :-2], table[:, -2:].sum(axis=1)])
+        if table[:, 0].sum() < table[:, -1].sum():
+            table = table[:, ::-1]
+    return table

@@ -1,0 +1,149 @@
+"""Tests of the fitted tag loss: what animals had lost by their next capture, against its chance.
+
+Survival and capture do not depend on tags, so given the recapture they play no part.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.data.histories import Histories
+from jstl.data.tagsets import present, tag_counts, unread
+from jstl.inference.fitted import FittedModel
+from jstl.inference.gof.captures import next_captures
+from jstl.inference.gof.tables import Test, chi_square
+from jstl.inference.variables import tag_ages
+from jstl.model.tags import FIRST_TAG, SECOND_TAG, SETS_OF_STATES, TagPair, TagStates
+from jstl.numerics.arrays import Array, Index, Mask
+
+_STEP = 1e-6  # in a parameter, to see how the expected counts move with it
+_LEAST_VARIANCE = 4  # of a count that is compared with the normal distribution
+_TAGS_IN_STATE = np.array([2, 1, 1, 0])
+_CHANGES = [(2, 2), (2, 1), (2, 0), (1, 1), (1, 0)]
+
+
+class Change(NamedTuple):
+    tag_age: int  # at the recapture, of the older tag
+    before: int  # tags
+    after: int
+    observed: int
+    expected: float
+
+
+class _Recaptures(NamedTuple):
+    """Those that followed a release with a tag, where both times the tags were read."""
+
+    animals: Array
+    tag_age: Index
+    before: Index
+    seen: Mask  # (state, recapture)
+    chances: Array  # (state, recapture, point): at the maximum, then a step in each parameter
+
+
+def tag_tests(fitted: FittedModel) -> tuple[list[Test], list[Change]]:
+    found = _recaptures(fitted)
+    after = _TAGS_IN_STATE[:, None]
+    lost = np.maximum(found.before - after, 0)
+    by_age = [lost * np.isin(found.tag_age, ages) for ages in _age_classes(found, lost)]
+    tests = [_test("tag_age", found, by_age)]
+    if fitted.data.permanent.any() and fitted.data.tags == 2:
+        losses = [(found.before == a) & (after == b) for a, b in _CHANGES if b < a]
+        tests.append(_test("tag_pairs", found, losses))
+
+    changes = []
+    for age in np.unique(found.tag_age).tolist():
+        for a, b in _CHANGES:
+            counted = ((found.tag_age == age) & (found.before == a) & (after == b)) * found.animals
+            observed, expected = (
+                np.sum(counted * found.seen),
+                np.sum(counted * found.chances[..., 0]),
+            )
+            if observed or expected:
+                changes.append(Change(age, a, b, round(observed), float(expected)))
+    return tests, changes
+
+
+def _recaptures(fitted: FittedModel) -> _Recaptures:
+    data = fitted.data
+    history, release, recapture = _gaps(data)
+    left_with = (present(data.sightings) | data.added)[history, release]
+    first = data.caught.argmax(axis=1)
+    ages = [tag_ages(data.added.T, first, tag)[:, history] for tag in (FIRST_TAG, SECOND_TAG)]
+    steps = -_STEP * np.eye(len(fitted.x))[:, fitted.of_tags]
+    x = fitted.x[:, None] + np.column_stack([np.zeros(len(fitted.x)), steps])
+
+    states = np.array(SETS_OF_STATES)[:, None]
+    chances = (left_with == states)[..., None] * np.ones(x.shape[1])
+    for j in range(data.occasions - 1):
+        own = (release <= j) & (j < recapture)
+        cells = {"history": history[own], "time": j, "age": j - first[history[own]]}
+        a, b, a_alone, b_alone = (
+            fitted.rate("retention", cells | {"tag": i, "tag_age": age[j, own], "alone": alone}, x)
+            for alone in (0, 1)
+            for i, age in enumerate(ages)
+        )
+        tags = TagPair(a, b, np.exp(fitted.rate("dependence", cells, x)), a_alone, b_alone)
+        chances[:, own] = tags.move(TagStates(*chances[:, own]))
+    chances[-1] *= data.permanent[history, None]  # others are not known without a tag
+
+    at_the_end = recapture - 1, np.arange(len(history))
+    carried = [(left_with & tag > 0) for tag in (FIRST_TAG, SECOND_TAG)]
+    return _Recaptures(
+        animals=data.animals[history].astype(float),
+        tag_age=1 + np.max([age[at_the_end] for age in ages] * np.array(carried), axis=0),
+        before=tag_counts(left_with).astype(np.intp),
+        seen=present(data.sightings)[history, recapture] == states,
+        chances=chances / chances.sum(axis=0),
+    )
+
+
+def _gaps(data: Histories) -> tuple[Index, Index, Index]:
+    """The history, and the occasions of release and recapture."""
+    following, not_read = next_captures(data.caught), unread(data.sightings)
+    tagged = (present(data.sightings) | data.added > 0) & (not_read & ~data.added == 0)
+    history, release = np.nonzero(tagged & (following < data.occasions))
+    recapture = following[history, release]
+    read = not_read[history, recapture] == 0
+    return history[read], release[read], recapture[read]
+
+
+def _moments(found: _Recaptures, scores: np.ndarray) -> tuple[Array, Array]:
+    """The means (count, point) and covariance of sums of `scores` (count, state, recapture)."""
+    each = np.einsum("csr,srm->crm", scores, found.chances)
+    weighted = scores * found.chances[..., 0] * found.animals
+    variance = np.einsum("csr,dsr->cd", weighted, scores)
+    variance -= each[..., 0] * found.animals @ each[..., 0].T
+    return np.einsum("crm,r->cm", each, found.animals), variance
+
+
+def _age_classes(found: _Recaptures, lost: Index) -> Iterator[list[int]]:
+    """From the oldest, ages are pooled until they hold enough."""
+    ages: list[int] = []
+    for age in np.unique(found.tag_age)[::-1].tolist():
+        ages.append(age)
+        if _moments(found, lost[None] * np.isin(found.tag_age, ages))[1].item() >= _LEAST_VARIANCE:
+            yield ages
+            ages = []
+
+
+def _test(name: str, found: _Recaptures, counts: list[np.ndarray]) -> Test:
+    """Pearson's statistic, less the part that other values of the parameters could remove.
+
+    That is chi-square however the parameters were estimated (Dzhaparidze & Nikulin 1974).
+    """
+    if not counts:
+        return chi_square(name, None, 0.0, 0)
+    scores = np.array(counts, float)
+    means, variance = _moments(found, scores)
+    residuals = np.einsum("csr,sr,r->c", scores, found.seen, found.animals) - means[:, 0]
+    spread, directions = np.linalg.eigh(variance)
+    enough = spread >= _LEAST_VARIANCE / 4
+    whiten = directions[:, enough].T / np.sqrt(spread[enough])[:, None]
+    residuals, slopes = whiten @ residuals, whiten @ (means[:, 1:] - means[:, :1]) / _STEP
+    rank = 0
+    if slopes.size:
+        removable, _, rank, _ = np.linalg.lstsq(slopes, residuals, rcond=1e-4)
+        residuals = residuals - slopes @ removable
+    df = len(residuals) - int(rank)
+    return chi_square(name, None, float(residuals @ residuals) if df else 0.0, df)
