@@ -1,6 +1,5 @@
 """The report, in files and in a real browser."""
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -10,10 +9,10 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
-from playwright.sync_api import sync_playwright
 
 import jstl
-from support import GRID, need, run, study
+from browser import opened
+from support import GRID, run, study
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -38,15 +37,7 @@ def built(tmp_path_factory):
 
 def test_the_page_in_a_browser(cli, built):
     cube, index = built
-    need(chromium := shutil.which("chromium"), "Chromium is not installed")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=quiet, chromium_sandbox=os.geteuid() != 0
-        )
-        page, requests = browser.new_page(offline=True), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(index.as_uri())
+    with opened(index) as (page, requests):
         page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
 
         assert all(url.startswith(index.parent.as_uri()) for url in requests)

@@ -214,7 +214,7 @@ def safe_designs(cube: Source, **where: Any) -> Figure:
 
 
 def fit(result: Fit) -> Figure:
-    """Draw a fit's abundance by occasion, with bars of 2 SEs.
+    """Draw a fit's abundance by occasion, with bars of 2 SEs, or its intervals if not Wald's.
 
     Parameters
     ----------

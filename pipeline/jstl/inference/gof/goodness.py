@@ -86,23 +86,27 @@ def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> Goodne
         if settings.bootstrap:
             tests.append(bootstrap_test(data, model, found, settings))
     c_hat = captures.c_hat(parts)
-    advice = list(_advice(tests, c_hat))
+    advice = list(_advice(tests, c_hat, model))
     return GoodnessOfFit(
         describe(model), c_hat, advice, warnings, in_brief(data), tests, parts, changes
     )
 
 
-def _advice(tests: Sequence[Test], c_hat: float) -> Iterator[str]:
+def _advice(tests: Sequence[Test], c_hat: float, model: Model) -> Iterator[str]:
     """For each test that fails: in all the data, or else in some group."""
     for name in dict.fromkeys(test.name for test in tests):
         own = [test for test in tests if test.name == name]
         failed = [t for t in own if t.p < _LEVEL / (1 if t.group is None else len(own) - 1)]
         if failed:
             where = "" if failed[0].group is None else f" in group {failed[0].group}"
-            yield f"{name} fails{where}: {_suggestion(failed[0], c_hat)}"
+            yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}"
 
 
-def _suggestion(test: Test, c_hat: float) -> str:
+def _suggestion(test: Test, c_hat: float, model: Model) -> str:
+    wear = "~ C(tag_age)" if "tag_age" in (model.retention.formula or "") else "~ tag_age"
+    pairs = argument("retention", "~ alone")
+    if model.dependence.fixed is not None:
+        pairs = f"{argument('dependence', 'constant')}, and then also {pairs}"
     by_age, by_class = argument("survival", "~ I(Age > 0)"), argument("capture", "~ mixture")
     if test.name == "3.SR" and test.z > 0:
         return (
@@ -126,9 +130,8 @@ def _suggestion(test: Test, c_hat: float) -> str:
         "overall": "the animals are not all alike and independent. If no formula mends that, "
         f"{argument('c_hat', round(c_hat, 2))} widens the intervals, but it removes no bias.",
         "tag_age": "the rate at which tags are lost changes with their age. Try "
-        f"{argument('retention', '~ tag_age')}.",
-        "tag_pairs": "an animal's two tags are not lost as the model has it. Try "
-        f"{argument('dependence', 'constant')}, and then also {argument('retention', '~ alone')}.",
+        f"{argument('retention', wear)}.",
+        "tag_pairs": f"an animal's two tags are not lost as the model has it. Try {pairs}.",
         "bootstrap": "the data are further from this model than its own simulations are. If the "
         f"other tests pass, try rates that vary, such as {argument('capture', 'occasion')}.",
     }[test.name]

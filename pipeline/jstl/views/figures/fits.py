@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -29,11 +30,20 @@ def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, st
         own_scales=True,
     )
     unknown = 0
+    # Where Wald's intervals are not used, bars of 2 SEs would mislead too.
+    intervals = any(
+        table["interval"].isin(["profile", "bootstrap"]).any() for table in series.values()
+    )
     for ax, group in zip(axes, shown, strict=True):
         for i, (name, table) in enumerate(rows.items()):
             own = table[table["group"].isna() if group is None else table["group"] == group]
             x = own["occasion"].to_numpy(float) + 0.07 * (i - (len(rows) - 1) / 2)
             bars = 2 * own["se"]
+            if intervals:
+                bars = np.maximum(
+                    [own["estimate"] - own["lower"], own["upper"] - own["estimate"]], 0
+                )
+                bars[np.isinf(bars)] = np.nan
             ax.errorbar(
                 x, own["estimate"], bars, capsize=2, color=COLOURS[name], marker=MARKERS[name]
             )
@@ -42,7 +52,7 @@ def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, st
         ax.xaxis.set_major_locator(MaxNLocator(12 // min(len(shown), 3), integer=True))
     footnote(
         figure,
-        "Bars are 2 SEs.",
+        "Bars are 95% intervals, where they have ends." if intervals else "Bars are 2 SEs.",
         f"{unknown} unidentified estimate(s) are not shown." if unknown else "",
         f"{_MOST_GROUPS} of {len(groups)} groups are shown." if groups[_MOST_GROUPS:] else "",
     )
@@ -73,9 +83,8 @@ def fitted_rate(table: pd.DataFrame, rate: str, against: str) -> Figure:
             ax.plot(x, y, color=colour)
             ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
         else:
-            ax.errorbar(
-                x, y, [y - rows["lower"], rows["upper"] - y], color=colour, marker="o", capsize=2
-            )
+            bars = np.maximum([y - rows["lower"], rows["upper"] - y], 0)
+            ax.errorbar(x, y, bars, color=colour, marker="o", capsize=2)
     if pd.api.types.is_numeric_dtype(table[against]) and not any(table[against] % 1):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if rate != "dependence":
