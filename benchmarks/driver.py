@@ -11,7 +11,7 @@ from pathlib import Path
 from jstl.study.config import load_study
 from jstl.study.cube import Cube
 from jstl.study.permit import Permit
-from jstl.study.tasks import expected_seconds, tasks_for
+from jstl.study.tasks import tasks_for
 from jstl_cluster import feed
 from jstl_cluster.local import local_workers
 from timing import table
@@ -20,7 +20,7 @@ TARGET = 5000
 
 
 def stand_in(task):
-    time.sleep(expected_seconds(task))
+    time.sleep(task.seconds)
 
 
 def cost(pool, chunk, items_per_task):
@@ -31,7 +31,7 @@ def cost(pool, chunk, items_per_task):
     began = time.process_time()
     assert sum(1 for _ in feed.feed(pool, stand_in, chunks, len)) == len(chunks)
     feed.items_per_task = rule
-    return time.process_time() - began, len(chunks) * expected_seconds(chunk)
+    return time.process_time() - began, len(chunks) * chunk.seconds
 
 
 def main():
@@ -48,6 +48,6 @@ def main():
         for size in sizes:
             driver, work = cost(pool, chunk, size)
             rows.append([size, f"{driver / work * 1e3:.3f}", f"{work / driver:,.0f}"])
-    print(f"\n{workers} workers, and chunks of {expected_seconds(chunk):.2f} s")
+    print(f"\n{workers} workers, and chunks of {chunk.seconds:.2f} s")
     table(["chunks in a task", "driver ms for each worker-second", "cores that this implies"], rows)
     print(f"\n{TARGET:,} workers would get {feed.items_per_task(10**6, TARGET)} chunks in a task.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jstl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from jstl.api import compare, fit, gof, read
+    from jstl.api import compare, fit, gof, read, replay
     from jstl.data.histories import Histories
     from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
@@ -33,6 +33,7 @@ __all__ = [
     "open_cube",
     "plots",
     "read",
+    "replay",
     "report",
     "run",
     "select",
@@ -52,6 +53,7 @@ _HOMES = {
     "measures": "results.measures",
     "open_cube": "study.cube",
     "read": "api",
+    "replay": "api",
     "report": "views.report.page",
     "run": "study.run",
     "select": "results.select",

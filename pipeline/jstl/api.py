@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jstl.checks import output_path, switch
+from jstl.checks import file_path, output_path, switch
 from jstl.data.options import Reading
 from jstl.data.read import read as read_histories
 from jstl.data.write import write_histories
@@ -375,6 +375,47 @@ def gof(
     histories, settings = prepared(data, arguments)
     (model,) = built_models(histories, [forms], settings)
     return ShownGoodnessOfFit(**vars(goodness_of_fit(histories, model, settings)))
+
+
+def replay(
+    cube: str | Path,
+    *,
+    scenario: int,
+    replicate: int,
+    data: str = "R",
+    out: str | Path | None = None,
+) -> ShownHistories:
+    """Draw one replicate of a study again, to look into its estimates.
+
+    Parameters
+    ----------
+    cube : path
+        The cube's folder.
+    scenario, replicate : int
+        Their numbers in the cube, from 0.
+    data : {"R", "R'", "scars"}
+        Every tag history; each animal's first; or every one, with the recycled known as such.
+    out : path, optional
+        A ``.csv`` or MARK ``.inp`` file to write the histories to.
+
+    Returns
+    -------
+    Histories
+        As from `read`. Where the study drew only counts, they are histories that give those.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", "quick.zarr", progress=False)
+    >>> histories = jstl.replay("quick.zarr", scenario=3, replicate=7)
+    >>> bool(histories.animals.sum() == cube.observed[3, 7, 0])
+    True
+    """
+    from jstl.study.replay import replayed
+
+    histories = replayed(file_path("cube", cube), scenario, replicate, data)
+    if out is not None:
+        write_histories(histories, file_path("out", out))
+    return ShownHistories(**vars(histories))
 
 
 def read_and_fit(

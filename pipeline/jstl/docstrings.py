@@ -12,6 +12,25 @@ data : path, Histories, DataFrame, list or array
     A file of tag histories or captures; what `read` gives; a pandas or polars DataFrame laid out
     as a file would be; a list of histories such as "11 00 01"; or an array with a row for each
     animal and a column for each occasion, which holds the number of tags seen.""",
+    "scenario": """\
+superpopulation : int
+    N, the animals that are ever present.
+occasions : int
+    The number of sampling occasions.
+survival, capture, retention : float or dict
+    The chances of living through an interval, of being caught when present, and of one tag
+    staying on through an interval. One that varies is a dict, as in a study's config, such as
+    ``{"by_age": [0.9, 0.8, 0.6]}``.
+double_tagged : float
+    The chance that a newly tagged animal gets two tags.
+entry : sequence of float, optional
+    A weight for each occasion, for the animals first present then. They are equal by default.
+dependence : float
+    The log odds ratio between the fates of an animal's two tags.
+permanent : float
+    The chance that a newly tagged animal also gets a permanent mark.
+retagging : float
+    The chance that an animal that is recognised with fewer than two tags leaves with two.""",
     "rates": """\
 survival, capture, retention : str or float
     How each rate varies: "constant", "occasion", "group", "both", a formula such as

@@ -46,6 +46,18 @@ def csv_line(values: Iterable[object]) -> str:
     return ",".join(map(_csv_cell, values)) + "\n"
 
 
+def guarded(value: Any) -> Any:
+    """Text that no spreadsheet would run as a formula. All else stays as it is."""
+    return _FORMULA_START.sub(r"\1'", value) if isinstance(value, str) else value
+
+
+def guarded_table(table: Any) -> Any:
+    """Likewise, a DataFrame's headings and cells."""
+    text = table.select_dtypes(exclude=["number", "bool"])
+    cells = {name: text[name].map({x: guarded(x) for x in text[name].unique()}) for name in text}
+    return table.assign(**cells).rename(columns=guarded)
+
+
 class Code(str):
     """Text of jstl's own making, which needs no guard."""
 
@@ -56,7 +68,7 @@ def _csv_cell(value: object) -> str:
         return ""
     if not isinstance(value, str):
         return str(value)
-    text = value if isinstance(value, Code) else _FORMULA_START.sub(r"\1'", value)
+    text = value if isinstance(value, Code) else guarded(value)
     if re.search(r'[,;|"\t\r\n]', text):
         return '"' + text.replace('"', '""') + '"'
     return text

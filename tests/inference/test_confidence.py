@@ -172,7 +172,7 @@ def test_the_history_engine_s_bootstrap_with_scars():
     drawn = simulate_histories(
         replace(SOUND, occasions=4, superpopulation=300_000), np.random.default_rng(0)
     )
-    data = Histories.simulated(drawn, scars=True)
+    data = Histories.simulated(drawn, "scars")
     wald = jstl.fit(data, correct=True)
     for method, tolerance in [
         ("profile", 0.1),
@@ -230,7 +230,15 @@ def test_warnings_of_an_empty_occasion_and_of_a_correction_gone_wrong():
         ("--bootstrap=100", "--bootstrap needs --confidence bootstrap"),
         ("--average", "--average needs two models"),
         ("--report=fit.pdf", "end the name with .html"),
+        ("--report=a.html --csv=a.html", "would overwrite"),
     ],
 )
 def test_mistakes(cli, flags, words):
-    assert words in cli("fit", ONE_RECAPTURE, flags, exits=2).stderr
+    assert words in cli("fit", ONE_RECAPTURE, *flags.split(), exits=2).stderr
+
+
+def test_what_is_unidentified_has_no_sensitivity_and_n_is_not_below_those_seen():
+    assert jstl.fit(["11 00", "00 11"], correct=True).sensitivity is None
+    data = jstl.simulate(**GRID | {"superpopulation": 200, "capture": 0.95, "retention": 0.9})
+    result = jstl.fit(data, confidence="bootstrap", bootstrap=99, c_hat=30)
+    assert result.rows[3].lower == result.observed

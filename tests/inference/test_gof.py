@@ -10,7 +10,11 @@ from scipy import stats
 
 import jstl
 from broken_assumptions import FAILURES, MARKED, SOUND, data_sets, rejections
-from jstl.data.tagsets import from_tagsets
+from jstl.data.tagsets import AS_SIGNS, at_first_capture, from_tagsets, unread
+from jstl.inference.fitted import fitted_model
+from jstl.inference.fitted_truth import FittedTruth, resampled
+from jstl.inference.settings import Settings, estimates
+from jstl.model.rates import Model
 from support import GRID, ROOT, saved, z_limit
 
 # The statistic and df of 3.SR, 3.SM, 2.CT and 2.CL, then the z of 3.SR and 2.CT, and c-hat.
@@ -113,3 +117,31 @@ def test_one_recapture_and_a_bad_number_of_replicates(cli):
     assert "no sign of a good fit" in cli("gof", file).stderr
     assert "--bootstrap 5: it must lie" in cli("gof", file, "--bootstrap=5", exits=2).stderr
     assert "<table>" in jstl.gof(jstl.simulate(**GRID))._repr_html_()
+
+
+def test_the_bootstrap_leaves_tags_unread_as_the_data_do():
+    (data,) = data_sets(replace(SOUND, occasions=4, permanent=1.0), 1)
+    hidden = np.random.default_rng(0).binomial(data.animals, 0.4)
+    again = data.caught & ~at_first_capture(data.sightings)
+    both_unread = np.where(again, AS_SIGNS["uu"], data.sightings).astype(np.int8)
+    twice = replace(
+        data.part(np.tile(np.arange(len(hidden)), 2)),
+        sightings=np.vstack([both_unread, data.sightings]),
+        animals=np.concatenate([hidden, data.animals - hidden]),
+    )
+    twice = twice.part(twice.animals > 0)
+    model = Model(cjs=True)
+    truth = FittedTruth(fitted_model(twice, model, estimates(twice, model, Settings())), False)
+    ((drawn,),) = resampled(truth, 1, 0, np.random.default_rng(0))
+    assert set(unread(drawn.sightings).ravel()) == {0, 3}
+    counts = [own.animals @ (unread(own.sightings) > 0).sum(axis=1) for own in (twice, drawn)]
+    assert abs(counts[0] - counts[1]) < z_limit(1) * np.sqrt(counts[0])
+
+
+def test_a_c_hat_by_group_does_not_pass_for_that_of_a_pooled_model():
+    parts = [
+        jstl.simulate(**GRID | {"capture": p}).assign(sex=s) for p, s in [(0.2, "F"), (0.9, "M")]
+    ]
+    for capture, warned in (("constant", True), ("group", False)):
+        result = jstl.fit(pd.concat(parts), capture=capture, c_hat="estimate", confidence="wald")
+        assert any("does not allow for pooling" in text for text in result.warnings) == warned

@@ -16,6 +16,7 @@ from jstl.inference.fitting import Settings, built_models
 from jstl.inference.history_estimates import history_estimates
 from jstl.inference.models import checked_forms
 from jstl.inference.specification import specify
+from jstl.model.cohorts import simulate_histories
 from jstl.model.history_engine.maximum import Likelihood
 from jstl.model.scenario import Scenario
 from support import frame, z_limit
@@ -182,7 +183,10 @@ def test_simulated_histories_are_the_references():
     scenario = Scenario(60_000, 4, 0.7, 0.8, 0.6, 0.6, dependence=1.5, permanent=0.3, retagging=0.5)
     values = {name: getattr(scenario, name) for name in RATES}
     rates = {name: lambda value=value, **_: value for name, value in values.items()}
-    assert_same_histories(scenario, plain.simulate(0, 60_000, [1] * 4, rates, 0.7, 0.3, 0.5))
+    assert_same_histories(
+        simulate_histories(scenario, np.random.default_rng(0)),
+        plain.simulate(0, 60_000, [1] * 4, rates, 0.7, 0.3, 0.5),
+    )
 
 
 def test_worn_dependent_tags_give_the_true_size_with_the_correction_or_with_scars():

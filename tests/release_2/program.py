@@ -127,6 +127,18 @@ command(
 )
 command("gof data.xlsx --group-column site --cjs --group north --bootstrap 39 --seed 1 --json")
 
+wearing = PLAN | {"retention": {"name": "wearing", "by_age": [0.9, 0.6]}, "occasions": 3}
+assert "released" in jstl.simulate(**wearing, retagging=0.5, data="scars")
+assert jstl.design(**wearing, retagging=0, check=5)["check"]["replicates"] == 5
+command(f"simulate {scenario} --retagging 0.5 --data scars --out scars.csv")
+command(f"design {scenario} --retagging 0.5 --check 2")
+cube = jstl.run(Path(__file__).with_name("study.toml"), "general.zarr", workers=0, progress=False)
+assert {"dependence", "permanent", "retagging", "survival_name", "assumes"} <= set(cube.coords)
+assert jstl.plots.analyses(cube=cube, measure="rmse", parameter="capture", permanent=0).axes
+again = jstl.replay(cube="general.zarr", scenario=0, replicate=1, data="R'", out="again.csv")
+assert again.animals.sum() == cube.observed[0, 1, 1]
+command("replay general.zarr --scenario 1 --replicate 0 --data scars --out again.csv")
+
 site = Path(__file__).with_name("site.toml")
 assert "--array=" in command("submit --array --dry-run --out c.zarr --cluster", site, STUDY)
 assert "--array=" not in command("submit --no-array --dry-run --out c.zarr --cluster", site, STUDY)

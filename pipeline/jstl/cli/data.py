@@ -49,7 +49,9 @@ def _model(text: str) -> dict[str, str]:
     """A formula may hold commas, spaces and =, so only a rate's name begins another part."""
     if text.strip() == "constant":
         return {}
-    parts = re.split(r"(?:^|[\s,;]+)(\w+)\s*=(?!=)(?![^(]*\))", text.strip())
+    parts = re.split(
+        r"(?:^|[\s,;]+)(\w+)\s*=(?!=)(?![^(]*\))(?=[^`]*(?:`[^`]*`[^`]*)*$)", text.strip()
+    )
     if parts[0].strip() not in ("", "constant"):
         raise click.BadParameter(f"{text!r} is not of the form RATE=FORM,...")
     return {rate: word.strip(" ,") for rate, word in zip(parts[1::2], parts[2::2], strict=True)}
@@ -67,7 +69,11 @@ def _window(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _check_outputs(file: Path, csv: str | None, plot: str | None, as_json: bool) -> None:
+def _check_outputs(
+    file: Path, csv: str | None, plot: str | None, as_json: bool, report: str | None = None
+) -> None:
+    if csv and path(csv).resolve() in [path(other).resolve() for other in (plot, report) if other]:
+        raise InputError(f"--csv {csv} would overwrite another output: give each its own file")
     for name, target in (("csv", csv), ("plot", plot)):
         if target:
             output_path(name, target, file)
@@ -134,7 +140,7 @@ def fit(
     from jstl.views.fits import in_full, on_average, ranking
     from jstl.views.histories import what_was_read
 
-    _check_outputs(file, csv, plot, as_json)
+    _check_outputs(file, csv, plot, as_json, options["report"])
     if plot_rate and not plot:
         raise InputError("--plot-rate needs --plot, with the file to draw in")
     options["at"] = {name: values.split(",") for name, values in options["at"]}

@@ -33,7 +33,7 @@ def main() -> None:
 
 for command in (
     *(running.run, running.submit, running.status, running.cancel, query.summary, query.report),
-    *(reading.read, data.fit, data.gof, data.case_study, plan.simulate, plan.design),
+    *(query.replay, reading.read, data.fit, data.gof, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)
 

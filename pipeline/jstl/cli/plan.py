@@ -1,5 +1,6 @@
 """Commands about one scenario: simulate and design."""
 
+import tomllib
 from typing import Any
 
 import click
@@ -7,19 +8,36 @@ import click
 from jstl.cli.common import as_json, number, numbers, print_json, together, warn, writing
 from jstl.errors import InputError
 
+_TABLE = "'{ by_age = [0.5, 0.9] }'"
 _FACTORS = [
     ("--superpopulation", "N", "Animals that are ever present."),
     ("--occasions", "K", "Sampling occasions."),
-    ("--survival", "X", "Chance of living from one occasion to the next."),
-    ("--capture", "X", "Chance that an animal that is present is caught."),
-    ("--retention", "X", "Chance that one tag stays on over one interval."),
+    ("--survival", "RATE", f"Chance of living through an interval, or a table: {_TABLE}."),
+    ("--capture", "RATE", "Chance that an animal that is present is caught."),
+    ("--retention", "RATE", "Chance that one tag stays on over one interval."),
     ("--double-tagged", "X", "Chance that a newly tagged animal gets two tags."),
 ]
 
 
+def _rate(text: str) -> Any:
+    """A number, or a table as a config has it."""
+    if not text.lstrip().startswith("{"):
+        return number(text)
+    try:
+        return tomllib.loads(f"rate = {text}")["rate"]
+    except tomllib.TOMLDecodeError:
+        raise click.BadParameter(f"{text!r} is not a table such as {_TABLE}") from None
+
+
 _scenario = together(
     *(
-        click.option(flag, type=number, required=True, metavar=metavar, help=text)
+        click.option(
+            flag,
+            type=_rate if metavar == "RATE" else number,
+            required=True,
+            metavar=metavar,
+            help=text,
+        )
         for flag, metavar, text in _FACTORS
     ),
     click.option("--entry", type=numbers, metavar="W,W,...", help="A weight for each occasion."),
@@ -37,6 +55,13 @@ _scenario = together(
         metavar="X",
         help="Chance that a new animal gets a permanent mark.",
     ),
+    click.option(
+        "--retagging",
+        type=number,
+        default="0",
+        metavar="X",
+        help="Chance that lost tags are replaced.",
+    ),
     click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
 )
 
@@ -45,10 +70,10 @@ _scenario = together(
 @_scenario
 @click.option(
     "--data",
-    type=click.Choice(["R", "R'", "permanent"]),
+    type=click.Choice(["R", "R'", "scars", "permanent"]),
     default="R",
     show_default=True,
-    help="Every history, each animal's first, or animals with a permanent mark.",
+    help="Every history, each animal's first, all with scars, or marked animals.",
 )
 @click.option("--out", default="-", metavar="FILE", help="A .csv, .inp or .json file.")
 @as_json
@@ -59,10 +84,11 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
     from jstl.data.simulated import simulate as draw
 
     kind = "json" if as_json else out.rpartition(".")[2].lower()
-    if kind in ("xlsx", "xls") or (
-        kind == "inp" and (settings["data"] == "permanent" or settings["permanent"])
-    ):
-        what = "permanent marks" if kind == "inp" else "this"
+    marks = (
+        settings["data"] in ("permanent", "scars") or settings["permanent"] or settings["retagging"]
+    )
+    if kind in ("xlsx", "xls") or (kind == "inp" and marks):
+        what = "permanent marks, scars and re-tagging" if kind == "inp" else "this"
         raise InputError(f"{out}: {what} cannot be written as .{kind}, so use .csv")
     table = draw(**settings)
     with writing(out) as file:
@@ -76,6 +102,7 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
             for history, count in table.itertuples(index=False):
                 file.write(f"{history.replace(' ', '')} {count};\n")
         else:
+            file.write("# scars=1\n" * (settings["data"] == "scars"))
             table.to_csv(file, index=False, sep="\t" if kind == "tsv" else ",", lineterminator="\n")
 
 

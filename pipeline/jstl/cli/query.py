@@ -1,4 +1,4 @@
-"""Commands that read a cube: summary and report."""
+"""Commands that read a cube: summary, report and replay."""
 
 from pathlib import Path
 
@@ -35,6 +35,7 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
 
     --where takes a factor, such as survival=0.9, or analysis, parameter, occasion or measure.
     """
+    from jstl.output import guarded_table
     from jstl.results.summary import partial_note, summary_parts
     from jstl.study.cube import open_cube
     from jstl.views.summary import printout
@@ -48,7 +49,7 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
         return
     with writing(csv) as file:
         for i, part in enumerate(summary_parts(opened, _by_name(where))):
-            part.to_csv(file, header=not i, index=False, lineterminator="\n")
+            guarded_table(part).to_csv(file, header=not i, index=False, lineterminator="\n")
 
 
 @click.command()
@@ -58,14 +59,35 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
 def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> None:
     """Write a cube's figures and tables, and a page that shows them."""
     from jstl.errors import InputError, choices
-    from jstl.model.scenario import FACTORS
     from jstl.results.select import select
+    from jstl.study.schema import SCENARIO_LABELS
     from jstl.views.report.page import report as write_report
 
-    known = (*FACTORS, "scenario")
+    known = (*SCENARIO_LABELS, "scenario")
     for name in _by_name(where):
         if name not in known:
             raise InputError(f"a report cannot select by {name!r}: {choices(name, known)}")
     chosen = select(cube, **_by_name(where))
     click.echo("Drawing the figures...", err=True)
     click.echo(write_report(chosen, out or f"{cube.resolve().stem}-report"))
+
+
+@click.command()
+@_cube
+@click.option("--scenario", type=int, required=True, metavar="S", help="Its number, from 0.")
+@click.option("--replicate", type=int, required=True, metavar="R", help="Likewise.")
+@click.option(
+    "--data",
+    type=click.Choice(["R", "R'", "scars"]),
+    default="R",
+    show_default=True,
+    help="Every history, each animal's first, or every one with scars.",
+)
+@click.option("--out", required=True, metavar="FILE", help="A .csv or .inp file.")
+def replay(cube: Path, scenario: int, replicate: int, data: str, out: str) -> None:
+    """Write one replicate's histories, which `jstl fit` reads."""
+    from jstl import api
+
+    histories = api.replay(cube, scenario=scenario, replicate=replicate, data=data, out=out)
+    wrote = f"Wrote {histories.animals.sum():,} histories of {histories.name} to {out}."
+    click.echo("\n".join([wrote, *histories.source.notes]))

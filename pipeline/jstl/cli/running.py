@@ -32,9 +32,9 @@ def run(
     scheduler: str | None,
     dashboard: bool,
 ) -> None:
-    """Run a study into a cube, or resume it.
+    """Run a study into a cube, or resume or extend it.
 
-    CONFIG is a TOML file, or one of quick, paper, paper-as-published and atlas.
+    CONFIG is a TOML file, or one of quick, paper, paper-as-published, atlas and assumptions.
     """
     from jstl.study.config import load_study
     from jstl.study.progress import Reporter

@@ -80,8 +80,10 @@ class Histories:
         return cls(source=source, sightings=sightings, animals=animals, **ordinary | given)
 
     @classmethod
-    def simulated(cls, drawn: TagHistories, scars: bool = False) -> Histories:
-        """With `scars`, the recycled histories are known as such."""
+    def simulated(cls, drawn: TagHistories, data: str = "R") -> Histories:
+        """R' has only each animal's first history, and in "scars" the recycled are known."""
+        if data == "R'":
+            drawn = drawn.only(~drawn.recycled)
         return cls.of(
             Source("the simulated data"),
             (CAUGHT * drawn.caught + UNREAD * drawn.unread + drawn.tags).astype(np.int8),
@@ -89,7 +91,7 @@ class Histories:
             added=drawn.added,
             removed=drawn.removed,
             permanent=drawn.permanent,
-            recycled=drawn.recycled & scars,
+            recycled=drawn.recycled & (data == "scars"),
         )
 
     @property

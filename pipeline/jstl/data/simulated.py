@@ -3,38 +3,43 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jstl.checks import label
 from jstl.data.histories import Histories
 from jstl.data.tagsets import in_signs, spelled, tag_counts
+from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
 from jstl.model.animals import simulate_animals
 from jstl.model.cohorts import TagHistories, simulate_histories
 from jstl.model.factors import checked_scenario, checked_seed
+from jstl.model.scenario import Scenario
 from jstl.wording import argument
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("R", "R'", "permanent")
+KINDS = ("R", "R'", "scars", "permanent")
 _MOST_CELLS = 50_000_000  # animals x occasions
 
 
+@with_shared_docs
 def simulate(
     *,
     superpopulation: int,
     occasions: int,
-    survival: float,
-    capture: float,
-    retention: float,
+    survival: float | Mapping[str, Any],
+    capture: float | Mapping[str, Any],
+    retention: float | Mapping[str, Any],
     double_tagged: float,
     entry: Sequence[float] | None = None,
     dependence: float = 0,
     permanent: float = 0,
+    retagging: float = 0,
     data: str = "R",
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -42,32 +47,19 @@ def simulate(
 
     Parameters
     ----------
-    superpopulation : int
-        N, the animals that are ever present.
-    occasions : int
-        The number of sampling occasions.
-    survival, capture, retention : float
-        The chances of living through an interval, of being caught when present, and of one tag
-        staying on through an interval.
-    double_tagged : float
-        The chance that a newly tagged animal gets two tags.
-    entry : sequence of float, optional
-        A weight for each occasion, for the animals first present then. They are equal by default.
-    dependence : float
-        The log odds ratio between the fates of an animal's two tags.
-    permanent : float
-        The chance that a newly tagged animal also gets a permanent mark.
-    data : {"R", "R'", "permanent"}
-        Every tag history; each animal's first; or the animals as a permanent mark shows them.
+    {scenario}
+    data : {"R", "R'", "scars", "permanent"}
+        Every tag history; each animal's first; every one, with the recycled known as such; or the
+        animals as a permanent mark shows them.
     seed : int
-        The same seed gives the same animals for each kind of `data`.
+        The same seed gives the same animals for R, R' and scars.
 
     Returns
     -------
     pandas.DataFrame
-        Each `history` and its `count`, and if some have a mark, whether it is `permanent`. For
-        "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many of its
-        first tags it had.
+        Each `history` and its `count`, with `released`, `permanent` and `recycled` where they
+        apply. For "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many
+        of its first tags it had.
 
     Examples
     --------
@@ -88,13 +80,19 @@ def simulate(
         double_tagged=double_tagged,
         dependence=dependence,
         permanent=permanent,
+        retagging=retagging,
     )
     data = label("data", data)
     if data not in KINDS:
         raise InputError(f"{argument('data', data)}: choose from {', '.join(KINDS)}")
     rng = np.random.default_rng(checked_seed(seed))
-    if scenario.permanent and data != "permanent":
-        return _in_signs(simulate_histories(scenario, rng), data)
+    if data == "permanent" and not replace(scenario, permanent=0.0).counts_suffice:
+        raise InputError(
+            f"{argument('data', data)} cannot show re-tagging, or rates by age or class: "
+            f"give {argument('permanent', 1)} in its place"
+        )
+    if data != "permanent" and not scenario.counts_suffice:
+        return _in_signs(simulate_histories(scenario, rng), scenario, data)
     if scenario.superpopulation * scenario.occasions > _MOST_CELLS:
         raise InputError(
             f"histories can be simulated for up to {_MOST_CELLS:,} animals x occasions: "
@@ -107,20 +105,27 @@ def simulate(
         columns = {"sightings": np.where(history > 0, "1", "0"), "tag_counts": left}
         text = {name: [" ".join(row) for row in cells.tolist()] for name, cells in columns.items()}
         return pd.DataFrame({"animal": np.arange(len(tags)) + 1, **text})
-    found: Counter[str] = Counter()
+    found: Counter[tuple[str, int]] = Counter()
     for number in range(1, 2 if data == "R'" else history.max(initial=0) + 1):
-        part = history == number
-        found.update(spelled((tags * part)[part.any(axis=1)]))
-    return pd.DataFrame(sorted(found.items(), reverse=True), columns=["history", "count"])
+        part, scar = history == number, int(data == "scars" and number > 1)
+        found.update((text, scar) for text in spelled((tags * part)[part.any(axis=1)]))
+    rows = [(*key, count) for key, count in sorted(found.items(), reverse=True)]
+    table = pd.DataFrame(rows, columns=["history", "recycled", "count"])
+    return table if data == "scars" else table.drop(columns="recycled")
 
 
-def _in_signs(drawn: TagHistories, data: str) -> pd.DataFrame:
+def _in_signs(drawn: TagHistories, scenario: Scenario, data: str) -> pd.DataFrame:
     import pandas as pd
 
-    histories = Histories.simulated(drawn.only(~drawn.recycled) if data == "R'" else drawn)
-    columns = {
-        "history": in_signs(histories.sightings),
-        "permanent": histories.permanent.astype(int),
+    histories = Histories.simulated(drawn, data)
+    columns: dict[str, Any] = {
+        "history": (in_signs if scenario.has_marks else spelled)(histories.sightings)
     }
+    if scenario.retagging:
+        columns["released"] = in_signs(histories.sightings | histories.added)
+    if scenario.permanent:
+        columns["permanent"] = histories.permanent.astype(int)
+    if data == "scars":
+        columns["recycled"] = histories.recycled.astype(int)
     table = pd.DataFrame(columns).assign(count=histories.animals)
     return table.groupby(list(columns), as_index=False).sum()

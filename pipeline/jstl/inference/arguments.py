@@ -13,12 +13,11 @@ from jstl.data.read import read
 from jstl.errors import InputError, choices
 from jstl.inference.gof import captures
 from jstl.inference.models import checked_forms
-from jstl.inference.settings import CONFIDENCE, Settings
+from jstl.inference.settings import Settings
 from jstl.model.factors import checked_seed
+from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.rates import RATES, Form
 from jstl.wording import argument
-
-_BOOTSTRAP = 39, 100_000  # with fewer replicates, no 2.5% point exists
 
 
 def shared_forms(arguments: Mapping[str, Any]) -> dict[str, Form]:
@@ -52,7 +51,9 @@ def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settin
     if confidence is not None and label("confidence", confidence) not in CONFIDENCE:
         raise InputError(f"{argument('confidence', confidence)}: {choices(confidence, CONFIDENCE)}")
     if bootstrap is not None:
-        bootstrap = whole_number("bootstrap", bootstrap, *_BOOTSTRAP) if bootstrap != 0 else None
+        bootstrap = (
+            whole_number("bootstrap", bootstrap, *BOOTSTRAP_REPLICATES) if bootstrap != 0 else None
+        )
     seed = checked_seed(arguments["seed"])
 
     histories = read(data, Reading.among(arguments))
@@ -70,15 +71,20 @@ def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settin
         at=at,
         confidence=confidence,
         c_hat=c_hat,
+        c_hat_by_group=_is_estimate(arguments.get("c_hat")) and len(histories.groups) > 1,
         bootstrap=bootstrap,
         seed=seed,
         remarks=remarks,
     )
 
 
+def _is_estimate(given: Any) -> bool:
+    return isinstance(given, str) and given.strip().lower() == "estimate"
+
+
 def _c_hat(given: Any, data: Histories) -> tuple[float, tuple[str, ...]]:
     value = 1 if given is None else builtin(given)
-    if isinstance(value, str) and value.strip().lower() == "estimate":
+    if _is_estimate(value):
         value = captures.c_hat(captures.components(data))
         if math.isnan(value):
             return 1.0, ("The data are too sparse for any test of fit, so c-hat is taken as 1.",)

@@ -1,7 +1,7 @@
 """The parametric bootstrap: simulating from a fit, and fitting its model again."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +50,15 @@ def refits(
 
 
 def bootstrapped(
-    rows: Sequence[Row], values: Sequence[dict[Key, float]], c_hat: float
+    rows: Sequence[Row],
+    values: Sequence[dict[Key, float]],
+    c_hat: float,
+    seen: Mapping[str | None, float],
 ) -> list[Row]:
-    """With percentile intervals. A replicate that has no estimate counts as beyond both ends."""
+    """With percentile intervals. A replicate that has no estimate counts as beyond both ends.
+
+    `seen` holds the floor, if any, for the N of each group.
+    """
     found = []
     for row in rows:
         if row.note:
@@ -62,6 +68,7 @@ def bootstrapped(
         ends = np.array([_percentile(drawn), -_percentile(-drawn)])
         ends = row.estimate + c_hat**0.5 * (ends - row.estimate)
         least = -math.inf if row.name == "dependence" or row.estimate < 0 else 0
+        least = seen.get(row.group, least) if row.name == "superpopulation" else least
         most = math.inf if row.name in ("dependence", "superpopulation", "abundance") else 1
         lower, upper = np.clip(ends, least, most)
         found.append(with_interval(row, lower, upper, "bootstrap"))

@@ -1,13 +1,22 @@
 """Which kind of interval each estimate gets. docs/trust.md has the evidence for the rule."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.inference.bootstrap import bootstrapped, refits
 from jstl.inference.estimates import Estimates, Row, with_interval
-from jstl.inference.profiles import Place, can_be_profiled, profile_intervals, seconds_for_each
+from jstl.inference.profiles import (
+    Place,
+    can_be_profiled,
+    profile_intervals,
+    seconds_for_each,
+    seconds_spent,
+)
 from jstl.inference.settings import Settings
 from jstl.model.intervals import LEAST_MARGIN, near_a_bound
 from jstl.model.maximum import Maximum
@@ -24,9 +33,13 @@ class Intervals(NamedTuple):
 
 
 def with_intervals(
-    data: Histories, model: Model, found: Estimates, settings: Settings
+    data: Histories,
+    model: Model,
+    found: Estimates,
+    settings: Settings,
+    only: Callable[[Row], bool] = lambda row: True,
 ) -> Intervals:
-    """A rate at a bound has no SE, and so gets the profile whatever the method."""
+    """A rate at a bound has no SE, so gets the profile in any case. `only` limits the profiles."""
     tables = {name: list(map(_as_wald, getattr(found, name))) for name in ("rates", "sizes")}
     tables["corrected"] = list(map(_as_wald, found.corrected if settings.correct else []))
     doubt = _doubt(found.rates)
@@ -38,18 +51,13 @@ def with_intervals(
         Place(name, number)
         for name, rows in tables.items()
         for number, row in enumerate(rows)
-        if can_be_profiled(found, row) and (method == "profile" or row.note == "boundary")
+        if only(row)
+        and can_be_profiled(found, row)
+        and (method == "profile" or row.note == "boundary")
     ]
-    wanted.sort(key=lambda place: _urgency(tables[place.table][place.number]))
-    most = len(wanted)
-    if settings.confidence != "profile":
-        most = int(_UNASKED_SECONDS / max(seconds_for_each(found), 1e-6))
-        if isinstance(found.engine, Maximum):
-            most = max(most, sum(_urgency(tables[name][i]) < 2 for name, i in wanted))
     groups = data.groups if model.entry_by_group else []
-    for (name, number), (lower, upper) in profile_intervals(found, wanted[:most], groups):
-        if not math.isnan(lower + upper) or lower < upper:
-            tables[name][number] = with_interval(tables[name][number], lower, upper, "profile")
+    seconds = math.inf if settings.confidence == "profile" else _UNASKED_SECONDS
+    left_out = _put_profiles(tables, wanted, found, groups, seconds)
 
     methods = {row.interval for rows in tables.values() for row in rows}
     method = method if method in methods else "wald"
@@ -59,7 +67,30 @@ def with_intervals(
         sizes=tables["sizes"],
         corrected=tables["corrected"] or found.corrected,
     )
-    return Intervals(found, method, _warnings(settings, method, doubt, len(wanted[most:])))
+    return Intervals(found, method, _warnings(settings, method, doubt, left_out))
+
+
+def _put_profiles(
+    tables: dict[str, list[Row]],
+    wanted: list[Place],
+    found: Estimates,
+    groups: list[str],
+    seconds: float,
+) -> int:
+    """Into the tables, the most urgent first. It gives the number that there was no time for."""
+    urgency = {place: _urgency(tables[place.table][place.number]) for place in wanted}
+    most = int(min(seconds / max(seconds_for_each(found), 1e-6), len(wanted)))
+    if isinstance(found.engine, Maximum):  # which always does N, and the rates at a bound
+        most = max(most, sum(level < 2 for level in urgency.values()))
+    chosen, left_out = sorted(wanted, key=urgency.__getitem__)[:most], len(wanted)
+    deadline = seconds_spent(found) + seconds
+    for (name, number), (lower, upper) in profile_intervals(found, chosen, groups):
+        if lower <= upper:
+            tables[name][number] = with_interval(tables[name][number], lower, upper, "profile")
+        left_out -= 1
+        if seconds_spent(found) > deadline:
+            break
+    return left_out
 
 
 def _as_wald(row: Row) -> Row:
@@ -96,9 +127,13 @@ def _bootstrapped(
     corrected = [values for _, values in drawn]
     if settings.correct and not data.recycled.any():
         corrected = [one.corrected for one in refits(data, model, found, settings, recycling=True)]
+    entered = data.animals * ~data.recycled
+    seen: dict[str | None, float] = {None: entered.sum()}
+    seen |= zip(data.groups, np.bincount(data.group, entered), strict=False)
     return {
-        name: bootstrapped(rows, corrected if name == "corrected" else plain, settings.c_hat)
-        for name, rows in tables.items()
+        "rates": bootstrapped(tables["rates"], plain, settings.c_hat, {}),
+        "sizes": bootstrapped(tables["sizes"], plain, settings.c_hat, seen),
+        "corrected": bootstrapped(tables["corrected"], corrected, settings.c_hat, {}),
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.histories import Histories
-from jstl.data.tagsets import at_first_capture, present, tag_counts, unread
+from jstl.data.tagsets import at_first_capture, present, unread
 from jstl.inference.fitted import FittedModel
 from jstl.model.cohorts import TagHistories, simulate_histories
 from jstl.model.tags import BOTH_TAGS, FIRST_TAG, SETS_OF_STATES
@@ -31,7 +31,7 @@ def resampled(
         drawn = _scarred(simulate_histories(truth, rng, size), scar_share, rng)
         batch = []
         for own in drawn.by_replicate(size):
-            new, alike = Histories.simulated(own, scars=True), data.part(truth.example[own.kind])
+            new, alike = Histories.simulated(own, "scars"), data.part(truth.example[own.kind])
             parts = ("sightings", "added", "animals", "removed", "permanent", "recycled")
             batch.append(replace(alike, **{name: getattr(new, name) for name in parts}))
         yield batch
@@ -97,6 +97,9 @@ class FittedTruth:
     def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> Array:
         return self._rate("retention", animals, tag=tag, tag_age=tag_age, alone=int(alone))
 
+    def unread(self, animals: Living) -> Array:
+        return self._shares["unread"][self._group[animals.kind], animals.time]
+
     def chance(self, event: str, animals: Living) -> Any:
         if event in self._shares:
             return self._shares[event][self._group[animals.kind], animals.time]
@@ -124,14 +127,15 @@ class FittedTruth:
 
 
 def _field_work(data: Histories, full_set: int) -> dict[str, Array]:
-    """(group, occasion): the shares that were removed, re-tagged, or had a tag left unread."""
+    """(group, occasion): the shares that were removed or re-tagged, and who had each set unread."""
     members = (data.group == np.arange(data.group.max() + 1)[:, None]) * data.animals
     again = data.caught & ~at_first_capture(data.sightings)
     last = at_first_capture(data.sightings[:, ::-1])[:, ::-1]
     retagged, not_read = data.added > 0, unread(data.sightings)
     short = again & (present(data.sightings) != full_set) & (not_read == 0)
+    patterns = [members @ (again & ~retagged & (not_read == tags)) for tags in range(BOTH_TAGS + 1)]
     return {
         "removal": ratio(members @ (last & data.removed[:, None]), members @ data.caught),
         "retagging": ratio(members @ retagged, members @ (short | retagged)),
-        "unread": ratio(members @ (tag_counts(not_read) * again), members @ again * data.tags),
+        "unread": np.stack(patterns, axis=-1) + 1e-9 * np.eye(1, len(patterns)),
     }

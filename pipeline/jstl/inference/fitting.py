@@ -57,6 +57,13 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     found, confidence, of_intervals = with_intervals(data, model, found, settings)
     rates = _with_fixed(found.rates, model)
     inflation, hint = _inflation(found.sizes, found.corrected)
+    pooled = len(data.groups) > 1 and not model.by_group and not model.entry_by_group
+    remarks = list(settings.remarks)
+    if pooled and settings.c_hat_by_group and "~" not in describe(model):
+        remarks.append(
+            "c-hat is from tests of each group apart, so it does not allow for pooling them, as "
+            f"this model does. {argument('group_column', 'none')} gives one that does."
+        )
     return Fit(
         model=describe(model),
         status=found.status.name,
@@ -65,13 +72,12 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         observed=int(data.animals.sum()),
         c_hat=settings.c_hat,
         confidence=confidence,
-        read=in_brief(data)
-        | {"pooled": len(data.groups) > 1 and not model.by_group and not model.entry_by_group},
+        read=in_brief(data) | {"pooled": pooled},
         warnings=[
             *data.warnings,
             *cautions(data, model, found, settings.correct, hint),
             *of_intervals,
-            *settings.remarks,
+            *remarks,
         ],
         inflation=inflation,
         recycled=found.recycled[0],
@@ -113,7 +119,11 @@ def _sensitivity(
     settled = (
         data.permanent.any() or data.recycled.any() or data.tags == 1 or model.retention.fixed == 1
     )
-    if settled or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE):
+    if (
+        settled
+        or math.isnan(found.corrected[0].estimate)
+        or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE)
+    ):
         return None
     start = found.engine.maximum.x if found.predictor else None
     dependent = replace(model, dependence=Form(fixed=PLAUSIBLE_DEPENDENCE))

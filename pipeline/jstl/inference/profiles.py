@@ -36,16 +36,26 @@ def seconds_for_each(found: Estimates) -> float:
     if isinstance(found.engine, Maximum):
         size, groups = len(found.engine.x), len(found.engine.groups)
         return 2e-6 * size**2 * found.engine.parameters.occasions / groups + 1e-8 * size**3
-    inputs = found.engine.specification.inputs
-    gradient = inputs.occasions * inputs.classes * (2e-4 + 2e-7 * len(inputs.observed.animals))
-    return float(10 * (2 * inputs.size + 10) * gradient)
+    return float(10 * (2 * found.engine.likelihood.inputs.size + 10) * _seconds_a_pass(found))
+
+
+def seconds_spent(found: Estimates) -> float:
+    """Likewise, by the history engine so far. Degenerate data can take far more than foreseen."""
+    if isinstance(found.engine, Maximum):
+        return 0.0
+    return float(found.engine.likelihood.passes * _seconds_a_pass(found))
+
+
+def _seconds_a_pass(found: Estimates) -> float:
+    inputs = found.engine.likelihood.inputs
+    return float(inputs.occasions * inputs.classes * (2e-4 + 2e-7 * len(inputs.observed.animals)))
 
 
 def profile_intervals(
     found: Estimates, places: Sequence[Place], groups: Sequence[str]
 ) -> Iterator[tuple[Place, Array]]:
     """The two ends for each place. `groups` are those that have their own entry."""
-    for table in ("rates", "sizes", "corrected"):
+    for table in ("sizes", "corrected", "rates"):
         numbers = [place.number for place in places if place.table == table]
         if not numbers:
             continue

@@ -11,8 +11,6 @@ from jstl.inference.estimates import Estimates
 from jstl.inference.history_estimates import history_estimates
 from jstl.model.rates import Model
 
-CONFIDENCE = ("wald", "profile", "bootstrap")
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -26,6 +24,7 @@ class Settings:
     recycling: bool = True  # false for data that are known to hold no recycled animal
     confidence: str | None = None  # None takes the profile where Wald's intervals would fail
     c_hat: float = 1.0
+    c_hat_by_group: bool = False  # whether it is from tests of each group apart
     bootstrap: int | None = None  # replicates
     seed: int = 0
     remarks: tuple[str, ...] = ()  # warnings about these settings

@@ -17,7 +17,7 @@ class Captures(NamedTuple):
 
 
 def simulate_animals(scenario: Scenario, rng: np.random.Generator) -> Captures:
-    """The animals that were ever caught."""
+    """The animals that were ever caught, in a scenario whose counts would suffice."""
     size, k = scenario.superpopulation, scenario.occasions
     entered = rng.choice(k, size, p=scenario.entry_shares)
     alive = np.zeros(size, bool)
@@ -29,12 +29,12 @@ def simulate_animals(scenario: Scenario, rng: np.random.Generator) -> Captures:
 
     for j in range(k):
         alive |= entered == j
-        caught = alive & happens(scenario.capture)
+        caught = alive & happens(scenario.rate("capture", j))
         new = caught & (tags == 0)
         history += new
         tags[new] = FIRST_TAG + SECOND_TAG * happens(scenario.double_tagged)[new]
         captures.tags[:, j], captures.history[:, j] = tags * caught, history * caught
         spared = (history == 0) & (not scenario.deaths_before_first_capture)
-        alive &= happens(scenario.survival) | spared
-        tags &= scenario.tag_loss.draw(size, rng)
+        alive &= happens(scenario.rate("survival", j)) | spared
+        tags &= scenario.tag_loss(j).draw(size, rng)
     return Captures(captures.tags[history > 0], captures.history[history > 0])

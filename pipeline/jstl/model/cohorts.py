@@ -37,6 +37,13 @@ class TagHistories(NamedTuple):
     def only(self, chosen: Any) -> TagHistories:
         return TagHistories(*(part[chosen] for part in self))
 
+    @property
+    def recycled_fraction(self) -> Array:
+        """(occasion), NaN where no animal was caught."""
+        new = self.caught & (np.cumsum(self.caught, axis=1) == 1)
+        with np.errstate(invalid="ignore"):
+            return (self.animals * self.recycled) @ new / (self.animals @ self.caught)
+
     def joined(self, other: TagHistories) -> TagHistories:
         pairs: Any = zip(self, other, strict=True)
         return TagHistories._make(np.concatenate(pair) for pair in pairs)
@@ -145,12 +152,10 @@ def _recaptured(truth: Truth, rows: _Rows, j: int, rng: np.random.Generator) -> 
     retagged.record[:, j] += _ADDED * added
     retagged.put_on[added[:, None] & [FIRST_TAG, SECOND_TAG] > 0] = j
     retagged.tags[:] = truth.full_set
-    for tag in (FIRST_TAG, SECOND_TAG):
-        chance = truth.chance("unread", rows.at(j)) * bool(tag & truth.full_set)
-        if np.any(chance):
-            unread, rows = _split(rows, chance, rng)
-            unread.record[:, j] = (unread.record[:, j] & ~tag) + _UNREAD * tag
-            rows = _joined([unread, rows])
+    shares = truth.unread(rows.at(j))
+    if shares[:, 1:].any():
+        rows, unread = _shared(rows, shares, rng)
+        rows.record[:, j] = (rows.record[:, j] & ~unread) + _UNREAD * unread
     return _joined([rows, retagged])
 
 

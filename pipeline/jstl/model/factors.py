@@ -1,16 +1,20 @@
 """Checking the values that make a scenario, wherever they were typed."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from jstl.checks import Written, builtin, is_number, probability, whole_number
-from jstl.errors import InputError
+from jstl.errors import InputError, choices
+from jstl.model.rates import RATES
 from jstl.model.scenario import Scenario
+from jstl.model.varying import WAYS, Varying
 from jstl.wording import argument
 
 MOST_OCCASIONS = 100
 MOST_ANIMALS = 10**10
 MOST_DEPENDENCE = 10
+CONSTANT = "constant"  # the name of a rate that does not vary
 
 
 def factor(name: str, value: object, written: Written = argument) -> Any:
@@ -21,12 +25,59 @@ def factor(name: str, value: object, written: Written = argument) -> Any:
         return whole_number(name, value, 2, MOST_OCCASIONS, written)
     if name == "dependence":
         return dependence(value, written)
+    if name in RATES and isinstance(value, Mapping):
+        return _varying(name, value, written)
     if name != "deaths_before_first_capture":
         return probability(name, value, written)
     value = builtin(value)
     if not isinstance(value, bool):
         raise InputError(f"{written(name, value)}: write true or false, without quotes")
     return value
+
+
+def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
+    given = written(rate, dict(table))
+    for key in table:
+        if key not in (*WAYS, "name", "shares"):
+            raise InputError(
+                f"{given}: unknown key {key!r}: {choices(key, ('name', *WAYS, 'shares'))}"
+            )
+    ways = [way for way in WAYS if way in table]
+    if len(ways) != 1:
+        raise InputError(f"{given}: give just one of {', '.join(WAYS)}")
+    (way,) = ways
+    if ("shares" in table) != (way == "classes"):
+        raise InputError(f"{given}: classes and shares go together")
+
+    def chances(key: str) -> tuple[float, ...]:
+        values = builtin(table[key])
+        if not isinstance(values, list) or not 1 <= len(values) <= MOST_OCCASIONS:
+            raise InputError(f"{given}: {key} needs a list of 1 to {MOST_OCCASIONS} numbers")
+        return tuple(probability(key, x, lambda _, x: f"{given}: {x!r} in {key}") for x in values)
+
+    values, shares = chances(way), chances("shares") if way == "classes" else ()
+    if shares and (len(shares) != len(values) or abs(sum(shares) - 1) > 0.011):
+        raise InputError(f"{given}: give a share for each class, and let them sum to 1")
+    name = table.get("name", f"{way} {' '.join(f'{value:g}' for value in values + shares)}")
+    if not isinstance(name, str) or name.strip().lower() in ("", CONSTANT) or "," in name:
+        raise InputError(f"{given}: give a name in quotes, with no comma, other than {CONSTANT}")
+    return Varying(name.strip(), way, values, shares)
+
+
+def check_together(scenario: Scenario, written: Written = argument) -> None:
+    """What its varying rates need of one another, and of the number of occasions."""
+    for name, rate in scenario.varying.items():
+        times = "occasions" if name == "capture" else "intervals"
+        needed = scenario.occasions - (name != "capture")
+        if rate.way == "by_occasion" and len(rate.values) != needed:
+            raise InputError(
+                f"{written(name, rate.table)} has {len(rate.values)} values, and "
+                f"{scenario.occasions} occasions need {needed}: one for each of the {times}"
+            )
+    classed = {name: rate for name, rate in scenario.varying.items() if rate.shares}
+    if len({rate.shares for rate in classed.values()}) > 1:
+        tables = " and ".join(written(name, rate.table) for name, rate in classed.items())
+        raise InputError(f"{tables}: all rates have the same classes, so give the same shares")
 
 
 def dependence(value: Any, written: Written = argument) -> float:
@@ -66,4 +117,6 @@ def checked_seed(seed: object, written: Written = argument) -> int:
 
 def checked_scenario(entry: object = None, **factors: object) -> Scenario:
     values = {name: factor(name, value) for name, value in factors.items()}
-    return Scenario(**values, entry=entry_shares(entry, values["occasions"]))
+    scenario = Scenario(**values, entry=entry_shares(entry, values["occasions"]))
+    check_together(scenario)
+    return scenario

@@ -8,6 +8,8 @@ from jstl.numerics.arrays import Array
 
 Z = 1.959963984540054  # the 97.5% point of the normal distribution
 LEAST_MARGIN = 3  # SEs between a rate and 0 or 1
+CONFIDENCE = ("wald", "profile", "bootstrap")
+BOOTSTRAP_REPLICATES = 39, 100_000  # the least and the most; with fewer there is no 2.5% point
 FARTHEST = np.log(1e6)  # a profile that reaches a million times a size has no upper end
 
 

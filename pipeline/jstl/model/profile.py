@@ -11,7 +11,7 @@ from jstl.model.intervals import FARTHEST, Z
 from jstl.model.maximum import NEAR_ZERO, Maximum, added_over_groups
 from jstl.model.population import Group, Linearised, added, standard_errors
 from jstl.model.rates import LOG_ZERO, RATES
-from jstl.numerics.arrays import Array, Index, Mask
+from jstl.numerics.arrays import Array, Index, Mask, batch_indices
 from jstl.numerics.dual import Derivatives, weighted_sum
 from jstl.numerics.inverse import quadratic_form
 from jstl.numerics.newton import maximise
@@ -101,13 +101,10 @@ def _ends(
     limits: tuple[Array, Array],
     scale: Array,
 ) -> Array:
-    """The widest from all starts. `scale` multiplies the deviance that an end lies at."""
-    recaptures = np.sum([counts.arrivals.sum(axis=(0, 1)) for counts in maximum.groups], axis=0)
-    sparse = np.flatnonzero(recaptures[sets] < _FEW_RECAPTURES)
-    others = _other_starts(maximum)
-    tries = np.concatenate([np.arange(len(sets)), *[sparse] * len(others)])
-    starts = np.tile(np.hstack([maximum.x[:, sets], *(x[:, sets[sparse]] for x in others)]), 2)
-    interval, afresh = np.tile(tries, 2), np.tile(np.arange(len(tries)) >= len(sets), 2)
+    """Both ends, in one batch. `scale` multiplies the deviance that an end lies at."""
+    interval = np.tile(np.arange(len(sets)), 2)
+    data, limit = sets[interval], np.concatenate(limits)
+    root = Z * np.sqrt(maximum.c_hat * scale[interval])
 
     def loglik(point: Maximum) -> Derivatives:
         return added_over_groups([part.loglik for part in point.evaluations], point.parameters)
@@ -129,21 +126,41 @@ def _ends(
             )
 
         box = np.full_like(start, LOG_ZERO), np.zeros_like(start)
-        start = np.maximum(np.where(afresh[ends], starts[:, ends], start), _LOWEST_START)
+        start = np.maximum(start, _LOWEST_START)
         x, _ = maximise(objective, start, *box, 1e-2, 1e-7, _MOST_STEPS)
         point = maximum.moved(x, sets[own])
         spread = error(point, own) if error else np.zeros(len(own))
         return Point(x, loglik(point).value, quantity(point, own).value, spread)
 
-    loglik_at_top, no_error = maximum.loglik[sets[interval]], np.zeros(len(interval))
-    top = Point(starts, loglik_at_top, estimate[interval], no_error)
-    limit = np.concatenate([own[tries] for own in limits])
-    root = Z * np.sqrt(maximum.c_hat * scale[interval])
-    found = profile_ends(pull, top, se[interval], limit, root).reshape(2, -1)
-    lower, upper = found[:, : len(sets)].copy()
-    np.fmin.at(lower, tries, found[0])
-    np.fmax.at(upper, tries, found[1])
-    return np.array([lower, upper])
+    def search(ends: Index, always_from: Array | None = None) -> Array:
+        def pull_own(start: Array, aim: Array, slack: Array, rows: Index) -> Point:
+            start = start if always_from is None else always_from[:, data[ends[rows]]]
+            return pull(start, aim, slack, ends[rows])
+
+        own = interval[ends]
+        top = Point(
+            maximum.x[:, data[ends]], maximum.loglik[data[ends]], estimate[own], 0 * se[own]
+        )
+        return profile_ends(pull_own, top, se[own], limit[ends], root[ends])
+
+    found = search(np.arange(len(interval)))
+    recaptures = np.sum([counts.arrivals.sum(axis=(0, 1)) for counts in maximum.groups], axis=0)
+    side = np.sign(limit - estimate[interval])
+    for start in _other_starts(maximum):
+        # Is there a higher peak just beyond the end?
+        ends = batch_indices((recaptures[data] < _FEW_RECAPTURES) & np.isfinite(found))
+        if len(ends):
+            aim = found[ends] + 0.02 * side[ends]
+            there = pull(start[:, data[ends]], aim, np.full(len(ends), 0.02), ends)
+            higher = 2 * (maximum.loglik[data[ends]] - there.loglik) < root[ends] ** 2 - 0.01
+            ends = ends[
+                batch_indices(higher & (side[ends] * (there.quantity - found[ends]) > 1e-6))
+            ]
+        if len(ends):
+            found[ends] = side[ends] * np.fmax(
+                side[ends] * found[ends], side[ends] * search(ends, start)
+            )
+    return found.reshape(2, -1)
 
 
 def _other_starts(maximum: Maximum) -> list[Array]:

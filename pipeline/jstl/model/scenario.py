@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jstl.model.rates import RATES
 from jstl.model.tags import BOTH_TAGS, TagLoss
 from jstl.model.truth import NEVER, Living
+from jstl.model.varying import Rate, Varying
 from jstl.numerics.arrays import Array, Index, recurrence
 
 PARAMETERS = ("survival", "capture", "retention", "superpopulation")
@@ -20,6 +22,7 @@ FACTORS = (
     "retention",
     "deaths_before_first_capture",
 )
+OPTIONAL_FACTORS = ("dependence", "permanent", "retagging")  # which are 0 in the paper's model
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,29 @@ class Scenario:
     superpopulation: int
     occasions: int
     double_tagged: float
-    survival: float
-    capture: float
-    retention: float
+    survival: Rate
+    capture: Rate
+    retention: Rate
     deaths_before_first_capture: bool = True
     entry: tuple[float, ...] | None = None  # shares of N by occasion; None if they are equal
     dependence: float = 0.0
     permanent: float = 0.0  # the chance that a newly tagged animal also gets a permanent mark
     retagging: float = 0.0  # that a recognised animal with fewer than two tags leaves with two
+
+    @property
+    def varying(self) -> dict[str, Varying]:
+        rates = {name: getattr(self, name) for name in RATES}
+        return {name: rate for name, rate in rates.items() if isinstance(rate, Varying)}
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether its data hold more than counts can, so that every fit needs histories."""
+        return bool(self.permanent or self.retagging)
+
+    @property
+    def counts_suffice(self) -> bool:
+        """Whether all that are released together with as many tags are alike."""
+        return not self.has_marks and all(r.way == "by_occasion" for r in self.varying.values())
 
     @property
     def entry_shares(self) -> Array:
@@ -45,30 +63,72 @@ class Scenario:
         return weights / weights.sum()
 
     @property
-    def tag_loss(self) -> TagLoss[Array]:
-        return TagLoss(np.array(self.retention), self.dependence)
+    def class_shares(self) -> Array:
+        shares = np.array(max((rate.shares for rate in self.varying.values()), default=()) or [1.0])
+        return shares / shares.sum()
+
+    def rate(self, name: str, time: Any, age: Any = 0, hidden_class: Any = 0) -> Any:
+        """`age` is the occasions since an animal's first capture, or for retention, its tag's.
+
+        An animal that was never caught has the first value of a rate by age.
+        """
+        rate = getattr(self, name)
+        if not isinstance(rate, Varying):
+            return rate
+        return rate.at(time, np.maximum(age - (name == "capture"), 0), hidden_class)
+
+    def mean(self, name: str) -> float:
+        """Over the times and classes, for an animal that is tagged at the first occasion."""
+        if name not in self.varying:
+            return float(getattr(self, name))
+        time = np.arange(self.occasions - (name != "capture"))[:, None]
+        classes = np.arange(len(self.class_shares))
+        rates = self.rate(name, time, time, classes) + 0 * time * classes
+        return round(float(rates.mean(axis=0) @ self.class_shares), 12)
+
+    def tag_loss(self, time: Any = 0) -> TagLoss[Array]:
+        return TagLoss(np.array(self.rate("retention", time)), self.dependence)
 
     @property
     def abundance(self) -> Array:
         """The expected N[j] (occasion)."""
         entrants = self.superpopulation * self.entry_shares[:, None]
-        return recurrence(entrants, np.array([[self.survival]]))[:, 0]
+        if "survival" not in self.varying:
+            return recurrence(entrants, np.array([[self.survival]]))[:, 0]
+        classes, present = np.arange(len(self.class_shares)), []
+        never_caught, cohorts = np.zeros(len(classes)), np.zeros((0, len(classes)))
+        for j, new in enumerate(entrants * self.class_shares):
+            never_caught = never_caught + new
+            present.append(never_caught.sum() + cohorts.sum())
+            caught = never_caught * self.rate("capture", j, 0, classes)
+            never_caught = (never_caught - caught) * self.rate("survival", j, 0, classes)
+            ages = np.arange(j, -1, -1)[:, None]
+            cohorts = np.vstack([cohorts, caught]) * self.rate("survival", j, ages, classes)
+        return np.array(present)
 
     # As a `Truth`, for the simulator of histories.
     recycling = True
     full_set = BOTH_TAGS
 
     def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        return rng.multinomial(self.superpopulation, self.entry_shares, replicates)[..., None, None]
+        shares = np.outer(self.entry_shares, self.class_shares)
+        drawn = rng.multinomial(self.superpopulation, shares.ravel(), replicates)
+        return drawn.reshape(replicates, self.occasions, 1, -1)
 
     def first_marks(self, animals: Living) -> Array:
         tags = [self.double_tagged, 1 - self.double_tagged, 0, 0]
         return np.outer([self.permanent, 1 - self.permanent], tags)[None]
 
-    def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> float:
-        return self.retention
+    def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> Any:
+        return self.rate("retention", animals.time, tag_age, animals.hidden_class)
+
+    def unread(self, animals: Living) -> Array:
+        return np.eye(1, BOTH_TAGS + 1)
 
     def chance(self, event: str, animals: Living) -> Any:
+        if event == "removal":
+            return 0.0
+        chance = self.rate(event, animals.time, animals.age, animals.hidden_class)
         if event == "survival" and not self.deaths_before_first_capture:
-            return np.where(animals.age == NEVER, 1, self.survival)
-        return 0.0 if event in ("removal", "unread") else getattr(self, event)
+            return np.where(animals.age == NEVER, 1, chance)
+        return chance

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jstl.model.counts import ONE_ONE, TWO_ONE, TWO_TWO, Counts
 from jstl.model.scenario import Scenario
-from jstl.numerics.arrays import Array
+from jstl.numerics.arrays import Array, product_of_first
 
 # Shares animals (...) among outcomes (outcome), giving (..., outcome). The last outcome takes
 # whatever chance is left, as in `Generator.multinomial`.
@@ -44,11 +44,8 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
 
     The leading axis of the arrays here splits animals on their first history from recycled ones.
     """
-    k, phi, p = scenario.occasions, scenario.survival, scenario.capture
-    tagging = [p * (1 - scenario.double_tagged), p * scenario.double_tagged]
-    lives_on = (phi if scenario.deaths_before_first_capture else 1.0, phi)
-    untagged_fates = [np.array([*tagging, (1 - p) * lives, 0.0]) for lives in lives_on]
-    one_tag_fates, two_tag_fates = _fates_after_release(scenario)
+    k = scenario.occasions
+    fates = _fates_after_release(scenario, 0)
 
     def zeros(*shape: int) -> NDArray[Any]:
         return np.zeros((2, *shape, len(animals)), animals.dtype)
@@ -57,14 +54,17 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
     untagged[0] = draw(animals, scenario.entry_shares).T
 
     for j in range(k):
-        for history in range(2):
-            fate = draw(untagged[history, j], untagged_fates[history]).T
+        for history, chances in enumerate(_fates_of_untagged(scenario, j)):
+            fate = draw(untagged[history, j], chances).T
             first[history, :, j] = fate[:2]
             untagged[history, j + 1 : j + 2] += fate[2]
         caught[:, :, j] += first[:, :, j]
         if j == k - 1:
             break
         later, left = slice(j + 1, k), k - 1 - j
+        one_tag_fates, two_tag_fates = (
+            _fates_after_release(scenario, j) if scenario.varying else fates
+        )
         one = _draw_fates(draw, caught[:, 0, j], one_tag_fates[:left])
         two = _draw_fates(draw, caught[:, 1, j], two_tag_fates[:left])
         recaptures[:, ONE_ONE, j, later] = one[1]
@@ -82,16 +82,25 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
     )
 
 
-def _fates_after_release(scenario: Scenario) -> tuple[Array, Array]:
-    """For one tag and for two: the chance (gap, tags left) of the animal's next event.
+def _fates_of_untagged(scenario: Scenario, j: int) -> list[Array]:
+    """For new and for recycled animals: given one tag, given two, missed and lives on, or not."""
+    phi, p = scenario.rate("survival", j), scenario.rate("capture", j)
+    tagging = [p * (1 - scenario.double_tagged), p * scenario.double_tagged]
+    lives_on = (phi if scenario.deaths_before_first_capture else 1.0, phi)
+    return [np.array([*tagging, (1 - p) * lives, 0.0]) for lives in lives_on]
+
+
+def _fates_after_release(scenario: Scenario, j: int) -> tuple[Array, Array]:
+    """For one tag and for two: the chance (gap, tags left) of the animal's next event after j.
 
     That event is a recapture, or with no tags left, the loss of the last one while alive.
     """
-    phi, p = scenario.survival, scenario.capture
-    gap = np.arange(1, scenario.occasions)
-    present = phi**gap * (1 - p) ** (gap - 1)
-    stays, partner_stays, both_fall = scenario.tag_loss.over(gap)
-    stayed, _, both_fell = scenario.tag_loss.over(gap - 1)
+    gap = np.arange(1, scenario.occasions - j)
+    phi, p = scenario.rate("survival", j + gap - 1), scenario.rate("capture", j + gap)
+    tags = scenario.tag_loss(j + gap - 1)
+    present = product_of_first(phi, gap) * product_of_first(1 - p, gap - 1)
+    stays, partner_stays, both_fall = tags.over(gap, product_of_first)
+    stayed, _, both_fell = tags.over(gap - 1, product_of_first)
     one = [stayed - stays, p * stays]
     two = [
         np.maximum(both_fall - both_fell, 0),

@@ -1,4 +1,4 @@
-"""Random streams, keyed by the seed, the scenario's values and a block of replicates.
+"""Random streams, keyed by the seed, the scenario's values and a block of replicates, or one.
 
 So a replicate does not depend on workers, on order, or on what else is in the study.
 """
@@ -6,13 +6,16 @@ So a replicate does not depend on workers, on order, or on what else is in the s
 import hashlib
 import json
 import math
-from dataclasses import fields
-from functools import cache
+from dataclasses import fields, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
+from jstl.model.cohorts import TagHistories, simulate_histories
+from jstl.model.linking import histories_with
 from jstl.model.scenario import Scenario
 from jstl.model.simulate import Simulated, simulate
+from jstl.model.varying import Varying
 
 BLOCK = 100  # replicates drawn from one stream; changing it changes every result
 
@@ -29,7 +32,7 @@ _ALWAYS_IN_KEY = (
 )
 
 
-def stream(seed: int, scenario: Scenario, block: int) -> np.random.Generator:
+def stream(seed: int, scenario: Scenario, block: int | str) -> np.random.Generator:
     key = hashlib.sha256(json.dumps([seed, _identity(scenario), block]).encode())
     return np.random.Generator(np.random.PCG64(int.from_bytes(key.digest())))
 
@@ -41,6 +44,28 @@ def blocks_of(replicates: slice) -> range:
 
 def simulate_block(seed: int, scenario: Scenario, block: int) -> Simulated:
     return simulate(scenario, BLOCK, stream(seed, scenario, block))
+
+
+def simulate_replicate(seed: int, scenario: Scenario, replicate: int) -> TagHistories:
+    """Its histories. Where counts are drawn, they are histories that give its block's counts."""
+    rng = stream(seed, scenario, f"histories {replicate}")
+    if not scenario.counts_suffice:
+        return simulate_histories(scenario, rng)
+    block = _recent_block(seed, scenario, replicate // BLOCK)
+    own = np.array([replicate % BLOCK])
+    return histories_with(block.every_history.take(own), block.first_history.take(own), rng)
+
+
+_recent_block = lru_cache(maxsize=1)(simulate_block)
+
+
+@cache
+def history_fingerprint() -> str:
+    """Like `fingerprint`, for the draws of histories."""
+    plain = Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7)
+    probes = plain, replace(plain, dependence=1.0, permanent=0.2, retagging=0.5)
+    numbers = np.concatenate([simulate_replicate(0, probe, 0).animals for probe in probes])
+    return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16]
 
 
 @cache
@@ -60,4 +85,5 @@ def _identity(scenario: Scenario) -> list[object]:
         for factor in sorted(fields(scenario), key=lambda factor: factor.name)
         if factor.name not in _ALWAYS_IN_KEY and getattr(scenario, factor.name) != factor.default
     ]
-    return [getattr(scenario, name) for name in _ALWAYS_IN_KEY] + others
+    values = [getattr(scenario, name) for name in _ALWAYS_IN_KEY]
+    return [[v.way, v.values, v.shares] if isinstance(v, Varying) else v for v in values] + others

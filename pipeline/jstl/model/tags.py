@@ -68,9 +68,11 @@ class TagLoss(Generic[Number]):
     def both_stay(self) -> Number:
         return self.stays * self.partner_stays
 
-    def over(self: TagLoss[Array], intervals: NDArray[np.intp] | int) -> tuple[Array, Array, Array]:
+    def over(
+        self: TagLoss[Array], intervals: NDArray[np.intp] | int, product: Any = np.power
+    ) -> tuple[Array, Array, Array]:
         """λ and κ over so many intervals together, and the chance that both tags fall in them."""
-        stays, partner_stays = self.stays**intervals, self.partner_stays**intervals
+        stays, partner_stays = (product(x, intervals) for x in (self.stays, self.partner_stays))
         return stays, partner_stays, (1 - stays) ** 2 + stays * (partner_stays - stays)
 
     def lone_tags(self, one: Number, two: Number) -> Number:

@@ -42,5 +42,8 @@ class Truth(Protocol):
     def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> Any:
         """The retention of the first tag, 0, or of the second, 1."""
 
+    def unread(self, animals: Living) -> Array:
+        """(animal or 1, set of tags): weights for which are left unread at a recapture."""
+
     def chance(self, event: str, animals: Living) -> Any:
-        """Of survival, capture, retagging, removal, or a tag going unread; or the dependence."""
+        """Of survival, capture, retagging or removal; or the dependence."""

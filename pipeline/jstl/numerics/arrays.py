@@ -27,6 +27,11 @@ def recurrence(source: Array, carry: Array, *, backward: bool = False) -> Array:
     return y
 
 
+def product_of_first(factors: Any, count: Index) -> Array:
+    """The product of the first so many factors. One number stands for all of them."""
+    return np.cumprod([1.0, *factors])[count] if np.ndim(factors) else factors**count
+
+
 def sum_if_constant(weights: Array, rows: int) -> Array:
     """Sum weights (time, batch) over time if they multiply something that has only one row."""
     return weights.sum(axis=0, keepdims=True) if rows == 1 and len(weights) != 1 else weights

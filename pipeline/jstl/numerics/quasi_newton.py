@@ -17,7 +17,9 @@ class Problem(NamedTuple):
     upper: Array
 
 
-def approach(problem: Problem, start: Array, tolerance: float = 1e-9) -> tuple[Array, bool]:
+def approach(
+    problem: Problem, start: Array, tolerance: float = 1e-9, most_steps: int | None = None
+) -> tuple[Array, bool]:
     """Newton's method, in which BFGS updates stand in for most of the Hessians."""
     renewal = max(12, 2 * len(start))  # steps, which together cost about one Hessian
     information, steps = np.empty(0), 0
@@ -36,7 +38,7 @@ def approach(problem: Problem, start: Array, tolerance: float = 1e-9) -> tuple[A
         return Derivatives(np.array([value]), gradient[:, None].copy(), -information[..., None])
 
     box = problem.lower[:, None], problem.upper[:, None]
-    found, converged = maximise(objective, start[:, None], *box, 1e-5, tolerance)
+    found, converged = maximise(objective, start[:, None], *box, 1e-5, tolerance, most_steps)
     return found[:, 0], bool(converged[0])
 
 

@@ -1,66 +1,54 @@
 """What to expect of a planned study: its bias, its precision, and what would improve it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jstl.checks import probability, whole_number
+from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
-from jstl.inference.analyses import ANALYSES
 from jstl.model.counts import TWO_ONE, TWO_TWO
 from jstl.model.factors import MOST_OCCASIONS, checked_scenario, checked_seed
-from jstl.model.maximum import Status
-from jstl.model.scenario import PARAMETERS, Scenario
-from jstl.model.streams import blocks_of
-from jstl.numerics import montecarlo
+from jstl.model.scenario import Scenario
+from jstl.model.varying import as_written
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
 from jstl.planning.forecast import forecast
 from jstl.planning.marks import permanent_marks
 from jstl.planning.precision import Precision, bias_if_independent, precision
-from jstl.planning.replicates import analysed_batches
+from jstl.planning.simulated import by_analysis, check_of, replicated, simulated_plan
 from jstl.wording import argument
 
 _FEW_RECAPTURES = 100
 _FEW_DOUBLE_RECAPTURES = 20
 
 
+@with_shared_docs
 def design(
     *,
     superpopulation: int,
     occasions: int,
-    survival: float,
-    capture: float,
-    retention: float,
+    survival: float | Mapping[str, Any],
+    capture: float | Mapping[str, Any],
+    retention: float | Mapping[str, Any],
     double_tagged: float,
     entry: Sequence[float] | None = None,
     dependence: float = 0,
     permanent: float = 0,
+    retagging: float = 0,
     limit: float = 0.05,
     check: int = 0,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Forecast a planned study's bias and precision, in closed form.
+    """Forecast a planned study's bias and precision.
+
+    That is in closed form, or with re-tagging or rates that vary, by simulating it.
 
     Parameters
     ----------
-    superpopulation : int
-        N, the animals that are ever present.
-    occasions : int
-        The number of sampling occasions.
-    survival, capture, retention : float
-        The chances of living through an interval, of being caught when present, and of one tag
-        staying on through an interval.
-    double_tagged : float
-        The chance that a newly tagged animal gets two tags.
-    entry : sequence of float, optional
-        A weight for each occasion, for the animals first present then. They are equal by default.
-    dependence : float
-        The log odds ratio between the fates of an animal's two tags.
-    permanent : float
-        The chance that a newly tagged animal also gets a permanent mark.
+    {scenario}
     limit : float
         The relative bias in N that can be tolerated.
     check : int
@@ -73,6 +61,7 @@ def design(
     dict
         What ``jstl design --json`` prints: the `relative_bias` of N, the `sd` of each analysis,
         the `retention_needed` and `most_occasions` to stay within the limit, `warnings`, and more.
+        A plan that is simulated says nothing of the limit.
 
     Examples
     --------
@@ -91,6 +80,7 @@ def design(
         double_tagged=double_tagged,
         dependence=dependence,
         permanent=permanent,
+        retagging=retagging,
     )
     limit = probability("limit", limit)
     check = whole_number("check", check, 0, 100_000)
@@ -98,20 +88,21 @@ def design(
     if not scenario.capture:
         raise InputError(f"{argument('capture', 0)}: no animal would be caught")
 
+    given = {name: as_written(value) for name, value in vars(scenario).items()}
+    if scenario.varying or scenario.retagging:
+        replicates = check or (100 if scenario.has_marks else 1000)
+        return json_ready({"scenario": given} | simulated_plan(scenario, replicates, seed))
     unmarked = replace(scenario, permanent=0.0)
     limits, spread = forecast([scenario]), precision(unmarked)
     with np.errstate(invalid="ignore"):
         by_occasion = limits.abundance[0, :, 0] / scenario.abundance - 1
     result = {
-        "scenario": asdict(scenario),
+        "scenario": given,
         "relative_bias": float(_bias([scenario])[0]),
         "abundance_relative_bias": by_occasion.tolist(),
         "recycled_fraction": limits.recycled_fraction[:, 0].tolist(),
         "recaptures": float(spread.recaptures.sum()),
-        "sd": {
-            name: dict(zip(PARAMETERS, sd.tolist(), strict=True), abundance=abundance.tolist())
-            for name, sd, abundance in zip(ANALYSES, *spread[:2], strict=True)
-        },
+        "sd": by_analysis(*spread[:2]),
         "limit": limit,
         **_remedies(scenario, limit),
         "warnings": list(_warnings(scenario, spread)),
@@ -122,7 +113,7 @@ def design(
         result["relative_bias_unmarked"] = float(_bias([unmarked])[0])
         result["permanent_marks"] = permanent_marks(scenario, seed)
     if check:
-        result["check"] = _simulated(unmarked, check, seed)
+        result["check"] = check_of(unmarked, replicated(unmarked, check, seed))
     return json_ready(result)
 
 
@@ -167,21 +158,3 @@ def _warnings(scenario: Scenario, spread: Precision) -> Iterator[str]:
         yield f"Only about {doubles:.0f} recaptures of double-tagged animals are expected, {advice}"
     elif scenario.survival + 2 * spread.parameters[0, 0] > 1:
         yield f"Survival will often be estimated at its bound of 1, {advice}"
-
-
-def _simulated(scenario: Scenario, replicates: int, seed: int) -> dict[str, Any]:
-    batches = analysed_batches(seed, [scenario], blocks_of(slice(0, replicates)))
-    parts = [(found["estimate"][..., -1], found["status"]) for _, _, found in batches]
-    size, status = (np.concatenate(part)[:replicates] for part in zip(*parts, strict=True))
-    result: dict[str, Any] = {"replicates": replicates}
-    for i, analysis in enumerate(ANALYSES):
-        error = size[:, i] / scenario.superpopulation - 1
-        bias, mcse, n = montecarlo.mean(error).tolist()
-        result[analysis] = {
-            "relative_bias": bias,
-            "mcse": mcse,
-            "median_relative_bias": float(montecarlo.median(error)[0]),
-            "sd": mcse * n**0.5 * scenario.superpopulation,
-            **{s.name: float(np.mean(status[:, i] == s)) for s in list(Status)[1:]},
-        }
-    return result

@@ -20,7 +20,7 @@ class Forecast(NamedTuple):
 
 @np.errstate(invalid="ignore")
 def forecast(scenarios: Sequence[Scenario]) -> Forecast:
-    """Follow the expected flows. The fit takes every newly untagged animal for an entrant."""
+    """For constant rates. The fit takes every newly untagged animal for an entrant."""
     phi, p, lam, double, mortal, dependence, permanent = np.transpose(
         [
             (

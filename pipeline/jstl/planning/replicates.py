@@ -1,39 +1,117 @@
-"""Simulating scenarios and analysing the replicates, in batches."""
+"""Simulating scenarios and analysing the replicates, in batches wherever counts suffice."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jstl.inference.analyses import analyse
-from jstl.model.counts import join
+from jstl.data.tagsets import tag_counts
+from jstl.inference.analyses import Analysis, analyse
+from jstl.model.cohorts import TagHistories
+from jstl.model.counts import Counts, count_histories, join
 from jstl.model.scenario import Scenario
-from jstl.model.streams import BLOCK, simulate_block
-from jstl.numerics.arrays import Array, Index
+from jstl.model.streams import BLOCK, simulate_block, simulate_replicate, stream
+from jstl.numerics.arrays import Index
 
 # Replicates x occasions² fitted together: enough to keep numpy busy, and small beside the cache.
 _BATCH = 200_000
 
 
-def analysed_batches(
-    seed: int, scenarios: Sequence[Scenario], blocks: range
-) -> Iterator[tuple[Index, Index, dict[str, Array]]]:
-    """These blocks of every scenario, a batch at a time.
+class Results(NamedTuple):
+    """Some of the cube's variables. Each has the axes that these indices broadcast to."""
 
-    For each replicate in a batch come its scenario's place, its own place among the `blocks`, and
-    its results, which have the replicate as their first axis.
-    """
+    scenario: Any
+    replicate: Any
+    analysis: Any  # None for a variable that has no such axis
+    values: Mapping[str, Any]
+
+
+class _Drawn(NamedTuple):
+    scenario: int
+    replicates: Index
+    counts: tuple[Counts, Counts]
+
+
+def analysed(
+    seed: int,
+    scenarios: Sequence[Scenario],
+    replicates: Sequence[Index],
+    analyses: Sequence[Analysis],
+    functions: Mapping[Any, Any],
+) -> Iterator[Results]:
+    """Each scenario's own `replicates`. `functions` are the user's, as the analyses name them."""
+    batched = [a for a, analysis in enumerate(analyses) if analysis.counts_suffice]
     for k in sorted({scenario.occasions for scenario in scenarios}):
+        larger = any(f.by_occasion for a in batched for f in analyses[a].model.forms.values())
+        together = max(1, _BATCH // (BLOCK * k ** (3 if larger else 2)))
         alike = [i for i, scenario in enumerate(scenarios) if scenario.occasions == k]
-        places = [(i, b) for i in alike for b in range(len(blocks))]
-        together = max(1, _BATCH // (BLOCK * k * k))
-        for batch in np.array_split(places, math.ceil(len(places) / together)):
-            drawn = [simulate_block(seed, scenarios[i], blocks[b]) for i, b in batch.tolist()]
-            results = analyse(
-                join([block.every_history for block in drawn]),
-                join([block.first_history for block in drawn]),
-            )
-            results["recycled_fraction"] = np.hstack([block.recycled_fraction for block in drawn]).T
-            scenario = batch[:, 0].repeat(BLOCK)
-            replicate = (batch[:, 1:] * BLOCK + np.arange(BLOCK)).ravel()
-            yield scenario, replicate, results
+        blocks = [(i, own) for i in alike for own in _by_block(replicates[i])]
+        waiting = []
+        for i, own in blocks:
+            singly = dict(enumerate(analyses))
+            if not scenarios[i].has_marks:
+                singly = {a: analysis for a, analysis in singly.items() if a not in batched}
+            counts = yield from _one_by_one(seed, scenarios[i], i, own, singly, functions)
+            if counts:
+                waiting.append(_Drawn(i, own, counts))
+            if len(waiting) == together:
+                yield _together(waiting, analyses, batched)
+                waiting = []
+        if waiting:
+            yield _together(waiting, analyses, batched)
+
+
+def _by_block(replicates: Index) -> list[Index]:
+    return [replicates[replicates // BLOCK == block] for block in np.unique(replicates // BLOCK)]
+
+
+def _one_by_one(
+    seed: int,
+    scenario: Scenario,
+    place: int,
+    replicates: Index,
+    analyses: Mapping[int, Analysis],
+    functions: Mapping[Any, Any],
+) -> Generator[Results, None, tuple[Counts, Counts] | None]:
+    """Draw some of a block's replicates, and give the results that need their histories.
+
+    It returns their counts under R and R', unless counts cannot hold them.
+    """
+    every, first = [], []
+    for r in replicates.tolist() if analyses or not scenario.counts_suffice else []:
+        drawn = simulate_replicate(seed, scenario, r)
+        yield Results(place, r, None, {"recycled_fraction": drawn.recycled_fraction})
+        if analyses:
+            from jstl.inference.single_analyses import Replicate  # it is slow to load
+
+            one = Replicate(drawn, int(stream(seed, scenario, f"bootstrap {r}").integers(2**63)))
+        for a, analysis in analyses.items():
+            yield Results(place, r, a, one.analysed(analysis, functions.get(analysis.function)))
+        if not scenario.counts_suffice and not scenario.has_marks:
+            every.append(_counted(drawn))
+            first.append(_counted(drawn.only(~drawn.recycled)))
+    if not scenario.counts_suffice:
+        return (join(every), join(first)) if every else None
+
+    block, own = simulate_block(seed, scenario, int(replicates[0]) // BLOCK), replicates % BLOCK
+    yield Results(place, replicates, None, {"recycled_fraction": block.recycled_fraction.T[own]})
+    if len(own) == BLOCK:
+        return block.every_history, block.first_history
+    return block.every_history.take(own), block.first_history.take(own)
+
+
+def _counted(drawn: TagHistories) -> Counts:
+    return count_histories(tag_counts(drawn.tags), drawn.animals.astype(float), drawn.removed)
+
+
+def _together(parts: list[_Drawn], analyses: Sequence[Analysis], batched: list[int]) -> Results:
+    if len(parts) == 1 and len(parts[0].replicates) == 1:
+        parts = 2 * parts  # see `batch_indices`
+    values = analyse(
+        join([part.counts[0] for part in parts]),
+        join([part.counts[1] for part in parts]),
+        [analyses[a] for a in batched],
+    )
+    scenario = np.concatenate([np.full(len(part.replicates), part.scenario) for part in parts])
+    replicate = np.concatenate([part.replicates for part in parts])
+    return Results(scenario[:, None], replicate[:, None], np.array(batched), values)

@@ -12,7 +12,8 @@ import xarray as xr
 from jstl.errors import InputError
 from jstl.inference.analyses import ANALYSES
 from jstl.model import rates
-from jstl.model.scenario import PARAMETERS
+from jstl.model.factors import CONSTANT
+from jstl.model.scenario import FACTORS, PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.output import figure
 from jstl.results.cuts import with_all_dimensions
@@ -32,9 +33,12 @@ class Digest:
     _measures: dict[str, xr.Dataset] = field(default_factory=dict)  # shared with every part
 
     @classmethod
-    def of(cls, source: Source) -> Digest:
+    def of(cls, source: Source, any_analyses: bool = False) -> Digest:
         cube = with_all_dimensions(select(source)).sortby("occasion")
-        for dim, labels in (("analysis", ANALYSES), ("parameter", PARAMETERS)):
+        for dim, labels in (
+            ("analysis", () if any_analyses else ANALYSES),
+            ("parameter", PARAMETERS),
+        ):
             lost = [label for label in labels if label not in cube.indexes[dim]]
             if lost:
                 raise InputError(
@@ -47,6 +51,17 @@ class Digest:
         if not left.any():
             raise InputError("no scenario is left to show: all are masked, or lack these occasions")
         return cls(cube, scenarios[left])
+
+    @property
+    def analyses(self) -> list[str]:
+        """Those of every study first."""
+        held = self.cube.indexes["analysis"].tolist()
+        return sorted(held, key=lambda name: (*ANALYSES, name).index(name))
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it has any truth or analysis beyond the paper's."""
+        return bool({*self.analyses, *self.scenarios} - {*ANALYSES, *FACTORS, "entry"})
 
     def part(self, scenarios: pd.DataFrame) -> Digest:
         return Digest(self.cube, scenarios, self._measures)
@@ -86,9 +101,13 @@ class Digest:
         return [self.part(rows) for _, rows in self.scenarios.groupby(factors, sort=False)]
 
     def worst(self) -> Digest:
-        """The scenario with the largest forecast bias, among those with results if any have."""
-        forecast = np.nan_to_num(self.size("forecast_relative_bias")[0], nan=-1)
-        has_results = self.size("relative_bias")[2] > 0
+        """The scenario with the largest bias, by the forecast if it has one.
+
+        It is among those with results, if any have.
+        """
+        found, _, n = self.size("median_relative_bias")
+        forecast, has_results = self.size("forecast_relative_bias")[0], n > 0
+        forecast = np.nan_to_num(np.where(np.isnan(forecast), found, forecast), nan=-1)
         order = np.lexsort([-np.arange(len(forecast)), forecast.round(9), has_results])
         return self.part(self.scenarios.iloc[order[-1:]])
 
@@ -113,12 +132,20 @@ def in_words(factor: str, value: Any) -> str:
             return f"{100 * value:g}% double-tagged"
         case "deaths_before_first_capture":
             return "" if value else "no deaths before first capture"
+        case "dependence" | "permanent" | "retagging" if not value:
+            return ""
+        case "permanent":
+            return f"{100 * value:g}% permanent marks"
+        case "retagging":
+            return f"{100 * value:g}% re-tagged"
+        case "survival_name" | "capture_name" | "retention_name":
+            return "" if value == CONSTANT else f"{factor.removesuffix('_name')}: {value}"
         case "entry":
             if value == "equal":
                 return ""
             percents = [f"{100 * float(share):.0f}" for share in value.split()]
             return f"entry {'/'.join(percents[:12])}{'/...' * (len(percents) > 12)}%"
-    return f"{factor} {value:g}"
+    return f"{factor} {value:.4g}"
 
 
 def with_error(value: float, mcse: float, digits: int) -> str:

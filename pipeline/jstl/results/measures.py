@@ -8,7 +8,6 @@ import xarray as xr
 from jstl.errors import InputError, choices
 from jstl.model.intervals import log_interval
 from jstl.model.maximum import Status
-from jstl.model.scenario import FACTORS
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array
 from jstl.results import performance
@@ -16,7 +15,7 @@ from jstl.results.cuts import require, unmasked
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, select
 from jstl.study.cube import damage
-from jstl.study.schema import RESULTS
+from jstl.study.schema import RESULTS, SCENARIO_LABELS
 from jstl.wording import argument
 
 # What can be measured, and the variables that it takes.
@@ -66,9 +65,13 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
     cube = unmasked(cube[["done", *_NEEDED[of]]])
     if any("replicate" not in cube[name].dims for name in cube if name in RESULTS):
         raise InputError("the cube has lost its replicate dimension, which measures are taken over")
-    factors = {name: value.variable for name, value in cube.coords.items() if name in FACTORS}
-    found = _measures(cube.drop_vars(factors), of)  # else xarray compares them at every step
-    return found.assign_coords(factors)
+    labels = {
+        name: cube[name].variable for name in (*SCENARIO_LABELS, "assumes") if name in cube.coords
+    }
+    found = _measures(cube.drop_vars(labels), of)  # else xarray compares them at every step
+    return found.assign_coords(
+        {name: own for name, own in labels.items() if set(own.dims) <= set(found.dims)}
+    )
 
 
 def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:

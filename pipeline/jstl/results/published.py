@@ -1,12 +1,14 @@
 """Our figures beside those of Malcolm-White, McMahon & Cowen (2020)."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from jstl.model.scenario import FACTORS
 from jstl.numerics.arrays import Array
-from jstl.results.digest import Digest
+from jstl.results.digest import Digest, in_words
 from jstl.study.config import load_study
 
 FACTOR = 4 / 3  # the agreement asked of SEs, SDs and RMSEs from 100 replicates each
@@ -25,7 +27,9 @@ def paper_scenarios(digest: Digest) -> Digest:
     rows = digest.scenarios
     same = np.array([row in theirs for row in rows[KEYS].itertuples(index=False, name=None)])
     same &= digest.size("relative_bias")[2] > 0
-    return digest.part(rows[same & (rows["entry"] == "equal" if "entry" in rows else True)])
+    for name in rows.columns.difference(FACTORS):  # what the paper did not vary
+        same &= rows[name].map(partial(in_words, name)).to_numpy() == ""
+    return digest.part(rows[same])
 
 
 def precision_cells(digest: Digest) -> pd.DataFrame:

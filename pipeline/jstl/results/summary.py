@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from jstl.errors import InputError
-from jstl.inference.analyses import ANALYSES
+from jstl.inference.analyses import ANALYSES, ANALYSIS
+from jstl.model.factors import CONSTANT
 from jstl.model.maximum import Status
-from jstl.model.scenario import FACTORS, PARAMETERS
+from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
 from jstl.results.cuts import with_all_dimensions
 from jstl.results.measures import SUBJECTS, batches, computed, measures
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, matches, select
+from jstl.study.schema import RATE_NAMES
 
 COLUMNS = ("analysis", "parameter", "occasion", "measure", "value", "mcse", "n")
 
@@ -48,10 +50,10 @@ def summary(cube: Source, **where: Any) -> pd.DataFrame:
 def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
     """`summary`, a few scenarios at a time. The index is the scenario's number."""
     cube = with_all_dimensions(select(source))
-    uneven = "entry" in scenario_table(cube)
+    scenarios, analyses = scenario_table(cube), cube.indexes["analysis"].union(ANALYSES, sort=False)
     cube = select(cube, **{name: value for name, value in where.items() if name not in COLUMNS[:4]})
     levels = {
-        "analysis": np.array(ANALYSES),
+        "analysis": analyses.to_numpy(),
         "parameter": np.array([*PARAMETERS, *SUBJECTS[1:]]),
         "occasion": cube["occasion"].to_numpy(),
         "measure": np.array([*MEASURES, *Status.__members__]),
@@ -69,7 +71,9 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
         rows = pd.concat([_tidy(part, of) for of in SUBJECTS if of in asked])
         for name, values in wanted.items():
             rows = rows[rows[name].isin(values)]
-        table = scenario_table(part, uneven).join(rows.sort_index(kind="stable"), how="inner")
+        table = scenarios.loc[part.indexes["scenario"]].join(
+            rows.sort_index(kind="stable"), how="inner"
+        )
         table = table[~(table["occasion"] > table["occasions"]).fillna(False)]
         if len(table):
             empty = False
@@ -81,21 +85,37 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
         )
 
 
-def scenario_table(cube: xr.Dataset, with_entry: bool = False) -> pd.DataFrame:
-    """The factors by scenario number, with `entry` as text if any scenario's is uneven."""
+def scenario_table(cube: xr.Dataset) -> pd.DataFrame:
+    """The factors by scenario number, but for those beyond the paper's that no scenario uses.
+
+    `entry` is text.
+    """
+    defaults = dict.fromkeys(OPTIONAL_FACTORS, 0) | dict.fromkeys(RATE_NAMES, CONSTANT)
+    used = [
+        name for name in defaults if name in cube.coords and (cube[name] != defaults[name]).any()
+    ]
     table = pd.DataFrame(
-        {name: cube[name].to_numpy() for name in FACTORS}, index=cube["scenario"].to_numpy()
+        {name: cube[name].to_numpy().tolist() for name in (*FACTORS, *used)},
+        index=cube["scenario"].to_numpy(),
     )
     entry = computed(cube[["true_entry"]])["true_entry"].transpose("scenario", ...).to_numpy()
     equal_share = 1 / table[["occasions"]].to_numpy()
     even = (np.isclose(entry, equal_share, 1e-9, 0) | np.isnan(entry)).all(axis=1)
-    if with_entry or not even.all():
+    if not even.all():
         table["entry"] = [
             "equal" if flat else " ".join(f"{b:.4g}" for b in row[~np.isnan(row)])
             for row, flat in zip(entry, even, strict=True)
         ]
         table.loc[np.isnan(entry).all(axis=1), "entry"] = "unknown"  # masked, or cut away
     return table
+
+
+def assumptions(cube: xr.Dataset) -> dict[str, str]:
+    """What each analysis takes to be true."""
+    names = np.ravel(cube["analysis"]).tolist()
+    if "assumes" not in cube.coords:  # format 1
+        return {name: ANALYSIS[name].assumes for name in names}
+    return dict(zip(names, np.ravel(cube["assumes"]).tolist(), strict=True))
 
 
 def partial_note(cube: xr.Dataset) -> str:

@@ -4,13 +4,13 @@ import json
 import math
 from pathlib import Path
 
-from jstl.study.chunks import Chunk
 from jstl.study.cube import Cube
 from jstl.study.faults import despite_faults
+from jstl.study.functions import Code
 from jstl.study.permit import Permit
 from jstl.study.progress import Reporter
 from jstl.study.run import disk_errors, perform_all
-from jstl.study.tasks import Task, expected_seconds, tasks_for
+from jstl.study.tasks import Task, tasks_for
 from jstl.study.where import Where, cluster_errors
 from jstl_cluster.profile import Profile
 
@@ -23,13 +23,14 @@ _SHARE_OF_WALLTIME = 0.4  # to plan for, since a node may be much slower than ex
 def elements_for(tasks: list[Task], profile: Profile) -> int:
     """As many as may run at once, or more if so few would not finish in their walltime."""
     each = profile.cores * profile.walltime * _SHARE_OF_WALLTIME
-    needed = math.ceil(sum(map(expected_seconds, tasks)) / each)
+    needed = math.ceil(sum(task.seconds for task in tasks) / each)
     return min(max(profile.jobs, needed), math.ceil(len(tasks) / profile.cores))
 
 
-def write_plan(permit: Permit, chunks: list[Chunk]) -> None:
-    """The elements start at different times, and must all share out the same list."""
-    permit.write({_plan_file(permit): json.dumps([chunk.key for chunk in chunks]).encode()})
+def write_plan(permit: Permit, tasks: list[Task]) -> None:
+    """The elements start at different times, and must all have the same chunks and sources."""
+    plan = {"chunks": [task.chunk.key for task in tasks], "sources": tasks[0].sources}
+    permit.write({_plan_file(permit): json.dumps(plan).encode()})
 
 
 @cluster_errors()
@@ -41,13 +42,18 @@ def run_element(
     with where.prepared(permit.cube, reporter.say) as make_pool, disk_errors(permit.cube):
         permit.check()
         cube = Cube.open(permit.cube)
-        share = set(json.loads(despite_faults(_plan_file(permit).read_bytes)())[element::elements])
+        plan = json.loads(despite_faults(_plan_file(permit).read_bytes)())
+        share, sources = (
+            set(plan["chunks"][element::elements]),
+            tuple(map(Code._make, plan["sources"])),
+        )
         chunks = [chunk for chunk in cube.chunking.chunks(cube.study) if chunk.key in share]
         missing = cube.missing(chunks)
         total = sum(chunk.size for chunk in chunks)
         reporter.say(f"Element {element} of {elements} has {total:,} replicates of {permit.cube}.")
         if missing:
-            perform_all(tasks_for(cube, missing, permit), total, str(element), make_pool, reporter)
+            tasks = tasks_for(cube, missing, permit, sources)
+            perform_all(tasks, total, str(element), make_pool, reporter)
         _, written = cube.written()
         if len(written) == cube.chunking.count(cube.study) and not cube.missing():
             permit.revoke()  # the last one out

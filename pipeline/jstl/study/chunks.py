@@ -10,7 +10,9 @@ import numpy as np
 
 from jstl.model.streams import BLOCK
 from jstl.study.config import Study
-from jstl.study.schema import RESULTS, VARIABLES, sizes
+from jstl.study.schema import FORMAT_VERSION, RESULTS, VARIABLES, sizes, variables_of
+
+_LEAST_SECONDS, _MOST_SECONDS = 10, 60  # for which a slow task is sized
 
 
 class Chunk(NamedTuple):
@@ -23,8 +25,12 @@ class Chunk(NamedTuple):
         return self.scenarios, self.replicates
 
     @property
+    def shape(self) -> list[int]:
+        return [part.stop - part.start for part in self.region]
+
+    @property
     def size(self) -> int:
-        return math.prod(part.stop - part.start for part in self.region)
+        return math.prod(self.shape)
 
 
 class Chunking(NamedTuple):
@@ -33,13 +39,21 @@ class Chunking(NamedTuple):
 
     @classmethod
     def suited_to(cls, study: Study) -> Chunking:
-        """A dozen tasks or more, of 400 to 4,000 replicates each.
+        """A dozen tasks or more, of 400 to 4,000 replicates each, or fewer where those are slow.
 
         Smaller tasks spend their time on overhead and fill file quotas. Larger ones leave cores
         idle, and lose more work when a worker dies.
         """
         blocks = math.ceil(study.replicates / BLOCK)
         per_task = min(max(len(study.scenarios) * blocks // 12, 4), 40)
+        costs = study.costs
+        each = max(costs.mean(), costs.max() / 10)
+        seconds = min(max(costs.sum() * study.replicates / 24, _LEAST_SECONDS), _MOST_SECONDS)
+        per_task = min(per_task, int(seconds / each / BLOCK))
+        if not per_task:  # part of a block
+            return cls(
+                1, max(n for n in (1, 2, 5, 10, 20, 25, 50) if n == 1 or n * each <= seconds)
+            )
         across = math.ceil(blocks / math.ceil(blocks / min(per_task, 10)))
         return cls(min(per_task // across, len(study.scenarios)), across * BLOCK)
 
@@ -55,7 +69,10 @@ class Chunking(NamedTuple):
 
     def files(self, study: Study) -> int:
         """Files and folders in the whole cube, which is what quotas count."""
-        return self.count(study) * len(RESULTS) + 3 * len(VARIABLES) - len(RESULTS) + 2
+        results, every = (
+            len(variables_of(study, FORMAT_VERSION, own)) for own in (RESULTS, VARIABLES)
+        )
+        return self.count(study) * results + 3 * every - results + 2
 
 
 def bytes_per_replicate(study: Study) -> int:
@@ -64,6 +81,7 @@ def bytes_per_replicate(study: Study) -> int:
     return sum(
         np.dtype(variable.dtype).itemsize * math.prod(size[dim] for dim in variable.dims[2:])
         for variable in RESULTS.values()
+        if variable.dtype != "str"
     )
 
 

@@ -1,17 +1,28 @@
 """Studies: reading and checking a config. docs/studies.md lists the keys."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jstl.checks import Written, builtin, file_path, whole_number
 from jstl.errors import InputError, choices
-from jstl.model.factors import checked_seed, entry_shares, factor
-from jstl.model.scenario import FACTORS, Scenario
+from jstl.inference.analyses import ANALYSIS, Analysis
+from jstl.model.factors import check_together, checked_seed, entry_shares, factor
+from jstl.model.rates import RATES
+from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, Scenario
+from jstl.model.varying import Varying, as_written
+from jstl.numerics.arrays import Array
+from jstl.planning.cost import seconds_for
+from jstl.study.listed import listed_analyses
 from jstl.text import decode, read_bytes
 from jstl.wording import argument
 
@@ -20,8 +31,9 @@ MOST_REPLICATES = 1_000_000
 
 Config = str | Path | Mapping[str, Any]
 
-_KEYS = ("name", "seed", "replicates", "grid")
-_GRID_KEYS = (*FACTORS, "entry")
+_KEYS = ("name", "seed", "replicates", "grid", "analysis")
+_FACTORS = (*FACTORS, *OPTIONAL_FACTORS)
+_GRID_KEYS = (*_FACTORS, "entry")
 _DEFAULTS = {each.name: each.default for each in fields(Scenario) if each.default is not MISSING}
 _SYMBOLS = {
     **dict.fromkeys(["phi", "φ", "ϕ"], "survival"),
@@ -38,6 +50,9 @@ class Study:
     replicates: int
     grids: tuple[dict[str, Any], ...]
     scenarios: tuple[Scenario, ...]
+    listed: tuple[dict[str, Any], ...]  # the config's own analyses
+    analyses: dict[str, Analysis]  # by name, with those of every study first
+    folder: Path  # where the config is, and so the modules of its functions
 
     @property
     def occasions(self) -> int:
@@ -46,7 +61,34 @@ class Study:
     @property
     def config(self) -> dict[str, Any]:
         """Plain values from which `load_study` makes this study again."""
-        return dict(zip(_KEYS, [self.name, self.seed, self.replicates, self.grids], strict=True))
+        grids = [
+            {name: list(map(as_written, values)) for name, values in grid.items()}
+            for grid in self.grids
+        ]
+        values = [self.name, self.seed, self.replicates, grids, self.listed]
+        return {key: value for key, value in zip(_KEYS, values, strict=True) if value != ()}
+
+    @cached_property
+    def costs(self) -> Array:
+        """(scenario): roughly the seconds that one core takes for a replicate."""
+        return np.array([seconds_for(s, self.analyses.values()) for s in self.scenarios])
+
+    @property
+    def draws_histories(self) -> bool:
+        parts: list[Scenario | Analysis] = [*self.scenarios, *self.analyses.values()]
+        return not all(part.counts_suffice for part in parts)
+
+    def grown_by(self, other: Study) -> Study:
+        """With its new scenarios after these, and the larger number of replicates."""
+        known = set(self.scenarios)
+        new = [grid for grid in other.grids if not known.issuperset(_scenarios(grid))]
+        return replace(
+            other,
+            name=self.name,
+            replicates=max(self.replicates, other.replicates),
+            grids=(*self.grids, *new),
+            scenarios=tuple(dict.fromkeys(self.scenarios + other.scenarios)),
+        )
 
 
 def find_config(source: str | Path) -> Path:
@@ -68,11 +110,11 @@ def load_study(source: Config, replicates: int | None = None) -> Study:
     """A study from a file, a shipped name or a mapping, perhaps with other `replicates`."""
     override = {} if replicates is None else {"replicates": _replicates(replicates, argument)}
     if isinstance(source, Mapping):
-        return _study({"name": "study", **source, **override})
+        return _study({"name": "study", **source, **override}, Path())
     path = find_config(source)
     text, _ = decode(read_bytes(path), str(source))
     try:
-        return _study({"name": path.stem, **tomllib.loads(text), **override})
+        return _study({"name": path.stem, **tomllib.loads(text), **override}, path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
     except InputError as error:
@@ -87,7 +129,7 @@ def _key(place: str = "") -> Written:
     return lambda name, value: f"{name} = {value!r}{place}"
 
 
-def _study(config: Mapping[str, Any]) -> Study:
+def _study(config: Mapping[str, Any], folder: Path) -> Study:
     for key in config:
         if key in _GRID_KEYS:
             raise InputError(f"{key} stands outside any grid: put it under a [[grid]] line")
@@ -101,19 +143,50 @@ def _study(config: Mapping[str, Any]) -> Study:
         raise InputError("there is no grid: add a [[grid]] line and the factors' values below it")
 
     grids = tuple(_grid(table, f" in grid {i}") for i, table in enumerate(tables, 1))
-    size = sum(math.prod(len(grid[name]) for name in FACTORS) for grid in grids)
+    for i, grid in enumerate(grids, 1):
+        _check_rates(grid, f" in grid {i}")
+    _check_names(grids)
+    # Grids may overlap, as those of a cube that has grown do.
+    size = max(math.prod(len(grid[name]) for name in _FACTORS if name in grid) for grid in grids)
+    scenarios: dict[Scenario, None] = {}
+    for grid in grids:
+        if size <= MOST_SCENARIOS:
+            scenarios |= dict.fromkeys(_scenarios(grid))
+            size = max(size, len(scenarios))
     if size > MOST_SCENARIOS:
         raise InputError(
-            f"the grids hold {size:,} scenarios, and the limit is {MOST_SCENARIOS:,}: "
+            f"the grids hold {size:,} scenarios or more, and the limit is {MOST_SCENARIOS:,}: "
             "split the study, or use fewer values"
         )
+    listed, analyses = listed_analyses(config.get("analysis"))
     return Study(
         name=config["name"],
         seed=checked_seed(config.get("seed", 0), _key()),
         replicates=_replicates(config.get("replicates", 100), _key()),
         grids=grids,
-        scenarios=tuple(dict.fromkeys(itertools.chain.from_iterable(map(_scenarios, grids)))),
+        scenarios=tuple(scenarios),
+        listed=listed,
+        analyses=ANALYSIS | analyses,
+        folder=folder,
     )
+
+
+def _check_rates(grid: dict[str, Any], place: str) -> None:
+    tables: Any = [
+        [rate for rate in grid[name] if isinstance(rate, Varying)] or [1.0] for name in RATES
+    ]
+    for occasions, *rates in itertools.product(grid["occasions"], *tables):
+        check_together(Scenario(1, occasions, 1, *rates), _key(place))
+
+
+def _check_names(grids: tuple[dict[str, Any], ...]) -> None:
+    """A name must tell a rate apart, unless only the number of occasions makes it differ."""
+    for name in RATES:
+        known: dict[tuple[str, int], Varying] = {}
+        for rate in (rate for grid in grids for rate in grid[name] if isinstance(rate, Varying)):
+            length = len(rate.values) * (rate.way == "by_occasion")
+            if known.setdefault((rate.name.lower(), length), rate) != rate:
+                raise InputError(f"two tables of {name} are named {rate.name!r}: rename one")
 
 
 def _grid(table: object, place: str) -> dict[str, Any]:
@@ -126,13 +199,14 @@ def _grid(table: object, place: str) -> dict[str, Any]:
         if key not in _GRID_KEYS:
             meant = _SYMBOLS.get(str(key).lower(), key)
             raise InputError(f"unknown key {key!r}{place}: {choices(meant, _GRID_KEYS)}")
+    optional = [name for name in OPTIONAL_FACTORS if name in table]
     table = {**_DEFAULTS, **table}
     missing = [name for name in FACTORS if name not in table]
     if missing:
         raise InputError(f"no {', '.join(missing)}{place}: give each a value or a list of values")
 
     grid = {}
-    for name in FACTORS:
+    for name in (*FACTORS, *optional):
         given = builtin(table[name])
         values = given if isinstance(given, list) else [given]
         if not values:
@@ -147,5 +221,6 @@ def _grid(table: object, place: str) -> dict[str, Any]:
 
 def _scenarios(grid: dict[str, Any]) -> Iterator[Scenario]:
     entry = entry_shares(grid.get("entry"), grid["occasions"][0])
-    for values in itertools.product(*(grid[name] for name in FACTORS)):
-        yield Scenario(**dict(zip(FACTORS, values, strict=True)), entry=entry)
+    names = [name for name in _FACTORS if name in grid]
+    for values in itertools.product(*(grid[name] for name in names)):
+        yield Scenario(**dict(zip(names, values, strict=True)), entry=entry)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,23 +13,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from jstl.checks import file_path
 from jstl.errors import InputError
-from jstl.model.scenario import FACTORS
-from jstl.model.streams import fingerprint
+from jstl.inference.analyses import MESSAGE
+from jstl.model.streams import fingerprint, history_fingerprint
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
 from jstl.study.faults import despite_faults, is_passing
-from jstl.study.frame import write_frame, write_values
+from jstl.study.frame import PREFIXES, ROOT, chunk_files, frame_files, write_files
+from jstl.study.functions import Code
 from jstl.study.permit import Permit
 from jstl.study.schema import (
     FORMAT_VERSION,
     RESULTS,
+    SCENARIO_LABELS,
     Variable,
-    in_format,
+    variables_of,
 )
 from jstl.version import __version__
 
@@ -66,7 +68,7 @@ def open_cube(path: str | Path) -> xr.Dataset:
     try:
         # Given a path, xarray would pass on text, which Zarr cuts at # or ? as if it were a URL.
         dataset = xr.open_zarr(LocalStore(cube.path, read_only=True), consolidated=True)
-        factors = [name for name in FACTORS if name in cube.variables]
+        factors = [name for name in (*SCENARIO_LABELS, "assumes") if name in cube.variables]
         return dataset.assign_coords({name: dataset[name].variable.compute() for name in factors})
     except (RuntimeError, ValueError) as error:
         raise damage(path, error) from None
@@ -96,14 +98,20 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 def write_chunk(permit: Permit, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
-    """Data first and `done` last, so that a kill at any moment leaves nothing false."""
-    metadata = despite_faults((permit.cube / "zarr.json").read_bytes)()
-    store = {"zarr.json": default_buffer_prototype().buffer.from_bytes(metadata)}
-    group: Any = zarr.open_consolidated(store, mode="r+", zarr_format=3)
-    for name in in_format(group.attrs["format_version"], RESULTS):
-        write_values(group[name], chunk.region, True if name == "done" else values[name])
-    keys = sorted(store.keys() - {"zarr.json"}, key=lambda key: (key.startswith("done/"), key))
-    permit.write({permit.cube / key: store[key].to_bytes() for key in keys})
+    root = despite_faults((permit.cube / ROOT).read_bytes)()
+    files = chunk_files(root, chunk, {**values, "done": True})
+    permit.write({permit.cube / key: content for key, content in files.items()})
+
+
+def made_with(study: Study) -> dict[str, Any]:
+    """The attributes that say what drew a new cube's numbers."""
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "jstl_version": __version__,
+        "numpy_version": np.__version__,
+        "streams": fingerprint(),
+    }
+    return attrs | ({"history_streams": history_fingerprint()} if study.draws_histories else {})
 
 
 @dataclass(frozen=True)
@@ -111,16 +119,17 @@ class Cube:
     path: Path
     study: Study
     chunking: Chunking
+    style: str  # of its chunks' names
     attrs: Mapping[str, Any]
     group: Any
 
     @property
     def variables(self) -> dict[str, Variable]:
-        return in_format(self.attrs["format_version"])
+        return variables_of(self.study, self.attrs["format_version"])
 
     @property
     def results(self) -> dict[str, Variable]:
-        return in_format(self.attrs["format_version"], RESULTS)
+        return variables_of(self.study, self.attrs["format_version"], RESULTS)
 
     @classmethod
     @despite_faults
@@ -128,25 +137,24 @@ class Cube:
         attrs = read_attributes(path)
         try:
             group: Any = zarr.open_consolidated(path, mode="r", zarr_format=3)
-            arrays = {name: group[name] for name in in_format(attrs["format_version"])}
             study = load_study(json.loads(attrs["config"]))
+            arrays = {name: group[name] for name in variables_of(study, attrs["format_version"])}
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole jstl cube: {error!r}") from None
-        return cls(path, study, Chunking(*arrays["done"].chunks), attrs, group)
+        style = arrays["done"].metadata.chunk_key_encoding.name
+        return cls(path, study, Chunking(*arrays["done"].chunks), style, attrs, group)
 
     @classmethod
-    def create(cls, path: Path, study: Study) -> Cube:
+    def create(cls, path: Path, study: Study, sources: Sequence[Code] = ()) -> Cube:
         """Built aside and then moved, so that a kill never leaves half a cube."""
         draft = path.with_name(f".{path.name}.jstl-draft")
         shutil.rmtree(draft, ignore_errors=True)
-        attrs = {
-            "format_version": FORMAT_VERSION,
-            "jstl_version": __version__,
-            "numpy_version": np.__version__,
-            "streams": fingerprint(),
-        }
+        attrs = made_with(study)
+        if sources:
+            attrs["functions"] = json.dumps({source.function: source.digest for source in sources})
         try:
-            despite_faults(write_frame)(draft, study, Chunking.suited_to(study), attrs)
+            files = frame_files(study, Chunking.suited_to(study), attrs, "default")
+            despite_faults(write_files)(draft, files)
             if path.exists():  # the user's empty folder keeps its group, rights and striping
                 # zarr.json goes first: from then on a run can rebuild whatever is missing.
                 for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
@@ -161,7 +169,7 @@ class Cube:
     def reframed(self, replicates: int) -> Cube:
         """Write all but the results again, with room for `replicates`."""
         study = replace(self.study, replicates=replicates)
-        write_frame(self.path, study, self.chunking, self.attrs)
+        write_files(self.path, frame_files(study, self.chunking, self.attrs, self.style))
         return Cube.open(self.path)
 
     def progress(self, chunks: Iterable[Chunk] | None = None) -> Iterator[tuple[Chunk, int]]:
@@ -177,11 +185,15 @@ class Cube:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
 
         def keys(name: str) -> set[str]:
-            files = (self.path / name).glob("c.*[0-9]")
-            return {".".join(file.name.split(".")[1:3]) for file in files}
+            names = (file.name for file in self.chunks_in(name, self.style))
+            return {".".join(own.removeprefix("c.").split(".")[:2]) for own in names}
 
         flagged = keys("done")  # first, because a running worker writes it last
         return flagged, flagged.intersection(*map(keys, self.results))
+
+    def chunks_in(self, name: str, style: str) -> Iterator[Path]:
+        start = PREFIXES[style] or "[0-9]"
+        return (file for file in (self.path / name).glob(f"{start}*") if file.name[-1].isdigit())
 
     @despite_faults
     def missing_frame(self) -> list[str]:
@@ -190,16 +202,29 @@ class Cube:
             name
             for name, variable in self.variables.items()
             if not (self.path / name / "zarr.json").exists()
-            or not (
-                name in RESULTS or (self.path / name / ("c" + ".0" * len(variable.dims))).exists()
-            )
+            or not (name in RESULTS or self._file(name, ["0"] * len(variable.dims)).exists())
         ]
 
-    def missing(self, among: Iterable[Chunk] | None = None) -> list[Chunk]:
-        return [chunk for chunk, done in self.progress(among) if done < chunk.size]
+    def missing(self, among: Iterable[Chunk] | None = None) -> list[tuple[Chunk, int]]:
+        """The `progress` of the chunks that are not finished."""
+        return [(chunk, done) for chunk, done in self.progress(among) if done < chunk.size]
+
+    def failures(self) -> Counter[tuple[str, str]]:
+        """How often each analysis has failed with each message."""
+        found: Counter[tuple[str, str]] = Counter()
+        names = list(self.study.analyses)
+        for chunk, done in self.progress() if MESSAGE in self.results else ():
+            messages = read(self.group[MESSAGE], chunk.region) if done else None
+            if messages is not None:
+                failed = np.argwhere(messages != "")
+                found.update((names[place[-1]], str(messages[*place])) for place in failed)
+        return found
 
     def file(self, name: str, chunk: Chunk) -> Path:
-        return self.path / name / (f"c.{chunk.key}" + ".0" * (len(RESULTS[name].dims) - 2))
+        return self._file(name, [chunk.key, *["0"] * (len(RESULTS[name].dims) - 2)])
+
+    def _file(self, name: str, place: list[str]) -> Path:
+        return self.path / name / (PREFIXES[self.style] + ".".join(place))
 
 
 @despite_faults

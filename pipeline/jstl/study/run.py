@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from jstl.study.cube import Cube
+    from jstl.study.functions import Code
     from jstl.study.tasks import Task
 
 
@@ -37,7 +38,7 @@ def run(
     client: Client | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Run a study into a cube, or resume it.
+    """Run a study into a cube, or resume or extend it.
 
     Give at most one of `workers`, `cluster` and `client`. With none, it runs on all of this
     machine's cores. The cube is the same wherever it runs.
@@ -99,7 +100,7 @@ def fill_cube(study: Study, path: Path, where: Where, reporter: Reporter) -> Non
     with (
         where.prepared(path, reporter.say) as make_pool,
         disk_errors(path),
-        sole_access(study, path, reporter) as cube,
+        sole_access(study, path, reporter) as (cube, sources),
     ):
         from jstl.study.tasks import tasks_for
 
@@ -108,12 +109,17 @@ def fill_cube(study: Study, path: Path, where: Where, reporter: Reporter) -> Non
             permit = Permit.issue(path)
             try:
                 total = len(cube.study.scenarios) * cube.study.replicates
-                perform_all(tasks_for(cube, missing, permit), total, DRIVER, make_pool, reporter)
+                perform_all(
+                    tasks_for(cube, missing, permit, sources), total, DRIVER, make_pool, reporter
+                )
             finally:
                 permit.revoke()
     reporter.say(
         f"Finished in {time.monotonic() - began:.1f} s." if missing else "Already complete."
     )
+    failed = cube.failures().total() if missing else 0
+    if failed:
+        reporter.say(f"{failed:,} analyses failed: `jstl status` gives their messages.")
 
 
 @contextmanager
@@ -128,27 +134,32 @@ def disk_errors(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def sole_access(study: Study, path: Path, reporter: Reporter) -> Iterator[Cube]:
-    """The cube, made or extended to hold `study`, and locked against other runs."""
+def sole_access(
+    study: Study, path: Path, reporter: Reporter
+) -> Iterator[tuple[Cube, tuple[Code, ...]]]:
+    """The cube, made or extended to hold `study`, and locked; and its functions' sources."""
     # Only now, so that local workers load their libraries while we load ours.
     from jstl.study.admit import admit
     from jstl.study.cube import Cube
+    from jstl.study.growth import laid_out_anew, needs_new_layout, tidied
 
     if not path.parent.is_dir():
         admit(study, path)  # refuse before the lock makes any folder
     refuse_if_submitted(path, reporter.say)
     with sole_driver(path, reporter.say):
-        cube, remarks, warnings, _ = admit(study, path)
+        cube, study, sources, remarks, warnings, _ = admit(study, path)
         revoke_permits(path)
         forget_others_submission(path)
         reporter.announce(remarks, warnings)
-        cube = cube or Cube.create(path, study)
-        if study.replicates > cube.study.replicates or cube.missing_frame():
-            cube = cube.reframed(max(study.replicates, cube.study.replicates))
+        cube = tidied(cube) if cube else Cube.create(path, study, sources)
+        if needs_new_layout(cube, study):
+            cube = laid_out_anew(cube, study)
+        elif study.replicates > cube.study.replicates or cube.missing_frame():
+            cube = cube.reframed(study.replicates)
         with suppress(OSError):
             for leftover in path.glob("*/*.partial"):  # from writers that were killed
                 leftover.unlink()
-        yield cube
+        yield cube, sources
 
 
 def perform_all(
@@ -163,12 +174,12 @@ def perform_all(
         reporter.wait(reason)
         pace.post(reporter.done)
 
-    with reporter.counting(total - sum(task.chunk.size for task in tasks), total):
+    with reporter.counting(total - sum(task.size for task in tasks), total):
         if make_pool is None:
             for task in tasks:
                 note("")
                 perform(task)
-                reporter.advance(task.chunk.size)
+                reporter.advance(task.size)
             return
         from jstl_cluster.feed import feed
 
@@ -176,4 +187,4 @@ def perform_all(
             if pool.dashboard:
                 reporter.say(pool.dashboard)
             for task in feed(pool, perform, tasks, note):
-                reporter.advance(task.chunk.size)
+                reporter.advance(task.size)

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.inference.analyses import ANALYSES
+from jstl.inference.analyses import MESSAGE
+from jstl.model.factors import CONSTANT
 from jstl.model.maximum import Status
-from jstl.model.scenario import FACTORS, PARAMETERS
-from jstl.planning.forecast import forecast
+from jstl.model.rates import RATES
+from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
+from jstl.planning.limits import limits
 from jstl.study.config import Study
 
 PENDING = -1  # in whole-number variables, where 0 would pass for a result
@@ -22,9 +24,16 @@ class Variable(NamedTuple):
     since: int = 1  # the format in which it came. Older cubes lack it, and go on without it.
 
     @property
+    def in_memory(self) -> Any:
+        return object if self.dtype == "str" else self.dtype
+
+    @property
     def fill(self) -> Any:
         return {"float64": np.nan, "bool": False, "str": ""}.get(self.dtype, PENDING)
 
+
+RATE_NAMES = tuple(f"{rate}_name" for rate in RATES)
+SCENARIO_LABELS = (*FACTORS, *OPTIONAL_FACTORS, *RATE_NAMES)
 
 _RUN = ("scenario", "replicate")
 _FIT = (*_RUN, "analysis")
@@ -41,6 +50,7 @@ RESULTS = {
     "status": Variable(_FIT, "how the fit ended", "int8"),
     "loglik": Variable(_FIT, "log-likelihood at the maximum"),
     "observed": Variable(_FIT, "number of tag histories", "int64"),
+    MESSAGE: Variable(_FIT, "why the analysis failed", "str", since=2),
     "recycled_fraction": Variable((*_RUN, "occasion"), "share of the catch that was recycled"),
     "done": Variable(_RUN, "whether the replicate is written", "bool"),
 }
@@ -61,6 +71,14 @@ COORDINATES = {
     "deaths_before_first_capture": Variable(
         ("scenario",), "whether animals can die before their first capture", "bool"
     ),
+    "dependence": Variable(("scenario",), "log odds ratio between the fates of two tags", since=2),
+    "permanent": Variable(("scenario",), "chance that a new animal gets a permanent mark", since=2),
+    "retagging": Variable(("scenario",), "chance that lost tags are replaced", since=2),
+    **{
+        name: Variable(("scenario",), f"how {rate} varies", "str", since=2)
+        for rate, name in zip(RATES, RATE_NAMES, strict=True)
+    },
+    "assumes": Variable(("analysis",), "what the analysis takes to be true", "str", since=2),
 }
 TRUTHS = {
     "truth": Variable(("scenario", "parameter"), "true value"),
@@ -73,16 +91,22 @@ VARIABLES = RESULTS | TRUTHS | COORDINATES
 FORMAT_VERSION = max(variable.since for variable in VARIABLES.values())
 
 
-def in_format(version: int, variables: Mapping[str, Variable] = VARIABLES) -> dict[str, Variable]:
-    """Those of `variables` that a cube of this format has."""
-    return {name: variable for name, variable in variables.items() if variable.since <= version}
+def variables_of(
+    study: Study, version: int, among: Mapping[str, Variable] = VARIABLES
+) -> dict[str, Variable]:
+    """Those that its cube has in this format. Only a config's own analyses leave messages."""
+    return {
+        name: variable
+        for name, variable in among.items()
+        if variable.since <= version and (name != MESSAGE or study.listed)
+    }
 
 
 def sizes(study: Study) -> dict[str, int]:
     return {
         "scenario": len(study.scenarios),
         "replicate": study.replicates,
-        "analysis": len(ANALYSES),
+        "analysis": len(study.analyses),
         "parameter": len(PARAMETERS),
         "occasion": study.occasions,
     }
@@ -90,10 +114,9 @@ def sizes(study: Study) -> dict[str, int]:
 
 def attributes(name: str, version: int) -> dict[str, Any]:
     found: dict[str, Any] = {"long_name": VARIABLES[name].meaning}
-    if name not in COORDINATES:
-        found["coordinates"] = " ".join(
-            factor for factor in FACTORS if factor in in_format(version)
-        )
+    if name not in COORDINATES and name != MESSAGE:
+        labels = [*SCENARIO_LABELS, *["assumes"] * ("analysis" in VARIABLES[name].dims)]
+        found["coordinates"] = " ".join(own for own in labels if VARIABLES[own].since <= version)
     if name == "status":
         found["flag_values"] = [*map(int, Status), PENDING]
         found["flag_meanings"] = " ".join([*Status.__members__, "pending"])
@@ -103,24 +126,29 @@ def attributes(name: str, version: int) -> dict[str, Any]:
 def fixed_values(study: Study) -> dict[str, NDArray[Any]]:
     """The values of COORDINATES and TRUTHS."""
     scenarios = study.scenarios
-    factors = {name: np.array([getattr(s, name) for s in scenarios]) for name in FACTORS}
+    factors = {
+        name: np.array([s.mean(name) if name in RATES else getattr(s, name) for s in scenarios])
+        for name in (*FACTORS, *OPTIONAL_FACTORS)
+    }
+    for rate, name in zip(RATES, RATE_NAMES, strict=True):
+        names = [getattr(getattr(s, rate), "name", CONSTANT) for s in scenarios]
+        factors[name] = np.array(names, object)
     truth = np.stack([factors[name] for name in PARAMETERS], axis=-1)
     abundance, entry = np.full((2, len(scenarios), study.occasions), np.nan)
     for i, scenario in enumerate(scenarios):
         abundance[i, : scenario.occasions] = scenario.abundance
         entry[i, : scenario.occasions] = scenario.entry_shares
-    limits = forecast(scenarios)
-    limit = truth[:, None].repeat(len(ANALYSES), axis=1)  # recycling leaves the rates consistent
-    limit[..., PARAMETERS.index("superpopulation")] = limits.superpopulation.T
+    limit, abundance_limit = limits(scenarios, len(study.analyses))
     return factors | {
         "scenario": np.arange(len(scenarios)),
         "replicate": np.arange(study.replicates),
-        "analysis": np.array(ANALYSES, object),
+        "analysis": np.array([*study.analyses], object),
+        "assumes": np.array([analysis.assumes for analysis in study.analyses.values()], object),
         "parameter": np.array(PARAMETERS, object),
         "occasion": np.arange(1, study.occasions + 1),
         "truth": truth,
         "true_abundance": abundance,
         "true_entry": entry,
         "forecast": limit,
-        "forecast_abundance": np.moveaxis(limits.abundance, -1, 0),
+        "forecast_abundance": abundance_limit,
     }

@@ -1,6 +1,7 @@
 """How far a cube is, and what is becoming of its run."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -37,6 +38,7 @@ class RunStatus:
     unknown: str = ""  # why the jobs' states are not known
     rate: float = 0.0  # replicates a second
     logs: list[Path] = field(default_factory=list)  # those to read
+    failures: Counter[tuple[str, str]] = field(default_factory=Counter)  # by analysis and message
 
     @property
     def total(self) -> int:
@@ -82,7 +84,9 @@ def _progress(path: Path, submitted: bool) -> RunStatus:
         if submitted and not (path / "zarr.json").exists():
             return RunStatus(None, 0)
         raise
-    return RunStatus(cube.study, sum(count for _, count in cube.progress()))
+    return RunStatus(
+        cube.study, sum(count for _, count in cube.progress()), failures=cube.failures()
+    )
 
 
 def _state(job: Job, logs: Path) -> JobState:

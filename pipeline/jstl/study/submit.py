@@ -114,14 +114,15 @@ class Submission:
 
         with (
             self._sole_submission(reporter),
-            sole_access(self.study, self.cube, reporter) as cube,
+            sole_access(self.study, self.cube, reporter) as (cube, sources),
         ):
             missing = cube.missing()
             if not missing:
                 return None
             permit = Permit.issue(self.cube)
-            write_plan(permit, missing)
-            elements = elements_for(tasks_for(cube, missing, permit), self.profile)
+            tasks = tasks_for(cube, missing, permit, sources)
+            write_plan(permit, tasks)
+            elements = elements_for(tasks, self.profile)
             script_for = partial(self._array_script, permit.folder)
             submit = partial(patient.submit_array, script_for, elements, reporter.say)
             job = self._submit("array", submit, reporter)

@@ -1,20 +1,25 @@
-"""The work of one task: simulate, fit and write one chunk."""
+"""The work of one task: simulate, fit and write what one chunk still lacks."""
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import zarr
 from numpy.typing import NDArray
 
-from jstl.errors import RunError
-from jstl.inference.analyses import ANALYSES
+from jstl.errors import InputError, RunError
+from jstl.inference.analyses import ANALYSES, ANALYSIS, Analysis
 from jstl.model.scenario import PARAMETERS, Scenario
-from jstl.model.streams import BLOCK, blocks_of, fingerprint
-from jstl.planning.replicates import analysed_batches
+from jstl.model.streams import fingerprint
+from jstl.numerics.arrays import Mask
+from jstl.planning.replicates import analysed
 from jstl.study.chunks import Chunk
-from jstl.study.cube import Cube, write_chunk
+from jstl.study.cube import Cube, read, write_chunk
+from jstl.study.faults import despite_faults
+from jstl.study.functions import Code, loaded
 from jstl.study.permit import Permit
 from jstl.study.schema import RESULTS
 
@@ -23,56 +28,116 @@ from jstl.study.schema import RESULTS
 class Task:
     permit: Permit
     chunk: Chunk
+    done: int  # of its replicates, already
     seed: int
     scenarios: tuple[Scenario, ...]
+    analyses: tuple[Analysis, ...]
+    sources: tuple[Code, ...]
     occasions: int  # the length of the cube's occasion axis
     streams: str  # the cube's fingerprint
+    seconds: float  # of one core, roughly
+
+    @property
+    def size(self) -> int:
+        return self.chunk.size - self.done
 
 
-def tasks_for(cube: Cube, chunks: Sequence[Chunk], permit: Permit) -> list[Task]:
-    study, occasions, streams = cube.study, cube.study.occasions, cube.attrs["streams"]
+def tasks_for(
+    cube: Cube, missing: Iterable[tuple[Chunk, int]], permit: Permit, sources: tuple[Code, ...] = ()
+) -> list[Task]:
+    """`missing` has each chunk with the number of its replicates that are done."""
+    study, occasions = cube.study, cube.study.occasions
     return [
-        Task(permit, chunk, study.seed, study.scenarios[chunk.scenarios], occasions, streams)
-        for chunk in chunks
+        Task(
+            permit=permit,
+            chunk=chunk,
+            done=done,
+            seed=study.seed,
+            scenarios=study.scenarios[chunk.scenarios],
+            analyses=tuple(study.analyses.values()),
+            sources=sources,
+            occasions=occasions,
+            streams=cube.attrs["streams"],
+            seconds=float(study.costs[chunk.scenarios].mean()) * (chunk.size - done),
+        )
+        for chunk, done in missing
     ]
-
-
-def expected_seconds(task: Task) -> float:
-    """Of one core, roughly: see "Growth" in docs/performance.md."""
-    replicates = len(blocks_of(task.chunk.replicates)) * BLOCK
-    return replicates * sum(40 + 1.5 * scenario.occasions**2 for scenario in task.scenarios) / 1e6
 
 
 def perform(task: Task) -> None:
     task.permit.check()
+    host = socket.gethostname()
     if fingerprint() != task.streams:
         raise RunError(
-            f"a worker on {socket.gethostname()}, with numpy {np.__version__}, draws other random "
+            f"a worker on {host}, with numpy {np.__version__}, draws other random "
             "numbers than the cube was begun with: give all the same versions of jstl and numpy"
         )
-    values = compute(task.seed, task.scenarios, task.chunk.replicates, task.occasions)
+    old = _stored(task) if task.done else {}
+    with ExitStack() as stack:
+        try:
+            functions = stack.enter_context(loaded(task.sources))
+        except InputError as error:
+            raise RunError(f"a worker on {host} cannot load a function: {error}") from None
+        if task.analyses[len(ANALYSES) :] or any(s.has_marks for s in task.scenarios):
+            stack.enter_context(_one_thread())
+        values = compute(
+            task.seed,
+            task.scenarios,
+            task.chunk.replicates,
+            task.occasions,
+            task.analyses,
+            functions,
+            old.get("done"),
+        )
+    for name, stored in old.items():
+        values[name][old["done"]] = stored[old["done"]]
     write_chunk(task.permit, task.chunk, values)
 
 
 def compute(
-    seed: int, scenarios: Sequence[Scenario], replicates: slice, occasions: int
+    seed: int,
+    scenarios: Sequence[Scenario],
+    replicates: slice,
+    occasions: int,
+    analyses: Sequence[Analysis] = tuple(ANALYSIS.values()),
+    functions: dict[str, Any] | None = None,
+    done: Mask | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """The results for `replicates`, which start at a block's start, with the cube's axes."""
-    blocks = blocks_of(replicates)
+    """The results, with the cube's axes, but for those that are `done` (scenario, replicate)."""
+    numbers = np.arange(replicates.start, replicates.stop)
     size = {
         "scenario": len(scenarios),
-        "replicate": len(blocks) * BLOCK,
-        "analysis": len(ANALYSES),
+        "replicate": len(numbers),
+        "analysis": len(analyses),
         "parameter": len(PARAMETERS),
         "occasion": occasions,
     }
     out = {
-        name: np.full([size[dim] for dim in variable.dims], variable.fill, variable.dtype)
+        name: np.full([size[dim] for dim in variable.dims], variable.fill, variable.in_memory)
         for name, variable in RESULTS.items()
     }
-    for scenario, replicate, results in analysed_batches(seed, scenarios, blocks):
-        for name, values in results.items():
+    wanted = [numbers] * len(scenarios) if done is None else [numbers[~row] for row in done]
+    for found in analysed(seed, scenarios, wanted, analyses, functions or {}):
+        place = [found.scenario, found.replicate - replicates.start]
+        place += [] if found.analysis is None else [found.analysis]
+        for name, values in found.values.items():
             # A scenario may have fewer occasions than the cube.
-            region: Any = (scenario, replicate, *map(slice, values.shape[1:]))
-            out[name][region] = values
-    return {name: values[:, : replicates.stop - replicates.start] for name, values in out.items()}
+            last = [slice(np.shape(values)[-1])] if out[name].ndim > len(place) else []
+            out[name][*place, *last] = values
+    return out
+
+
+def _stored(task: Task) -> dict[str, NDArray[Any]]:
+    """What the chunk holds, or nothing if any of that is damaged."""
+    group: Any = despite_faults(zarr.open_consolidated)(task.permit.cube, mode="r", zarr_format=3)
+    held = group.metadata.consolidated_metadata.flattened_metadata
+    found: Any = {name: read(group[name], task.chunk.region) for name in RESULTS if name in held}
+    return {} if any(values is None for values in found.values()) else found
+
+
+def _one_thread() -> Any:
+    """With more, BLAS adds in another order, and results would depend on where they ran."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

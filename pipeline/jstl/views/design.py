@@ -11,24 +11,28 @@ from jstl.output import aligned, figure
 
 def design_printout(plan: dict[str, Any]) -> str:
     size, bias, sd = plan["scenario"]["superpopulation"], plan["relative_bias"], plan["sd"]
+    if bias is None:
+        return "No simulated study could estimate N."
     occasions = zip(
         plan["abundance_relative_bias"],
         plan["recycled_fraction"],
         *(sd[analysis]["abundance"] for analysis in ANALYSES),
         strict=True,
     )
-    assuming = ", if the dependence is known" * bool(plan["scenario"]["dependence"])
-    unmarked = ", with no permanent mark" * bool(plan["scenario"]["permanent"])
+    assuming = ", if the dependence is known" * ("if_independent" in plan)
+    unmarked = ", with no permanent mark" * ("permanent_marks" in plan)
     assuming += unmarked
     as_above = ", with SDs as above" * bool(assuming)
-    excess = size * plan.get("relative_bias_unmarked", bias)
+    biases = dict.fromkeys(ANALYSES, 0) | {"R": plan.get("relative_bias_unmarked", bias)}
+    if "limit" not in plan:  # it was simulated
+        biases = {name: plan["check"][name]["relative_bias"] or 0 for name in ANALYSES}
     parts = [
         f"Relative bias of N under R: {bias:.4f}. "
         f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
         f"Expected SD of the estimates{assuming}\n"
         + aligned(
             ["analysis", *PARAMETERS, "RMSE of N"],
-            [_precision_row(name, sd[name], excess * (name == "R")) for name in ANALYSES],
+            [_precision_row(name, sd[name], size * biases[name]) for name in ANALYSES],
         ),
         f"Abundance by occasion{as_above}\n"
         + aligned(
@@ -38,25 +42,13 @@ def design_printout(plan: dict[str, Any]) -> str:
                 for j, row in enumerate(occasions, 1)
             ],
         ),
-        f"To keep the relative bias within {plan['limit']:g}, changing one thing:\n"
-        f"  retention must be at least {plan['retention_needed']:g}, or\n  {_length(plan)}.",
-        f"What double-tagging does{as_above}\n"
-        + aligned(
-            ["double-tagged", "relative bias", "SD of corrected N"],
-            [
-                [
-                    f"{x['double_tagged']:g}",
-                    _shown(x["relative_bias"], 4),
-                    _shown(x["corrected_sd"], 1),
-                ]
-                for x in plan["double_tagging"]
-            ],
-        ),
     ]
+    if "limit" in plan:
+        parts += _remedies(plan, as_above)
     if "if_independent" in plan:
-        biases = ", ".join(f"{name} {_shown(x, 4)}" for name, x in plan["if_independent"].items())
+        each = ", ".join(f"{name} {_shown(x, 4)}" for name, x in plan["if_independent"].items())
         parts.append(
-            f"Relative bias of N if the fit takes the tags as independent{unmarked}: {biases}."
+            f"Relative bias of N if the fit takes the tags as independent{unmarked}: {each}."
         )
     if "permanent_marks" in plan:
         rows = [
@@ -84,6 +76,25 @@ def design_printout(plan: dict[str, Any]) -> str:
             )
         )
     return "\n\n".join(parts)
+
+
+def _remedies(plan: dict[str, Any], as_above: str) -> list[str]:
+    return [
+        f"To keep the relative bias within {plan['limit']:g}, changing one thing:\n"
+        f"  retention must be at least {plan['retention_needed']:g}, or\n  {_length(plan)}.",
+        f"What double-tagging does{as_above}\n"
+        + aligned(
+            ["double-tagged", "relative bias", "SD of corrected N"],
+            [
+                [
+                    f"{x['double_tagged']:g}",
+                    _shown(x["relative_bias"], 4),
+                    _shown(x["corrected_sd"], 1),
+                ]
+                for x in plan["double_tagging"]
+            ],
+        ),
+    ]
 
 
 def _precision_row(name: str, sd: dict[str, Any], bias: float) -> list[str]:

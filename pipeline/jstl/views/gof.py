@@ -87,4 +87,4 @@ def _tests(tests: Sequence[Test]) -> Grid:
 
 def _numbers(statistic: float, df: float, p: float, z: float) -> list[str]:
     shown = "-" if not df else "<0.001" if p < 0.001 else figure(p, 3)
-    return [figure(statistic, 3), f"{df:g}", shown, "" if math.isnan(z) else figure(z, 3)]
+    return [figure(statistic, 3), f"{df:g}", shown, "" if math.isnan(z) or not df else figure(z, 3)]

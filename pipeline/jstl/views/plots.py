@@ -1,8 +1,8 @@
 """The report's plots, as matplotlib figures. Use them as `jstl.plots.bias(cube)`.
 
-Each takes a cube or its path, and factors as `jstl.select` does. A plot shows one setting: one
-superpopulation, length and tagging share, which its title names. If several are left, it is the
-one with the largest bias.
+Each takes a cube or its path, and factors as `jstl.select` does. All but `analyses` show one
+setting: one value of each factor but the rates, which the title names. If several are left, it is
+the one with the largest bias.
 """
 
 from typing import Any
@@ -11,17 +11,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jstl.errors import InputError, choices
-from jstl.inference.analyses import ANALYSES
 from jstl.inference.fit import Fit
 from jstl.model.scenario import PARAMETERS
 from jstl.results.digest import Digest
+from jstl.results.performance import MEASURES
 from jstl.results.select import Source, select
-from jstl.views.figures import boxes, curves, dots, fits, maps
+from jstl.views.figures import boxes, curves, dots, fits, forest, maps
 from jstl.wording import argument
 
 __all__ = [
     "abundance",
     "abundance_bias",
+    "analyses",
     "bias",
     "coverage",
     "estimates",
@@ -55,6 +56,38 @@ def estimates(cube: Source, parameter: str = "superpopulation", **where: Any) ->
     >>> jstl.plots.estimates(cube, "capture").savefig("estimates.png")
     """
     return boxes.estimates(_setting(cube, where), _one_of("parameter", parameter, PARAMETERS))
+
+
+def analyses(
+    cube: Source, measure: str = "relative_bias", parameter: str = "superpopulation", **where: Any
+) -> Figure:
+    """Draw one measure for every analysis, with a row for each scenario, whatever the factors.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube.
+    measure : str
+        Such as "relative_bias", "rmse" or "coverage".
+    parameter : {"survival", "capture", "retention", "superpopulation"}
+        Whose estimates to measure.
+    **where : value or list
+        The part to draw, as in `jstl.select`. It may choose among the analyses too.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> jstl.plots.analyses(cube, "coverage", survival=0.9).savefig("coverage.png")
+    """
+    digest = Digest.of(select(cube, **where), any_analyses=True)
+    measure = _one_of("measure", measure, MEASURES)
+    if measure == "relative_bias_difference" and "R'" not in digest.analyses:
+        raise InputError("relative_bias_difference needs R' among the analyses")
+    return forest.forest(digest, measure, _one_of("parameter", parameter, PARAMETERS))
 
 
 def bias(cube: Source, **where: Any) -> Figure:
@@ -174,7 +207,7 @@ def status(cube: Source, analysis: str = "R", **where: Any) -> Figure:
     ----------
     cube : xarray.Dataset or path
         A cube. If it has several settings, the one with the largest bias is drawn.
-    analysis : {"R", "R'", "corrected"}
+    analysis : str
         Whose fits to count.
     **where : value or list
         The part to draw, as in `jstl.select`.
@@ -188,7 +221,8 @@ def status(cube: Source, analysis: str = "R", **where: Any) -> Figure:
     >>> cube = jstl.run("quick", progress=False)
     >>> jstl.plots.status(cube, "R'").savefig("status.png")
     """
-    return maps.status(_setting(cube, where), _one_of("analysis", analysis, ANALYSES))
+    digest = _setting(cube, where)
+    return maps.status(digest, _one_of("analysis", analysis, tuple(digest.analyses)))
 
 
 def safe_designs(cube: Source, **where: Any) -> Figure:

@@ -1,5 +1,7 @@
 """The readable form of `jstl status`."""
 
+from collections import Counter
+
 from jstl.study.status import JobState, RunStatus
 
 _MOST_LISTED = 8
@@ -19,6 +21,17 @@ def status_lines(status: RunStatus) -> list[str]:
     if states == {"dead"}:
         lines += [] if status.logs else ["It left no log of a failure, so it may never have run."]
         lines.append("Submitting again does what is left.")
+    return lines + _failures(status.failures)
+
+
+def _failures(failures: Counter[tuple[str, str]]) -> list[str]:
+    lines = []
+    for analysis in dict.fromkeys(name for name, _ in failures):
+        own = [(count, text) for (name, text), count in failures.most_common() if name == analysis]
+        lines.append(f"Analysis {analysis} failed in {sum(n for n, _ in own):,} replicate(s):")
+        lines += [f"  {count:,} x {text}" for count, text in own[:_MOST_LISTED]]
+        if own[_MOST_LISTED:]:
+            lines.append(f"  and {len(own) - _MOST_LISTED:,} other messages")
     return lines
 
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from jstl.inference.analyses import ANALYSES
 from jstl.model.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
 from jstl.results.digest import in_words, with_error
 from jstl.results.select import Source, matches, select
-from jstl.results.summary import COLUMNS, partial_note, summary_parts
+from jstl.results.summary import COLUMNS, assumptions, partial_note, summary_parts
 
 _FEW_SCENARIOS = 8  # up to this many, all four parameters are shown
 _SPARSE = 0.1  # the share of boundary and unidentified fits past which means mislead
@@ -46,16 +47,23 @@ def printout(source: Source, where: dict[str, Any]) -> str:
     for name in ["relative_bias"] if usual else names:
         parts.append(_table(rows[rows["measure"] == name], forecasts, status))
     if usual:
-        not_ok = status[(status["measure"] == "ok") & (status["value"] < 1 - _SPARSE)].index
+        ok = status[(status["measure"] == "ok") & status["analysis"].isin(ANALYSES)]
+        not_ok = ok[ok["value"] < 1 - _SPARSE].index
         medians = rows[(rows["measure"] == "median_relative_bias") & rows.index.isin(not_ok)]
         medians = medians[medians["parameter"] == "superpopulation"]
         if len(medians):
             parts.append("Where many fits are sparse, the median says more than the mean.")
             parts.append(_table(medians, forecasts, status))
+    failed = status[(status["measure"] == "failed") & (status["value"] > 0)]
+    if len(failed):
+        names = ", ".join(failed["analysis"].unique())
+        parts.append(
+            f"Some fits failed, and are in no measure: of {names}. `jstl status` says why."
+        )
+    parts.append(aligned(["analysis", "assumes"], assumptions(cube).items(), left=(0, 1)))
     parts.append(
-        "R fits every tag history, R' each animal's first, and corrected removes the bias from R."
-        "\nBoundary and unidentified are % of fits, under R/R'. For other figures, try"
-        "\n--where measure=coverage, --where parameter=abundance, or --csv -."
+        "Boundary and unidentified are % of fits, under R/R'. For other figures, try"
+        "\n--where measure=coverage, --where parameter=status, or --csv -."
     )
     return "\n\n".join(parts)
 
@@ -70,10 +78,13 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) ->
     distinct = rows[factors][~rows.index.duplicated()].astype(str)
     settings = dict(zip(distinct.index, distinct.to_numpy().tolist(), strict=True))
     analyses = rows["analysis"].unique().tolist()
+    done = status["n"].groupby(level=0).max()
     cells: dict[tuple[int, str], dict[str, str]] = {}
     for row in rows.itertuples():
         animals = row.parameter in ("superpopulation", "abundance") and measure in _IN_OWN_UNITS
         text = with_error(row.value, row.mcse, 1 if animals else 3)
+        if row.n < done[row.Index] / 2 and row.n and measure != "forecast_relative_bias":
+            text += "?"
         cells.setdefault((row.Index, _quantity(row)), {})[row.analysis] = text
 
     limits = forecasts[(forecasts["measure"] == "forecast_relative_bias")]
@@ -82,8 +93,8 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) ->
     ]
     forecast = {(row.Index, _quantity(row)): figure(row.value, 3) for row in limits.itertuples()}
     share = {(r.Index, r.measure, r.analysis): r.value for r in status.itertuples()}
-    done = status["n"].groupby(level=0).max()
-    failed = (status.loc[status["measure"] == "failed", "value"] > 0).any()
+    usual = status[status["analysis"].isin(["R", "R'"])]
+    failed = (usual.loc[usual["measure"] == "failed", "value"] > 0).any()
     endings = list(Status.__members__)[1 : None if failed else -1]
     fitted = [name for name in ("R", "R'") if name in set(status["analysis"])]
 
@@ -103,7 +114,9 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) ->
     title = f"{measure.replace('_', ' ').capitalize()} (Monte Carlo SE)" + (
         common and f": {common}"
     )
-    return f"{title}\n{aligned(header, body, left=[len(factors)])}"
+    doubt = any(text.endswith("?") for found in cells.values() for text in found.values())
+    note = "\n?: from fewer than half of the replicates." * doubt
+    return f"{title}\n{aligned(header, body, left=[len(factors)])}{note}"
 
 
 def _quantity(row: Any) -> str:

@@ -33,6 +33,7 @@ class Likelihood:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.places = inputs, inputs.places
         self.batches = list(inputs.batches())
+        self.passes = 0  # over the histories so far: a measure of work that no clock affects
         histories = len(inputs.observed.animals)
         self.every = math.ceil(histories / _STEERING)
         self.sample = self.batches if self.every == 1 else list(inputs.batches(self.every))
@@ -55,6 +56,7 @@ class Likelihood:
         return logs
 
     def gradient(self, x: Array) -> tuple[float, Array]:
+        self.passes += 1
         excess = self.sums @ x - self.inputs.occasions
         value, total = -self.stiffness * excess @ excess / 2, -self.stiffness * excess @ self.sums
         for batch in self.batches:
@@ -64,6 +66,7 @@ class Likelihood:
 
     def hessian(self, x: Array, batches: list[Batch]) -> tuple[Array, Array]:
         """The Hessian, and the sum over animals of the score times itself."""
+        self.passes += len(x)
         hessian, products = np.zeros((2, len(x), len(x)))
         for batch in batches:
             scores = np.empty((len(x), len(batch.histories)))

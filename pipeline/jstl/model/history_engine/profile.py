@@ -12,6 +12,8 @@ from jstl.numerics.arrays import Array, Index, Mask
 from jstl.numerics.profile import Point, profile_ends
 from jstl.numerics.quasi_newton import Problem, approach
 
+_MOST_STEPS = 60  # a rate on its way to a bound would take many more, for no gain
+
 Quantity = Callable[[Array], tuple[float, Array]]  # with its gradient
 
 
@@ -82,4 +84,6 @@ class Profiles:
             return plain.hessian(x) - np.outer(slope, slope)
 
         start = start if self.start is self.maximum.x else self.start
-        return approach(Problem(gradient, hessian, plain.lower, plain.upper), start, 1e-5)[0]
+        return approach(
+            Problem(gradient, hessian, plain.lower, plain.upper), start, 1e-4, _MOST_STEPS
+        )[0]

@@ -7,20 +7,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from jstl.inference.analyses import ANALYSES
 from jstl.numerics.arrays import Array
 from jstl.results.digest import Digest
 from jstl.results.measures import computed
 from jstl.views.figures.canvas import (
-    COLOURS,
     FORECAST,
     TRUTH,
+    analyses_left_out,
+    brief,
     by_survival_and_capture,
     canvas,
     footnote,
     key,
     short,
     styled,
+    styles,
     thin,
 )
 
@@ -28,18 +29,19 @@ from jstl.views.figures.canvas import (
 @styled
 def estimates(digest: Digest, parameter: str) -> Figure:
     is_size = parameter == "superpopulation"
-    analyses = ANALYSES if is_size else ANALYSES[:2]  # correcting leaves the rates alone
+    # Correcting leaves the rates alone.
+    colours = {a: own["color"] for a, own in styles(digest).items() if is_size or a != "corrected"}
     titles, panels, thinned = by_survival_and_capture(digest)
     rows = [panel.scenarios.loc[thin(panel.scenarios.index, 5)] for panel in panels]
     chosen = digest.cube[["estimate", "done", "truth", "forecast"]].sel(
         scenario=np.concatenate([part.index for part in rows]),
         parameter=parameter,
-        analysis=list(analyses),
+        analysis=list(colours),
     )
     chosen = computed(chosen).transpose("scenario", "analysis", "replicate")
     values, done = chosen["estimate"].to_numpy(), chosen["done"].to_numpy()
 
-    legend = [Patch(color=COLOURS[name], label=name) for name in analyses]
+    legend = [Patch(color=colour, label=brief(name)) for name, colour in colours.items()]
     lines = [key("truth", **TRUTH), *([key("forecast for R", **FORECAST)] if is_size else [])]
     figure, axes = canvas(
         f"Estimates of {parameter}\n{digest.describe(digest.setting_factors())}",
@@ -62,18 +64,31 @@ def estimates(digest: Digest, parameter: str) -> Figure:
             marks.append((chosen["forecast"].to_numpy()[here, 0], FORECAST))
         for level, style in marks:
             ax.plot(*_dashes(x - 0.46, x + 0.46, level, level), zorder=4, **style)
-        _boxes(ax, samples, np.concatenate([level for level, _ in marks]), logarithmic=is_size)
+        _boxes(
+            ax,
+            samples,
+            np.concatenate([level for level, _ in marks]),
+            [*colours.values()],
+            logarithmic=is_size,
+        )
         ax.set_xlim(-0.5, len(part) - 0.5)
         ax.set_xticks(
             x, [f"{value:g}".removeprefix("0" * (len(x) > 3)) for value in part["retention"]]
         )
     if sum(map(len, rows)) < sum(len(panel.scenarios) for panel in panels):
         thinned += " Not every retention is shown."
-    footnote(figure, "Estimates above (▲) or below (▼) the scale, or without a value (?).", thinned)
+    footnote(
+        figure,
+        "Estimates above (▲) or below (▼) the scale, or without a value (?).",
+        thinned,
+        analyses_left_out(digest),
+    )
     return figure
 
 
-def _boxes(ax: Axes, samples: list[list[Array]], marks: Array, logarithmic: bool) -> None:
+def _boxes(
+    ax: Axes, samples: list[list[Array]], marks: Array, colours: list[str], logarithmic: bool
+) -> None:
     """Quartiles, whiskers to 1.5 times their span, and dots. The whiskers set the scale."""
     width = 0.84 / len(samples[0])
     boxes = []
@@ -101,7 +116,7 @@ def _boxes(ax: Axes, samples: list[list[Array]], marks: Array, logarithmic: bool
         low, high = low - margin, high + margin
     ax.set_ylim(low, high)
 
-    for a, colour in enumerate(COLOURS.values()):
+    for a, colour in enumerate(colours):
         own = [box for box in boxes if box[0] == a]
         if not own:
             continue

@@ -20,6 +20,8 @@ from jstl.results.digest import Digest
 # From Okabe and Ito's palette for colour-blind readers. Markers differ too.
 COLOURS = {"R": "#D55E00", "R'": "#0072B2", "corrected": "#009E73"}
 MARKERS = {"R": "o", "R'": "s", "corrected": "D"}
+_OTHER_COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
+_OTHER_MARKERS = "PX*phd8"
 TRUTH: dict[str, Any] = {"color": "black", "linewidth": 1}
 FORECAST: dict[str, Any] = {"color": "#444444", "linewidth": 1, "linestyle": (0, (2, 1.5))}
 
@@ -157,6 +159,26 @@ def key(label: str, analysis: str | None = None, **style: Any) -> Line2D:
     return Line2D([], [], label=label, **style)
 
 
+def styles(digest: Digest, most: int = 6) -> dict[str, dict[str, Any]]:
+    """The colour and marker of each analysis, for as many as a figure can tell apart."""
+    others = zip(_OTHER_COLOURS, _OTHER_MARKERS, strict=True)
+    found = {}
+    for name in digest.analyses[:most]:
+        own = (COLOURS[name], MARKERS[name]) if name in COLOURS else next(others, None)
+        if own:
+            found[name] = {"color": own[0], "marker": own[1]}
+    return found
+
+
+def analyses_left_out(digest: Digest, most: int = 6) -> str:
+    shown, held = len(styles(digest, most)), len(digest.analyses)
+    return f"{shown} of {held} analyses are shown." if shown < held else ""
+
+
+def brief(name: str) -> str:
+    return name if len(name) <= 20 else f"{name[:19]}…"
+
+
 def thin(items: Iterable[Item], most: int) -> list[Item]:
     """At most so many, evenly spaced, with the first and the last."""
     items = list(items)
@@ -201,9 +223,8 @@ class Scale:
         margin = 0.08 * (high - low) or reach / 5
         self.low, self.high, self.beyond = low - margin, high + margin, 0
 
-    def draw(self, ax: Axes, x: Array, y: Array, error: Array, analysis: str, **style: Any) -> None:
+    def draw(self, ax: Axes, x: Array, y: Array, error: Array, **style: Any) -> None:
         """A line with bars of 2 `error`."""
-        style = {"color": COLOURS[analysis], "marker": MARKERS[analysis]} | style
         inside = np.where((y >= self.low) & (y <= self.high), y, np.nan)
         ax.plot(x, inside, **style)
         ends = np.stack([inside - 2 * error, inside + 2 * error, inside * np.nan], axis=1)

@@ -13,12 +13,15 @@ from jstl.views.figures.canvas import (
     FORECAST,
     TRUTH,
     Scale,
+    analyses_left_out,
+    brief,
     by_survival_and_capture,
     canvas,
     footnote,
     key,
     levels,
     styled,
+    styles,
     thin,
 )
 
@@ -27,8 +30,6 @@ Curve = Callable[[Digest, str], tuple[Array, Array, Array]]
 # For some scenarios: the forecast of y under R, and the truth.
 Guides = Callable[[Digest], tuple[Array, Array]]
 
-_DIFFERENCES = {"R": "R − R'", "corrected": "corrected − R'"}
-_ALL = {name: name for name in ANALYSES}
 _MARKERS = "osDPX*p"  # for retention; triangles mean off the scale
 
 
@@ -50,7 +51,7 @@ def bias(digest: Digest) -> Figure:
 
     title = "The bias in N that recycling causes"
     return _curves(
-        digest, title, "retention", "relative bias difference", _DIFFERENCES, curve, guides
+        digest, title, "retention", "relative bias difference", _differences(digest), curve, guides
     )
 
 
@@ -65,7 +66,9 @@ def study_length(digest: Digest) -> Figure:
 
     lengths = digest.scenarios.groupby(RATES)["occasions"].transform("size")
     digest = digest.part(digest.scenarios[lengths >= min(2, lengths.max())])
-    return _curves(digest, "N by study length", "occasions", "mean estimate", _ALL, curve, guides)
+    return _curves(
+        digest, "N by study length", "occasions", "mean estimate", _all(digest), curve, guides
+    )
 
 
 def abundance_bias(digest: Digest) -> Figure:
@@ -76,7 +79,7 @@ def abundance_bias(digest: Digest) -> Figure:
     title = "The bias in abundance that recycling causes"
     curve = _by_occasion("relative_bias_difference")
     return _curves(
-        digest, title, "occasion", "relative bias difference", _DIFFERENCES, curve, guides
+        digest, title, "occasion", "relative bias difference", _differences(digest), curve, guides
     )
 
 
@@ -89,13 +92,21 @@ def abundance(digest: Digest) -> Figure:
         return truth * (1 + forecast), truth
 
     title = "Mean abundance by occasion"
-    return _curves(digest, title, "occasion", "animals", _ALL, _by_occasion("mean"), guides)
+    return _curves(digest, title, "occasion", "animals", _all(digest), _by_occasion("mean"), guides)
 
 
 def recycling_forecast(digest: Digest) -> Array:
     """The forecast of the relative bias difference in N."""
     every, first = (digest.size("forecast_relative_bias", a)[0] for a in ANALYSES[:2])
     return every - first
+
+
+def _all(digest: Digest) -> dict[str, str]:
+    return {name: brief(name) for name in styles(digest)}
+
+
+def _differences(digest: Digest) -> dict[str, str]:
+    return {name: f"{label} − R'" for name, label in _all(digest).items() if name != "R'"}
 
 
 def _by_occasion(measure: str) -> Curve:
@@ -144,8 +155,9 @@ def _curves(
         for i in range(len(panels))
     ]
 
-    plain = {"marker": "", "linewidth": 3} if markers else {}
-    legend = [key(label, name, **plain) for name, label in analyses.items()]
+    plain: dict[str, Any] = {"marker": "", "linewidth": 3} if markers else {}
+    style_of = styles(digest)
+    legend = [key(label, **style_of[name] | plain) for name, label in analyses.items()]
     legend.append(key("forecast", **FORECAST))
     if "R'" in analyses:
         legend.append(key("truth", **TRUTH))
@@ -164,7 +176,7 @@ def _curves(
         marker = markers.get(part.scenarios["retention"].iloc[0], ".")
         style = {"marker": marker, "fillstyle": "none", "linewidth": 0.9} if markers else {}
         for name, (_, y, mcse) in reversed(series.items()):
-            scales[i].draw(ax, x, y, mcse, name, **style)
+            scales[i].draw(ax, x, y, mcse, **style_of[name] | style)
         lone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
         ax.plot(x, forecast, zorder=3, **FORECAST, **lone)
         ax.plot(x, truth, zorder=1, **TRUTH, **lone)
@@ -183,6 +195,7 @@ def _curves(
         f"{missing} points have no result." if missing else "",
         thinned,
         left_out,
+        analyses_left_out(digest),
     )
     return figure
 
@@ -190,4 +203,6 @@ def _curves(
 def _scale(lines: list[_Line]) -> Scale:
     expected = np.concatenate([np.ravel(line.guides) for line in lines])
     found = np.concatenate([y for line in lines for _, y, _ in line.series.values()])
+    if any(np.isnan(line.guides[0]).all() for line in lines):  # with no forecast, all is shown
+        expected = np.concatenate([expected, found])
     return Scale(expected, found, reach=0.3)

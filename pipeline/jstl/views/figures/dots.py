@@ -13,12 +13,15 @@ from jstl.views.figures.canvas import (
     COLOURS,
     MARKERS,
     TRUTH,
+    analyses_left_out,
+    brief,
     canvas,
     footnote,
     key,
     levels,
     short,
     styled,
+    styles,
     thin,
 )
 
@@ -32,7 +35,8 @@ def coverage(digest: Digest) -> Figure:
     jitter = (np.arange(len(place)) * 0.618 % 1 - 0.5) * 0.14
     replicates = max(1, int(digest.get("ok", "status", analysis="R")[2].max()))
     reach = 2 * np.sqrt(0.95 * 0.05 / replicates)
-    legend = [key(name, name, linestyle="") for name in ANALYSES]
+    style_of = styles(digest)
+    legend = [key(brief(name), linestyle="", **style) for name, style in style_of.items()]
     figure, axes = canvas(
         f"Coverage of the 95% intervals\n{digest.describe(digest.setting_factors())}",
         PARAMETERS,
@@ -44,12 +48,12 @@ def coverage(digest: Digest) -> Figure:
     for ax, parameter in zip(axes, PARAMETERS, strict=True):
         ax.axhspan(0.95 - reach, min(0.95 + reach, 1), color=_BAND, linewidth=0)
         ax.axhline(0.95, **TRUTH)
-        names = ANALYSES if parameter == "superpopulation" else ANALYSES[:2]
+        names = [a for a in style_of if parameter == "superpopulation" or a != "corrected"]
         lowest = 0.8
         for i, name in enumerate(names):
             value = digest.get("coverage", analysis=name, parameter=parameter)[0]
-            x = place + (i - (len(names) - 1) / 2) * 0.27 + jitter
-            ax.plot(x, value, MARKERS[name], color=COLOURS[name], markersize=3, alpha=0.75)
+            x = place + (i - (len(names) - 1) / 2) * 0.81 / max(len(names), 3) + jitter
+            ax.plot(x, value, linestyle="", **style_of[name], markersize=3, alpha=0.75)
             lowest = np.nanmin([lowest, *value])
         ax.set(xlim=(-0.6, len(retentions) - 0.4), ylim=(lowest - 0.04, 1.02))
         ticks = thin(range(len(retentions)), 5)
@@ -58,6 +62,7 @@ def coverage(digest: Digest) -> Figure:
         figure,
         f"A dot is a scenario. The band is for {replicates:,} intervals; sparse scenarios have "
         "fewer, because a rate at a bound has none.",
+        analyses_left_out(digest),
     )
     return figure
 

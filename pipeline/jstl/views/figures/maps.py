@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from jstl.numerics.arrays import Array
 from jstl.output import figure as digits
 from jstl.results.digest import Digest
-from jstl.views.figures.canvas import canvas, footnote, levels, styled, thin
+from jstl.views.figures.canvas import brief, canvas, footnote, levels, styled, thin
 from jstl.views.figures.curves import recycling_forecast
 
 # A title, a value for each scenario, and a mark to put after each.
@@ -39,7 +39,7 @@ def status(digest: Digest, analysis: str) -> Figure:
     note = (
         f"Monte Carlo SEs are at most {50 / n[n > 0].min() ** 0.5:.2g} points." if n.any() else ""
     )
-    title = f"Boundary and unidentified fits under {analysis}, in %"
+    title = f"Boundary and unidentified fits under {brief(analysis)}, in %"
     return _heat(digest, title, layers, [1, 5, 15, 30, 60], "Greys", note)
 
 

@@ -15,7 +15,7 @@ from jstl.inference.gof.goodness import GoodnessOfFit
 from jstl.text import replacing
 from jstl.views import gof, plots
 from jstl.views.fits import Comparison, its_estimates, on_average, ranking
-from jstl.views.histories import overview
+from jstl.views.histories import overview, what_was_read
 from jstl.views.report.templates import rendered
 
 _MOST_PLOTS = 3  # of one rate
@@ -30,7 +30,7 @@ def write_fit_page(
         "title": Path(data.name).name,
         "headline": list(_headline(best, tests)),
         "warnings": list(dict.fromkeys(warnings)),
-        "data": overview(data),
+        "data": [what_was_read(best.read), *overview(data)[1:]],
         "tests": gof.verdict(tests),
         "test_details": gof.details(tests),
         "models": ranking(fits, "below"),

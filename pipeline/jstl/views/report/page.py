@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from jstl.checks import file_path
 from jstl.errors import InputError
 from jstl.model.scenario import PARAMETERS
+from jstl.output import guarded_table
 from jstl.results import published
 from jstl.results.claims import verdicts
 from jstl.results.digest import Digest
 from jstl.results.select import Source
-from jstl.results.summary import partial_note
-from jstl.views.figures import boxes, curves, dots, maps
+from jstl.results.summary import assumptions, partial_note
+from jstl.views.figures import boxes, curves, dots, forest, maps
 from jstl.views.figures.canvas import thin
 from jstl.views.report import tables
 from jstl.views.report.findings import findings
@@ -94,7 +95,7 @@ class _Folder:
 
     def table(self, table: Table) -> Table:
         (self.path / "tables").mkdir(exist_ok=True)
-        table.numbers.to_csv(self.path / f"tables/{table.name}.csv", index=False)
+        guarded_table(table.numbers).to_csv(self.path / f"tables/{table.name}.csv", index=False)
         (self.path / f"tables/{table.name}.tex").write_text(latex(table), encoding="utf-8")
         return table
 
@@ -119,6 +120,8 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
     lead = digest.like(digest.worst(), factors)
     settings = digest.split(factors)
     others = [part for part in settings if not part.scenarios.index.equals(lead.scenarios.index)]
+    if digest.is_general:  # the rows of the first figures show a lone scenario better
+        others = [part for part in others if len(part.scenarios) > 1]
     shown = [lead, *thin(others, _MOST_SETTINGS - 1)]
     but_length = [name for name in factors if name != "occasions"]
     lengths = [p for p in digest.split(but_length) if p.scenarios["occasions"].nunique() > 1]
@@ -130,6 +133,8 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
         "most_rows": _MOST_ROWS,
         "partial": partial_note(digest.cube),
         "findings": list(findings(digest)),
+        "assumptions": assumptions(digest.cube) if digest.is_general else {},
+        "overview": list(_overview(digest, folder)) if digest.is_general else [],
         "worst_case": folder.table(tables.worst_case(digest)),
         "settings": list(zip((part.describe(factors) for part in shown), pictures, strict=True)),
         "all_settings": len(settings),
@@ -143,6 +148,7 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
         ],
         "tables": [
             folder.table(tables.size_bias(digest)),
+            *([folder.table(tables.size_coverage(digest))] if digest.is_general else []),
             *(folder.table(tables.precision(digest, name)) for name in PARAMETERS),
             folder.table(tables.recycled_fraction(digest)),
         ],
@@ -151,6 +157,16 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
             for part in published.paper_scenarios(digest).split([deaths])
         ],
     }
+
+
+def _overview(digest: Digest, folder: _Folder) -> Iterator[Picture]:
+    for measure, caption in {
+        "relative_bias": "The relative bias in N of each analysis.",
+        "coverage": "The share of 95% intervals for N that hold the truth.",
+        "rmse": "The root mean square error in N, which counts both bias and spread.",
+    }.items():
+        figure = forest.forest(digest, measure, "superpopulation")
+        yield folder.picture(f"analyses-{measure.replace('_', '-')}", figure, caption)
 
 
 def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:
@@ -247,4 +263,6 @@ def _tag(part: Digest, factors: list[str]) -> str:
         "deaths_before_first_capture": "" if row["deaths_before_first_capture"] else "spared",
         "entry": "" if row.get("entry") == "equal" else f"entry{row.name}",
     }
-    return "-".join(words[name] for name in factors if words[name])
+    others = [name for name in factors if name not in words]
+    parts = [words.get(name) for name in factors]
+    return "-".join(filter(None, [*parts, f"scenario{row.name}" * bool(part.describe(others))]))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jstl.inference.analyses import ANALYSES
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.results import published
@@ -36,6 +35,8 @@ class Table:
         self.labels = list(self.text)
 
     def add(self, name: str, value: Array, mcse: Array | None = None, *, digits: int = 3) -> None:
+        while name in self.text or name in self.numbers:  # an analysis may have any name
+            name += " "
         columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
         self.numbers = pd.concat([self.numbers, pd.DataFrame(columns)], axis=1)
         errors = np.full(len(value), np.nan) if mcse is None else mcse
@@ -57,7 +58,7 @@ def worst_case(digest: Digest) -> Table:
         found = [cases.get(measure, analysis=analysis, parameter=name) for name in PARAMETERS]
         return np.transpose(found, (1, 2, 0)).reshape(3, -1)
 
-    for analysis in ANALYSES:
+    for analysis in digest.analyses:
         value, mcse, _ = column("relative_bias", analysis)
         table.add(analysis, value, mcse)
     table.add("forecast for R", column("forecast_relative_bias", "R")[0])
@@ -67,7 +68,7 @@ def worst_case(digest: Digest) -> Table:
 def size_bias(digest: Digest) -> Table:
     caption = "Relative bias in N (Monte Carlo SE), and the share of sparse fits under R."
     table = Table("bias", caption, digest.scenarios)
-    for analysis in ANALYSES:
+    for analysis in digest.analyses:
         table.add(analysis, *digest.size("relative_bias", analysis)[:2])
     table.add("forecast for R", digest.size("forecast_relative_bias")[0])
     table.add("median R", *digest.size("median_relative_bias")[:2])
@@ -78,11 +79,22 @@ def size_bias(digest: Digest) -> Table:
     return table
 
 
+def size_coverage(digest: Digest) -> Table:
+    caption = "Coverage of the intervals for N (Monte Carlo SE), and the share of fits with one."
+    table = Table("coverage", caption, digest.scenarios)
+    done = np.maximum(digest.get("ok", "status", analysis="R")[2], 1)
+    for analysis in digest.analyses:
+        value, mcse, n = digest.size("coverage", analysis)
+        table.add(analysis, value, mcse)
+        table.add(f"share {analysis}", n / done, digits=2)
+    return table
+
+
 def precision(digest: Digest, parameter: str) -> Table:
     caption = f"Mean SE, SD and RMSE of {parameter} (Monte Carlo SE)."
     table = Table(f"precision-{parameter}", caption, digest.scenarios)
     is_size = parameter == "superpopulation"
-    for analysis in ANALYSES if is_size else ANALYSES[:2]:
+    for analysis in (a for a in digest.analyses if is_size or a != "corrected"):
         for measure, label in (("mean_se", "SE"), ("sd", "SD"), ("rmse", "RMSE")):
             value, mcse, _ = digest.get(measure, analysis=analysis, parameter=parameter)
             table.add(f"{label} {analysis}", value, mcse, digits=1 if is_size else 4)

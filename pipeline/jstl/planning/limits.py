@@ -1,0 +1,42 @@
+"""What the analyses of every study tend to in large samples, wherever that is cheap to know."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jstl.inference.analyses import ANALYSES, analyse
+from jstl.model.counts import join
+from jstl.model.scenario import PARAMETERS, Scenario
+from jstl.model.simulate import expected
+from jstl.numerics.arrays import Array
+from jstl.planning.forecast import forecast
+
+_BATCH = 500
+
+
+def limits(scenarios: Sequence[Scenario], analyses: int) -> tuple[Array, Array]:
+    """(scenario, analysis, parameter) and (scenario, analysis, occasion), NaN where unknown."""
+    k, usual = max(scenario.occasions for scenario in scenarios), slice(len(ANALYSES))
+    parameters = np.full((len(scenarios), analyses, len(PARAMETERS)), np.nan)
+    abundance = np.full((len(scenarios), analyses, k), np.nan)
+
+    # Where the fitted model is true, recycling leaves the rates consistent.
+    true = [i for i, s in enumerate(scenarios) if not (s.varying or s.dependence or s.retagging)]
+    if true:
+        found = forecast([scenarios[i] for i in true])
+        parameters[true, usual] = [[[scenarios[i].mean(name) for name in PARAMETERS]] for i in true]
+        parameters[true, usual, -1] = found.superpopulation.T
+        abundance[true, usual, : found.abundance.shape[1]] = np.moveaxis(found.abundance, -1, 0)
+
+    # Elsewhere the limit is the fit to the expected counts.
+    others = sorted({i for i, s in enumerate(scenarios) if s.counts_suffice} - set(true))
+    for length in {scenarios[i].occasions for i in others}:
+        alike = [i for i in others if scenarios[i].occasions == length]
+        for start in range(0, len(alike), _BATCH):
+            own = alike[start : start + _BATCH]
+            own += own[:1]  # see `batch_indices`
+            every, first, _ = zip(*(expected(scenarios[i]) for i in own), strict=True)
+            fitted = analyse(join(every), join(first))
+            parameters[own, usual] = fitted["estimate"]
+            abundance[own, usual, :length] = fitted["abundance"]
+    return parameters, abundance

@@ -1,0 +1,103 @@
+"""A config's own analyses: reading and checking them. docs/studies.md lists the keys."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from jstl.checks import Written, builtin, is_number, whole_number
+from jstl.errors import InputError, choices
+from jstl.inference.analyses import ANALYSES, DATA, Analysis
+from jstl.inference.formulas import parsed, spelt
+from jstl.inference.models import checked_forms
+from jstl.inference.variables import OWN
+from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
+from jstl.model.rates import RATES, Model
+
+MOST_ANALYSES = 100
+
+_FORMS = (*RATES, "dependence")
+_OF_A_MODEL = (*_FORMS, "cjs", "correct", "confidence", "bootstrap")
+_KEYS = ("name", "data", *_OF_A_MODEL, "function", "seconds")
+_OWN_WORDS = (*ANALYSES, "N", "k")  # the last two stand for others on the command line
+
+
+def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, Analysis]]:
+    """The tables as plain values, and the analyses by name."""
+    tables = [tables] if isinstance(tables, Mapping) else [] if tables is None else tables
+    if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
+        raise InputError("each analysis is a table: write [[analysis]] and its keys below it")
+    if len(tables) > MOST_ANALYSES:
+        raise InputError(f"there are {len(tables)} analyses, and the limit is {MOST_ANALYSES}")
+    plain = tuple({key: builtin(value) for key, value in table.items()} for table in tables)
+    analyses: dict[str, Analysis] = {}
+    for i, table in enumerate(plain, 1):
+        name = table.get("name")
+        if not isinstance(name, str) or not name.strip() or "," in name:
+            raise InputError(f"analysis {i} needs a name, in quotes and with no comma")
+        if name.strip().lower() in map(str.lower, (*_OWN_WORDS, *analyses)):
+            raise InputError(f"the name {name!r} of analysis {i} is taken: choose another")
+        analyses[name.strip()] = _analysis(table, f" in analysis {name!r}")
+    return plain, analyses
+
+
+def _analysis(table: dict[str, Any], place: str) -> Analysis:
+    def written(key: str, value: object) -> str:
+        return f"{key} = {value!r}{place}"
+
+    def one_of(key: str, words: tuple[str, ...]) -> str:
+        word = table.get(key, words[0])
+        if word not in words:
+            raise InputError(f"{written(key, word)}: {choices(word, words)}")
+        return str(word)
+
+    for key in table:
+        if key not in _KEYS:
+            raise InputError(f"unknown key {key!r}{place}: {choices(key, _KEYS)}")
+    data = one_of("data", tuple(DATA))
+    if "function" in table:
+        return _own_function(table, data, written)
+    if "seconds" in table:
+        raise InputError(f"seconds{place} is only for a function")
+
+    for key in ("correct", "cjs"):
+        if not isinstance(table.get(key, False), bool):
+            raise InputError(f"{written(key, table[key])}: write true or false, without quotes")
+    correct, cjs = table.get("correct", False), table.get("cjs", False)
+    if correct and (cjs or data == "R'"):
+        cause = "cjs gives no N" if cjs else "R' holds no recycled animal"
+        raise InputError(f"{written('correct', True)}: {cause}, so there is nothing to correct")
+    confidence, bootstrap = one_of("confidence", CONFIDENCE), table.get("bootstrap")
+    if bootstrap is not None:
+        bootstrap = whole_number("bootstrap", bootstrap, *BOOTSTRAP_REPLICATES, written)
+        if confidence != "bootstrap":
+            raise InputError(f'bootstrap{place} needs confidence = "bootstrap"')
+    return Analysis(data, _model(table, cjs, written), correct, confidence, bootstrap)
+
+
+def _model(table: dict[str, Any], cjs: bool, written: Written) -> Model:
+    forms = checked_forms({rate: table.get(rate) for rate in _FORMS}, written)
+    for rate, form in forms.items():
+        known = [name for name, (_, rates) in OWN.items() if rate in rates]
+        named = ["group"] * form.by_group
+        for name in [*named, *(parsed(form.formula).variables if form.formula else ())]:
+            if name not in known:
+                raise InputError(
+                    f"{written(rate, table[rate])}: in a study, {rate} has no variable "
+                    f"{spelt(name)}: {choices(name, known)}"
+                )
+    return Model(**forms, cjs=cjs, entry_by_group=False)
+
+
+def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysis:
+    function, seconds = table["function"], table.get("seconds", Analysis.seconds)
+    if not isinstance(function, str) or not re.fullmatch(r"[\w-]+:\w+", function):
+        raise InputError(
+            f'{written("function", function)}: write "module:name", for a function in the file '
+            "module.py beside the config"
+        )
+    for key in _OF_A_MODEL:
+        if key in table:
+            raise InputError(f"{written(key, table[key])}: a function does its own fitting")
+    if not is_number(seconds) or not 0 < seconds < 1e6:
+        raise InputError(f"{written('seconds', seconds)}: give the time that one call takes")
+    return Analysis(data, function=function, seconds=float(seconds))

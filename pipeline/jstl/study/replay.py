@@ -1,0 +1,38 @@
+"""One replicate's data again, so that a strange estimate can be looked into."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jstl.checks import label, whole_number
+from jstl.data.histories import Histories, Source
+from jstl.errors import InputError, choices
+from jstl.inference.analyses import DATA
+from jstl.model.linking import MOST_ANIMALS
+from jstl.model.streams import simulate_replicate
+from jstl.study.admit import check_versions
+from jstl.study.cube import Cube
+from jstl.wording import argument
+
+_FROM_COUNTS = (
+    "Only counts were drawn for this scenario. These are histories that give those counts, and "
+    "the ones that any analysis of histories was given."
+)
+
+
+def replayed(path: Path, scenario: Any, replicate: Any, data: Any) -> Histories:
+    cube = Cube.open(path)
+    study = cube.study
+    scenario = whole_number("scenario", scenario, 0, len(study.scenarios) - 1)
+    replicate = whole_number("replicate", replicate, 0, study.replicates - 1)
+    if label("data", data) not in DATA:
+        raise InputError(f"{argument('data', data)}: {choices(data, DATA)}")
+    check_versions(cube)
+    truth = study.scenarios[scenario]
+    if truth.counts_suffice and truth.superpopulation > MOST_ANIMALS:
+        raise InputError(f"histories can be drawn for fewer than {MOST_ANIMALS + 1:,} animals")
+    histories = Histories.simulated(simulate_replicate(study.seed, truth, replicate), data)
+    name = f"scenario {scenario}, replicate {replicate} of {path.name}"
+    if not len(histories.animals):
+        raise InputError(f"in {name}, no animal was caught")
+    return replace(histories, source=Source(name, notes=[_FROM_COUNTS] * truth.counts_suffice))
