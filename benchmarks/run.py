@@ -23,6 +23,7 @@ import trust
 PARTS = {
     "speed": speed.main,
     "growth": scale.growth,
+    "engines": scale.engines,
     "scale": scale.main,
     "driver": driver.main,
     "files": files.main,
@@ -39,7 +40,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["speed", "growth", "scale", "driver", "formulas"]
+    chosen = sys.argv[1:] or ["speed", "growth", "engines", "scale", "driver", "formulas"]
     if unknown := set(chosen) - set(PARTS):
         sys.exit(f"no part {', '.join(unknown)}: choose from {', '.join(PARTS)}")
     print(

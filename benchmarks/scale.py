@@ -8,6 +8,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from general_support import own_module
+from jstl.model.scenario import Scenario
+from jstl.model.varying import Varying
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import load_study
 from jstl.study.tasks import compute
@@ -32,6 +35,34 @@ def growth():
         ["occasions, at N = 100,000", *lengths],
         [["µs a replicate", *(cost(10**5, k) for k in lengths)]],
     )
+
+
+def engines():
+    """The cost of one replicate under the three usual analyses, and memory as replicates grow."""
+    plain = Scenario(1000, 6, 1, survival=0.85, capture=0.6, retention=0.7)
+    truths = {
+        "counts drawn, count engine": (plain, 1000),
+        "histories drawn, count engine": (
+            replace(plain, retention=Varying("wearing", "by_age", (0.85, 0.7, 0.55))),
+            100,
+        ),
+        "histories drawn, history engine": (replace(plain, permanent=0.15), 10),
+    }
+
+    def cost(truth, size, replicates):
+        scenarios = [replace(truth, superpopulation=size)]
+        seconds = cpu_seconds(lambda: compute(0, scenarios, slice(0, replicates), 6))
+        return f"{seconds / replicates * 1e3:.3g}"
+
+    sizes = [10**3, 10**5, 10**7]
+    rows = [
+        [name, *(cost(truth, n, count) for n in sizes)] for name, (truth, count) in truths.items()
+    ]
+    table(["ms a replicate, at N =", *(f"{n:,}" for n in sizes)], rows)
+    config = own_module(Path())
+    for replicates in (10, 100):
+        peak = fresh_run(config, f"--replicates={replicates}", "--workers=2").largest_mb
+        print(f"A study with every feature, at {replicates} replicates: {peak:.0f} MB")
 
 
 def main():

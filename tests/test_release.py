@@ -69,8 +69,26 @@ def test_a_format_1_cube_extends_unless_numpy_draws_other_numbers():
         return
     old = jstl.open_cube("cube.zarr").load()
     fresh = run(RELEASE / "study.toml", "fresh.zarr", replicates=5).load()
+    fresh = fresh.drop_vars(fresh.coords.keys() - old.coords.keys())
     xr.testing.assert_allclose(old, fresh.isel(replicate=slice(3))[list(old)], rtol=1e-4)
     xr.testing.assert_allclose(run(RELEASE / "study.toml", replicates=5), fresh[list(old)])
+
+
+@pytest.mark.filterwarnings("ignore:the cube was begun with")
+def test_a_format_2_cube_opens_whole_and_extends(cli):
+    """It has grown once, so its chunks have the second style of name."""
+    release = ROOT / "tests/release_2"
+    shutil.copytree(release / "cube.zarr", "cube.zarr")
+    status = cli("status", "cube.zarr", "--verify").stdout
+    assert "is sound" in status
+    assert "ValueError: an odd number" in status
+    old = jstl.open_cube("cube.zarr").load()
+    assert (old.format_version, bool(old.done.all())) == (2, True)
+    assert float(old.estimate.sum()) == pytest.approx(23948.1674)
+    assert "bad years" in cli("summary", "cube.zarr").stdout
+    if np.lib.NumpyVersion(np.__version__) < "2.5.0":
+        fresh = run(release / "study.toml", "fresh.zarr", replicates=3)
+        xr.testing.assert_allclose(run(release / "study.toml", replicates=3), fresh, rtol=1e-3)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

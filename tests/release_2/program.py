@@ -135,6 +135,8 @@ command(f"design {scenario} --retagging 0.5 --check 2")
 cube = jstl.run(Path(__file__).with_name("study.toml"), "general.zarr", workers=0, progress=False)
 assert {"dependence", "permanent", "retagging", "survival_name", "assumes"} <= set(cube.coords)
 assert jstl.plots.analyses(cube=cube, measure="rmse", parameter="capture", permanent=0).axes
+resampling = {"name": "resampled", "confidence": "bootstrap", "bootstrap": 39}
+assert jstl.run({"grid": PLAN, "analysis": resampling}, replicates=1, workers=0).done.all()
 again = jstl.replay(cube="general.zarr", scenario=0, replicate=1, data="R'", out="again.csv")
 assert again.animals.sum() == cube.observed[0, 1, 1]
 command("replay general.zarr --scenario 1 --replicate 0 --data scars --out again.csv")

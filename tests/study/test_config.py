@@ -44,7 +44,7 @@ DENSE = str([i / 1000 for i in range(1000)])
         ("= 1000", "= 1" + "0" * 400, "between 1 and 10,000,000,000"),
         ("occasions = 3", "occasions = 5000", "between 2 and 100"),
         ("replicates = 5", "replicates = 0", "replicates = 0"),
-        ("= 0.5", f"= {DENSE}", "2,000,000 scenarios, and the limit is 200,000"),
+        ("= 0.5", f"= {DENSE}", "2,000,000 scenarios or more, and the limit is 200,000"),
     ],
     ids=lambda text: text[:30],
 )

@@ -15,6 +15,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import jstl
+from jstl.inference.analyses import MESSAGE
 from jstl.study.schema import RESULTS
 from jstl_cluster.local import available_cores
 from support import assert_same_cube, chunks_done, listening, run, study, wait_for
@@ -63,7 +64,7 @@ def test_results_do_not_depend_on_the_rest_of_the_grid():
     alone = run(study(37, **sparse), "alone.zarr")
     many = {"survival": [0.9, 0.2], "capture": [0.5, 0.2], "occasions": [12, 10]}
     among = jstl.select(run(study(1000, **many)), **sparse)
-    for name in RESULTS:
+    for name in RESULTS.keys() - {MESSAGE}:
         part = among[name].isel(replicate=slice(37), occasion=slice(10), missing_dims="ignore")
         np.testing.assert_array_equal(part, alone[name])
     assert among.abundance.sel(occasion=[11, 12]).isnull().all()
@@ -115,7 +116,7 @@ def test_nothing_else_is_overwritten(cli, quick):
     for name in ("folder/thesis.tex", "file"):
         Path(name).write_text("mine")
     before = {path: path.stat().st_mtime_ns for path in Path().rglob("*")}
-    assert "different study" in cli("run", "paper", "--out=cube.zarr", exits=2).stderr
+    assert "different study" in cli("run", "paper-as-published", "--out=cube.zarr", exits=2).stderr
     with pytest.raises(jstl.InputError, match="seed is 2020, not 1"):
         run(study())
     for out in ("folder", "file", "file/below"):
