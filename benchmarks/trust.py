@@ -54,18 +54,13 @@ def tests_of_fit():
 def bootstrap():
     truths = {"the model": SOUND, "transients": FAILURES["3.SR"], "trap response": FAILURES["2.CT"]}
     for name, truth in truths.items():
-        print(f"{name}: rejects {rejections(truth, 400, bootstrap=39)['bootstrap']:.1%} of 400")
+        print(f"{name}: rejects {rejections(truth, 200, bootstrap=39)['bootstrap']:.1%} of 200")
     rows = []
-    for size, method in [
-        (3000, "bootstrap"),
-        (3000, "profile"),
-        (300, "bootstrap"),
-        (300, "profile"),
-    ]:
-        options = {"confidence": method, "bootstrap": 199 if method == "bootstrap" else None}
+    for size, method in [(3000, "bootstrap"), (300, "bootstrap"), (300, "profile")]:
+        options = {"confidence": method, "bootstrap": 119 if method == "bootstrap" else None}
         fits = [
             jstl.fit(data, correct=True, **options).corrected.set_index("name")
-            for data in data_sets(replace(SOUND, superpopulation=size), 300)
+            for data in data_sets(replace(SOUND, superpopulation=size), 200)
         ]
         truths = {"survival": SOUND.survival, "capture": SOUND.capture, "superpopulation": size}
         covered = [

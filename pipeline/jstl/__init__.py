@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
     from jstl.planning.design import design
+    from jstl.results.export import export
     from jstl.results.measures import measures
     from jstl.results.select import select
     from jstl.results.summary import summary
     from jstl.study.cube import open_cube
     from jstl.study.run import run
     from jstl.views import plots
+    from jstl.views.explorer.page import explore
     from jstl.views.report.page import report
 
 __all__ = [
@@ -27,6 +29,8 @@ __all__ = [
     "RunError",
     "compare",
     "design",
+    "explore",
+    "export",
     "fit",
     "gof",
     "measures",
@@ -48,6 +52,8 @@ _HOMES = {
     "RunError": "errors",
     "compare": "api",
     "design": "planning.design",
+    "explore": "views.explorer.page",
+    "export": "results.export",
     "fit": "api",
     "gof": "api",
     "measures": "results.measures",

@@ -56,17 +56,22 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """The file replaces the one that is there only once it is whole."""
+    with drafted(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Likewise, for a library that opens the file itself."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}: give a file in a folder that exists")
     if path.exists() and not path.is_file():  # a pipe or a device
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
+        yield path
         return
     path = path.resolve()
     draft = path.with_name(f".{path.name}.partial")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
+        yield draft
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -141,6 +141,12 @@ again = jstl.replay(cube="general.zarr", scenario=0, replicate=1, data="R'", out
 assert again.animals.sum() == cube.observed[0, 1, 1]
 command("replay general.zarr --scenario 1 --replicate 0 --data scars --out again.csv")
 
+assert jstl.export(cube=cube, out="general.csv", analysis="R").exists()
+assert jstl.explore(cube=cube, out="general.html").exists()
+command("export general.zarr --out general.zip")
+command("export general.zip --out general.nc --where permanent=0")
+command("explore general.zip --out general.html --where permanent=0")
+
 site = Path(__file__).with_name("site.toml")
 assert "--array=" in command("submit --array --dry-run --out c.zarr --cluster", site, STUDY)
 assert "--array=" not in command("submit --no-array --dry-run --out c.zarr --cluster", site, STUDY)

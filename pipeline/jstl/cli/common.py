@@ -66,6 +66,22 @@ def command_line() -> str:
     return shlex.join(["jstl", *click.get_current_context().meta["arguments"]])
 
 
+class Sectioned(click.Command):
+    """A command whose help lists its flags under headings. The last takes all that are left."""
+
+    def __init__(self, *arguments: Any, sections: dict[str, str], **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.sections = sections
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [own for own in self.get_params(ctx) if isinstance(own, click.Option)]
+        records = {option.opts[0]: option.get_help_record(ctx) for option in options}
+        left = {flag: record for flag, record in records.items() if record}
+        for heading, flags in self.sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([left.pop(flag) for flag in flags.split() or list(left)])
+
+
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, allow_nan=False))
 

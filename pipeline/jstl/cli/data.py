@@ -8,6 +8,7 @@ import click
 
 from jstl.checks import output_path
 from jstl.cli.common import (
+    Sectioned,
     as_json,
     command_line,
     number,
@@ -83,7 +84,20 @@ def _check_outputs(
         raise InputError("--json and --csv - both print: give --csv a file")
 
 
-@click.command()
+_OF_THE_MODEL = "--dependence --cjs --entry --group --occasion-covariates"
+_READING = {"Reading the file, where jstl cannot tell": ""}
+
+
+@click.command(
+    cls=Sectioned,
+    sections={
+        "Most often": "--survival --capture --retention --correct --model --report -h",
+        "More of the model": _OF_THE_MODEL,
+        "Uncertainty": "--confidence --c-hat --average --bootstrap --seed",
+        "Other output": "--at --json --csv --plot --plot-rate",
+    }
+    | _READING,
+)
 @file_argument
 @model_flags
 @click.option(
@@ -171,7 +185,14 @@ def fit(
     warn(best.warnings + (average.warnings if average else []))
 
 
-@click.command()
+@click.command(
+    cls=Sectioned,
+    sections={
+        "Most often": "--bootstrap --seed --json -h",
+        "The model": f"--survival --capture --retention {_OF_THE_MODEL}",
+    }
+    | _READING,
+)
 @file_argument
 @model_flags
 @click.option(

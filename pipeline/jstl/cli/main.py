@@ -33,7 +33,8 @@ def main() -> None:
 
 for command in (
     *(running.run, running.submit, running.status, running.cancel, query.summary, query.report),
-    *(query.replay, reading.read, data.fit, data.gof, data.case_study, plan.simulate, plan.design),
+    *(query.explore, query.export, query.replay),
+    *(reading.read, data.fit, data.gof, data.case_study, plan.simulate, plan.design),
 ):
     main.add_command(command)
 

@@ -1,4 +1,4 @@
-"""Commands that read a cube: summary, report and replay."""
+"""Commands that read a cube: summary, report, explore, export and replay."""
 
 from pathlib import Path
 
@@ -21,6 +21,8 @@ _where = click.option(
 def _by_name(pairs: tuple[tuple[str, str], ...]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name, values in pairs:
+        if name in ("cube", "out"):  # they would pass for a function's own arguments
+            raise click.BadParameter(f"a cube has no {name}", param_hint="--where")
         words = [_SHORT.get(word, word) for word in map(str.strip, values.split(","))]
         found.setdefault(_SHORT.get(name, name), []).extend(words)
     return found
@@ -70,6 +72,32 @@ def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> N
     chosen = select(cube, **_by_name(where))
     click.echo("Drawing the figures...", err=True)
     click.echo(write_report(chosen, out or f"{cube.resolve().stem}-report"))
+
+
+@click.command()
+@_cube
+@click.option("--out", metavar="FILE.html", help="The page.  [default: CUBE.html]")
+@_where
+def explore(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> None:
+    """Write one offline page on which to plot any measure against any factors."""
+    from jstl.results.select import select
+    from jstl.views.explorer.page import explore as write_page
+
+    click.echo(write_page(select(cube, **_by_name(where)), out or f"{cube.resolve().stem}.html"))
+
+
+@click.command()
+@_cube
+@click.option("--out", required=True, metavar="FILE", help="A .nc, .parquet, .csv or .zip file.")
+@_where
+def export(cube: Path, out: str, where: tuple[tuple[str, str], ...]) -> None:
+    """Write a cube as NetCDF, as a tidy table, or as one archive."""
+    from jstl.results.export import export as write
+    from jstl.results.summary import partial_note
+    from jstl.study.cube import open_cube
+
+    click.echo(write(cube, out, **_by_name(where)))
+    warn(list(filter(None, [partial_note(open_cube(cube))])))
 
 
 @click.command()

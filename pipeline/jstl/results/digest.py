@@ -33,14 +33,15 @@ class Digest:
     _measures: dict[str, xr.Dataset] = field(default_factory=dict)  # shared with every part
 
     @classmethod
-    def of(cls, source: Source, any_analyses: bool = False) -> Digest:
+    def of(cls, source: Source, whole: bool = True) -> Digest:
+        """A `whole` one has the analyses of every study, and every parameter."""
         cube = with_all_dimensions(select(source)).sortby("occasion")
         for dim, labels in (
-            ("analysis", () if any_analyses else ANALYSES),
+            ("analysis", ANALYSES),
             ("parameter", PARAMETERS),
         ):
             lost = [label for label in labels if label not in cube.indexes[dim]]
-            if lost:
+            if lost and whole:
                 raise InputError(
                     f"figures and reports compare every {dim}, and this cube lacks "
                     f"{' and '.join(lost)}: select by factors or occasions, or use jstl.summary"
@@ -68,7 +69,7 @@ class Digest:
 
     def get(self, measure: str, of: str = "parameters", **labels: str) -> tuple[Array, ...]:
         """The value, MCSE and n of a measure, each (scenario) or (scenario, occasion)."""
-        found, labels = self._computed(of), labels | {"measure": measure}
+        found, labels = self.measured(of), labels | {"measure": measure}
         index = found.indexes
         rows = index["scenario"].get_indexer(self.scenarios.index)
         at = [
@@ -80,10 +81,10 @@ class Digest:
     def alone(self) -> Digest:
         """The same with nothing of other scenarios, so that it is small enough to send."""
         own = {"scenario": self.scenarios.index}
-        found = {of: self._computed(of).sel(own) for of in SUBJECTS}
+        found = {of: self.measured(of).sel(own) for of in SUBJECTS}
         return Digest(self.cube.sel(own), self.scenarios, found)
 
-    def _computed(self, of: str) -> xr.Dataset:
+    def measured(self, of: str) -> xr.Dataset:
         if of not in self._measures:
             parts = [computed(measures(p, of)).reset_coords(drop=True) for p in batches(self.cube)]
             self._measures[of] = xr.concat(parts, "scenario").transpose("scenario", ...)

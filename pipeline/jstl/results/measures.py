@@ -1,6 +1,8 @@
 """A cube's performance measures, labelled and lazy."""
 
 from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+from zipfile import BadZipFile
 
 import numpy as np
 import xarray as xr
@@ -26,6 +28,8 @@ _NEEDED = {
     "recycled_fraction": ("recycled_fraction",),
 }
 SUBJECTS = tuple(_NEEDED)
+
+Lazy = TypeVar("Lazy")
 
 _FIELDS = ("value", "mcse", "n")
 _BLOCK = 20_000  # replicates that one thread holds at a time
@@ -101,10 +105,10 @@ def batches(cube: xr.Dataset) -> Iterator[xr.Dataset]:
         yield cube.isel(scenario=slice(start, start + step))
 
 
-def computed(lazy: xr.Dataset) -> xr.Dataset:
+def computed(lazy: Lazy, **options: Any) -> Lazy:
     try:
-        return lazy.compute()
-    except RuntimeError as error:  # a chunk failed its checksum
+        return cast(Any, lazy).compute(**options)
+    except (RuntimeError, BadZipFile) as error:  # a chunk failed its checksum
         raise damage("the cube", error) from None
 
 

@@ -23,6 +23,7 @@ from jstl.study.cube import Cube
 from jstl.study.faults import despite_faults
 from jstl.study.functions import Code, loaded, sources_of
 from jstl.study.growth import needs_new_layout
+from jstl.study.storage import is_archive
 from jstl.version import __version__
 from jstl.wording import argument
 
@@ -88,6 +89,10 @@ def admit(study: Study, path: Path) -> Admission:
 def _own_cube(study: Study, path: Path) -> Cube | None:
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return None
+    if is_archive(path):
+        raise InputError(
+            f"{path} is an archive, and only for reading: unzip it into a folder first"
+        )
     try:
         cube = Cube.open(path)
     except InputError as error:

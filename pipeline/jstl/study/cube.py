@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.storage import LocalStore
 
 from jstl.checks import file_path
 from jstl.errors import InputError
@@ -32,6 +33,7 @@ from jstl.study.schema import (
     Variable,
     variables_of,
 )
+from jstl.study.storage import CORRUPTION, folder_of, store_of
 from jstl.version import __version__
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ def open_cube(path: str | Path) -> xr.Dataset:
     Parameters
     ----------
     path : path
-        The cube's folder. It may be partial, or still being written.
+        The cube's folder, or its ``.zip``. It may be partial, or still being written.
 
     Returns
     -------
@@ -66,11 +68,10 @@ def open_cube(path: str | Path) -> xr.Dataset:
     if lost:
         raise damage(path, f"files of {lost} chunk(s) are missing")
     try:
-        # Given a path, xarray would pass on text, which Zarr cuts at # or ? as if it were a URL.
-        dataset = xr.open_zarr(LocalStore(cube.path, read_only=True), consolidated=True)
+        dataset = xr.open_zarr(store_of(cube.path), consolidated=True, zarr_format=3)
         factors = [name for name in (*SCENARIO_LABELS, "assumes") if name in cube.variables]
         return dataset.assign_coords({name: dataset[name].variable.compute() for name in factors})
-    except (RuntimeError, ValueError) as error:
+    except CORRUPTION as error:
         raise damage(path, error) from None
 
 
@@ -83,12 +84,12 @@ def read_attributes(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise InputError(f"there is no cube at {path}")
     try:
-        found = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        found = json.loads((folder_of(path) / ROOT).read_bytes())["attributes"]
         version = int(found["format_version"])
         found["jstl_version"], found["config"]
     except PermissionError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, KeyError, TypeError, *CORRUPTION) as error:
         if is_passing(error):
             raise
         raise InputError(f"{path} is not a jstl cube, or its zarr.json is damaged") from None
@@ -136,7 +137,7 @@ class Cube:
     def open(cls, path: Path) -> Cube:
         attrs = read_attributes(path)
         try:
-            group: Any = zarr.open_consolidated(path, mode="r", zarr_format=3)
+            group: Any = zarr.open_consolidated(store_of(path), mode="r", zarr_format=3)
             study = load_study(json.loads(attrs["config"]))
             arrays = {name: group[name] for name in variables_of(study, attrs["format_version"])}
         except (KeyError, TypeError, ValueError) as error:
@@ -185,15 +186,21 @@ class Cube:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
 
         def keys(name: str) -> set[str]:
-            names = (file.name for file in self.chunks_in(name, self.style))
+            names = self.chunks_in(name, self.style)
             return {".".join(own.removeprefix("c.").split(".")[:2]) for own in names}
 
         flagged = keys("done")  # first, because a running worker writes it last
         return flagged, flagged.intersection(*map(keys, self.results))
 
-    def chunks_in(self, name: str, style: str) -> Iterator[Path]:
-        start = PREFIXES[style] or "[0-9]"
-        return (file for file in (self.path / name).glob(f"{start}*") if file.name[-1].isdigit())
+    @cached_property
+    def folder(self) -> Any:
+        return folder_of(self.path)
+
+    def chunks_in(self, name: str, style: str) -> list[str]:
+        """The names of a variable's chunk files that are in this style."""
+        files = (self.folder / name).iterdir() if (self.folder / name).exists() else ()
+        pattern = re.compile(re.escape(PREFIXES[style]) + r"[\d.]+")
+        return [file.name for file in files if pattern.fullmatch(file.name)]
 
     @despite_faults
     def missing_frame(self) -> list[str]:
@@ -201,8 +208,11 @@ class Cube:
         return [
             name
             for name, variable in self.variables.items()
-            if not (self.path / name / "zarr.json").exists()
-            or not (name in RESULTS or self._file(name, ["0"] * len(variable.dims)).exists())
+            if not (self.folder / name / ROOT).exists()
+            or not (
+                name in RESULTS
+                or (self.folder / self._key(name, ["0"] * len(variable.dims))).exists()
+            )
         ]
 
     def missing(self, among: Iterable[Chunk] | None = None) -> list[tuple[Chunk, int]]:
@@ -220,11 +230,12 @@ class Cube:
                 found.update((names[place[-1]], str(messages[*place])) for place in failed)
         return found
 
-    def file(self, name: str, chunk: Chunk) -> Path:
-        return self._file(name, [chunk.key, *["0"] * (len(RESULTS[name].dims) - 2)])
+    def key(self, name: str, chunk: Chunk) -> str:
+        """The path of a chunk's file in the cube."""
+        return self._key(name, [chunk.key, *["0"] * (len(RESULTS[name].dims) - 2)])
 
-    def _file(self, name: str, place: list[str]) -> Path:
-        return self.path / name / (PREFIXES[self.style] + ".".join(place))
+    def _key(self, name: str, place: list[str]) -> str:
+        return f"{name}/{PREFIXES[self.style]}{'.'.join(place)}"
 
 
 @despite_faults
@@ -232,5 +243,5 @@ def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
     """Part of a Zarr array, or None if its checksum or its length is wrong."""
     try:
         return np.asarray(array[region])
-    except (RuntimeError, ValueError):
+    except CORRUPTION:
         return None

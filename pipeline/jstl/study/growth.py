@@ -43,7 +43,11 @@ def laid_out_anew(cube: Cube, study: Study) -> Cube:
 @despite_faults
 def tidied(cube: Cube) -> Cube:
     """Without the chunks of its other layout, which a kill during a change may have left."""
-    left = [file for name in VARIABLES for file in cube.chunks_in(name, _other_style(cube))]
+    left = [
+        cube.path / name / file
+        for name in VARIABLES
+        for file in cube.chunks_in(name, _other_style(cube))
+    ]
     if left:
         cube = cube.reframed(cube.study.replicates)  # each array's own metadata may be the other's
     for file in left:

@@ -30,7 +30,7 @@ def verify(path: Path, say: Say) -> list[str]:
 
 def is_writable(path: Path) -> bool:
     """The lock goes beside the cube, so its folder counts too."""
-    return all(
+    return path.is_dir() and all(
         os.access(place, os.W_OK) for place in (path, path / "done", path.parent) if place.exists()
     )
 
@@ -39,21 +39,21 @@ def _check_results(cube: Cube, mend: bool) -> list[str]:
     faults = []
     arrays = {name: cube.group[name] for name in cube.results}
     for chunk in cube.chunking.chunks(cube.study):
-        files = {name: cube.file(name, chunk) for name in cube.results}
+        files = {name: cube.folder / cube.key(name, chunk) for name in cube.results}
         if not files["done"].exists():
             continue
         bad = [
-            file
+            name
             for name, file in files.items()
             if not file.exists() or read(arrays[name], chunk.region) is None
         ]
         faults += [
-            f"{file.relative_to(cube.path)} is {'damaged' if file.exists() else 'missing'}"
-            for file in bad
+            f"{cube.key(name, chunk)} is {'damaged' if files[name].exists() else 'missing'}"
+            for name in bad
         ]
         if bad and mend:
-            for file in [files["done"], *bad]:
-                file.unlink(missing_ok=True)
+            for name in ["done", *bad]:
+                files[name].unlink(missing_ok=True)
     return faults
 
 

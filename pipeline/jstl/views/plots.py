@@ -83,11 +83,13 @@ def analyses(
     >>> cube = jstl.run("quick", progress=False)
     >>> jstl.plots.analyses(cube, "coverage", survival=0.9).savefig("coverage.png")
     """
-    digest = Digest.of(select(cube, **where), any_analyses=True)
+    digest = Digest.of(select(cube, **where), whole=False)
     measure = _one_of("measure", measure, MEASURES)
     if measure == "relative_bias_difference" and "R'" not in digest.analyses:
         raise InputError("relative_bias_difference needs R' among the analyses")
-    return forest.forest(digest, measure, _one_of("parameter", parameter, PARAMETERS))
+    return forest.forest(
+        digest, measure, _one_of("parameter", parameter, tuple(digest.cube.indexes["parameter"]))
+    )
 
 
 def bias(cube: Source, **where: Any) -> Figure:

@@ -16,7 +16,7 @@ from jstl.text import replacing
 from jstl.views import gof, plots
 from jstl.views.fits import Comparison, its_estimates, on_average, ranking
 from jstl.views.histories import overview, what_was_read
-from jstl.views.report.templates import rendered
+from jstl.views.templates import rendered
 
 _MOST_PLOTS = 3  # of one rate
 
@@ -39,7 +39,7 @@ def write_fit_page(
         "pictures": {caption: _encoded(picture) for caption, picture in _pictures(best)},
         "command": command,
     }
-    page = rendered("fit_page.html.j2", contents)
+    page = rendered("report/fit_page.html.j2", contents)
     with replacing(path) as file:
         file.write(page)
 

@@ -27,7 +27,7 @@ from jstl.views.report import tables
 from jstl.views.report.findings import findings
 from jstl.views.report.latex import latex
 from jstl.views.report.tables import Table
-from jstl.views.report.templates import rendered
+from jstl.views.templates import rendered
 from jstl.wording import argument
 
 _MOST_SETTINGS = 12
@@ -65,7 +65,7 @@ def report(cube: Source, out: str | Path) -> Path:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
     with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
         folder = _Folder(Path(draft).absolute())
-        page = rendered("page.html.j2", _contents(digest, folder))
+        page = rendered("report/page.html.j2", _contents(digest, folder))
         (folder.path / "index.html").write_text(page, encoding="utf-8")
         for file in outdated:
             file.unlink(missing_ok=True)

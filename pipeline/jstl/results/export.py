@@ -1,0 +1,144 @@
+"""A cube in other formats. Each is written a part at a time, so memory stays flat."""
+
+import zipfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jstl.checks import file_path, output_path
+from jstl.errors import InputError
+from jstl.model.maximum import Status
+from jstl.output import guarded_table
+from jstl.results.cuts import require, with_all_dimensions
+from jstl.results.measures import computed
+from jstl.results.select import Source, select
+from jstl.results.summary import scenario_table
+from jstl.study.cube import Cube, damage, open_cube
+from jstl.study.frame import ROOT
+from jstl.text import drafted
+from jstl.wording import argument
+
+_NEEDS = {".nc": "netCDF4", ".parquet": "pyarrow", ".csv": None, ".zip": None}
+_TIDY = ("estimate", "se", "lower", "upper", "truth", "status", "loglik", "observed")
+_ROWS = 200_000  # held at a time
+
+
+def export(cube: Source, out: str | Path, **where: Any) -> Path:
+    """Write a cube as NetCDF, as a tidy table, or as one archive.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube, or a part of one. An archive needs the path of a whole one.
+    out : path
+        The file. ``.nc`` has every variable. ``.parquet`` and ``.csv`` have a row for each
+        scenario, replicate that is done, analysis and parameter. ``.zip`` is the cube itself, and
+        opens wherever a cube is read.
+    **where : value or list
+        The part to write, as in `select`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> cube = jstl.run("quick", progress=False)
+    >>> file = jstl.export(cube, "sizes.csv", parameter="superpopulation")
+    >>> len(file.read_text().splitlines())
+    3601
+    """
+    target = output_path("out", out, cube)
+    kind = target.suffix.lower()
+    if kind not in _NEEDS:
+        raise InputError(f"{argument('out', str(out))}: end the name with {', '.join(_NEEDS)}")
+    library = _NEEDS[kind]
+    if library and not find_spec(library):
+        raise InputError(f"writing {kind} needs another library: pip install {library}")
+    if kind == ".zip" and (where or isinstance(cube, xr.Dataset | xr.DataArray)):
+        raise InputError("a .zip holds a whole cube, from its path: write a part of one as .nc")
+
+    with drafted(target) as draft:
+        if kind == ".zip":
+            _write_archive(file_path("cube", cube), draft)
+        elif kind == ".nc":
+            _write_netcdf(select(cube, **where), draft)
+        else:
+            tables = _tidy_parts(select(cube), where)
+            (_write_csv if kind == ".csv" else _write_parquet)(tables, draft)
+    return target
+
+
+def _write_archive(path: Path, target: Path) -> None:
+    """`done` is copied first, so that in a cube that is being written it claims nothing false."""
+    open_cube(path)  # which refuses a damaged one
+    cube = Cube.open(path)
+    with zipfile.ZipFile(target, "w") as archive:  # the chunks are compressed already
+        archive.writestr(ROOT, (cube.folder / ROOT).read_bytes())
+        for name in sorted(cube.variables, key=lambda name: name != "done"):
+            keys = [f"{name}/{file}" for file in (ROOT, *cube.chunks_in(name, cube.style))]
+            keys += [f"{name.partition('/')[0]}/{ROOT}"] * ("/" in name)
+            for key in keys:
+                try:
+                    archive.writestr(key, (cube.folder / key).read_bytes())
+                except zipfile.BadZipFile as error:
+                    raise damage(path, error) from None
+
+
+def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
+    cube = cube.drop_encoding()
+    text = {name: own.astype(object) for name, own in cube.coords.items() if own.dtype.kind == "T"}
+    writing = cube.assign_coords(text).to_netcdf(target, engine="netcdf4", compute=False)
+    computed(writing, scheduler="synchronous")
+
+
+def _tidy_parts(whole: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
+    if "occasion" in where:
+        raise InputError("a table has no occasions: for abundance, write .nc")
+    require(whole, _TIDY)
+    whole = with_all_dimensions(whole)
+    scenarios = scenario_table(whole)
+    cube = select(whole, **where)[["done", *_TIDY]].reset_coords(drop=True)
+    each = cube.sizes["analysis"] * cube.sizes["parameter"]
+    across = min(cube.sizes["replicate"], max(1, _ROWS // each))
+    down = max(1, _ROWS // (each * across))
+    for first in range(0, cube.sizes["scenario"], down):
+        for start in range(0, cube.sizes["replicate"], across):
+            part = cube.isel(
+                scenario=slice(first, first + down), replicate=slice(start, start + across)
+            )
+            rows = computed(part).to_dataframe(["scenario", "replicate", "analysis", "parameter"])
+            rows = rows[rows["done"] & rows["status"].notna()].reset_index()
+            rows["status"] = np.array([*Status.__members__])[rows["status"].astype(int)]
+            rows = rows.astype(dict.fromkeys(["analysis", "parameter", "status"], "string"))
+            columns = ["scenario", *scenarios, "replicate", "analysis", "parameter", *_TIDY]
+            yield rows.join(scenarios, on="scenario")[columns]
+
+
+def _write_csv(tables: Iterator[pd.DataFrame], target: Path) -> None:
+    with target.open("w", encoding="utf-8", newline="") as file:
+        for i, table in enumerate(tables):
+            guarded_table(table).to_csv(file, header=not i, index=False, lineterminator="\n")
+
+
+def _write_parquet(tables: Iterator[pd.DataFrame], target: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def converted(table: pd.DataFrame) -> Any:
+        text = table.select_dtypes(exclude=["number", "bool"])
+        return pa.Table.from_pandas(
+            table.astype(dict.fromkeys(text, "string")), preserve_index=False
+        )
+
+    first = converted(next(tables))
+    with pq.ParquetWriter(target, first.schema, compression="zstd") as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(converted(table))

@@ -1,0 +1,94 @@
+"""Exports read back equal to the cube."""
+
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jstl
+from jstl.results import export
+from support import ROOT, assert_same_cube
+
+CUBES = [ROOT / f"tests/release_{number}/cube.zarr" for number in (1, 2)]
+KEYS = ["scenario", "replicate", "analysis", "parameter"]
+
+
+@pytest.mark.parametrize("path", CUBES, ids=["format 1", "format 2"])
+def test_each_format_holds_the_cube(cli, path, monkeypatch):
+    monkeypatch.setattr(export, "_ROWS", 30)  # so that it takes several parts
+    cube = jstl.open_cube(path).load()
+    for kind in ("nc", "csv", "parquet", "zip"):
+        cli("export", path, f"--out=cube.{kind}")
+    assert_same_cube("cube.zip", cube)
+    with xr.open_dataset("cube.nc") as netcdf:
+        assert netcdf.attrs == cube.attrs
+        assert set(netcdf.coords) == set(cube.coords)
+        for name in cube.variables:
+            np.testing.assert_equal(netcdf[name].values.tolist(), cube[name].values.tolist())
+    for table in (
+        pd.read_csv("cube.csv"),
+        pd.read_parquet("cube.parquet"),
+    ):
+        assert len(table) == cube.estimate.size
+        assert table[KEYS].values.tolist() == list(map(list, cube.estimate.to_series().index))
+        for name in ("estimate", "se", "lower", "upper", "truth", "survival", "loglik", "observed"):
+            expected = cube[name].broadcast_like(cube.estimate).transpose(*KEYS)
+            # Before 3.1, pandas misreads the last digits of a CSV file.
+            np.testing.assert_allclose(table[name], expected.values.ravel(), rtol=1e-12)
+        assert (
+            (table.status == "failed")
+            == (table.analysis == "mine") & table.loglik.isna() & (table.observed % 2 == 1)
+        ).all()
+
+
+def test_a_part_of_a_partial_cube(cli, quick):
+    shutil.copytree(quick, "cube")
+    Path("cube/done/c.0.0").unlink()
+    where = ["--where=analysis=corrected", "--where=parameter=N"]
+    for kind, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet)):
+        assert "partial" in cli("export", "cube", f"--out=part.{kind}", *where).stderr
+        table = read(f"part.{kind}")
+        assert (len(table), table.scenario.min(), set(table.analysis)) == (800, 4, {"corrected"})
+    for flags, words in [
+        (["--out=a.zip", *where], "a whole cube"),
+        (["--out=a.xlsx"], "end the name with"),
+        (["--out=a.csv", "--where=occasion=2"], "write .nc"),
+        (["--out=a.csv", "--where=survival=7"], "nothing has survival=7"),
+    ]:
+        assert words in cli("export", "cube", *flags, exits=2).stderr
+    assert not list(Path().glob("*a.*"))
+
+
+def test_every_command_that_reads_a_cube_reads_its_archive(cli):
+    jstl.export(CUBES[1], "a #1.zip")
+    for command in (["summary"], ["status", "--verify"]):
+        assert (
+            cli(*command, "a #1.zip").stdout
+            == cli(*command, shutil.copytree(CUBES[1], command[0])).stdout
+        )
+    cli("explore", "a #1.zip", "--out=a.html")
+    cli("export", "a #1.zip", "--out=b.zip")
+    assert_same_cube("b.zip", CUBES[1])
+    assert "unzip it" in cli("run", "quick", "--out=b.zip", exits=2).stderr
+    assert "is the data" in cli("export", "b.zip", "--out=b.zip", exits=2).stderr
+    with zipfile.ZipFile("b.zip") as archive:
+        archive.extractall("again")
+    assert_same_cube("again", CUBES[1])
+
+
+def test_replay_and_a_report_from_an_archive_and_damage_in_it(cli, quick):
+    jstl.export(quick, "a.zip")
+    cli("replay", "a.zip", "--scenario=0", "--replicate=0", "--out=a.csv")
+    cli("report", "a.zip", "--where=scenario=0")
+    with zipfile.ZipFile("a.zip") as archive:
+        place = archive.getinfo("estimate/c.0.0.0.0").header_offset + 200
+    with Path("a.zip").open("r+b") as file:
+        file.seek(place)
+        file.write(b"spoilt")
+    assert "estimate/c.0.0.0.0 is damaged" in cli("status", "a.zip", "--verify", exits=1).stdout
+    for command in (["summary"], ["export", "--out=b.zip"], ["export", "--out=b.nc"]):
+        assert "is damaged" in cli(*command, "a.zip", exits=2).stderr

@@ -1,0 +1,65 @@
+"""The explorer, by its controls in a real browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jstl
+from browser import opened
+from support import run, study
+
+MARKUP = '=<b>x</b></script><img src=x onerror="window.ran=1"> {{ 7*7 }}'
+
+
+def choose(page, **choices):
+    for control, label in choices.items():
+        page.select_option(f"#{control.replace('only_', 'only-')}", label=label)
+    page.wait_for_selector("#plot[aria-busy=false]")
+
+
+def saved(page, button):
+    with page.expect_download() as download:
+        page.click(button)
+    return download.value.path()
+
+
+def test_what_is_plotted_hovered_and_saved_is_the_summary(quick):
+    with opened(jstl.explore(quick, "quick.html")) as (page, requests):
+        choose(page, parameter="survival", measure="rmse", panel="survival", only_capture="0.5")
+        choose(page, only_analysis="R'")
+        rows = jstl.summary(quick, parameter="survival", measure="rmse", capture=0.5, analysis="R'")
+        drawn = page.evaluate("document.getElementById('plot').data.flatMap(trace => trace.y)")
+        np.testing.assert_allclose([y for y in drawn if y is not None], rows.value, rtol=1e-6)
+        table = pd.read_csv(saved(page, "#save-csv"))
+        for column in ("survival", "retention", "value", "mcse", "n"):
+            np.testing.assert_allclose(table[column], rows[column], rtol=1e-6)
+
+        page.locator("#plot .point").first.hover(force=True)
+        hover = page.locator("#plot .hovertext").text_content()
+        assert f"{rows.value[0]:.5g} (Monte Carlo SE {rows.mcse[0]:.2g})" in hover
+        assert saved(page, "#save-png").read_bytes().startswith(b"\x89PNG")
+        assert "rmse: survival" in saved(page, "#save-svg").read_text()
+
+        choose(page, parameter="abundance", measure="mean", across="occasion", colour="retention")
+        rows = jstl.summary(
+            quick, parameter="abundance", measure="mean", capture=0.5, analysis="R'"
+        )
+        assert pd.read_csv(saved(page, "#save-csv")).value.tolist() == pytest.approx(
+            list(rows.value)
+        )
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function(f"document.documentElement.scrollWidth <= {width}")
+        assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
+
+
+def test_names_stay_text():
+    config = study(3, retention=[0.5, {"name": MARKUP, "by_age": [0.8, 0.6]}])
+    cube = run(config | {"name": MARKUP, "analysis": [{"name": MARKUP, "dependence": 1}]})
+    with opened(jstl.explore(cube, "page.html")) as (page, _):
+        choose(page, across="retention")
+        assert page.inner_text("h1") == MARKUP
+        assert page.locator(".legendtext").last.text_content() == MARKUP
+        assert page.locator(".xtick").last.text_content() == MARKUP
+        assert page.evaluate("window.ran") is None
+        assert set(pd.read_csv(saved(page, "#save-csv")).retention) == {"0.5", f"'{MARKUP}"}
