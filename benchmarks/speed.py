@@ -47,7 +47,7 @@ def floor_seconds(study):
 
     def record(animals, chances):
         calls.append((animals.copy(), chances))
-        return rng.multinomial(animals, chances)
+        return np.moveaxis(rng.multinomial(animals, chances), -1, 0)
 
     for scenario in study.scenarios:
         follow(scenario, np.full(BLOCK, scenario.superpopulation), record)

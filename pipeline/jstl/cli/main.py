@@ -1,8 +1,10 @@
 """The `jstl` command, and how its errors reach the user."""
 
 import atexit
+import ctypes
 import gc
 import os
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -46,4 +48,14 @@ def start() -> None:
     # Collecting garbage during imports and at exit finds none, and takes most of a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    _keep_freed_memory()
     main()
+
+
+def _keep_freed_memory() -> None:
+    """As Dask's workers do: see `WORKER_ENVIRONMENT`. Only glibc has these settings."""
+    trim_threshold, mmap_threshold = -1, -3
+    with suppress(AttributeError, OSError, TypeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 2**28)
+        libc.mallopt(mmap_threshold, 2**25)

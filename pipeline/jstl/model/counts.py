@@ -82,6 +82,8 @@ class Counts:
 
 def join(batches: Sequence[Counts]) -> Counts:
     """Several batches as one."""
+    if len(batches) == 1:
+        return batches[0]
     return Counts(
         np.concatenate([part.first for part in batches], axis=-1),
         np.concatenate([part.recaptures for part in batches], axis=-1),

@@ -13,7 +13,7 @@ from jstl.model.counts import ONE_ONE, TWO_ONE, TWO_TWO, Counts
 from jstl.model.scenario import Scenario
 from jstl.numerics.arrays import Array, product_of_first
 
-# Shares animals (...) among outcomes (outcome), giving (..., outcome). The last outcome takes
+# Shares animals (...) among outcomes (outcome), giving (outcome, ...). The last outcome takes
 # whatever chance is left, as in `Generator.multinomial`.
 Draw = Callable[[NDArray[Any], Array], NDArray[Any]]
 
@@ -30,13 +30,28 @@ class Simulated(NamedTuple):
             return self.recycled / self.every_history.caught.sum(axis=0)
 
 
-def simulate(scenario: Scenario, replicates: int, rng: np.random.Generator) -> Simulated:
-    return follow(scenario, np.full(replicates, scenario.superpopulation), rng.multinomial)
+def simulate(scenario: Scenario, replicates: int, *streams: np.random.Generator) -> Simulated:
+    """So many replicates from each stream."""
+
+    def draw(animals: NDArray[Any], chances: Array) -> NDArray[Any]:
+        drawn = np.empty((len(chances), *animals.shape), animals.dtype)
+        for i, rng in enumerate(streams):
+            own = slice(i * replicates, (i + 1) * replicates)
+            drawn[..., own] = rng.multinomial(animals[..., own], chances).transpose(
+                -1, *range(animals.ndim)
+            )
+        return drawn
+
+    return follow(scenario, np.full(replicates * len(streams), scenario.superpopulation), draw)
 
 
 def expected(scenario: Scenario) -> Simulated:
     """The mean of `simulate`, as a batch of one."""
-    return follow(scenario, np.array([float(scenario.superpopulation)]), np.multiply.outer)
+    return follow(
+        scenario,
+        np.array([float(scenario.superpopulation)]),
+        lambda n, chances: np.multiply.outer(chances, n),
+    )
 
 
 def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
@@ -50,12 +65,13 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
     def zeros(*shape: int) -> NDArray[Any]:
         return np.zeros((2, *shape, len(animals)), animals.dtype)
 
-    untagged, first, caught, recaptures = zeros(k), zeros(2, k), zeros(2, k), zeros(3, k, k)
-    untagged[0] = draw(animals, scenario.entry_shares).T
+    untagged, first, caught = zeros(k), zeros(2, k), zeros(2, k)
+    of_every, of_first = np.zeros((2, 3, k, k, len(animals)))  # the recaptures
+    untagged[0] = draw(animals, scenario.entry_shares)
 
     for j in range(k):
         for history, chances in enumerate(_fates_of_untagged(scenario, j)):
-            fate = draw(untagged[history, j], chances).T
+            fate = draw(untagged[history, j], chances)
             first[history, :, j] = fate[:2]
             untagged[history, j + 1 : j + 2] += fate[2]
         caught[:, :, j] += first[:, :, j]
@@ -67,17 +83,17 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
         )
         one = _draw_fates(draw, caught[:, 0, j], one_tag_fates[:left])
         two = _draw_fates(draw, caught[:, 1, j], two_tag_fates[:left])
-        recaptures[:, ONE_ONE, j, later] = one[1]
-        recaptures[:, TWO_ONE, j, later] = two[1]
-        recaptures[:, TWO_TWO, j, later] = two[2]
+        for kind, back in ((ONE_ONE, one[1]), (TWO_ONE, two[1]), (TWO_TWO, two[2])):
+            of_first[kind, j, later] = back[0]
+            of_every[kind, j, later] = back[0] + back[1]
         caught[:, 0, later] += one[1] + two[1]
         caught[:, 1, later] += two[2]
         untagged[1, later] += (one[0] + two[0]).sum(axis=0)
 
     none_removed = np.zeros(first.shape[1:])
     return Simulated(
-        Counts(np.add(*first, dtype=float), np.add(*recaptures, dtype=float), none_removed),
-        Counts(first[0].astype(float), recaptures[0].astype(float), none_removed),
+        Counts(np.add(*first, dtype=float), of_every, none_removed),
+        Counts(first[0].astype(float), of_first, none_removed),
         first[1].sum(axis=0, dtype=float),
     )
 
@@ -112,5 +128,5 @@ def _fates_after_release(scenario: Scenario, j: int) -> tuple[Array, Array]:
 
 def _draw_fates(draw: Draw, released: NDArray[Any], fates: Array) -> NDArray[Any]:
     """From releases (history, batch) to (tags left, history, gap, batch)."""
-    drawn = draw(released, np.append(fates, 0.0))[..., :-1]
-    return drawn.reshape(*released.shape, *fates.shape).transpose(3, 0, 2, 1)
+    drawn = draw(released, np.append(fates, 0.0))[:-1]
+    return drawn.reshape(*fates.shape, *released.shape).transpose(1, 2, 0, 3)

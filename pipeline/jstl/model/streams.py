@@ -5,7 +5,6 @@ So a replicate does not depend on workers, on order, or on what else is in the s
 
 import hashlib
 import json
-import math
 from dataclasses import fields, replace
 from functools import cache, lru_cache
 
@@ -37,13 +36,9 @@ def stream(seed: int, scenario: Scenario, block: int | str) -> np.random.Generat
     return np.random.Generator(np.random.PCG64(int.from_bytes(key.digest())))
 
 
-def blocks_of(replicates: slice) -> range:
-    """The blocks that hold these replicates, which start at a block's start."""
-    return range(replicates.start // BLOCK, math.ceil(replicates.stop / BLOCK))
-
-
-def simulate_block(seed: int, scenario: Scenario, block: int) -> Simulated:
-    return simulate(scenario, BLOCK, stream(seed, scenario, block))
+def simulate_block(seed: int, scenario: Scenario, *blocks: int) -> Simulated:
+    """One block or several. Each has its own stream, and together they share the bookkeeping."""
+    return simulate(scenario, BLOCK, *(stream(seed, scenario, block) for block in blocks))
 
 
 def simulate_replicate(seed: int, scenario: Scenario, replicate: int) -> TagHistories:

@@ -56,7 +56,7 @@ class TagLoss(Generic[Number]):
         return np.exp(self.dependence) if np.ndim(self.dependence) else math.exp(self.dependence)
 
     def _given_its_partner(self, fate: Number) -> Number:
-        if not np.any(self.dependence):
+        if not np.count_nonzero(self.dependence):
             return fate
         return second_given_first(fate, fate, self._odds_ratio)
 

@@ -17,13 +17,14 @@ def recurrence(source: Array, carry: Array, *, backward: bool = False) -> Array:
     """
     y = np.array(source, dtype=float, order="C")
     steps = range(y.shape[-2] - 1)
-    carry = np.broadcast_to(carry, (len(steps), *carry.shape[1:]))
+    rows = list(y.transpose(-2, *range(y.ndim - 2), -1))
+    carries = list(carry) if len(carry) == len(steps) else [carry[0]] * len(steps)
     if backward:
         for j in reversed(steps):
-            y[..., j, :] += carry[j] * y[..., j + 1, :]
+            rows[j] += carries[j] * rows[j + 1]
     else:
         for j in steps:
-            y[..., j + 1, :] += carry[j] * y[..., j, :]
+            rows[j + 1] += carries[j] * rows[j]
     return y
 
 

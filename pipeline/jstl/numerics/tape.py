@@ -1,13 +1,15 @@
 """Reverse-mode automatic differentiation: the gradient of one sum, for about the cost of the sum.
 
 Values may be complex. A tiny imaginary step in one parameter then gives that parameter's column of
-the Hessian, exactly and with no subtraction (the complex-step method).
+the Hessian, exactly and with no subtraction (the complex-step method). Values may have a
+leading axis, for steps in several parameters at once.
 
 Python's own 0 and 1 are passed over at no cost, so a state that no history can be in is free.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 from jstl.numerics.arrays import Index
 
 STEP = 1e-30  # imaginary
+_CACHED = 8192  # numbers in an array
 
 # How an operand's adjoint follows from its result's: a factor, or a function.
 Link = tuple["Node", Any]
@@ -88,7 +91,9 @@ class Node:
         return Node(_product(matrix, self.value), self.tape, (self, partial(_product, matrix.T)))
 
     def take(self, index: Index) -> Node:
-        return Node(self.value[index], self.tape, (self, partial(_add_at, index, len(self.value))))
+        return Node(
+            self.value[..., index], self.tape, (self, partial(_add_at, index, self.value.shape))
+        )
 
 
 def value_of(number: Any) -> Any:
@@ -105,15 +110,21 @@ def gradient(result: Node, weights: Any, parameters: Node) -> Any:
         adjoint = node.adjoint
         for operand, link in node.links:
             share = link(adjoint) if callable(link) else adjoint if _is(link, 1) else adjoint * link
-            if operand.value.size < share.size:  # it was broadcast
-                share = share.sum(keepdims=True)
+            if operand.value.shape[-1] < share.shape[-1]:  # it was broadcast
+                share = share.sum(axis=-1, keepdims=True)
             operand.adjoint = share if operand.adjoint is None else operand.adjoint + share
     return np.zeros_like(parameters.value) if parameters.adjoint is None else parameters.adjoint
 
 
-def stepped(x: Any, parameter: int) -> Any:
-    """x with an imaginary step in one parameter."""
-    return x + 1j * STEP * (np.arange(len(x)) == parameter)
+def steps(x: Any, parameters: Index, length: int) -> Iterator[tuple[Index, Any]]:
+    """Some parameters at a time, and x (step, parameter) with an imaginary step in each.
+
+    As many go together as keep arrays of this `length` in the cache.
+    """
+    together = max(1, _CACHED // length)
+    for start in range(0, len(parameters), together):
+        own = parameters[start : start + together]
+        yield own, x + 1j * STEP * (np.arange(len(x)) == own[:, None])
 
 
 def _is(number: Any, whole: int) -> bool:
@@ -122,11 +133,14 @@ def _is(number: Any, whole: int) -> bool:
 
 def _product(matrix: Any, vector: Any) -> Any:
     if np.iscomplexobj(vector):  # numpy would make a complex copy of the matrix
-        return matrix @ vector.real + 1j * (matrix @ vector.imag)
-    return matrix @ vector
+        return vector.real @ matrix.T + 1j * (vector.imag @ matrix.T)
+    return vector @ matrix.T
 
 
-def _add_at(index: Index, size: int, values: Any) -> Any:
-    total = np.zeros(size, values.dtype)
-    np.add.at(total, index, values)
+def _add_at(index: Index, shape: tuple[int, ...], values: Any) -> Any:
+    total = np.zeros(shape, values.dtype)
+    if len(shape) == 2:  # numpy is far quicker along one axis
+        index = index + shape[1] * np.arange(shape[0])[:, None]
+        values = np.broadcast_to(values, index.shape)
+    np.add.at(total.ravel(), index.ravel(), values.ravel())
     return total

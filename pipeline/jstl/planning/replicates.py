@@ -14,7 +14,7 @@ from jstl.model.streams import BLOCK, simulate_block, simulate_replicate, stream
 from jstl.numerics.arrays import Index
 
 # Replicates x occasions² fitted together: enough to keep numpy busy, and small beside the cache.
-_BATCH = 200_000
+_BATCH = 400_000
 
 
 class Results(NamedTuple):
@@ -43,9 +43,9 @@ def analysed(
     batched = [a for a, analysis in enumerate(analyses) if analysis.counts_suffice]
     for k in sorted({scenario.occasions for scenario in scenarios}):
         larger = any(f.by_occasion for a in batched for f in analyses[a].model.forms.values())
-        together = max(1, _BATCH // (BLOCK * k ** (3 if larger else 2)))
+        together = max(1, _BATCH // (BLOCK * k ** (3 if larger else 2)))  # blocks
         alike = [i for i, scenario in enumerate(scenarios) if scenario.occasions == k]
-        blocks = [(i, own) for i in alike for own in _by_block(replicates[i])]
+        blocks = [(i, own) for i in alike for own in _in_parts(replicates[i], together)]
         waiting = []
         for i, own in blocks:
             singly = dict(enumerate(analyses))
@@ -54,15 +54,17 @@ def analysed(
             counts = yield from _one_by_one(seed, scenarios[i], i, own, singly, functions)
             if counts:
                 waiting.append(_Drawn(i, own, counts))
-            if len(waiting) == together:
+            if sum(len(part.replicates) for part in waiting) > 0.75 * together * BLOCK:
                 yield _together(waiting, analyses, batched)
                 waiting = []
         if waiting:
             yield _together(waiting, analyses, batched)
 
 
-def _by_block(replicates: Index) -> list[Index]:
-    return [replicates[replicates // BLOCK == block] for block in np.unique(replicates // BLOCK)]
+def _in_parts(replicates: Index, blocks: int) -> list[Index]:
+    """Each within so many blocks."""
+    part = replicates // (BLOCK * blocks)
+    return [replicates[part == number] for number in np.unique(part)]
 
 
 def _one_by_one(
@@ -73,7 +75,7 @@ def _one_by_one(
     analyses: Mapping[int, Analysis],
     functions: Mapping[Any, Any],
 ) -> Generator[Results, None, tuple[Counts, Counts] | None]:
-    """Draw some of a block's replicates, and give the results that need their histories.
+    """Draw some replicates, and give the results that need their histories.
 
     It returns their counts under R and R', unless counts cannot hold them.
     """
@@ -93,11 +95,15 @@ def _one_by_one(
     if not scenario.counts_suffice:
         return (join(every), join(first)) if every else None
 
-    block, own = simulate_block(seed, scenario, int(replicates[0]) // BLOCK), replicates % BLOCK
-    yield Results(place, replicates, None, {"recycled_fraction": block.recycled_fraction.T[own]})
-    if len(own) == BLOCK:
-        return block.every_history, block.first_history
-    return block.every_history.take(own), block.first_history.take(own)
+    blocks, place_of_block = np.unique(replicates // BLOCK, return_inverse=True)
+    counts, own = (
+        simulate_block(seed, scenario, *blocks.tolist()),
+        place_of_block * BLOCK + replicates % BLOCK,
+    )
+    yield Results(place, replicates, None, {"recycled_fraction": counts.recycled_fraction.T[own]})
+    if len(own) == BLOCK * len(blocks):
+        return counts.every_history, counts.first_history
+    return counts.every_history.take(own), counts.first_history.take(own)
 
 
 def _counted(drawn: TagHistories) -> Counts:

@@ -20,10 +20,17 @@ class Rates:
         self.batch, self.parameters = batch, Node(parameters, [])
         self._tables: dict[str, Node] = {}
         self._rates: dict[tuple[object, ...], Any] = {}
+        self._asked: dict[tuple[object, ...], Any] = {}
         self._pairs: dict[tuple[object, ...], TagPair] = {}
 
     def at(self, use: str, hidden_class: int, time: int, cohort: tuple[int, ...] = ()) -> Any:
         """(history). Survival and retention are over the whole interval."""
+        asked = use, hidden_class, time, cohort
+        if asked not in self._asked:
+            self._asked[asked] = self._at(*asked)
+        return self._asked[asked]
+
+    def _at(self, use: str, hidden_class: int, time: int, cohort: tuple[int, ...]) -> Any:
         rate, inputs = _RATE_OF[use], self.batch.inputs
         predictor = inputs.predictors[rate]
         length = float(inputs.intervals[time]) if rate in ("survival", "retention") else 1.0

@@ -15,7 +15,7 @@ from jstl.model.history_engine.inputs import Batch, Inputs
 from jstl.numerics.arrays import Array, Mask
 from jstl.numerics.inverse import invert
 from jstl.numerics.quasi_newton import Problem, approach
-from jstl.numerics.tape import STEP, gradient, stepped
+from jstl.numerics.tape import STEP, gradient, steps
 
 SATURATED = 11.0  # a link beyond this is a rate at its bound
 
@@ -68,13 +68,15 @@ class Likelihood:
         """The Hessian, and the sum over animals of the score times itself."""
         self.passes += len(x)
         hessian, products = np.zeros((2, len(x), len(x)))
+        entry = self.places["entry"]  # which with one class has no bearing on the recaptures
+        others = np.arange(len(x) - len(entry))
         for batch in batches:
             scores = np.empty((len(x), len(batch.histories)))
-            for i in range(len(x)):
-                apart = self.inputs.classes == 1 and i in self.places["entry"]
-                logs, own = _evaluated(batch, stepped(x, i), recaptures=not apart)
-                hessian[i] += own.imag / STEP
-                scores[i] = logs.imag / STEP
+            for parameters, recaptures in ((others, True), (entry, self.inputs.classes > 1)):
+                for own, stepped in steps(x, parameters, len(batch.histories)):
+                    logs, slopes = _evaluated(batch, stepped, recaptures=recaptures)
+                    hessian[own] += slopes.imag / STEP
+                    scores[own] = logs.imag / STEP
             products += scores * batch.inputs.observed.animals @ scores.T
         scale = self.inputs.observed.animals.sum() / sum(
             b.inputs.observed.animals.sum() for b in batches

@@ -12,7 +12,7 @@ from jstl.model.history_engine.forward import Rates, chances, first_captures
 from jstl.model.history_engine.inputs import Batch, Inputs, Observed
 from jstl.model.history_engine.maximum import Likelihood
 from jstl.numerics.arrays import Array, Mask, ratio
-from jstl.numerics.tape import STEP, gradient, stepped, value_of
+from jstl.numerics.tape import STEP, gradient, steps, value_of
 
 
 class Quantities(NamedTuple):
@@ -45,8 +45,8 @@ def group_sizes(likelihood: Likelihood, x: Array, inner: Array) -> list[GroupSiz
     k, value = likelihood.inputs.occasions, totals(likelihood, x)
     elsewhere = value if inner is x else totals(likelihood, inner)
     slopes = np.zeros((*value.shape, len(x)))
-    for i in range(len(x)):
-        slopes[..., i] = totals(likelihood, stepped(x, i)).imag / STEP
+    for own, stepped in steps(x, np.arange(len(x)), len(likelihood.batches[0].histories)):
+        slopes[..., own] = totals(likelihood, stepped).imag.swapaxes(1, 2) / STEP
     found = []
     for fields in zip(value, slopes, count_variances(likelihood, x, value), elsewhere, strict=True):
         parts = [np.split(field, [2 * k + 1, 4 * k + 2]) for field in fields]
@@ -108,7 +108,7 @@ def superpopulation(
 
 
 def totals(likelihood: Likelihood, x: Any) -> Any:
-    """(group, quantity): those of `GroupSizes`, end to end."""
+    """(group, quantity): those of `GroupSizes`, end to end. A step in x adds a middle axis."""
     inputs, k = likelihood.inputs, likelihood.inputs.occasions
     removal = removal_shares(inputs)
     plain, false, recycled, scars = (np.zeros((rows, inputs.groups)) for rows in (1, 1, 1, 1))
@@ -146,7 +146,7 @@ def _every_part(likelihood: Likelihood, x: Array) -> tuple[_Parts, Observed]:
 
 
 def _parts(batch: Batch, x: Any, removal: Array) -> _Parts:
-    rates, size = Rates(batch, x), len(batch.histories)
+    rates, size = Rates(batch, x), (*x.shape[:-1], len(batch.histories))
     found, entry = chances(rates), [share.value for share in rates.entry()]
     entry = [share / sum(entry) for share in entry]
     removed = (
@@ -165,8 +165,8 @@ def _parts(batch: Batch, x: Any, removal: Array) -> _Parts:
         false = false + added_by(stripped, hidden_class)
         recycled = recycled + value_of(sum(first_captures(rates, hidden_class, stripped)))
     rates.parameters.tape.clear()  # its nodes refer to it, and would wait for the garbage collector
-    each = np.broadcast_to(batch.entered / ever, (1, size))
-    return _Parts(own, each, false, np.broadcast_to(recycled, (1, size)))
+    each = np.broadcast_to(batch.entered / ever, (1, *size))
+    return _Parts(own, each, false, np.broadcast_to(recycled, (1, *size)))
 
 
 def _present(rates: Rates, hidden_class: int, entrants: Sequence[Any], removed: Array) -> list[Any]:

@@ -3,12 +3,14 @@
 import re
 import shutil
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import pypdfium2
 from joblib.externals import loky
 from matplotlib.figure import Figure
 
@@ -30,6 +32,7 @@ from jstl.views.report.tables import Table
 from jstl.views.templates import rendered
 from jstl.wording import argument
 
+_DOTS = 150  # to the inch
 _MOST_SETTINGS = 12
 _MOST_PROCESSES = 4
 _MOST_ROWS = 750  # of a table on the page; its files have them all
@@ -89,8 +92,12 @@ class _Folder:
 
     def picture(self, name: str, figure: Figure, caption: str) -> Picture:
         (self.path / "figures").mkdir(exist_ok=True)
-        figure.savefig(self.path / f"figures/{name}.png", dpi=150)
-        figure.savefig(self.path / f"figures/{name}.pdf", metadata={"CreationDate": None})
+        pdf = self.path / f"figures/{name}.pdf"
+        figure.savefig(pdf, metadata={"CreationDate": None})
+        # Rendering the PDF takes a fraction of the time of drawing the figure again.
+        with closing(pypdfium2.PdfDocument(pdf)) as document:
+            image = document[0].render(scale=_DOTS / 72, rev_byteorder=True).to_pil()
+            image.save(pdf.with_suffix(".png"), dpi=(_DOTS, _DOTS), compress_level=3)
         return Picture(name, caption, *(round(100 * side) for side in figure.get_size_inches()))
 
     def table(self, table: Table) -> Table:
