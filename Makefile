@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study test test-oldest lint bench
+.PHONY: study test verify test-oldest lint docs bench
 
 study: .venv/installed
 	$(BIN)/jstl run paper --out paper.zarr
@@ -9,12 +9,16 @@ study: .venv/installed
 
 # Three processes suit two cores, since the tests on SLURM mostly wait.
 # Test processes whose BLAS threads fight for the cores take much longer.
-test test-oldest: export OPENBLAS_NUM_THREADS = 1
+test verify test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup -m "not slow"
 
-# The same tests, with each dependency at its lower bound.
+# The long statistical checks, and those on clusters.
+verify: .venv/installed-dev
+	$(BIN)/pytest -n 3 --dist loadgroup -m slow
+
+# All of those tests, with each dependency at its lower bound.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^\[project\]/,/^dev/s/.*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >.venv-oldest/pins
@@ -26,6 +30,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/docs/site/index.html"
 
 bench: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(PARTS)

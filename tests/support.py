@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+import re
 import time
 from collections import Counter
 from pathlib import Path
@@ -139,3 +140,7 @@ def listening(processes):
 def need(present, reason):
     if not present:
         (pytest.fail if os.environ.get("JSTL_TEST_EVERYTHING") else pytest.skip)(reason)
+
+
+def blocks(page, language):
+    return re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text(), re.S | re.M)

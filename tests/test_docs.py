@@ -11,13 +11,9 @@ from nbclient import NotebookClient
 from jstl.study.config import load_study
 from jstl.study.schema import RESULTS, TRUTHS
 from jstl_cluster.profile import load_profile
-from support import ROOT
+from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/README.md"]
-
-
-def blocks(page, language):
-    return re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text(), re.S | re.M)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -24,10 +25,15 @@ def available_cores() -> int:
 def companion(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
     """`python -m module`, whose standard input closes when this process ends, however it does."""
     # -P and the path together give it this process's modules, wherever they came from.
+    paths = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    if "R_HOME" in os.environ and "LD_LIBRARY_PATH" in os.environ:
+        # R puts the system's libraries first, and the system's libpython may not be this one.
+        folders = sysconfig.get_config_var("LIBDIR"), os.environ["LD_LIBRARY_PATH"]
+        paths["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, folders))
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
         stdin=subprocess.PIPE,
-        env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        env=os.environ | WORKER_ENVIRONMENT | paths,
         bufsize=0,
         **options,
     )

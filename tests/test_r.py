@@ -1,0 +1,45 @@
+"""The R page's code, in R."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import jstl
+from support import ROOT, blocks, need
+
+SAVING = """
+for (name in c("estimates", "bias", "errors", "replicates")) write.csv(get(name), paste0(name, ".csv"))
+stopifnot(is.logical(replicates$deaths_before_first_capture), nrow(tests) > 5)
+"""
+
+
+def test_r_gets_python_s_numbers_and_reads_an_export():
+    found = shutil.which("Rscript") and subprocess.run(["Rscript", "-e", "library(reticulate)"])
+    need(found and not found.returncode, "R with reticulate is not installed")
+    Path("examples").symlink_to(ROOT / "examples")
+    Path("page.R").write_text("\n".join([*blocks(ROOT / "docs/r.md", "r"), SAVING]))
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(["Rscript", "page.R"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+    seals = pd.read_csv("examples/simulated.csv")
+    fit = jstl.fit(
+        seals.assign(sex=np.resize(["F", "M"], len(seals))), survival="~ sex", correct=True
+    )
+    np.testing.assert_allclose(
+        pd.read_csv("estimates.csv").estimate, fit.corrected.estimate, rtol=1e-9
+    )
+    sizes = jstl.open_cube("pilot.zarr").estimate.sel(parameter="superpopulation")
+    np.testing.assert_allclose(
+        pd.read_csv("replicates.csv").estimate, sizes.values.ravel(), rtol=1e-12
+    )
+    bias, errors = (
+        pd.read_csv(f"{name}.csv").sort_values(["analysis"], kind="stable")
+        for name in ("bias", "errors")
+    )
+    np.testing.assert_allclose(errors.error, bias.value)
