@@ -18,10 +18,12 @@ import maximum
 import paper_differences
 import scale
 import speed
+import studies
 import trust
 
 PARTS = {
     "speed": speed.main,
+    "release": studies.beside_the_first_release,
     "growth": scale.growth,
     "engines": scale.engines,
     "scale": scale.main,
@@ -30,6 +32,8 @@ PARTS = {
     "sheets": files.sheets,
     "formulas": formulas.main,
     "coverage": formulas.coverage,
+    "matching": studies.matching,
+    "explorer": studies.explorer,
     "gof": trust.tests_of_fit,
     "bootstrap": trust.bootstrap,
     "intervals": trust.intervals,
@@ -40,7 +44,15 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["speed", "growth", "engines", "scale", "driver", "formulas"]
+    chosen = sys.argv[1:] or [
+        "speed",
+        "release",
+        "growth",
+        "engines",
+        "scale",
+        "driver",
+        "formulas",
+    ]
     if unknown := set(chosen) - set(PARTS):
         sys.exit(f"no part {', '.join(unknown)}: choose from {', '.join(PARTS)}")
     print(

@@ -1,5 +1,6 @@
 """Timing whole commands and single calls."""
 
+import os
 import shutil
 import statistics
 import subprocess
@@ -19,10 +20,13 @@ class Cost(NamedTuple):
     largest_mb: float  # and of any of its processes
 
 
-def command(*arguments):
+def command(*arguments, environment=None):
     began, peaks = time.perf_counter(), {}
     process = psutil.Popen(
-        [*JSTL, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [*JSTL, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | (environment or {}),
     )
     while True:
         with suppress(psutil.Error):

@@ -13,7 +13,7 @@ import jstl
 from support import ROOT, blocks, need
 
 SAVING = """
-for (name in c("estimates", "bias", "errors", "replicates")) write.csv(get(name), paste0(name, ".csv"))
+for (x in c("estimates", "bias", "errors", "replicates")) write.csv(get(x), paste0(x, ".csv"))
 stopifnot(is.logical(replicates$deaths_before_first_capture), nrow(tests) > 5)
 """
 

@@ -44,8 +44,8 @@ def _seconds_to_fit(scenario: Scenario, analysis: Analysis, histories: float) ->
     size = 3 + k * factors + formulas.count("~") + formulas.count("+")
     if model.counts_suffice and analysis.data != "scars" and not scenario.has_marks:
         return 4e-7 * k * size**2 + 4e-4 * (analysis.confidence == "bootstrap")
-    peaks = 25 if "mixture" in words else 1
-    return peaks * k * (size + k) * (8e-4 + 1.2e-6 * histories)
+    peaks = 15 if "mixture" in words else 1
+    return peaks * k * (size + k) * (1.1e-3 + 1.2e-6 * histories)
 
 
 def _refits(analysis: Analysis) -> float:

@@ -124,6 +124,8 @@ def _tidy_parts(whole: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFra
 def _write_csv(tables: Iterator[pd.DataFrame], target: Path) -> None:
     with target.open("w", encoding="utf-8", newline="") as file:
         for i, table in enumerate(tables):
+            for name in table.select_dtypes("bool"):  # as both R and pandas read them
+                table[name] = np.where(table[name], "TRUE", "FALSE")
             guarded_table(table).to_csv(file, header=not i, index=False, lineterminator="\n")
 
 
