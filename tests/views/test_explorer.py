@@ -38,7 +38,9 @@ def test_what_is_plotted_hovered_and_saved_is_the_summary(quick):
         hover = page.locator("#plot .hovertext").text_content()
         assert f"{rows.value[0]:.5g} (Monte Carlo SE {rows.mcse[0]:.2g})" in hover
         assert saved(page, "#save-png").read_bytes().startswith(b"\x89PNG")
-        assert "rmse: survival" in saved(page, "#save-svg").read_text()
+        drawing = saved(page, "#save-svg").read_text()
+        assert "rmse: survival" in drawing
+        assert "capture 0.5, analysis R'" in drawing
 
         choose(page, parameter="abundance", measure="mean", across="occasion", colour="retention")
         rows = jstl.summary(

@@ -126,7 +126,7 @@ def _placed(rate: str, where: Where) -> Row:
 
 
 def _mean(place: Row, rows: Sequence[Row], weights: Array) -> Row:
-    """The variance counts each model's distance from the mean (Burnham & Anderson 2004)."""
+    """The variance counts each model's distance from the mean, as in RMark."""
     notes = {row.standing for row in rows}
     estimate, se, lower, upper = np.transpose(list(_numbers(rows)))
     mean = float(weights @ estimate)
@@ -150,7 +150,7 @@ def _numbers(rows: Sequence[Row]) -> Iterator[tuple[float, ...]]:
 
 @np.errstate(all="ignore")
 def _upper_end(estimate: Array, end: Array, weights: Array) -> float:
-    """Where the models' tails hold 2.5% on average (Turek & Fletcher 2012).
+    """Where the models' tails hold 2.5% on average: the model-averaged tail area.
 
     Each model's tail is the normal one that gives its own interval.
     """

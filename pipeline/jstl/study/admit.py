@@ -1,30 +1,21 @@
 """What is checked before a study may write to a cube."""
 
-import json
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from jstl.data.histories import Histories, Source
-from jstl.data.tagsets import from_tagsets
 from jstl.errors import InputError
-from jstl.model.linking import MOST_ANIMALS
-from jstl.model.scenario import Scenario
-from jstl.model.streams import fingerprint, history_fingerprint
-from jstl.model.tags import BOTH_TAGS
-from jstl.model.varying import as_written
 from jstl.study.chunks import Chunking, bytes_per_replicate
 from jstl.study.config import Study
 from jstl.study.cube import Cube
+from jstl.study.differences import changed_functions, check_versions, differences
 from jstl.study.faults import despite_faults
-from jstl.study.functions import Code, loaded, sources_of
+from jstl.study.functions import Code, sources_of
 from jstl.study.growth import needs_new_layout
 from jstl.study.storage import is_archive
-from jstl.version import __version__
+from jstl.study.trial import try_analyses
 from jstl.wording import argument
 
 MOST_FILES = 1_000_000
@@ -45,7 +36,7 @@ class Admission(NamedTuple):
 def admit(study: Study, path: Path) -> Admission:
     """Refuse to run `study` into `path`, or say what the run will take. Nothing is written."""
     cube, sources = _own_cube(study, path), sources_of(study)
-    _try_analyses(study, sources)
+    try_analyses(study, sources)
     remarks = list(_changes(cube, study)) if cube else []
     study = cube.study.grown_by(study) if cube else study
     anew = cube is None or needs_new_layout(cube, study)
@@ -59,7 +50,7 @@ def admit(study: Study, path: Path) -> Admission:
     if cube and done < total:
         warnings += check_versions(cube)
     if cube:
-        warnings += _changed_functions(cube, sources)
+        warnings += changed_functions(cube, sources)
     if seconds > _LONG_SECONDS:
         remarks.append(_expected_time(study, seconds))
 
@@ -99,36 +90,12 @@ def _own_cube(study: Study, path: Path) -> Cube | None:
         raise InputError(
             f"{error}. It is left as it is: choose another {argument('out')}"
         ) from None
-    differs = next(_differences(cube.study, study), None)
+    differs = next(differences(cube.study, study), None)
     if differs:
         raise InputError(
             f"{path} holds a different study ({differs}): choose another {argument('out')}"
         )
     return cube
-
-
-def _differences(old: Study, new: Study) -> Iterator[str]:
-    """All but more scenarios and replicates."""
-    if old.seed != new.seed:
-        yield f"its seed is {old.seed}, not {new.seed}"
-    kept = set(new.scenarios)
-    lost = [scenario for scenario in old.scenarios if scenario not in kept]
-    if lost:
-        example = _unlike(lost[0], new)
-        yield f"its scenarios differ: the config lacks {len(lost):,} of them, {example}"
-    if list(old.analyses) != list(new.analyses):
-        yield f"its analyses are {', '.join(old.analyses)}, and not {', '.join(new.analyses)}"
-    for name, analysis in old.analyses.items():
-        if new.analyses[name] != analysis:
-            yield f"its analysis {name!r} is {analysis.assumes}"
-
-
-def _unlike(lost: Scenario, study: Study) -> str:
-    """The factors in which it differs from the nearest scenario of the study."""
-    factors = vars(lost).items()
-    gaps = ([(n, v) for n, v in factors if getattr(s, n) != v] for s in study.scenarios)
-    nearest = min(gaps, key=len)
-    return "such as one with " + ", ".join(f"{n} = {as_written(v)}" for n, v in nearest)
 
 
 def _changes(cube: Cube, study: Study) -> Iterator[str]:
@@ -139,62 +106,11 @@ def _changes(cube: Cube, study: Study) -> Iterator[str]:
         yield f"The cube gains {added:,} scenario(s), numbered from {len(cube.study.scenarios):,}."
 
 
-def _try_analyses(study: Study, sources: tuple[Code, ...]) -> None:
-    """What would fail in every replicate should fail now."""
-    with loaded(sources):
-        pass
-    for name, analysis in study.analyses.items():
-        if analysis.counts_suffice:
-            continue
-        from jstl.inference.specification import specify
-
-        for scenario in study.scenarios:
-            if scenario.counts_suffice and scenario.superpopulation > MOST_ANIMALS:
-                raise InputError(
-                    f"analysis {name!r} needs histories, which can be drawn for fewer than "
-                    f"{MOST_ANIMALS + 1:,} animals"
-                )
-        for k in {scenario.occasions for scenario in study.scenarios}:
-            always_caught = from_tagsets(np.full((1, k), BOTH_TAGS))
-            try:
-                specify(
-                    Histories.of(Source(""), always_caught, np.ones(1, int)), analysis.model, None
-                )
-            except InputError as error:
-                raise InputError(f"analysis {name!r}, at {k} occasions: {error}") from None
-
-
-def _changed_functions(cube: Cube, sources: tuple[Code, ...]) -> list[str]:
-    began = json.loads(cube.attrs.get("functions", "{}"))
-    return [
-        f"the source of {source.function}, in {source.file}, has changed since the cube was begun. "
-        "What is done is not redone, so the cube may mix two estimators."
-        for source in sources
-        if began.get(source.function) != source.digest
-    ]
-
-
 def _expected_time(study: Study, seconds: float) -> str:
     hours = seconds / 3600
     words = f"Expect roughly {hours:,.0f}" if hours >= 10 else f"Expect roughly {hours:.2g}"
     guesses = [f"{a.function} takes {a.seconds:g} s" for a in study.analyses.values() if a.function]
     return f"{words} core-hours{', if ' * bool(guesses)}{' and '.join(guesses)}."
-
-
-def check_versions(cube: Cube) -> list[str]:
-    began = f"jstl {cube.attrs['jstl_version']} and numpy {cube.attrs['numpy_version']}"
-    now = f"jstl {__version__} and numpy {np.__version__}"
-    of_histories = cube.attrs.get("history_streams")
-    if cube.attrs["streams"] != fingerprint() or (
-        of_histories and of_histories != history_fingerprint()
-    ):
-        raise InputError(
-            f"{cube.path} was begun with {began}, and {now} draw other random numbers: "
-            f"go on with those versions, or start again with another {argument('out')}"
-        )
-    if began == now:
-        return []
-    return [f"the cube was begun with {began}. In a test, {now} draw the same random numbers."]
 
 
 def _size(count: float) -> str:

@@ -39,7 +39,7 @@ def _table(grid: Grid) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
         sides = ["left" if i in grid.left else "right" for i in range(len(cells))]
         marked = [
-            f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>'
+            f'<{tag} style="padding: 0 .5em; text-align: {side}">{escape(cell)}</{tag}>'
             for cell, side in zip(cells, sides, strict=True)
         ]
         return f"<tr>{''.join(marked)}</tr>"

@@ -68,7 +68,7 @@ def overview(data: Histories) -> list[Block]:
     }
     return [
         what_was_read(read),
-        Grid(["plan", "role", "evidence"], rows, left=(0, 1, 2)),
+        *([Grid(["plan", "role", "evidence"], rows, left=(0, 1, 2))] if rows else []),
         Grid(
             ["occasion", *(name.replace("_", " ") for name in shown)],
             [list(map(str, row)) for row in zip(names, *shown.values(), strict=True)],

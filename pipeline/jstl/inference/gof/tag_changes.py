@@ -130,7 +130,7 @@ def _age_classes(found: _Recaptures, lost: Index) -> Iterator[list[int]]:
 def _test(name: str, found: _Recaptures, counts: list[np.ndarray]) -> Test:
     """Pearson's statistic, less the part that other values of the parameters could remove.
 
-    That is chi-square however the parameters were estimated (Dzhaparidze & Nikulin 1974).
+    This is the Dzhaparidze-Nikulin statistic, which is chi-square however they were estimated.
     """
     if not counts:
         return chi_square(name, None, 0.0, 0)

@@ -38,6 +38,10 @@ function varying() {
   return dimensions().filter((d) => d.levels.length > 1);
 }
 
+function filters() {
+  return varying().map((d) => [d, byId(`only-${d.name}`).value]).filter(([, place]) => place !== ALL);
+}
+
 function chosen(role) {
   return [...dimensions(), scenario].find((d) => d.name === byId(role).value);
 }
@@ -95,7 +99,7 @@ async function unpacked(own) {
 function points(numbers) {
   const [analyses, occasions] = others.map((d) => (table().dims.includes(d.name) ? d.levels.length : 1));
   const size = numbers.length / 3;
-  const held = varying().map((d) => [d, byId(`only-${d.name}`).value]).filter(([, value]) => value !== ALL);
+  const held = filters();
   const found = [];
   for (let i = 0; i < size; i++) {
     const point = {
@@ -167,7 +171,7 @@ function layoutFor(panels) {
   const rows = Math.max(1, Math.ceil(panels.length / columns));
   const layout = {
     height: 120 + rows * (panels.length > 1 ? 270 : 340),
-    margin: { l: 60, r: 10, t: 30, b: 50 },
+    margin: { l: 60, r: 10, t: 55, b: 50 },
     grid: { rows, columns, pattern: "independent", xgap: 0.12, ygap: 0.35 },
     legend: { orientation: "h", yref: "container", y: 1, yanchor: "top", title: { text: words(byId("colour").value) } },
     hovermode: "closest",
@@ -243,9 +247,13 @@ function saveData() {
   Object.assign(document.createElement("a"), { href, download: `${measure}.csv` }).click();
 }
 
+// Away from the page, a figure must say which filters were set.
 function saveFigure(format) {
-  const { clientWidth: width, clientHeight: height } = byId("plot");
-  Plotly.downloadImage("plot", { format, width, height, scale: format === "png" ? 2 : 1, filename: table().measure });
+  const { clientWidth: width, clientHeight: height, data, layout } = byId("plot");
+  const held = filters().map(([d, place]) => `${words(d.name)} ${asText(d.levels[place])}`);
+  const title = { text: held.join(", "), font: { size: 12 }, y: 0, yanchor: "bottom", pad: { b: 6 } };
+  const figure = { data, layout: { ...layout, title, margin: { ...layout.margin, b: 75 } } };
+  Plotly.downloadImage(figure, { format, width, height, scale: format === "png" ? 2 : 1, filename: table().measure });
 }
 
 makeFilters();

@@ -2,13 +2,15 @@
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from jstl.model.factors import CONSTANT
-from jstl.results.digest import RATES, Digest
+from jstl.results.digest import Digest, in_words
 from jstl.views.figures.canvas import (
     TRUTH,
     WIDTH,
@@ -30,11 +32,12 @@ _TICKS = (-1, -0.2, -0.05, 0, 0.05, 0.2, 0.5, 2, 10)
 @styled
 def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     table = digest.scenarios
-    differing = [name for name in table if table[name].nunique() > 1]
+    usual = _usual(table)
     part = digest.part(table.loc[thin(table.index, _MOST_ROWS)])
-    labels = [textwrap.wrap(text, 34, max_lines=4) for text in _labels(part, differing)]
+    labels = [textwrap.wrap(text, 34, max_lines=4) for text in _labels(part, usual)]
     style_of = styles(digest, _MOST_ANALYSES)
-    shared = digest.describe([name for name in table if name not in differing])
+    shared = ", ".join(filter(None, (in_words(name, value) for name, value in usual.items())))
+    shared += ", unless a row says otherwise" * any((table[n] != v).any() for n, v in usual.items())
     of = "N" if parameter == "superpopulation" else parameter
     title = [f"{measure.replace('_', ' ').capitalize()} of {of}", *textwrap.wrap(shared, 66)]
 
@@ -85,7 +88,7 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
 
     notes = [
         "Bars are 2 Monte Carlo SEs.",
-        "The axis is stretched near 0." * stretched,
+        "The axis is stretched near zero." * stretched,
         f"{missing} points have no result." * bool(missing),
         f"{len(labels)} of {len(table):,} scenarios are shown." * (len(labels) < len(table)),
         analyses_left_out(digest, _MOST_ANALYSES),
@@ -95,18 +98,21 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     return figure
 
 
-def _labels(digest: Digest, factors: list[str]) -> list[str]:
-    """A rate that varies is told by its name, and so is not also told by its mean."""
+def _usual(table: pd.DataFrame) -> dict[str, Any]:
+    """The values that over two thirds of the scenarios share."""
+    common = {name: table[name].mode()[0] for name in table}
+    return {name: own for name, own in common.items() if (table[name] == own).mean() > 2 / 3}
+
+
+def _labels(digest: Digest, usual: dict[str, Any]) -> list[str]:
+    """A rate that varies is told by its name, and not also by its mean."""
     labels = []
-    for number in digest.scenarios.index:
-        one = digest.part(digest.scenarios.loc[[number]])
-        named = [r for r in RATES if f"{r}_name" in factors and one.describe([f"{r}_name"])]
-        plain = [r for r in RATES if f"{r}_name" in factors and _one_constant(digest, r)]
-        words = one.describe([name for name in factors if name not in named + plain])
-        labels.append(words or "the paper's model")
+    for row in digest.scenarios.to_dict("records"):
+        words = []
+        for name, value in row.items():
+            if usual.get(name) != value and row.get(f"{name}_name", CONSTANT) == CONSTANT:
+                # A default has no words, but needs some where the title has another value.
+                unlike = f"{name.replace('_', ' ')} {value}" * (name in usual)
+                words.append(in_words(name, value) or unlike)
+        labels.append(", ".join(filter(None, words)) or "as in the title")
     return labels
-
-
-def _one_constant(digest: Digest, rate: str) -> bool:
-    table = digest.scenarios
-    return bool(table.loc[table[f"{rate}_name"] == CONSTANT, rate].nunique() <= 1)
