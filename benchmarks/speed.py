@@ -46,8 +46,8 @@ def floor_seconds(study):
     rng, calls = np.random.default_rng(0), []
 
     def record(animals, chances):
-        calls.append((animals.copy(), chances))
-        return np.moveaxis(rng.multinomial(animals, chances), -1, 0)
+        calls.append((animals.copy(), chances[..., None, :]))
+        return np.moveaxis(rng.multinomial(*calls[-1]), -1, 0)
 
     for scenario in study.scenarios:
         follow(scenario, np.full(BLOCK, scenario.superpopulation), record)

@@ -8,10 +8,11 @@ weighted isotonic regression, solved by pooling adjacent violators.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from jstl.numerics.arrays import Array, Mask, batch_indices, ratio, recurrence, take
+from jstl.numerics.arrays import Array, Index, Mask, batch_indices, ratio, recurrence, take
 from jstl.numerics.dual import Dual, dual_recurrence
 
 
@@ -26,6 +27,7 @@ class Blocks:
     capture: Dual
     unseen: Dual  # (interval, batch): (1 - p) φ, the chance to be missed and to live on
 
+    @cached_property
     def catchable(self) -> Dual:
         """(occasion, batch): an untagged animal's chance to be caught before its block ends."""
         return dual_recurrence(
@@ -34,16 +36,19 @@ class Blocks:
 
     def terms(self) -> list[tuple[Array, Dual]]:
         """The (count, chance) terms for when, within its block, each first capture came."""
-        if not self.pooled.any():
-            return []
         shared = np.zeros(self.first.shape, bool)  # a block of one says nothing of the rates
         shared[:-1] |= self.pooled
         shared[1:] |= self.pooled
         return [
             (self.first * shared, self.capture),
             (self.ahead[1:] * self.pooled, self.unseen),
-            (-self.total * shared, self.catchable()),
+            (-self.total * shared, self.catchable),
         ]
+
+    def take(self, rows: Index, capture: Dual, unseen: Dual) -> "Blocks":
+        """Some of the data sets, given their own rates."""
+        first, pooled, ahead, total = take(rows, self.first, self.pooled, self.ahead, self.total)
+        return Blocks(first, pooled, ahead, total, capture, unseen)
 
     def between(self) -> Array:
         """(batch): the log-likelihood of which block each first capture fell in."""
@@ -53,7 +58,7 @@ class Blocks:
     def entrants(self) -> Dual:
         """(occasion, batch): the animals first present at each occasion, N b."""
         k = len(self.first)
-        untagged = dual_recurrence(self.total / self.catchable(), self.unseen * self.pooled, k)
+        untagged = dual_recurrence(self.total / self.catchable, self.unseen * self.pooled, k)
         return untagged - (untagged[:-1] * self.unseen).delayed()
 
     def influence(self, weights: Array) -> Array:
@@ -61,7 +66,7 @@ class Blocks:
         net = weights.copy()
         net[..., :-1, :] -= self.unseen.value * weights[..., 1:, :]
         carry = self.unseen.value * self.pooled
-        return recurrence(net, carry, backward=True) / self.catchable().value
+        return recurrence(net, carry, backward=True) / self.catchable.value
 
 
 def pool(first: Array, capture: Dual, unseen: Dual, slack: float = 0.0) -> Blocks:

@@ -11,7 +11,7 @@ from jstl.model.counts import TWO_ONE, TWO_TWO, Counts
 from jstl.model.entry import Blocks, pool
 from jstl.model.rates import Parameters, Rates
 from jstl.model.tags import retention_terms
-from jstl.numerics.arrays import Array, Index, difference, sum_if_constant, take
+from jstl.numerics.arrays import Array, Index, batch_indices, difference, sum_if_constant, take
 from jstl.numerics.dual import Derivatives, Dual, dual_recurrence, log_sum, monomial
 
 
@@ -94,27 +94,37 @@ class Likelihood:
         n, parameters = self.exponents, self.parameters
         rates = parameters.rates(own)
         phi, p, tags = rates
-        q = 1 - p
         lam_over_gap = monomial(
             own,
             self.gaps @ parameters.powers["retention"],
             self.gaps @ parameters.offset["retention"],
         )
         chi_one, chi_two = never_again(rates, parameters.occasions)
-        blocks = pool(n.first, p, q[:-1] * phi, slack)
+        blocks = pool(n.first, p, _unseen(rates), slack)
         value, gradient, hessian = log_sum(
             [
                 (n.survived, phi),
                 (n.recaught, p[1:]),
-                (n.missed, q[1:]),
+                (n.missed, 1 - p[1:]),
                 *retention_terms(tags, self.gaps, lam_over_gap, n.carried, n.paired, n.shed),
                 (n.last_one, chi_one),
                 (n.last_two, chi_two),
-                *blocks.terms(),
             ]
         )
+        rows = batch_indices(blocks.pooled.any(axis=0))  # few, and their terms are costly
+        if len(rows):
+            few = parameters.rates(own.take(rows, axis=-1))
+            within = log_sum(blocks.take(rows, few.capture, _unseen(few)).terms())
+            value[rows] += within.value
+            gradient[:, rows] += within.gradient
+            hessian[..., rows] += within.hessian
         loglik = Derivatives(value + blocks.between(), gradient, hessian)
         return Evaluation(loglik, rates, blocks, (chi_one, chi_two))
+
+
+def _unseen(rates: Rates) -> Dual:
+    """(interval, batch): the chance to be missed and to live on."""
+    return (1 - rates.capture[:-1]) * rates.survival
 
 
 def _shed_by_gap(counts: Counts, retention_rows: int) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from jstl.model.counts import ONE_ONE, TWO_ONE, TWO_TWO, Counts
 from jstl.model.scenario import Scenario
 from jstl.numerics.arrays import Array, product_of_first
 
-# Shares animals (...) among outcomes (outcome), giving (outcome, ...). The last outcome takes
-# whatever chance is left, as in `Generator.multinomial`.
+# Shares animals (..., batch) among outcomes with chances (..., outcome), giving
+# (outcome, ..., batch). The last outcome takes whatever chance is left.
 Draw = Callable[[NDArray[Any], Array], NDArray[Any]]
 
 
@@ -34,12 +34,11 @@ def simulate(scenario: Scenario, replicates: int, *streams: np.random.Generator)
     """So many replicates from each stream."""
 
     def draw(animals: NDArray[Any], chances: Array) -> NDArray[Any]:
-        drawn = np.empty((len(chances), *animals.shape), animals.dtype)
+        drawn = np.empty((chances.shape[-1], *animals.shape), animals.dtype)
+        outcome_last, chances = np.moveaxis(drawn, 0, -1), chances[..., None, :]
         for i, rng in enumerate(streams):
             own = slice(i * replicates, (i + 1) * replicates)
-            drawn[..., own] = rng.multinomial(animals[..., own], chances).transpose(
-                -1, *range(animals.ndim)
-            )
+            outcome_last[..., own, :] = rng.multinomial(animals[..., own], chances)
         return drawn
 
     return follow(scenario, np.full(replicates * len(streams), scenario.superpopulation), draw)
@@ -50,7 +49,7 @@ def expected(scenario: Scenario) -> Simulated:
     return follow(
         scenario,
         np.array([float(scenario.superpopulation)]),
-        lambda n, chances: np.multiply.outer(chances, n),
+        lambda animals, chances: np.moveaxis(chances, -1, 0)[..., None] * animals,
     )
 
 
@@ -70,19 +69,16 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
     untagged[0] = draw(animals, scenario.entry_shares)
 
     for j in range(k):
-        for history, chances in enumerate(_fates_of_untagged(scenario, j)):
-            fate = draw(untagged[history, j], chances)
-            first[history, :, j] = fate[:2]
-            untagged[history, j + 1 : j + 2] += fate[2]
+        fate = draw(untagged[:, j], _fates_of_untagged(scenario, j))
+        first[:, :, j] = fate[:2].swapaxes(0, 1)
         caught[:, :, j] += first[:, :, j]
         if j == k - 1:
             break
+        untagged[:, j + 1] += fate[2]
         later, left = slice(j + 1, k), k - 1 - j
-        one_tag_fates, two_tag_fates = (
-            _fates_after_release(scenario, j) if scenario.varying else fates
-        )
-        one = _draw_fates(draw, caught[:, 0, j], one_tag_fates[:left])
-        two = _draw_fates(draw, caught[:, 1, j], two_tag_fates[:left])
+        if scenario.varying:
+            fates = _fates_after_release(scenario, j)
+        one, two = _draw_fates(draw, caught[:, :, j].swapaxes(0, 1), fates[:, :left])
         for kind, back in ((ONE_ONE, one[1]), (TWO_ONE, two[1]), (TWO_TWO, two[2])):
             of_first[kind, j, later] = back[0]
             of_every[kind, j, later] = back[0] + back[1]
@@ -98,16 +94,16 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
     )
 
 
-def _fates_of_untagged(scenario: Scenario, j: int) -> list[Array]:
-    """For new and for recycled animals: given one tag, given two, missed and lives on, or not."""
+def _fates_of_untagged(scenario: Scenario, j: int) -> Array:
+    """(new or recycled, fate): given one tag, given two, missed and lives on, or none of those."""
     phi, p = scenario.rate("survival", j), scenario.rate("capture", j)
     tagging = [p * (1 - scenario.double_tagged), p * scenario.double_tagged]
     lives_on = (phi if scenario.deaths_before_first_capture else 1.0, phi)
-    return [np.array([*tagging, (1 - p) * lives, 0.0]) for lives in lives_on]
+    return np.array([[*tagging, (1 - p) * lives, 0.0] for lives in lives_on])
 
 
-def _fates_after_release(scenario: Scenario, j: int) -> tuple[Array, Array]:
-    """For one tag and for two: the chance (gap, tags left) of the animal's next event after j.
+def _fates_after_release(scenario: Scenario, j: int) -> Array:
+    """(tags, gap, tags left): the chance of a released animal's next event after j.
 
     That event is a recapture, or with no tags left, the loss of the last one while alive.
     """
@@ -117,16 +113,18 @@ def _fates_after_release(scenario: Scenario, j: int) -> tuple[Array, Array]:
     present = product_of_first(phi, gap) * product_of_first(1 - p, gap - 1)
     stays, partner_stays, both_fall = tags.over(gap, product_of_first)
     stayed, _, both_fell = tags.over(gap - 1, product_of_first)
-    one = [stayed - stays, p * stays]
+    one = [stayed - stays, p * stays, np.zeros(len(gap))]
     two = [
         np.maximum(both_fall - both_fell, 0),
         p * 2 * stays * (1 - partner_stays),
         p * (stays * partner_stays),
     ]
-    return np.transpose(present * one), np.transpose(present * two)
+    return np.swapaxes(present * [one, two], 1, 2)
 
 
 def _draw_fates(draw: Draw, released: NDArray[Any], fates: Array) -> NDArray[Any]:
-    """From releases (history, batch) to (tags left, history, gap, batch)."""
-    drawn = draw(released, np.append(fates, 0.0))[:-1]
-    return drawn.reshape(*fates.shape, *released.shape).transpose(1, 2, 0, 3)
+    """From releases (tags, history, batch) to (tags, tags left, history, gap, batch)."""
+    chances = np.zeros((2, 1, fates[0].size + 1))
+    chances[:, 0, :-1] = fates.reshape(2, -1)
+    drawn = draw(released, chances)[:-1]
+    return drawn.reshape(*fates.shape[1:], *released.shape).transpose(2, 1, 3, 0, 4)

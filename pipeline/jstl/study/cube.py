@@ -23,7 +23,7 @@ from jstl.model.streams import fingerprint, history_fingerprint
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study, load_study
 from jstl.study.faults import despite_faults, is_passing
-from jstl.study.frame import PREFIXES, ROOT, chunk_files, frame_files, write_files
+from jstl.study.frame import PREFIXES, ROOT, chunk_files, chunk_path, frame_files, write_files
 from jstl.study.functions import Code
 from jstl.study.permit import Permit
 from jstl.study.schema import (
@@ -209,10 +209,7 @@ class Cube:
             name
             for name, variable in self.variables.items()
             if not (self.folder / name / ROOT).exists()
-            or not (
-                name in RESULTS
-                or (self.folder / self._key(name, ["0"] * len(variable.dims))).exists()
-            )
+            or not (name in RESULTS or (self.folder / chunk_path(name, "0", self.style)).exists())
         ]
 
     def missing(self, among: Iterable[Chunk] | None = None) -> list[tuple[Chunk, int]]:
@@ -232,10 +229,7 @@ class Cube:
 
     def key(self, name: str, chunk: Chunk) -> str:
         """The path of a chunk's file in the cube."""
-        return self._key(name, [chunk.key, *["0"] * (len(RESULTS[name].dims) - 2)])
-
-    def _key(self, name: str, place: list[str]) -> str:
-        return f"{name}/{PREFIXES[self.style]}{'.'.join(place)}"
+        return chunk_path(name, chunk.key, self.style)
 
 
 @despite_faults

@@ -13,14 +13,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
-from zarr.core.buffer import default_buffer_prototype
 
 from jstl.study.chunks import Chunk, Chunking
 from jstl.study.config import Study
-from jstl.study.schema import RESULTS, attributes, fixed_values, sizes, variables_of
+from jstl.study.schema import RESULTS, VARIABLES, attributes, fixed_values, sizes, variables_of
 
 ROOT = "zarr.json"
 PREFIXES = {"default": "c.", "v2": ""}  # of chunks' names, by Zarr's name for the style
@@ -47,26 +48,42 @@ def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], styl
             fill_value=variable.fill,
             dimension_names=variable.dims,
             attributes=attributes(name, version),
-            compressors=ZstdCodec(level=1, checksum=True),
+            compressors=ZstdCodec(level=-1, checksum=True),  # twice as fast as 1, and 7% larger
             chunk_key_encoding=encoding,
         )
         if name in fixed:
-            _write_values(array, ..., fixed[name])
+            # Zarr skips chunks of pure fill value, and a missing file could not be told from one.
+            array.with_config({"write_empty_chunks": True})[...] = fixed[name]
     with warnings.catch_warnings(action="ignore"):  # that consolidation is not yet in the spec
         zarr.consolidate_metadata(store)
     return {key: store[key].to_bytes() for key in sorted(store, key=lambda key: key == ROOT)}
 
 
 def chunk_files(root: bytes, chunk: Chunk, values: Mapping[str, NDArray[Any] | bool]) -> Files:
-    """Data first and `done` last, so that a kill at any moment leaves nothing false."""
-    store = {ROOT: default_buffer_prototype().buffer.from_bytes(root)}
-    group: Any = zarr.open_consolidated(store, mode="r+", zarr_format=3)
-    held = group.metadata.consolidated_metadata.flattened_metadata
-    for name, variable in RESULTS.items():
-        if name in held:
-            _write_values(group[name], chunk.region, values.get(name, variable.fill))
-    keys = sorted(store.keys() - {ROOT}, key=lambda key: (key.startswith("done/"), key))
-    return {key: store[key].to_bytes() for key in keys}
+    """Data first and `done` last, so that a kill at any moment leaves nothing false.
+
+    These are the bytes that Zarr would write. Going through its arrays costs a tenth of a run.
+    """
+    held = json.loads(root)["consolidated_metadata"]["metadata"]
+    files = {}
+    for name in sorted(RESULTS.keys() & held.keys(), key=lambda name: (name == "done", name)):
+        variable, array = RESULTS[name], held[name]
+        shape = array["chunk_grid"]["configuration"]["chunk_shape"]
+        whole = np.full(shape, variable.fill, variable.in_memory)
+        whole[: chunk.shape[0], : chunk.shape[1]] = values.get(name, variable.fill)
+        if variable.dtype == "str":
+            plain = VLenUTF8().encode(whole.ravel())
+        else:
+            plain = whole.astype(whole.dtype.newbyteorder("<"), copy=False)
+        key = chunk_path(name, chunk.key, array["chunk_key_encoding"]["name"])
+        files[key] = Zstd(**array["codecs"][-1]["configuration"]).encode(plain)
+    return files
+
+
+def chunk_path(name: str, place: str, style: str) -> str:
+    """Where in the cube a variable's chunk is. `place` may leave out its last zeros."""
+    zeros = len(VARIABLES[name].dims) - len(place.split("."))
+    return f"{name}/{PREFIXES[style]}{place}{'.0' * zeros}"
 
 
 def write_files(path: Path, files: Files, *, synced: bool = False) -> None:
@@ -81,8 +98,3 @@ def write_files(path: Path, files: Files, *, synced: bool = False) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(target)
-
-
-def _write_values(array: Any, region: Any, values: Any) -> None:
-    # Zarr skips chunks of pure fill value, and then a missing file could not be told from one.
-    array.with_config({"write_empty_chunks": True})[region] = values
