@@ -13,6 +13,8 @@ from jstl.study.schema import RESULTS, TRUTHS
 from jstl_cluster.profile import load_profile
 from support import ROOT, blocks
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/README.md"]
 
 

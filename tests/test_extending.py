@@ -12,6 +12,8 @@ import pytest
 from jstl.study.schema import FORMAT_VERSION
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 DATA = """
 data = jstl.simulate(superpopulation=3000, occasions=5, survival=0.9, capture=0.6, retention=0.7,
                      double_tagged=1)

@@ -132,6 +132,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_run_and_a_report_leave_the_process_as_they_found_it():
     Path("script.py").write_text(LEFT_AS_FOUND.replace("CONFIG", repr(study(5, occasions=[3, 4]))))
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)

@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import jstl
 from support import ROOT, blocks, need
+
+pytestmark = pytest.mark.slow
 
 SAVING = """
 for (x in c("estimates", "bias", "errors", "replicates")) write.csv(get(x), paste0(x, ".csv"))

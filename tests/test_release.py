@@ -21,6 +21,7 @@ from support import ROOT, need, public_functions, run
 RELEASE = ROOT / "tests/release_1"
 
 
+@pytest.mark.slow
 def test_the_released_programs_work_and_use_all_that_is_public(monkeypatch):
     used, public = set(), set()
 
@@ -92,6 +93,7 @@ def test_a_format_2_cube_opens_whole_and_extends(cli):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_installed_outside_the_checkout(source, tmp_path):
     if source == "wheel":
         build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", ROOT]

@@ -20,7 +20,7 @@ from loopback import (
 )
 from support import NASTY, assert_same_cube, chunks_done, wait_for
 
-pytestmark = pytest.mark.usefixtures("loopback_slurm")
+pytestmark = [pytest.mark.usefixtures("loopback_slurm"), pytest.mark.slow]
 
 HUGE = ("quick", "--replicates=100000")
 

@@ -8,7 +8,11 @@ from general_support import own_module
 from loopback import jobs, site, slurm, wait_for_the_end
 from support import assert_same_cube, chunks_done, run, wait_for
 
-pytestmark = [pytest.mark.usefixtures("loopback_slurm"), pytest.mark.xdist_group("general")]
+pytestmark = [
+    pytest.mark.usefixtures("loopback_slurm"),
+    pytest.mark.xdist_group("general"),
+    pytest.mark.slow,
+]
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import support
 from loopback import LONG, REAL
 from support import assert_same_cube, chunks_done, need, wait_for
 
-pytestmark = pytest.mark.usefixtures("loopback_slurm")
+pytestmark = [pytest.mark.usefixtures("loopback_slurm"), pytest.mark.slow]
 
 INTERFACES = {"driver": "ib0", "a": "eth7", "b": "hsn0"}
 NAME = f"jstl{os.getpid()}"

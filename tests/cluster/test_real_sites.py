@@ -29,7 +29,7 @@ from loopback import (
 )
 from support import ROOT, assert_same_cube, chunks_done, need, wait_for
 
-pytestmark = pytest.mark.usefixtures("loopback_slurm")
+pytestmark = [pytest.mark.usefixtures("loopback_slurm"), pytest.mark.slow]
 
 REAL_JOB = '[ "$1" != --test-only ]'
 WAITING = {"directives": ["--begin=now+1hour"], "driver_directives": []}

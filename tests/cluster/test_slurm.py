@@ -26,7 +26,7 @@ from loopback import (
 )
 from support import NASTY, assert_same_cube, chunks_done, listening, wait_for
 
-pytestmark = pytest.mark.usefixtures("loopback_slurm")
+pytestmark = [pytest.mark.usefixtures("loopback_slurm"), pytest.mark.slow]
 
 
 def test_a_plain_run_gives_the_local_cube(cli, quick):

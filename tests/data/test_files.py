@@ -153,6 +153,7 @@ DEBRIS = [*'01 2-.,;"\t\n\r!#=e\0é²٣', "/*", "*/", "ch", "9" * 25, "1e99", '{
         [{}, {"tags": 2}, {"occasions": 4, "impossible": "repair"}, {"count_columns": 1}]
     ),
 )
+@pytest.mark.slow
 def test_mangled_text_never_gives_a_traceback(text, edits, options):
     for at, length, debris in edits:
         text = text[:at] + debris + text[at + length * (length % 3 == 0) :]

@@ -70,6 +70,7 @@ def test_the_ends_for_n_against_a_search_of_the_whole_region(rates):
 
 @pytest.mark.parametrize("corrected", [False, True])
 @pytest.mark.parametrize("rates", [(0.2, 0.2, 0.2), (0.2, 0.5, 0.2), (0.9, 0.5, 0.5)])
+@pytest.mark.slow
 def test_the_profile_covers_where_wald_fails_and_where_it_does_not(rates, corrected):
     drawn = simulate(Scenario(1000, 7, 0.5, *rates), 500, np.random.default_rng(0))
     fit = fit_counts([drawn.every_history if corrected else drawn.first_history])
@@ -168,6 +169,7 @@ def test_simulating_from_a_fit_gives_back_its_coefficients_and_its_field_work(cj
         assert abs(counts[0] - counts[1]) < z_limit(30) * np.sqrt(counts[0])
 
 
+@pytest.mark.slow
 def test_the_history_engine_s_bootstrap_with_scars():
     drawn = simulate_histories(
         replace(SOUND, occasions=4, superpopulation=300_000), np.random.default_rng(0)

@@ -100,6 +100,7 @@ def test_a_rate_at_a_bound_gets_the_profile_interval(rate, retention, survival):
     assert 2 * (result.loglik - at_the_end) == pytest.approx(Z**2, abs=0.005)
 
 
+@pytest.mark.slow
 def test_sparse_data_by_occasion_never_fail():
     for seed in range(12):
         data = jstl.simulate(**GRID | {"superpopulation": 40 + 16 * seed}, seed=seed)
@@ -108,6 +109,7 @@ def test_sparse_data_by_occasion_never_fail():
         assert result.loglik >= jstl.fit(data, survival="occasion").loglik - 1e-6
 
 
+@pytest.mark.slow
 def test_the_covariance_is_the_spread_of_the_estimates():
     def table(seed):
         plans = [GRID | {"survival": phi, "superpopulation": 5000} for phi in (0.8, 0.6)]

@@ -202,6 +202,7 @@ def test_a_fixed_dependence_in_simulate_design_and_fit(cli):
     assert ignored.sensitivity["superpopulation"] == known.corrected.estimate[4]
 
 
+@pytest.mark.slow
 def test_design_foresees_the_spread_that_permanent_marks_leave():
     plan = GRID | {"superpopulation": 5000, "dependence": 1.5, "permanent": 0.25}
     marks = {row["permanent"]: row for row in jstl.design(**plan)["permanent_marks"]}

@@ -54,6 +54,7 @@ def test_groups_are_tested_apart_and_added(public_data, cli):
 @pytest.mark.parametrize(
     ("truth", "replicates"), [(SOUND, 400), (replace(MARKED, retagging=0.5, occasions=6), 100)]
 )
+@pytest.mark.slow
 def test_heavy_tag_loss_trips_no_test(truth, replicates):
     for name, share in rejections(truth, replicates).items():
         assert abs(share - 0.05) < z_limit(13) * np.sqrt(0.05 * 0.95 / replicates), name
@@ -94,6 +95,7 @@ def test_expected_changes_of_tags_by_hand():
     np.testing.assert_allclose(changes.expected, np.multiply([90, 22], shed))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_holds_its_level_and_sees_what_the_tables_cannot():
     truth = replace(SOUND, superpopulation=1000, occasions=5)
     share = rejections(truth, 150, bootstrap=39)["bootstrap"]

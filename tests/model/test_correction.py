@@ -47,6 +47,7 @@ def test_off_the_grid_with_uneven_entry():
 
 
 @pytest.mark.parametrize("removal", [0, 0.15])
+@pytest.mark.slow
 def test_on_reference_animals_with_rates_by_occasion(removal):
     phi, p, lam = [0.9, 0.7, 0.8], 0.7, [0.5, 0.8, 0.6]
     size, entry, by_time = 4000, [0.4, 0.1, 0.3, 0.2], Form(by_occasion=True)

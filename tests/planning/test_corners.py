@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import jstl
 from jstl.views.design import design_printout
 
+pytestmark = pytest.mark.slow
+
 RATE = st.sampled_from([0, 1e-9, 0.01, 0.5, 0.95, 1 - 1e-9, 1])
 FORM = st.sampled_from([None, None, "occasion", "group", "both", 1e-9, 0.5, 1])
 

@@ -9,6 +9,8 @@ import pytest
 import jstl
 from support import run, study
 
+pytestmark = pytest.mark.slow
+
 WHERE = {"parameter": "superpopulation", "analysis": "R", "measure": "mean"}
 
 

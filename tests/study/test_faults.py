@@ -21,6 +21,8 @@ from jstl.study import lock
 from jstl.study.cube import Cube
 from support import assert_same_cube, chunks_done, run, study, wait_for
 
+pytestmark = pytest.mark.slow
+
 LONG = ("run", "quick", "--replicates=3000")
 
 

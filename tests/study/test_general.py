@@ -14,6 +14,8 @@ from jstl.model.factors import checked_scenario
 from jstl.model.streams import simulate_replicate
 from support import GRID, assert_same_cube, run, study, z_limit
 
+pytestmark = pytest.mark.slow
+
 
 def plain_rate(name, given):
     """A config's rate, as the animal-by-animal reference takes it."""

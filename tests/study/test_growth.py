@@ -74,6 +74,7 @@ jstl.run(CONFIG, "cube.zarr", workers=0, progress=False)
 """
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_stage_of_the_change_loses_nothing():
     small, large = study(5, retention=[0.5, 0.9]), study(8, retention=[0.5, 0.9], occasions=[5, 6])
     before, fresh = run(small, "small.zarr").load(), run(large, "fresh.zarr")
@@ -91,6 +92,7 @@ def test_a_kill_at_any_stage_of_the_change_loses_nothing():
     assert sizes == {2, 4}
 
 
+@pytest.mark.slow
 def test_an_extended_pilot_has_few_files():
     config = study(100, occasions=3, retention=np.linspace(0.5, 0.9, 12))
     run(config)

@@ -8,6 +8,8 @@ import jstl
 from browser import opened
 from support import run, study
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '=<b>x</b></script><img src=x onerror="window.ran=1"> {{ 7*7 }}'
 
 

@@ -3,10 +3,13 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import jstl
 from browser import opened
 from support import GRID, ROOT
+
+pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=window.ran=1> &amp; $\\odd$ {{ 7*7 }}"
 

@@ -14,7 +14,7 @@ import jstl
 from browser import opened
 from support import GRID, run, study
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.slow]
 
 MARKUP = '<script>window.ran=1</script><b id="x">&amp; $\\odd$ {{ 7*7 }}'
 WORST = {"occasions": 10, "capture": 0.9, "retention": 0.2}
