@@ -34,6 +34,7 @@ PARTS = {
     "coverage": formulas.coverage,
     "matching": studies.matching,
     "explorer": studies.explorer,
+    "exports": studies.exports,
     "gof": trust.tests_of_fit,
     "bootstrap": trust.bootstrap,
     "intervals": trust.intervals,

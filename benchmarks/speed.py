@@ -94,6 +94,7 @@ def main():
 
     floor, fitting = floor_seconds(study), fitting_seconds(cube)
     simulating = cpu_seconds(lambda: [simulate_block(0, s, 0) for s in study.scenarios])
+    serial = fresh_run("paper", "--replicates=1000", "--workers=0", repeats=3).seconds / 10
     slow, error = reference_seconds(study)
     table(
         ["part", "CPU-seconds", "times the floor"],
@@ -101,6 +102,7 @@ def main():
             ["the floor: drawing the random numbers", f"{floor:.2f}", 1],
             ["the simulator", f"{simulating:.2f}", f"{simulating / floor:.1f}"],
             ["fitting, with SEs and the correction", f"{fitting:.2f}", f"{fitting / floor:.1f}"],
+            ["a whole serial run, as a tenth of 1,000", f"{serial:.2f}", f"{serial / floor:.1f}"],
             ["the plain reference", f"{slow:,.0f} ± {error:,.0f}", f"{slow / floor:,.0f}"],
         ],
     )

@@ -14,6 +14,7 @@ from support import ROOT, study
 from timing import command, table
 
 FIRST_RELEASE = "dcf7347"
+KINDS = ("zip", "nc", "parquet", "csv")  # of export
 
 
 def matching():
@@ -74,6 +75,17 @@ def explorer():
     table(["study", "seconds to write", "MB", "to the first plot", "to the next"], rows)
 
 
+def exports():
+    rows = []
+    for replicates in (100, 1000):
+        command("run", "paper", f"--replicates={replicates}")
+        costs = [command("export", "paper.zarr", f"--out=paper.{kind}") for kind in KINDS]
+        rows.append(
+            [f"{replicates:,}", *(f"{c.seconds:.0f} s, {c.largest_mb:.0f} MB" for c in costs)]
+        )
+    table(["replicates of `paper`", *(f"`.{kind}`" for kind in KINDS)], rows)
+
+
 def beside_the_first_release():
     """In turn, so that a machine whose speed drifts slows both alike."""
     Path("old").mkdir()
@@ -94,7 +106,7 @@ def beside_the_first_release():
 
     command("run", "paper", environment=old)
     rows = []
-    for line, repeats in (("run paper --replicates 1000 --workers 0", 3), ("report paper.zarr", 1)):
+    for line, repeats in (("run paper --replicates 1000 --workers 0", 5), ("report paper.zarr", 3)):
         pairs = [pair(*line.split()) for _ in range(repeats)]
         before, now = map(statistics.median, zip(*pairs, strict=True))
         ratios = ", ".join(f"{one / other:.2f}" for one, other in pairs)

@@ -32,6 +32,8 @@ def test_a_page_works(cli, page):
         Path("example.toml").write_text(block)
         (load_study if "[[grid]]" in block else load_profile)("example.toml")
 
+    for file in re.findall(r"tests/[\w/]+\.py", page.read_text()):
+        assert (ROOT / file).exists(), file
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
         assert (page.parent / target).exists(), target
         if anchor:

@@ -18,6 +18,10 @@ pytestmark = pytest.mark.slow
 SAVING = """
 for (x in c("estimates", "bias", "errors", "replicates")) write.csv(get(x), paste0(x, ".csv"))
 stopifnot(is.logical(replicates$deaths_before_first_capture), nrow(tests) > 5)
+seen <- data.frame(y1 = c(TRUE, TRUE, NA), y2 = c(NA, TRUE, TRUE), y3 = c(TRUE, FALSE, TRUE))
+read <- function(x) jstl$read(x, blank_is_missed = TRUE)
+stopifnot(grepl("as.integer", unlist(py_to_r(read(seen)$warnings))[1]))
+stopifnot(py_to_r(read(as_file(seen))$caught$sum()$item()) == 6)
 """
 
 
@@ -30,10 +34,7 @@ def test_r_gets_python_s_numbers_and_reads_an_export():
     done = subprocess.run(["Rscript", "page.R"], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
-    seals = pd.read_csv("examples/simulated.csv")
-    fit = jstl.fit(
-        seals.assign(sex=np.resize(["F", "M"], len(seals))), survival="~ sex", correct=True
-    )
+    fit = jstl.fit("examples/simulated.csv", survival="~ Time", correct=True)
     np.testing.assert_allclose(
         pd.read_csv("estimates.csv").estimate, fit.corrected.estimate, rtol=1e-9
     )

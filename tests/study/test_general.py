@@ -16,6 +16,12 @@ from support import GRID, assert_same_cube, run, study, z_limit
 
 pytestmark = pytest.mark.slow
 
+OWN_STUDY = (
+    "[[grid]]\n"
+    + "".join(f"{k} = {v}\n" for k, v in GRID.items())
+    + '[[analysis]]\nname = "mine"\nfunction = "mine:estimate"'
+)
+
 
 def plain_rate(name, given):
     """A config's rate, as the animal-by-animal reference takes it."""
@@ -185,12 +191,7 @@ def test_a_function_that_raises_fails_its_replicate_alone(cli, everything):
 
 
 def test_reading_imports_nothing_and_resuming_warns_of_a_changed_source(cli):
-    config = own_module(
-        Path(),
-        "[[grid]]\n"
-        + "".join(f"{k} = {v}\n" for k, v in GRID.items())
-        + '[[analysis]]\nname = "mine"\nfunction = "mine:estimate"',
-    )
+    config = own_module(Path(), OWN_STUDY)
     assert "has changed" not in cli("run", config, "--workers=0", "--replicates=3").stderr
     Path("mine.py").write_text(Path("mine.py").read_text() + "\nopen('imported', 'w').close()")
     for command in (
@@ -200,7 +201,7 @@ def test_reading_imports_nothing_and_resuming_warns_of_a_changed_source(cli):
     ):
         cli(*command, "all.zarr")
     assert not Path("imported").exists()
-    assert "mine:estimate, in" in cli("run", config, "--workers=0", "--replicates=4").stderr
+    assert "mine.py, or a module" in cli("run", config, "--workers=0", "--replicates=4").stderr
 
 
 @pytest.mark.parametrize(
@@ -211,6 +212,9 @@ def test_reading_imports_nothing_and_resuming_warns_of_a_changed_source(cli):
         ("return {'survival': (1, 2)}", "(estimate, se, lower, upper)"),
         ("return {'superpopulation': (5, 1, 7, 3)}", "ends reversed"),
         ("return {'abundance': [1]}", "5 estimates"),
+        ("return {'abundance': [1, 2, 3, 4, 1e999]}", "none infinite"),
+        ("return {'capture': '0.5'}", "as numbers"),
+        ("return {'capture': True}", "as numbers"),
         ("raise SystemExit(3)", "SystemExit: 3"),
         ("h.animals[:] = 0; h.sightings[:] = 0; return {'abundance': [1, 2, 3, 4, 5]}", ""),
     ],
@@ -248,7 +252,7 @@ def test_a_bootstrap_a_fixed_rate_and_a_study_that_catches_nothing():
     assert (cube.status.sel(analysis="no loss", scenario=0) == 3).all()
     assert cube.estimate.sel(analysis="cjs", scenario=0).notnull().values[0].tolist() == [
         1,
-        1,
+        0,
         1,
         0,
     ]
@@ -335,3 +339,56 @@ def test_simulate_and_design_take_the_same_scenarios(cli):
     sizes = run({"grid": factors, "replicates": 20}).estimate[0, :, 0, 3]
     assert plan["relative_bias"] == pytest.approx(float(sizes.mean()) / 2000 - 1)
     assert "no closed form" in cli("design", *flags, "--check=20").stderr
+
+
+def test_a_module_beside_the_function_is_its_own_study_s_and_is_watched():
+    def size(folder, value, out, replicates=1):
+        config = own_module(Path(folder), OWN_STUDY)
+        Path(folder, "mine.py").write_text(
+            "import mine_too\ndef estimate(h): return {'superpopulation': mine_too.SIZE}"
+        )
+        Path(folder, "mine_too.py").write_text(f"SIZE = {value}")
+        return float(run(config, out, replicates=replicates).estimate[0, -1, -1, -1])
+
+    Path("a").mkdir(), Path("b").mkdir()
+    assert [size("a", 1, "a.zarr"), size("b", 2, "b.zarr"), size("a", 30, "c.zarr")] == [1, 2, 30]
+    with pytest.warns(UserWarning, match="mine.py, or a module beside it"):
+        assert size("b", 400, "b.zarr", replicates=2) == 400
+
+    Path("b/json.py").touch()
+    Path("b/mine.py").write_text("import json")
+    with pytest.raises(jstl.InputError, match="`import json` would give"):
+        run("b/all.toml", "d.zarr")
+
+
+def test_a_mean_under_cjs_is_of_the_same_occasions_as_the_truth():
+    forms = {"age": "~ I(Age > 1)", "time": "occasion"}
+    listed = [{"name": name, "capture": form, "cjs": True} for name, form in forms.items()]
+    config = study(1, superpopulation=10**6, retention=1, capture={"by_age": [0.3, 0.8]})
+    cube = run(config | {"analysis": listed}).sel(parameter="capture").squeeze().load()
+    own = cube.sel(analysis="age")
+    assert abs(own.estimate - own.truth) < z_limit(1) * own.se
+    assert np.isnan(cube.estimate.sel(analysis="time"))
+
+
+def test_the_sparsest_replicates_have_a_status_and_every_failure_a_reason(cli):
+    listed = [
+        {"name": "wear", "retention": "~ tag_age"},
+        {"name": "trap", "capture": "~ caught_before", "correct": True},
+        {"name": "cjs", "survival": "~ Age", "cjs": True},
+    ]
+    sparse = study(12, superpopulation=[5, 30], occasions=3, survival=0.5, capture=0.1)
+    cube = run(sparse | {"analysis": listed}, "sparse.zarr")
+    assert (cube.status.sel(analysis="wear") == 2).any()
+    assert "Error" not in cli("status", "sparse.zarr").stdout
+
+    run(study(3, retention=0.5) | {"analysis": [{"name": "kept", "retention": 1}]})
+    assert "3 x no maximum was found" in cli("status", "cube.zarr").stdout
+
+
+def test_a_replay_with_large_counts_reads_back_and_a_rate_is_chosen_by_name(cli, everything):
+    cube = run(study(3, superpopulation=10**5, occasions=3, double_tagged=1, retention=0.7))
+    for r in range(3):
+        cli("replay", "cube.zarr", "--scenario=0", f"--replicate={r}", "--out=one.csv")
+        assert jstl.fit("one.csv").loglik == pytest.approx(float(cube.loglik[0, r, 0]))
+    assert jstl.select(everything, survival="bad years").scenario.values.tolist() == [1]

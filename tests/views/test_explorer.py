@@ -43,6 +43,8 @@ def test_what_is_plotted_hovered_and_saved_is_the_summary(quick):
         drawing = saved(page, "#save-svg").read_text()
         assert "rmse: survival" in drawing
         assert "capture 0.5, analysis R'" in drawing
+        assert "superpopulation 1000, occasions 10" in drawing
+        assert "superpopulation 1000, occasions 10" in page.inner_text("#fixed")
 
         choose(page, parameter="abundance", measure="mean", across="occasion", colour="retention")
         rows = jstl.summary(

@@ -38,7 +38,11 @@ model_flags = together(
     ),
     click.option("--capture", metavar="FORM", help="Likewise."),
     click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks."),
-    click.option("--dependence", metavar="FORM", help="Likewise, between two tags.  [default: 0]"),
+    click.option(
+        "--dependence",
+        metavar="FORM",
+        help="The log odds ratio between two tags' fates.  [default: 0]",
+    ),
     click.option("--occasion-covariates", metavar="FILE", help="A row for each occasion."),
     click.option("--entry", type=click.Choice(["shared", "group"]), help="Among the groups."),
     click.option("--cjs", is_flag=True, help="Condition on first capture: rates, and no N."),
@@ -130,7 +134,10 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
 @to_csv
 @_plot
 @click.option(
-    "--plot-rate", type=_rate_and_variable, metavar="RATE:VARIABLE", help="Draw that instead."
+    "--plot-rate",
+    type=_rate_and_variable,
+    metavar="RATE:VARIABLE",
+    help="With --plot, draw this rate and not abundance.",
 )
 @reading_flags
 def fit(

@@ -14,7 +14,8 @@ _where = click.option(
     type=pair,
     multiple=True,
     metavar="NAME=VALUE",
-    help="Keep only this value, or these with commas between. May be repeated.",
+    help="Keep only this value, or these with commas between, of a factor such as survival, or of "
+    "scenario, analysis, parameter or occasion. May be repeated.",
 )
 
 

@@ -15,7 +15,7 @@ from jstl.data.vocabulary import NAMES, plain
 from jstl.errors import InputError, choices
 from jstl.model.cohorts import TagHistories
 from jstl.model.counts import Counts, count_histories
-from jstl.numerics.arrays import Index, Mask
+from jstl.numerics.arrays import Index, Mask, distinct_rows
 from jstl.wording import argument
 
 if TYPE_CHECKING:
@@ -160,3 +160,16 @@ class Histories:
         return replace(
             self, **arrays, cells={name: text[chosen] for name, text in self.cells.items()}
         )
+
+
+def merged(data: Histories, by: list[np.ndarray]) -> tuple[Index, Histories]:
+    """A row for each distinct history and value of `by`, and which of the rows each one was."""
+    codes = [np.unique(values, return_inverse=True)[1].astype(np.int32) for values in by]
+    flags = [data.sightings, data.added, data.removed, data.permanent, data.recycled]
+    table = np.hstack(
+        [np.column_stack(flags).astype(np.int8), np.column_stack(codes).view(np.int8)]
+    )
+    first, place = distinct_rows(table)
+    return first, replace(
+        data.part(first), animals=np.bincount(place, data.animals).astype(np.int64)
+    )

@@ -13,13 +13,21 @@ from jstl.data.delimited import bare
 from jstl.data.table import Sheet
 
 MOST_EXACT = 1e15  # a spreadsheet keeps 15 digits of a number, and a double little more
+_FROM_R = (
+    "These data have logical values from R, and older versions of reticulate pass NA on as TRUE. "
+    "If any is NA, the results are wrong: pass those columns through as.integer, or give a file."
+)
 
 
 def sheet_of(name: str, header: Sequence[Any] | None, rows: Iterable[Sequence[Any]]) -> Sheet:
     """Rows count from 1, under the header."""
     sheet = Sheet(name, [], [], unit="row", has_header=header is not None)
+    from_r, logical = "rpytools" in sys.modules, False
     for row in rows if header is None else chain([header], rows):
         sheet.rows.append([text_of(value, sheet) for value in row])
+        logical |= from_r and any(isinstance(value, bool | np.bool_) for value in row)
+    if logical:
+        sheet.warnings.append(_FROM_R)
     first = 1 if header is None else 0
     sheet.lines = list(range(first, first + len(sheet.rows)))
     return sheet

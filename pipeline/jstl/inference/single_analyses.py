@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jstl.checks import builtin
-from jstl.data.histories import Histories
+from jstl.data.histories import Histories, merged
 from jstl.errors import InputError, choices
 from jstl.inference.analyses import MESSAGE, Analysis, mean_rates
 from jstl.inference.confidence import with_intervals
@@ -19,11 +19,13 @@ from jstl.model.intervals import logit_interval
 from jstl.model.maximum import Maximum, Status
 from jstl.model.rates import RATES, Model
 from jstl.model.scenario import PARAMETERS
+from jstl.numerics.arrays import Array
 
 Function = Callable[[Histories], Any]
 Variables = dict[str, Any]  # those of the cube's that an analysis gives, by name
 
 _NUMBERS = ("estimate", "se", "lower", "upper")
+_UNKNOWN = [math.nan] * len(_NUMBERS)
 _LONGEST_MESSAGE = 300
 
 
@@ -38,6 +40,7 @@ class Replicate:
         data = Histories.simulated(self.drawn, analysis.data)
         known = {"observed": data.animals.sum()}
         if function:
+            _, data = merged(data, [data.group])  # as a replay has them
             try:
                 return known | _returned(function(deepcopy(data)), data.occasions)
             except (Exception, SystemExit) as error:  # the user's code may raise anything
@@ -48,6 +51,8 @@ class Replicate:
             return known | self._fitted(data, analysis)
         except InputError as error:  # as when a rate is fixed at a value that the data rule out
             return known | _failure(str(error).rpartition(": ")[2])
+        except (ArithmeticError, LookupError, ValueError) as error:  # it would recur on resuming
+            return known | _failure(f"{type(error).__name__}: {error}")
 
     def _fitted(self, data: Histories, analysis: Analysis) -> Variables:
         model = analysis.model
@@ -64,7 +69,7 @@ class Replicate:
             found = with_intervals(data, model, found, settings, only=_is_in_the_cube).found
 
         sizes = found.corrected if analysis.correct else found.sizes
-        size = sizes[0][3:7] if sizes else [math.nan] * 4
+        size = sizes[0][3:7] if sizes else _UNKNOWN
         parameters = np.transpose([*(_mean_rate(rate, model, found) for rate in RATES), size])
         abundance = [row for row in sizes if row.name == "abundance"]
         return dict(zip(_NUMBERS, parameters, strict=True)) | {
@@ -85,6 +90,8 @@ def _mean_rate(rate: str, model: Model, found: Estimates) -> Any:
     rows, fixed = [row for row in found.rates if row.name == rate], model.forms[rate].fixed
     if fixed is not None:
         return [fixed, math.nan, math.nan, math.nan]
+    if not rows:  # no animal was released in time for the rate to apply
+        return _UNKNOWN
     if _is_in_the_cube(rows[0]):
         return rows[0][3:7]
     if isinstance(found.engine, Maximum):
@@ -92,8 +99,10 @@ def _mean_rate(rate: str, model: Model, found: Estimates) -> Any:
 
     predictor, (_, likelihood, maximum, _) = found.predictor[rate], found.engine
     k, classes = likelihood.inputs.occasions, likelihood.inputs.classes
-    first = int(model.cjs and rate == "capture")
-    time, tag, hidden_class = np.mgrid[first : k - (rate != "capture"), :2, :classes].reshape(3, -1)
+    by_time = any(variable.axis == "time" for variable in predictor.design.variables.values())
+    if by_time and model.cjs and rate == "capture":  # that of the first occasion is not fitted
+        return _UNKNOWN
+    time, tag, hidden_class = np.mgrid[: k - (rate != "capture"), :2, :classes].reshape(3, -1)
     cells = {"time": time, "tag": tag, "mixture": hidden_class, "tag_age": time}
     cells |= {
         "age": np.maximum(time, rate == "capture"),
@@ -128,15 +137,22 @@ def _returned(result: Any, occasions: int) -> Variables:
             raise KeyError(f"the function returned {name!r}: {choices(name, known)}")
     numbers = np.full((len(PARAMETERS), len(_NUMBERS)), np.nan)
     for row, name in zip(numbers, PARAMETERS, strict=True):
-        given = np.array(builtin(result.get(name)), float, ndmin=1)
+        given = _as_numbers(name, result.get(name))
         if given.shape not in ((1,), (4,)):
             raise ValueError(f"{name} must be an estimate, or (estimate, se, lower, upper)")
         row[: len(given)] = given
         if np.isinf(row[0]) or row[1] < 0 or row[2] > row[3]:
             raise ValueError(f"{name} is infinite, or has a negative SE or its ends reversed")
-    abundance = np.array(builtin(result.get("abundance", [None] * occasions)), float)
-    if abundance.shape != (occasions,):
-        raise ValueError(f"abundance must be a list of {occasions} estimates")
+    abundance = _as_numbers("abundance", result.get("abundance", [None] * occasions))
+    if abundance.shape != (occasions,) or np.isinf(abundance).any():
+        raise ValueError(f"abundance must be a list of {occasions} estimates, none infinite")
     nothing = np.isnan(numbers[:, 0]).all() and np.isnan(abundance).all()
     status = Status.unidentified if nothing else Status.ok
     return dict(zip(_NUMBERS, numbers.T, strict=True)) | {"abundance": abundance, "status": status}
+
+
+def _as_numbers(name: str, given: Any) -> Array:
+    values = np.array(builtin(given), object, ndmin=1)
+    if any(isinstance(value, bool | str) for value in values.flat):
+        raise TypeError(f"{name} must be given as numbers, not {given!r:.40}")
+    return np.array(values.tolist(), float)

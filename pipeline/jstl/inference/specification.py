@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jstl.data.histories import Histories
+from jstl.data.histories import Histories, merged
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import absent, present
 from jstl.errors import InputError
@@ -20,7 +20,6 @@ from jstl.inference.variables import Cells, tag_ages, variable
 from jstl.model.history_engine.inputs import Inputs, Observed, Predictor
 from jstl.model.rates import Model
 from jstl.model.tags import FIRST_TAG, SECOND_TAG
-from jstl.numerics.arrays import Index, distinct_rows
 from jstl.wording import argument
 
 
@@ -49,7 +48,7 @@ def specify(data: Histories, model: Model, by_occasion: OccasionCovariates | Non
         v.values for own in variables.values() for v in own.values() if v.axis == "history"
     ]
     group = data.group if model.entry_by_group else np.zeros_like(data.group)
-    first, data = _distinct(data, [group, *covariates])
+    first, data = merged(data, [group, *covariates])
     observed = Observed(
         caught=data.caught.T,
         present=present(data.sightings).T,
@@ -97,18 +96,6 @@ def _blaming(rate: str, model: Model) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{argument(rate, formula_of(model.all_forms[rate]))}: {error}") from None
-
-
-def _distinct(data: Histories, more: list[np.ndarray]) -> tuple[Index, Histories]:
-    codes = [np.unique(values, return_inverse=True)[1].astype(np.int32) for values in more]
-    flags = [data.sightings, data.added, data.removed, data.permanent, data.recycled]
-    table = np.hstack(
-        [np.column_stack(flags).astype(np.int8), np.column_stack(codes).view(np.int8)]
-    )
-    first, place = distinct_rows(table)
-    return first, replace(
-        data.part(first), animals=np.bincount(place, data.animals).astype(np.int64)
-    )
 
 
 def _uses(seen: Observed, classes: int, cjs: bool, by_cohort: bool) -> dict[str, dict[str, Cells]]:

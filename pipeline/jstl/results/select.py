@@ -47,12 +47,20 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
         if name not in known:
             raise InputError(f"cannot select by {name!r}: {choices(name, known)}")
         dim = str(whole[name].dims[0])
-        found = matches(name, whole[name].to_numpy(), wanted)
+        found = matches(name, _values(whole, name, wanted), wanted)
         chosen[dim] = found & chosen.get(dim, True)
         if not chosen[dim].any():
             asked = " and ".join(f"{k}={','.join(map(str, _each(v)))}" for k, v in where.items())
             raise InputError(f"no scenario has {asked} together")
     return whole.isel({dim: np.flatnonzero(mask) for dim, mask in chosen.items()})
+
+
+def _values(cube: xr.Dataset, name: str, wanted: Any) -> NDArray[Any]:
+    """A rate that varies can be asked for by its name, as well as by its mean."""
+    names = cube.coords.get(f"{name}_name")
+    if names is not None and set(map(str, _each(wanted))) <= set(names.to_numpy().tolist()):
+        return names.to_numpy()
+    return cube[name].to_numpy()
 
 
 def _each(wanted: Any) -> list[Any]:

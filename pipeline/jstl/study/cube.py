@@ -92,6 +92,11 @@ def read_attributes(path: Path) -> dict[str, Any]:
     except (OSError, KeyError, TypeError, *CORRUPTION) as error:
         if is_passing(error):
             raise
+        if path.is_file():
+            raise InputError(
+                f"{path} is not a jstl cube. That is a folder, or the .zip that `jstl export` "
+                "makes of one: any other archive must be unpacked first"
+            ) from None
         raise InputError(f"{path} is not a jstl cube, or its zarr.json is damaged") from None
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a later jstl: upgrade to open it")

@@ -29,7 +29,7 @@ def differences(old: Study, new: Study) -> Iterator[str]:
         yield f"its analyses are {', '.join(old.analyses)}, and not {', '.join(new.analyses)}"
     for name, analysis in old.analyses.items():
         if new.analyses[name] != analysis:
-            yield f"its analysis {name!r} is {analysis.assumes}"
+            yield f"its analysis {name!r} is {analysis.assumes}; not {new.analyses[name].assumes}"
 
 
 def _unlike(lost: Scenario, study: Study) -> str:
@@ -42,11 +42,11 @@ def _unlike(lost: Scenario, study: Study) -> str:
 
 def changed_functions(cube: Cube, sources: tuple[Code, ...]) -> list[str]:
     began = json.loads(cube.attrs.get("functions", "{}"))
+    changed = {source.file for source in sources if began.get(source.function) != source.digest}
     return [
-        f"the source of {source.function}, in {source.file}, has changed since the cube was begun. "
+        f"{file}, or a module beside it that it imports, has changed since the cube was begun. "
         "What is done is not redone, so the cube may mix two estimators."
-        for source in sources
-        if began.get(source.function) != source.digest
+        for file in sorted(changed)
     ]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jstl.checks import label, whole_number
-from jstl.data.histories import Histories, Source
+from jstl.data.histories import Histories, Source, merged
 from jstl.errors import InputError, choices
 from jstl.inference.analyses import DATA
 from jstl.model.linking import MOST_ANIMALS
@@ -35,4 +35,5 @@ def replayed(path: Path, scenario: Any, replicate: Any, data: Any) -> Histories:
     name = f"scenario {scenario}, replicate {replicate} of {path.name}"
     if not len(histories.animals):
         raise InputError(f"in {name}, no animal was caught")
+    _, histories = merged(histories, [histories.group])
     return replace(histories, source=Source(name, notes=[_FROM_COUNTS] * truth.counts_suffice))

@@ -11,7 +11,8 @@ import zarr
 from numpy.typing import NDArray
 
 from jstl.errors import InputError, RunError
-from jstl.inference.analyses import ANALYSES, ANALYSIS, Analysis
+from jstl.inference.analyses import ANALYSES, ANALYSIS, MESSAGE, Analysis
+from jstl.model.maximum import Status
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.streams import fingerprint
 from jstl.numerics.arrays import Mask
@@ -22,6 +23,8 @@ from jstl.study.faults import despite_faults
 from jstl.study.functions import Code, loaded
 from jstl.study.permit import Permit
 from jstl.study.schema import RESULTS
+
+_NO_MAXIMUM = "no maximum was found, as when a rate is fixed at a value that the data rule out"
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,8 @@ def compute(
             # A scenario may have fewer occasions than the cube.
             last = [slice(np.shape(values)[-1])] if out[name].ndim > len(place) else []
             out[name][*place, *last] = values
+    failed = out["status"] == Status.failed
+    out[MESSAGE][failed] = [message or _NO_MAXIMUM for message in out[MESSAGE][failed]]
     return out
 
 

@@ -19,15 +19,15 @@ def design_printout(plan: dict[str, Any]) -> str:
         *(sd[analysis]["abundance"] for analysis in ANALYSES),
         strict=True,
     )
-    assuming = ", if the dependence is known" * ("if_independent" in plan)
+    if_known = ", if the dependence is known" * ("if_independent" in plan)
     unmarked = ", with no permanent mark" * ("permanent_marks" in plan)
-    assuming += unmarked
+    assuming = if_known + unmarked
     as_above = ", with SDs as above" * bool(assuming)
     biases = dict.fromkeys(ANALYSES, 0) | {"R": plan.get("relative_bias_unmarked", bias)}
     if "limit" not in plan:  # it was simulated
         biases = {name: plan["check"][name]["relative_bias"] or 0 for name in ANALYSES}
     parts = [
-        f"Relative bias of N under R: {bias:.4f}. "
+        f"Relative bias of N under R{if_known}: {bias:.4f}. "
         f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
         f"Expected SD of the estimates{assuming}\n"
         + aligned(

@@ -150,7 +150,7 @@ def _digits(cell: str) -> int:
 
 def _not_a_history(cell: str) -> str:
     shown = repr(cell[:60])
-    if not cell:
+    if cell in ("", "NA"):
         return "the history is missing"
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+|[01]+|1\d{15,}", cell):
         return (

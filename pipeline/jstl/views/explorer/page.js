@@ -42,6 +42,13 @@ function filters() {
   return varying().map((d) => [d, byId(`only-${d.name}`).value]).filter(([, place]) => place !== ALL);
 }
 
+// What every point on the page shares.
+function fixed() {
+  const alone = dimensions().filter((d) => d.levels.length === 1 && d.name !== "deaths_before_first_capture");
+  const spared = factors.find((f) => f.name === "deaths_before_first_capture")?.levels.every((value) => !value);
+  return [...alone.map((d) => `${words(d.name)} ${d.levels[0]}`), ...(spared ? ["no deaths before first capture"] : [])];
+}
+
 function chosen(role) {
   return [...dimensions(), scenario].find((d) => d.name === byId(role).value);
 }
@@ -78,7 +85,7 @@ function makeFilters() {
   }
 }
 
-// At first, a factor that is not drawn is held at the highest level that is left.
+// At first, a factor that is not drawn is held at the highest level that is left, and time at the start.
 function holdTheRest() {
   const drawn = ["across", "colour", "panel"].map((role) => byId(role).value);
   let left = cube.scenarios.map((_, i) => ({ scenario: i }));
@@ -87,6 +94,7 @@ function holdTheRest() {
     left = left.filter((point) => factor.place(point) === highest);
     byId(`only-${factor.name}`).value = highest;
   }
+  byId("only-occasion").value = 0;
 }
 
 async function unpacked(own) {
@@ -131,7 +139,8 @@ function byLevel(items, dimension) {
 function hoverText(point) {
   const error = Number.isFinite(point.mcse) ? ` (Monte Carlo SE ${Number(point.mcse.toPrecision(2))})` : "";
   const place = [scenario, ...varying()].map((d) => `${words(d.name)} ${asText(level(d, point))}`);
-  return [`<b>${Number(point.value.toPrecision(5))}</b>${error}`, `from ${point.n} replicates`, ...place].join("<br>");
+  const source = point.n ? `from ${point.n} replicates` : "in large samples";
+  return [`<b>${Number(point.value.toPrecision(5))}</b>${error}`, source, ...place].join("<br>");
 }
 
 // One colour in one panel. A line joins the points that differ only along the axis.
@@ -227,6 +236,7 @@ async function draw() {
     later.forEach((own) => (own.showlegend = false));
   }
   byId("note").textContent = remarks(panels);
+  byId("fixed").textContent = fixed().length ? `All have ${fixed().join(", ")}.` : "";
   await Plotly.react("plot", traces, layoutFor(drawn), { displayModeBar: false });
   if (drawing === drawings) byId("plot").ariaBusy = "false";
 }
@@ -247,12 +257,12 @@ function saveData() {
   Object.assign(document.createElement("a"), { href, download: `${measure}.csv` }).click();
 }
 
-// Away from the page, a figure must say which filters were set.
+// Away from the page, a figure must say what was held.
 function saveFigure(format) {
   const { clientWidth: width, clientHeight: height, data, layout } = byId("plot");
   const held = filters().map(([d, place]) => `${words(d.name)} ${asText(d.levels[place])}`);
-  const title = { text: held.join(", "), font: { size: 12 }, y: 0, yanchor: "bottom", pad: { b: 6 } };
-  const figure = { data, layout: { ...layout, title, margin: { ...layout.margin, b: 75 } } };
+  const title = { text: `${held.join(", ")}<br>${asText(fixed().join(", "))}`, font: { size: 12 }, y: 0, yanchor: "bottom", pad: { b: 24 } };
+  const figure = { data, layout: { ...layout, title, margin: { ...layout.margin, b: 95 } } };
   Plotly.downloadImage(figure, { format, width, height, scale: format === "png" ? 2 : 1, filename: table().measure });
 }
 
