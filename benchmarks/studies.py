@@ -1,5 +1,6 @@
 """Studies beyond the paper's, the explorer, and the speed beside the first release."""
 
+import math
 import os
 import shutil
 import statistics
@@ -69,7 +70,7 @@ def explorer():
             point = page.evaluate("shown[0]")
         where = {"scenario": point["scenario"], "analysis": "R", "parameter": "superpopulation"}
         (value,) = jstl.summary(cube, measure="rmse", **where).value
-        assert f"{value:.6g}" == f"{point['value']:.6g}"
+        assert math.isclose(value, point["value"], rel_tol=6e-7), (value, point)  # it has 7 digits
         size = Path("page.html").stat().st_size / 1e6
         rows.append([name, f"{writing.seconds:.0f}", f"{size:.1f}", f"{first:.1f}", f"{again:.1f}"])
     table(["study", "seconds to write", "MB", "to the first plot", "to the next"], rows)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Estimates, Row
+from jstl.inference.estimates import Estimates
 from jstl.inference.formulas import parsed
 from jstl.inference.variables import OWN
 from jstl.model.maximum import Status
@@ -101,10 +101,11 @@ def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any
 
 
 def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
+    groups = {row.group for row in found.corrected}
+    there = {group: _certainly_there(data, group) for group in groups}
+    floors = [(row, there[row.group][row.occasion]) for row in found.corrected]
     too_low = [
-        (row, least)
-        for row in found.corrected
-        if row.name != "entry" and row.estimate < (least := _certainly_there(data, row)) - 0.5
+        (row, least) for row, least in floors if row.name != "entry" and row.estimate < least - 0.5
     ]
     if too_low:
         row, least = too_low[0]
@@ -120,16 +121,16 @@ def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
         )
 
 
-def _certainly_there(data: Histories, row: Row) -> int:
-    """Histories that span the same occasion cannot be of one animal."""
-    own = data if row.group is None else data.part(data.group == data.groups.index(row.group))
+def _certainly_there(data: Histories, group: str | None) -> dict[int | None, int]:
+    """By occasion, and under None in all. Histories that span one occasion are of two animals."""
+    own = data if group is None else data.part(data.group == data.groups.index(group))
     since_first = np.logical_or.accumulate(own.caught, axis=1)
     until_last = np.logical_or.accumulate(own.caught[:, ::-1], axis=1)[:, ::-1]
-    if row.occasion is not None:
-        return int(own.animals @ (since_first & until_last)[:, row.occasion - 1])
+    by_occasion = own.animals @ (since_first & until_last)
     # Nor can one that ended in a removal, or had a permanent mark, be followed by another.
     final = (own.removed | own.permanent)[:, None]
-    return int(np.max(own.animals @ (since_first & (until_last | final))))
+    in_all = np.max(own.animals @ (since_first & (until_last | final)))
+    return {None: int(in_all), **dict(enumerate(by_occasion.tolist(), 1))}
 
 
 def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:

@@ -24,7 +24,7 @@ from jstl.study.functions import Code, loaded
 from jstl.study.permit import Permit
 from jstl.study.schema import RESULTS
 
-_NO_MAXIMUM = "no maximum was found, as when a rate is fixed at a value that the data rule out"
+_NO_MAXIMUM = "no maximum was found, as when the data rule out a fixed rate, or leave a rate open"
 
 
 @dataclass(frozen=True)
