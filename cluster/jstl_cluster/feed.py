@@ -1,5 +1,7 @@
 """Feeding tasks to a pool a few at a time, so that the driver's memory and CPU time stay flat."""
 
+from __future__ import annotations
+
 import pickle
 import secrets
 import time

@@ -53,6 +53,7 @@ def test_the_ends_for_n_against_a_search_of_the_whole_region(rates):
     for i, side in np.ndindex(4, 2):
 
         def cost(x, i=i, sign=2 * side - 1):
+            x = x.reshape(3, -1)  # an older scipy polishes with one point
             point = fit.moved(x, np.full(x.shape[1], i))
             spare = Z**2 - 2 * (fit.loglik[i] - point.evaluations[0].loglik.value)
             size = Group(point).sizes()
