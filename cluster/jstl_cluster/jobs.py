@@ -38,7 +38,10 @@ class JobPool(Pool):
         self.threads = self.workers.threads
         if self.workers.dropped:
             return silence
-        return self.keeper.trouble if self.threads else self.keeper.waiting
+        waiting, trouble = self.keeper.waiting, self.keeper.trouble
+        if self.threads or waiting == trouble:
+            return trouble
+        return f"{waiting}; {trouble}" if trouble else waiting
 
 
 @contextmanager

@@ -131,7 +131,7 @@ class Keeper(threading.Thread):
             next(self._submit_pauses), _LONGEST_PAUSE if self._jobs else 30
         )
         if not self._jobs:
-            self.waiting = f"{explained(error)}: waiting for room"
+            self.waiting = self.trouble = f"{explained(error)}: waiting for room"
         if self._jobs or self._others or "Grp" in str(error) or self._at_limit_since is None:
             self._at_limit_since = now
         elif now - self._at_limit_since > self.profile.startup_seconds:
