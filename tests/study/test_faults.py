@@ -18,7 +18,8 @@ from distributed import LocalCluster
 
 import jstl
 from jstl.study import lock
-from jstl.study.cube import Cube
+from jstl.study.cube import Cube, write_chunk
+from jstl.study.permit import Permit
 from support import assert_same_cube, chunks_done, run, study, wait_for
 
 pytestmark = pytest.mark.slow
@@ -131,6 +132,17 @@ def test_a_worker_that_wakes_after_its_run_cannot_touch_the_cube(cli, launch):
     assert driver.wait(60) == 1
     assert "another has taken" in driver.log.read_text()
     assert_same_cube("quick.zarr", other)
+
+
+def test_a_chunk_made_for_an_earlier_cube_is_refused_by_its_permit(quick):
+    path = shutil.copytree(quick, Path("cube.zarr").absolute())
+    cube = Cube.open(path)
+    chunk, permit = next(cube.chunking.chunks(cube.study)), Permit.issue(path)
+    values = {"abundance": cube.group["abundance"][chunk.region]}
+    shutil.rmtree(path)
+    run(study(2), path)
+    with pytest.raises(jstl.RunError, match="another has taken"):
+        write_chunk(permit, chunk, values)
 
 
 def test_status_and_verify_work_on_a_read_only_cube(cli, mount, quick):

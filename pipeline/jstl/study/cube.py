@@ -105,6 +105,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 def write_chunk(permit: Permit, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
     root = despite_faults((permit.cube / ROOT).read_bytes)()
+    permit.check()  # or that may have been another cube's
     files = chunk_files(root, chunk, {**values, "done": True})
     permit.write({permit.cube / key: content for key, content in files.items()})
 

@@ -76,6 +76,8 @@ def perform(task: Task) -> None:
             "numbers than the cube was begun with: give all the same versions of jstl and numpy"
         )
     old = _stored(task) if task.done else {}
+    if old:
+        task.permit.check()  # or they may be another cube's
     with ExitStack() as stack:
         try:
             functions = stack.enter_context(loaded(task.sources))
