@@ -18,6 +18,8 @@ pytestmark = pytest.mark.slow
 SAVING = """
 for (x in c("estimates", "bias", "errors", "replicates")) write.csv(get(x), paste0(x, ".csv"))
 stopifnot(is.logical(replicates$deaths_before_first_capture), nrow(tests) > 5)
+seals$sex <- factor(rep_len(c("F", "M"), nrow(seals)))
+write.csv(as_table(jstl$fit(seals, survival = "~ sex", correct = TRUE)$corrected), "by_sex.csv")
 seen <- data.frame(y1 = c(TRUE, TRUE, NA), y2 = c(NA, TRUE, TRUE), y3 = c(TRUE, FALSE, TRUE))
 read <- function(x) jstl$read(x, blank_is_missed = TRUE)
 stopifnot(grepl("as.integer", unlist(py_to_r(read(seen)$warnings))[1]))
@@ -37,6 +39,12 @@ def test_r_gets_python_s_numbers_and_reads_an_export():
     fit = jstl.fit("examples/simulated.csv", survival="~ Time", correct=True)
     np.testing.assert_allclose(
         pd.read_csv("estimates.csv").estimate, fit.corrected.estimate, rtol=1e-9
+    )
+    seals = pd.read_csv("examples/simulated.csv")
+    seals["sex"] = np.resize(["F", "M"], len(seals))
+    fit = jstl.fit(seals, survival="~ sex", correct=True)
+    np.testing.assert_allclose(
+        pd.read_csv("by_sex.csv").estimate, fit.corrected.estimate, rtol=1e-9
     )
     sizes = jstl.open_cube("pilot.zarr").estimate.sel(parameter="superpopulation")
     np.testing.assert_allclose(

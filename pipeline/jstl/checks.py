@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -97,3 +98,8 @@ def output_path(name: str, value: Any, data: Any) -> Path:
 
 def _unquoted(value: object) -> str:
     return ", without quotes" if isinstance(value, str) else ""
+
+
+def inside_r() -> bool:
+    """Whether R runs this Python, through reticulate."""
+    return "rpytools" in sys.modules

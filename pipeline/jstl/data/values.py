@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jstl.checks import builtin
+from jstl.checks import builtin, inside_r
 from jstl.data.delimited import bare
 from jstl.data.table import Sheet
 
@@ -22,7 +22,7 @@ _FROM_R = (
 def sheet_of(name: str, header: Sequence[Any] | None, rows: Iterable[Sequence[Any]]) -> Sheet:
     """Rows count from 1, under the header."""
     sheet = Sheet(name, [], [], unit="row", has_header=header is not None)
-    from_r, logical = "rpytools" in sys.modules, False
+    from_r, logical = inside_r(), False
     for row in rows if header is None else chain([header], rows):
         sheet.rows.append([text_of(value, sheet) for value in row])
         logical |= from_r and any(isinstance(value, bool | np.bool_) for value in row)

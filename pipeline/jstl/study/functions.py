@@ -89,8 +89,12 @@ def loaded(sources: Sequence[Code]) -> Iterator[dict[str, Callable[..., Any]]]:
 
 
 def _forgotten(packages: set[str]) -> dict[str, ModuleType]:
-    names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
-    return {name: module for name in names if (module := sys.modules.pop(name, None))}
+    """Take their modules out of `sys.modules`, and give them."""
+    modules = sys.modules.copy()
+    own = {name: modules[name] for name in modules if name.partition(".")[0] in packages}
+    for name in own:
+        sys.modules.pop(name, None)
+    return own
 
 
 def _function(source: Code) -> Callable[..., Any]:

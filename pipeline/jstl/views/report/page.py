@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ import pypdfium2
 from joblib.externals import loky
 from matplotlib.figure import Figure
 
-from jstl.checks import file_path
+from jstl.checks import file_path, inside_r
 from jstl.errors import InputError
 from jstl.model.scenario import PARAMETERS
 from jstl.output import guarded_table
@@ -180,7 +179,7 @@ def _overview(digest: Digest, folder: _Folder) -> Iterator[Picture]:
 def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:
     """Drawing takes nearly all the time, and each setting can be drawn by itself."""
     processes = min(len(settings), loky.cpu_count(), _MOST_PROCESSES)
-    if processes == 1 or "rpytools" in sys.modules:  # inside R, a new Python may fail to start
+    if processes == 1 or inside_r():  # where a new Python may fail to start
         return [_draw(part, folder) for part in settings]
     # joblib.Parallel would leave its workers running, in a pool that the caller shares.
     with loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
