@@ -16,6 +16,10 @@ class Broken(Scenario):
     trap_response: float = 0  # added to capture, for an animal that was caught last time
     wear: float = 0  # taken off retention in each interval of a tag's life
 
+    @property
+    def has_trap_response(self):
+        return bool(self.trap_response)
+
     def chance(self, event, animals):
         usual = super().chance(event, animals)
         if event == "survival":

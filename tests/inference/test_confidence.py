@@ -17,6 +17,7 @@ from jstl.inference.fitted_truth import FittedTruth, resampled
 from jstl.inference.models import build_model, checked_forms
 from jstl.inference.profile_likelihood import Allowance, size_intervals
 from jstl.inference.quantities import sizes
+from jstl.model.group import Combination, linearised
 from jstl.model.intervals import Z
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_counts import simulate
@@ -55,7 +56,7 @@ def test_the_ends_for_n_against_a_search_of_the_whole_region(rates):
             x = x.reshape(3, -1)  # an older scipy polishes with one point
             point = fit.engine.take(np.full(x.shape[1], i)).at(x)
             spare = Z**2 - 2 * (fit.loglik[i] - point.loglik.value)
-            size = point.populations(corrected=False)[0].sizes()
+            size = linearised(point.populations(corrected=False)[0], Combination.of_sizes(7))
             end = size.value[0] + sign * np.sqrt(spare * size.from_counts[0])
             return np.where(np.isnan(end), 100 - np.nan_to_num(spare), -sign * np.log(np.abs(end)))
 

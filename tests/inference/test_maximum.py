@@ -38,7 +38,7 @@ def test_no_start_of_the_reference_finds_a_higher_maximum(size, k, double, analy
     assert fitted.loglik[0] > reference.fit_constant(data, reference.STARTS)[0] - 0.001
     if fitted.status[0] != Status.unidentified:  # and the height claimed is real
         claimed = reference.loglik(
-            data, *constant_rates(fitted), entry_values(fitted, 0, False)[:, 0]
+            data, *constant_rates(fitted), entry_values(fitted, [0], False)[:, 0]
         )
         assert fitted.loglik[0] == pytest.approx(claimed, abs=1e-5)
 
@@ -57,7 +57,7 @@ def test_expected_counts_give_back_the_truth(size, rates):
 def test_standard_errors_are_those_of_the_full_information_matrix():
     data = reference.simulate(3, 3000, 4, 0.7, 0.8, 0.5, 0.7)[1]
     n, fitted = sum(data.values()), fit_counts([counts_of(data)])
-    x = np.r_[constant_rates(fitted), entry_values(fitted, 0, False)[:3, 0]]
+    x = np.r_[constant_rates(fitted), entry_values(fitted, [0], False)[:3, 0]]
 
     def unpack(x):
         return [x[0]] * 4, [x[1]] * 4, [x[2]] * 4, [*x[3:], 1 - x[3:].sum()]
@@ -80,7 +80,7 @@ def test_standard_errors_are_those_of_the_full_information_matrix():
         constant_rates(fitted, "se"), np.sqrt(np.diag(covariance))[:3], rtol=1e-4
     )
     np.testing.assert_allclose(np.r_[total.se, abundance.se[:, 0]], se, rtol=1e-4)
-    entry_se = entry(fitted, 0, False).se[:3, 0]
+    entry_se = entry(fitted, [0], False).se[:3, 0]
     np.testing.assert_allclose(entry_se, np.sqrt(np.diag(covariance))[3:], rtol=1e-4)
     spread = np.exp(1.959964 * se[0] / (size - n))
     assert total.lower == pytest.approx(n + (size - n) / spread, rel=1e-5)

@@ -89,7 +89,7 @@ def _variables(solution: Solution, analysis: Analysis) -> dict[str, np.ndarray]:
     size, abundance, entry = Estimate(*unknown[[0] * 4]), Estimate(*[unknown] * 4), unknown
     if not design.cjs:
         size, abundance = sizes(solution, [0], analysis.correct)
-        entry = entry_values(solution, 0, analysis.correct)
+        entry = entry_values(solution, [0], analysis.correct)
     if not design.cjs and analysis.confidence == "profile":
         ends = size_intervals(
             solution, each, 0 * each, each[None] >= 0, analysis.correct, Allowance()

@@ -73,7 +73,7 @@ def _estimates_of(table: str, found: Estimates, solution: Solution) -> Array:
         members, corrected = group_members(found.groups).values(), table == "corrected"
         sizes = [size_values(solution, own, corrected) for own in members]
         rows += [own[:1] for own in sizes] + [own[1:] for own in sizes]
-        rows += [entry_values(solution, own[0], corrected) for own in members if len(own) == 1]
+        rows += [entry_values(solution, own, corrected) for own in members if len(own) == 1]
     return np.vstack(rows)
 
 

@@ -119,7 +119,7 @@ def _size_rows(solution: Solution, groups: Sequence[str], corrected: bool) -> li
         rows.append(Row("superpopulation", group, None).with_numbers(*np.hstack(size)))
         by_occasion = {"abundance": abundance}
         if len(members) == 1:
-            by_occasion["entry"] = quantities.entry(solution, members[0], corrected)
+            by_occasion["entry"] = quantities.entry(solution, members, corrected)
         for name, estimate in by_occasion.items():
             numbers = enumerate(np.hstack(estimate), 1)
             rows += [Row(name, group, occasion).with_numbers(*own) for occasion, own in numbers]

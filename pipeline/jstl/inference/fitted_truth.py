@@ -66,6 +66,7 @@ class FittedTruth:
         )
         self.design_kind = found.specification.kind
         self.occasions, self.full_set = data.occasions, BOTH_TAGS if data.tags == 2 else FIRST_TAG
+        self.has_trap_response = "caught_before" in self.design.rates["capture"].axes
         self._first = data.caught.argmax(axis=1)
         opening = at_first_capture(data.sightings)
         state = np.argsort(STATES)[present(data.sightings[opening])]
@@ -83,33 +84,35 @@ class FittedTruth:
     @np.errstate(all="ignore")
     def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:
         design, data, kinds = self.design, self.data, np.arange(len(self.example))
-        shares = np.ones(1)
-        if design.classes == 2:
-            second = design.rates_at(
-                "share", {"kind": kinds[:1], "time": 0}, self.solution.x
-            ).item()
-            shares = np.array([1 - second, second])
-        drawn = np.zeros((replicates, self.occasions, len(kinds), len(shares)), int)
+        drawn = np.zeros((replicates, self.occasions, len(kinds), design.classes), int)
+        entered: Any = np.bincount(self._kind, data.animals * ~(data.recycled & self.recycling))
         if design.cjs:
-            animals = np.bincount(self._kind, data.animals).astype(np.int64)
-            by_class = rng.multinomial(animals, shares, (replicates, len(kinds)))
+            by_class = rng.multinomial(entered.astype(int), self._class_shares(), drawn.shape[::2])
             drawn[:, self._first[self.example], kinds] = by_class
             return drawn
 
-        entered, design_kind = data.animals * ~data.recycled, self.design_kind[self.example]
-        seen = np.bincount(self.design_kind, entered, len(design.group_of_kind))
+        # Animals of one kind in the design may be of several of the data's groups.
+        design_kind = self.design_kind[self.example]
+        portion = ratio(entered, np.bincount(design_kind, entered).astype(float)[design_kind])
         for group, population in enumerate(self.solution.point.populations(self.recycling)):
-            entrants, weight = population.entrants.value[:, 0], np.zeros(len(seen))
-            members = design.group_of_kind == group
-            weight[members] = ratio(population.by_kind()[:, 0], seen[members])  # Horvitz-Thompson
-            own = np.bincount(self._kind, entered) * weight[design_kind]
-            cells = np.einsum("t,k,c->tkc", np.maximum(entrants, 0), own, shares)
+            apparent = np.zeros((self.occasions, design.classes, len(design.group_of_kind)))
+            apparent[..., design.group_of_kind == group] = population.apparent_entrants()[..., 0]
+            cells = np.maximum(apparent[..., design_kind] * portion, 0).swapaxes(1, 2)
+            cells += 1e-9 * cells.sum(axis=0)  # for where only the correction has entrants
+            entrants = population.entrants.value[:, 0]
+            cells = ratio(cells, cells.sum(axis=(1, 2), keepdims=True))
+            cells *= np.maximum(entrants, 0)[:, None, None]
             if cells.sum() > 0:
-                size = round(max(entrants.sum(), 0))
-                drawn += rng.multinomial(size, cells.ravel() / cells.sum(), replicates).reshape(
-                    drawn.shape
-                )
+                size, shares = round(max(entrants.sum(), 0)), cells.ravel() / cells.sum()
+                drawn += rng.multinomial(size, shares, replicates).reshape(drawn.shape)
         return drawn
+
+    def _class_shares(self) -> list[float]:
+        if self.design.classes == 1:
+            return [1.0]
+        cells = {"kind": np.zeros(1, np.intp), "time": 0}
+        second = self.design.rates_at("share", cells, self.solution.x).item()
+        return [1 - second, second]
 
     def first_marks(self, animals: Living) -> Array:
         if self.design.cjs:
@@ -129,22 +132,24 @@ class FittedTruth:
             return self._shares[event][self._group[animals.kind], animals.time]
         if event != "capture":
             return self._rate(event, animals)
-        cjs, untagged = self.design.cjs, animals.history_age == NEVER
+        cjs, untagged = self.design.cjs, animals.age == NEVER
         if cjs and untagged.all():
             return 1.0
         capture = self._rate(
             event,
             animals,
-            age=np.maximum(animals.history_age, 1),
+            age=np.maximum(animals.age, 1),
             caught_before=animals.caught_before.astype(np.intp),
         )
         return np.where(untagged & cjs, 1, capture)
 
     def _rate(self, name: str, animals: Living, **more: Any) -> Array:
+        """An animal that has lost its tags keeps its age, but its next tags start at 0."""
+        age = animals.age if name in ("survival", "capture") else animals.history_age
         cells = {
             "kind": self.design_kind[self.example[animals.kind]],
             "time": animals.time,
-            "age": np.maximum(animals.history_age, 0),
+            "age": np.maximum(age, 0),
             "mixture": animals.hidden_class,
         }
         return self.design.rates_at(name, cells | more, self.solution.x)[:, 0]

@@ -12,7 +12,7 @@ import numpy as np
 from jstl.inference.maximum import Solution
 from jstl.model.design import NEAR_ZERO, Design, RateDesign
 from jstl.model.engine import Engine, Point
-from jstl.model.group import Linearised
+from jstl.model.group import Combination, Linearised, linearised
 from jstl.model.intervals import FARTHEST, Z
 from jstl.model.parameters import RATE_TABLE, RATES
 from jstl.model.start import starting_values, with_rates
@@ -111,35 +111,35 @@ def size_intervals(
     allowance: Allowance,
 ) -> Array:
     """`sizes` are 0 for N and j for N[j], of the groups that are `members` (group, interval)."""
-    k = solution.design.occasions
+    every_size = Combination.of_sizes(solution.design.occasions)
+
+    def chosen(group: int, own: Index) -> Combination:
+        """One quantity, which for each of these intervals is its size in this group."""
+        weights = (part[sizes[own], :, 0].T * members[group, own] for part in every_size)
+        return Combination(*(part[None] for part in weights))
 
     def log_size(point: Point, x: Array, own: Index) -> Derivatives:
         parts = []
-        for population, member in zip(point.populations(corrected), members[:, own], strict=True):
-            chosen = np.eye(k + 1)[:, sizes[own]] * member
-            terms = [(chosen[:1].repeat(k, axis=0), population.entrants)]
-            if chosen[1:].any():
-                terms.append((chosen[1:], population.abundance))
+        for group, population in enumerate(point.populations(corrected)):
+            (of_entrants,), (of_abundance,) = chosen(group, own)
+            terms = [(of_entrants, population.entrants)]
+            if of_abundance.any():
+                terms.append((of_abundance, population.abundance))
             parts.append(weighted_sum(terms))
         value, gradient, hessian = point.total(parts)
         slope = gradient / value
         return Derivatives(np.log(value), slope, hessian / value - slope * slope[:, None])
 
-    def linearised(point: Point, own: Index) -> Linearised:
-        place = sizes[own], np.arange(len(own))
-        return point.added(
-            (group, Linearised(*(part[..., None, *place] * member for part in population.sizes())))
-            for group, (population, member) in enumerate(
-                zip(point.populations(corrected), members[:, own], strict=True)
-            )
-        )
+    def linearised_size(point: Point, own: Index) -> Linearised:
+        populations = enumerate(point.populations(corrected))
+        return point.added((g, linearised(one, chosen(g, own))) for g, one in populations)
 
     def relative_error(point: Point, own: Index) -> Array:
-        value, _, from_counts, _ = linearised(point, own)
+        value, _, from_counts, _ = linearised_size(point, own)
         return np.sqrt(np.maximum(from_counts[0], 0)) / value[0]
 
     top = solution.engine.take(sets).at(solution.x[:, sets])
-    value, gradient, from_counts, with_score = linearised(top, np.arange(len(sets)))
+    value, gradient, from_counts, with_score = linearised_size(top, np.arange(len(sets)))
     covariance = solution.covariance[..., sets]
     apart = (from_counts + quadratic_form(covariance, gradient, gradient))[0]
     variance = apart + 2 * quadratic_form(covariance, gradient, with_score)[0]

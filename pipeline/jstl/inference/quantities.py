@@ -1,13 +1,14 @@
 """Rates and numbers of animals from a batch of fits, with SEs by the delta method."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from jstl.inference.maximum import ESTIMABLE, Maximum, Solution
 from jstl.model.design import RateDesign
-from jstl.model.group import Linearised, entry_probabilities, size_and_abundance
+from jstl.model.group import Combination, Linearised, combined, linearised
 from jstl.model.intervals import Estimate, Z, log_interval, logit_interval, unseen_interval
 from jstl.model.parameters import RATE_TABLE
 from jstl.numerics.arrays import Array, Mask
@@ -54,52 +55,72 @@ class Sizes(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def linearised_sizes(solution: Solution, groups: Iterable[int], corrected: bool) -> Linearised:
+def linearised_sizes(solution: Solution, groups: Sequence[int], corrected: bool) -> Linearised:
+    return _linearised(solution, groups, corrected, Combination.of_sizes(solution.design.occasions))
+
+
+def _linearised(
+    solution: Solution, groups: Sequence[int], corrected: bool, combination: Combination
+) -> Linearised:
     populations = solution.point.populations(corrected)
-    return solution.point.added((group, populations[group].sizes()) for group in groups)
+    return solution.point.added((g, linearised(populations[g], combination)) for g in groups)
 
 
-def sizes(solution: Solution, groups: Iterable[int], corrected: bool) -> Sizes:
+def _combined(
+    solution: Solution, groups: Sequence[int], corrected: bool, combination: Combination
+) -> tuple[Array, Array]:
+    """Only the sums and their gradient, for when their SEs are not wanted."""
+    point, value, gradient = solution.point, np.zeros(1), np.zeros(1)
+    for group in groups:
+        own_value, own_gradient = combined(point.populations(corrected)[group], combination)
+        value, gradient = value + own_value, gradient + point.widened(group, own_gradient)
+    return value, gradient
+
+
+def sizes(solution: Solution, groups: Sequence[int], corrected: bool) -> Sizes:
     """The superpopulation and abundance of one group, or of several together."""
-    groups = list(groups)
     value, se = standard_errors(solution, linearised_sizes(solution, groups, corrected))
     # Histories can outnumber animals, so their number is no floor for a corrected N.
-    seen = solution.summary.entered[groups].sum(axis=(0, 1)) * (not corrected)
+    seen = solution.summary.entered[list(groups)].sum(axis=(0, 1)) * (not corrected)
     return Sizes(unseen_interval(value[0], se[0], seen), log_interval(value[1:], se[1:]))
 
 
 @np.errstate(all="ignore")
-def size_values(solution: Solution, groups: Iterable[int], corrected: bool) -> Array:
-    """(N or occasion, batch): the same estimates, for when their SEs are not wanted."""
-    point, value, gradient = solution.point, np.zeros(1), np.zeros(1)
-    for group in groups:
-        own_value, own_gradient = size_and_abundance(point.populations(corrected)[group])
-        value, gradient = value + own_value, gradient + point.widened(group, own_gradient)
+def size_values(solution: Solution, groups: Sequence[int], corrected: bool) -> Array:
+    """(N or occasion, batch): the same estimates, without their SEs."""
+    combination = Combination.of_sizes(solution.design.occasions)
+    value, gradient = _combined(solution, groups, corrected, combination)
     return np.where(solution.leaves_open(value, gradient), np.nan, value)
 
 
 @np.errstate(all="ignore")
-def entry_values(solution: Solution, group: int, corrected: bool) -> Array:
+def entry_values(solution: Solution, groups: Sequence[int], corrected: bool) -> Array:
     """b (occasion, batch). A negative share is shown as 0, and the rest still sum to 1."""
-    entrants, widened = (
-        solution.point.populations(corrected)[group].entrants,
-        solution.point.widened,
-    )
-    signed, gradient = entry_probabilities(entrants)
-    of_size = widened(group, entrants.gradient.sum(axis=1, keepdims=True))
-    unknown = solution.leaves_open(signed, widened(group, gradient))
-    unknown |= solution.leaves_open(entrants.value.sum(axis=0, keepdims=True), of_size)
-    share = np.maximum(entrants.value, 0)
+    entrants, gradient = _entrants(solution, groups, corrected)
+    size, of_size = entrants.sum(axis=0, keepdims=True), gradient.sum(axis=1, keepdims=True)
+    signed = entrants / size
+    unknown = solution.leaves_open(signed, (gradient - signed * of_size) / size)
+    unknown |= solution.leaves_open(size, of_size)
+    share = np.maximum(entrants, 0)
     return np.where(unknown, np.nan, share / share.sum(axis=0))
 
 
+def _entrants(solution: Solution, groups: Sequence[int], corrected: bool) -> tuple[Array, Array]:
+    point = solution.point
+    each = [point.populations(corrected)[group].entrants for group in groups]
+    gradients = (point.widened(g, own.gradient) for g, own in zip(groups, each, strict=True))
+    return reduce(np.add, (own.value for own in each)), reduce(np.add, gradients)
+
+
 @np.errstate(all="ignore")
-def entry(solution: Solution, group: int, corrected: bool) -> Estimate:
+def entry(solution: Solution, groups: Sequence[int], corrected: bool) -> Estimate:
     """The `entry_values`, with no SE where a share is 0 or 1."""
-    population = solution.point.populations(corrected)[group]
-    _, se = standard_errors(solution, solution.point.added([(group, population.entry())]))
-    value = entry_values(solution, group, corrected)
+    entrants, _ = _entrants(solution, groups, corrected)
+    size, each = entrants.sum(axis=0), np.eye(len(entrants))[..., None]
+    change = Combination((each - entrants[:, None] / size) / size, 0 * each)
+    value = entry_values(solution, groups, corrected)
     value[value < 1e-9] = 0
+    se = _standard_error(solution, _linearised(solution, groups, corrected, change), value)
     return logit_interval(value, np.where((value > 0) & (value < 1), se, np.nan))
 
 
@@ -112,9 +133,16 @@ def recycled(solution: Solution) -> tuple[Array, Array]:
 
 @np.errstate(all="ignore")
 def standard_errors(maximum: Maximum, linearised: Linearised) -> tuple[Array, Array]:
-    """Estimates and their SEs. A variance that is not above 0 gives no SE."""
-    value, gradient, from_counts, with_score = linearised
+    """Estimates and their SEs, which are NaN for what is unidentified."""
+    value = linearised.value
+    value = np.where(maximum.leaves_open(value, linearised.gradient), np.nan, value)
+    return value, _standard_error(maximum, linearised, value)
+
+
+def _standard_error(maximum: Maximum, change: Linearised, value: Array) -> Array:
+    """That of `value`, whose error is that of `change`. A variance of 0 or less gives no SE."""
+    _, gradient, from_counts, with_score = change
     variance = from_counts + quadratic_form(maximum.covariance, gradient, gradient + 2 * with_score)
-    unidentified = maximum.leaves_open(value, gradient)
-    se = np.sqrt(np.where(unidentified | (variance <= 1e-12 * np.abs(value)), np.nan, variance))
-    return np.where(unidentified, np.nan, value), se * maximum.c_hat**0.5
+    return (
+        np.sqrt(np.where(variance > 1e-12 * np.abs(value), variance, np.nan)) * maximum.c_hat**0.5
+    )

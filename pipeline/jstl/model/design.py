@@ -64,6 +64,11 @@ class RateDesign:
     def on_log_scale(self) -> bool:
         return self.spans is not None
 
+    @property
+    def depends_on_history(self) -> bool:
+        """Whether a tagged animal's rate can differ from that of one that was never caught."""
+        return bool({"age", "caught_before"} & set(self.axes))
+
     def rows(self, cells: Cells) -> Index:
         """An axis that is left out has the value of an animal that was never caught."""
         never_caught = {"age": int(self.name == "capture")}

@@ -71,7 +71,7 @@ class Engine:
 
     @property
     def overhead(self) -> float:
-        """Likewise, what a step costs however small its batch is."""
+        """The seconds that a step costs however small its batch is."""
         return sum(group.overhead for group in self.groups)
 
     @property

@@ -19,22 +19,35 @@ class Linearised(NamedTuple):
     with_score: Array  # (parameter, quantity, batch): how that error covaries with the score
 
 
+class Combination(NamedTuple):
+    """Weighted sums of the entrants and the abundances, by (quantity, occasion, batch or 1).
+
+    To first order, every quantity that is derived from the numbers of animals is such a sum.
+    """
+
+    entrants: Array
+    abundance: Array
+
+    @classmethod
+    def of_sizes(cls, occasions: int) -> Combination:
+        """N, and then N[j] for each occasion."""
+        weights = np.eye(occasions + 1)[..., None]
+        return cls(weights[:, :1].repeat(occasions, axis=1), weights[:, 1:])
+
+
 class Population(Protocol):
     """The numbers of animals, either as they appear or corrected for recycling."""
 
     @property
     def entrants(self) -> Dual:
-        """(occasion, batch): the animals first present, N b."""
+        """(occasion, batch): the animals first present, N b. A corrected one may be negative."""
 
     @property
     def abundance(self) -> Dual:
         """(occasion, batch)."""
 
-    def sizes(self) -> Linearised:
-        """N, then N[j] for each occasion."""
-
-    def entry(self) -> Linearised:
-        """The entry probabilities. A corrected one may be negative."""
+    def count_error(self, combination: Combination) -> tuple[Array, Array]:
+        """The `from_counts` and `with_score` of a `Linearised`."""
 
     def recycled(self) -> Linearised:
         """How many histories began on an animal that had been tagged before.
@@ -42,8 +55,8 @@ class Population(Protocol):
         Its variance is that of the error against the number that really did.
         """
 
-    def by_kind(self) -> Array:
-        """(kind in the group, batch): the apparent N of each kind."""
+    def apparent_entrants(self) -> Array:
+        """(occasion, hidden class, kind in the group, batch), without any correction."""
 
 
 class GroupPoint(Protocol):
@@ -62,7 +75,7 @@ class GroupLikelihood(Protocol):
 
     @property
     def overhead(self) -> float:
-        """Likewise, what an evaluation costs however small its batch is."""
+        """The seconds that an evaluation costs however small its batch is."""
 
     def take(self, rows: Index) -> GroupLikelihood:
         """Some data sets of the batch."""
@@ -71,16 +84,16 @@ class GroupLikelihood(Protocol):
         """Evaluate at the group's own parameters. `slack` is that of `entry.pool`."""
 
 
-def entry_probabilities(entrants: Dual) -> tuple[Array, Array]:
-    """b (occasion, batch), and its gradient."""
-    size = entrants.value.sum(axis=0, keepdims=True)
-    share = entrants.value / size
-    return share, (entrants.gradient - share * entrants.gradient.sum(axis=1, keepdims=True)) / size
+def combined(population: Population, combination: Combination) -> tuple[Array, Array]:
+    """The sums (quantity, batch), and their gradient."""
+    entrants = population.entrants
+    value = np.einsum("qtb,tb->qb", combination.entrants, entrants.value)
+    gradient = np.einsum("qtb,ptb->pqb", combination.entrants, entrants.gradient)
+    if combination.abundance.any():
+        value += np.einsum("qtb,tb->qb", combination.abundance, population.abundance.value)
+        gradient += np.einsum("qtb,ptb->pqb", combination.abundance, population.abundance.gradient)
+    return value, gradient
 
 
-def size_and_abundance(population: Population) -> tuple[Array, Array]:
-    """N and then N[j] (quantity, batch), and their gradient."""
-    entrants, abundance = population.entrants, population.abundance
-    value = np.concatenate([entrants.value.sum(axis=0, keepdims=True), abundance.value])
-    of_size = entrants.gradient.sum(axis=1, keepdims=True)
-    return value, np.concatenate([of_size, abundance.gradient], axis=1)
+def linearised(population: Population, combination: Combination) -> Linearised:
+    return Linearised(*combined(population, combination), *population.count_error(combination))

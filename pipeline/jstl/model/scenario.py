@@ -108,6 +108,7 @@ class Scenario:
 
     # As a `Truth`, for the simulator of histories.
     recycling = True
+    has_trap_response = False
     full_set = BOTH_TAGS
 
     def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:

@@ -78,6 +78,7 @@ class _Rows(NamedTuple):
     permanent: Mask
     recycled: Mask
     removed: Mask
+    caught_before: Mask  # as in `Living`; unlike the record, it outlasts the tags
     record: NDArray[np.int8]  # (row, occasion): 0 if not caught
     history_began: NDArray[np.int8]  # the first occasion in that record, or NEVER
 
@@ -97,7 +98,7 @@ class _Rows(NamedTuple):
             hidden_class=self.hidden_class.astype(np.intp),
             age=np.where(self.first_ever == NEVER, NEVER, j - self.first_ever.astype(np.intp)),
             history_age=np.where(self.known, j - self.history_began.astype(np.intp), NEVER),
-            caught_before=(self.record[:, j - 1] > 0) & (j > 0),
+            caught_before=self.caught_before,
         )
 
 
@@ -139,6 +140,7 @@ def _untagged(animals: NDArray[np.int64], k: int) -> _Rows:
         permanent=np.zeros(size, bool),
         recycled=np.zeros(size, bool),
         removed=np.zeros(size, bool),
+        caught_before=np.zeros(size, bool),
         record=np.zeros((size, k), np.int8),
         history_began=np.full(size, NEVER, np.int8),
     )
@@ -149,6 +151,8 @@ def _captured(
 ) -> tuple[_Rows, _Rows]:
     """Those that are there after the occasion, and those that were removed."""
     caught, missed = _split(rows, truth.chance("capture", rows.at(j)), streams)
+    caught = caught._replace(caught_before=np.full(len(caught.kind), truth.has_trap_response))
+    missed = missed._replace(caught_before=np.zeros(len(missed.kind), bool))
     again = _recaptured(truth, caught.only(caught.known), j, streams)
 
     new = caught.only(~caught.known)

@@ -17,8 +17,8 @@ class Living(NamedTuple):
     kind: Index  # which covariates it has
     hidden_class: Index
     age: Index  # occasions since it was first tagged, or NEVER
-    history_age: Index  # likewise, since its present history began
-    caught_before: Mask
+    history_age: Index  # occasions since its present history began
+    caught_before: Mask  # at the last occasion; always false unless the truth has a trap response
 
 
 class Truth(Protocol):
@@ -28,6 +28,10 @@ class Truth(Protocol):
     @property
     def recycling(self) -> bool:
         """Whether an animal that has lost its last tag can be tagged as new."""
+
+    @property
+    def has_trap_response(self) -> bool:
+        """Whether capture depends on capture at the last occasion."""
 
     @property
     def full_set(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jstl.model.counts.likelihood import Evaluation
 from jstl.model.counts.recycling import false_entrants, reentry
-from jstl.model.group import Linearised, entry_probabilities, size_and_abundance
+from jstl.model.group import Combination, Linearised, linearised
 from jstl.model.m_array import Counts
 from jstl.numerics.arrays import Array, ratio, recurrence
 from jstl.numerics.dual import Dual, dual_recurrence
@@ -37,28 +37,26 @@ class CountPopulation:
     def abundance(self) -> Dual:
         return dual_recurrence(self.entrants, self.stays, self.counts.occasions)
 
-    def by_kind(self) -> Array:
-        return self.size
+    def apparent_entrants(self) -> Array:
+        return self.evaluation.blocks.entrants().value[:, None, None]
 
-    def sizes(self) -> Linearised:
-        return self._sizes
+    def count_error(self, combination: Combination) -> tuple[Array, Array]:
+        blocks, counts, weights = self.evaluation.blocks, self.counts, self._weights(combination)
+        # The variance for Poisson first captures, less the part due to a Poisson N: N is fixed.
+        variance = np.einsum("ntb,tb->nb", blocks.influence(weights) ** 2, blocks.total)
+        variance -= ratio(np.einsum("ntb,tb->nb", weights, self.entrants.value) ** 2, self.size)
+        if not self.corrected:
+            return variance, np.zeros((len(self.entrants.gradient), *variance.shape))
+        z, with_score = reentry(self.evaluation, counts, weights)
+        for expected, tagged in zip(z, counts.first - counts.removed, strict=True):
+            variance -= np.einsum("ntb,tb->nb", expected**2, tagged[:-1])
+        return variance, with_score
 
-    @cached_property
-    def _sizes(self) -> Linearised:
-        return self._linearised(*size_and_abundance(self), self.weights())
-
-    def weights(self) -> Array:
-        """(quantity, occasion, batch): what one more entrant adds to each of the `sizes`."""
-        k, batch = self.entrants.value.shape
-        weights = np.ones((k + 1, k, batch))
-        itself = np.broadcast_to(np.eye(k)[..., None], (k, k, batch))
-        weights[1:] = recurrence(itself, self.stays.value, backward=True)
-        return weights
-
-    def entry(self) -> Linearised:
-        share, gradient = entry_probabilities(self.entrants)
-        weights = (np.eye(len(share))[..., None] - share[:, None]) / self.size
-        return self._linearised(share, gradient, weights)
+    def _weights(self, combination: Combination) -> Array:
+        """(quantity, occasion, batch): what one more entrant adds to each quantity."""
+        shape = len(combination.abundance), *self.entrants.value.shape
+        of_abundance = np.broadcast_to(combination.abundance, shape)
+        return combination.entrants + recurrence(of_abundance, self.stays.value, backward=True)
 
     def recycled(self) -> Linearised:
         rates, blocks, counts = self.evaluation.rates, self.evaluation.blocks, self.counts
@@ -73,28 +71,17 @@ class CountPopulation:
         return Linearised(value, gradient, variance, -with_score)
 
     def with_random_recycling(self, returns: Array, true_size: float) -> Linearised:
-        """The `sizes` with their real spread, which exceeds the SE: the number recycled is random.
+        """N and N[j] with their real spread, which exceeds the SE: the number recycled is random.
 
-        `returns` are like the `weights`, but count the times that an entrant is recycled too.
+        `returns` are like the `_weights`, but count the times that an entrant is recycled too.
         """
-        sizes = self.sizes()
+        combination = Combination.of_sizes(self.counts.occasions)
+        sizes = linearised(self, combination)
         z, with_score = reentry(self.evaluation, self.counts, returns)
-        direct = self.evaluation.blocks.influence(self.weights())[:, :-1]
+        direct = self.evaluation.blocks.influence(self._weights(combination))[:, :-1]
         covariance = np.einsum("gntb,gtb,ntb->nb", z, self.counts.first[:, :-1], direct)
         # What is fixed is the number of animals, not the number of apparent entrants.
         variance = (
             sizes.from_counts + 2 * covariance + sizes.value**2 * (1 / self.size - 1 / true_size)
         )
         return sizes._replace(from_counts=variance, with_score=with_score)
-
-    def _linearised(self, value: Array, gradient: Array, weights: Array) -> Linearised:
-        blocks, counts = self.evaluation.blocks, self.counts
-        # The variance for Poisson first captures, less the part due to a Poisson N: N is fixed.
-        variance = np.einsum("ntb,tb->nb", blocks.influence(weights) ** 2, blocks.total)
-        variance -= ratio(np.einsum("ntb,tb->nb", weights, self.entrants.value) ** 2, self.size)
-        if not self.corrected:
-            return Linearised(value, gradient, variance, np.zeros_like(gradient))
-        z, with_score = reentry(self.evaluation, counts, weights)
-        for expected, tagged in zip(z, counts.first - counts.removed, strict=True):
-            variance -= np.einsum("ntb,tb->nb", expected**2, tagged[:-1])
-        return Linearised(value, gradient, variance, with_score)

@@ -1,5 +1,5 @@
 """The hidden Markov engine, for any design and any data. docs/model.md has its formulas.
 
 `layout` lists once the probabilities that a batch of histories needs. `likelihood` computes them
-at given parameters, and `population` turns them into numbers of animals.
+at given parameters. `flows` turns them into numbers of animals, which `population` adds up.
 """

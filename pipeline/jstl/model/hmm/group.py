@@ -34,10 +34,10 @@ class HiddenMarkovGroup:
     @classmethod
     def of(cls, design: Design, group: int, data: DataSets) -> HiddenMarkovGroup:
         k, kinds = design.occasions, np.flatnonzero(design.group_of_kind == group)
-        layouts = []
+        layouts, has_removals = [], bool(data.removed.any())
         for own in np.array_split(kinds, -(-len(kinds) // _KINDS_TOGETHER)):
             histories = (own[0] <= data.kind) & (data.kind <= own[-1])
-            layouts.append(Layout(design, group, own, data.only(histories)))
+            layouts.append(Layout(design, group, own, data.only(histories), has_removals))
         untagged = []
         for name in ("survival", "capture") if design.untagged_are_alike and not design.cjs else ():
             time = np.arange(len(design.rates[name].lengths))

@@ -65,8 +65,17 @@ class Layout:
     history that decides its hidden class, which with one class is only its ending.
     """
 
-    def __init__(self, design: Design, group: int, kinds: Index, stacked: DataSets) -> None:
+    def __init__(
+        self, design: Design, group: int, kinds: Index, stacked: DataSets, has_removals: bool
+    ) -> None:
+        """`has_removals` says whether any animal of the whole group was lost on capture."""
         self.design, self.kinds, self.classes = design, kinds, design.classes
+        # Abundance follows each cohort of tagged animals if they die or are removed at own rates.
+        self.follows_cohorts = not design.cjs and (
+            design.rates["survival"].depends_on_history
+            or (has_removals and design.rates["capture"].depends_on_history)
+        )
+        self.follows_captures = self.follows_cohorts and has_removals
         data, animals = _distinct_histories(stacked)
         histories, k = data.caught.shape
         self._tables(group, data)
@@ -87,7 +96,9 @@ class Layout:
 
         traits = [data.recycled, *data.caught.T] if self.classes > 1 else []
         example, life = combinations(ending, *traits)
-        self.lives, self.ending_of_life = len(example), ending[example]
+        self.lives = len(example)
+        ending_of_life = np.arange(self.classes)[:, None] * self.endings + ending[example]
+        self.ending_of_life = Picks(ending_of_life, self.classes * self.endings)
         counted = np.arange(histories) if self.classes == 1 else example
         self.factors = self._factors(
             data.only(counted),
@@ -125,9 +136,12 @@ class Layout:
             everyone = {"kind": self.kinds, "mixture": hidden_class[:, 0]}
             survival["untagged"] = everyone | {"time": interval[:, None, None]}
             capture["untagged"] = everyone | {"time": np.arange(k)[:, None, None]}
-        if not design.cjs and "age" in design.rates["survival"].axes:
+        if self.follows_cohorts:  # these are (cohort, time, class, kind)
             by_cohort = np.maximum(interval - interval[:, None], 0)[..., None, None]
             survival["cohort"] = survival["untagged"] | {"age": by_cohort}
+        if self.follows_captures:
+            later = survival["cohort"] | {"age": np.maximum(by_cohort, 1)}
+            capture |= {"missed before": later, "caught before": later | {"caught_before": 1}}
         retention: dict[str, Cells] = {}
         for side, tag in enumerate((FIRST_TAG, SECOND_TAG)):
             cells = over_interval | {"tag": side}
@@ -166,11 +180,7 @@ class Layout:
         own, j = np.nonzero(depth[example] >= 0)
         history, hidden_class = example[own], np.arange(self.classes)[:, None]
         self.later_survival = Picks(survival_node[:, history, j], self.survival_paths.nodes)
-        previous = tag_node[history, j - 1] * (j > last[history])
-        self.later_tags, self.earlier_tags = (
-            Picks(np.tile(node, self.classes), self.tag_paths.nodes)
-            for node in (tag_node[history, j], previous)
-        )
+        self.later_tags = Picks(np.tile(tag_node[history, j], self.classes), self.tag_paths.nodes)
         self.later_ending = (hidden_class * self.endings + own).ravel()
         self.by_ending = Sums.by(self.later_ending, self.classes * self.endings)
         self.later_arrival = (
@@ -217,11 +227,18 @@ class Layout:
         ]
 
     @cached_property
-    def cohort_survival(self) -> list[list[Picks]]:
-        """Likewise, by the occasion of first capture and by interval."""
-        intervals = self.design.occasions - 1
-        by_cohort = self._by_class_and_kind(self.survival, "cohort", (intervals, intervals))
-        return [[Picks(rows, self.survival.size) for rows in cohort] for cohort in by_cohort]
+    def cohort_rates(self) -> dict[str, list[list[Picks]]]:
+        """For each use, by the occasion of first capture and by time, the rows (class, kind)."""
+        intervals, uses = self.design.occasions - 1, {"cohort": self.survival}
+        if self.follows_captures:
+            uses |= dict.fromkeys(["missed before", "caught before"], self.capture)
+        return {
+            use: [
+                [Picks(rows, table.size) for rows in cohort]
+                for cohort in self._by_class_and_kind(table, use, (intervals, intervals))
+            ]
+            for use, table in uses.items()
+        }
 
     def _by_class_and_kind(self, table: RateTable, use: str, leading: tuple[int, ...]) -> Index:
         return table.rows_of(use, (*leading, self.classes, len(self.kinds)))

@@ -17,7 +17,7 @@ from jstl.model.hmm.layout import TAG_USES, Layout, Tallies
 from jstl.model.states import STATES, TRANSITIONS, transition_probabilities
 from jstl.numerics.arrays import Array
 from jstl.numerics.dual import Derivatives, Dual, concatenated, linear, log_sum
-from jstl.numerics.sparse import Sums
+from jstl.numerics.sparse import Picks, Sums
 
 _LEAST_FACTOR = 1e-9
 
@@ -105,6 +105,35 @@ class Probabilities:
         layout, (_, caught) = self.layout, self.after_release
         recognisable = (1 - self.tagless).through(layout.later_tags)
         return 1 - (caught.through(layout.later_survival) * recognisable).through(layout.by_ending)
+
+    @cached_property
+    def caught_tagless(self) -> Dual:
+        """For each occasion after each ending: the probability of the next capture, with no tag.
+
+        An animal that has lost its tags is still itself, so it keeps its own rates.
+        """
+        layout, (_, caught) = self.layout, self.after_release
+        return caught.through(layout.later_survival) * self.tagless.through(layout.later_tags)
+
+    @cached_property
+    def given_life(self) -> Dual:
+        """(class x life): what turns that into a probability given the whole history."""
+        chi = self.never_again.through(self.layout.ending_of_life)
+        weight = 1 / (chi + (chi.value <= 0))
+        if self.layout.classes == 1:
+            return weight
+        either = 1 / (self.of_lives[0] + self.of_lives[1])
+        return weight * concatenated([own * either for own in self.of_lives])
+
+    @cached_property
+    def recycled(self) -> Dual:
+        """r (occasion x class x kind): the expected first captures that are of recycled animals."""
+        layout, endings = self.layout, self.layout.ending_of_life
+        animals = self.given_life * np.tile(self.tallies.lives, (layout.classes, 1))
+        by_ending = animals.through(Sums.by(endings.index, endings.size))
+        captures = self.caught_tagless * by_ending.through(Picks(layout.later_ending, endings.size))
+        rows = layout.design.occasions * layout.classes * len(layout.kinds)
+        return captures.through(Sums.by(layout.later_arrival, rows))
 
     @cached_property
     def untagged_rates(self) -> tuple[list[Dual], list[Dual]]:
