@@ -182,8 +182,8 @@ def fit(
     Returns
     -------
     Fit
-        The estimates are in its `superpopulation`, `parameters`, `corrected` and `coefficients`.
-        ``help(jstl.Fit)`` lists every attribute.
+        The estimates are in its `superpopulation`, `parameters`, `corrected`, `derived` and
+        `coefficients`. ``help(jstl.Fit)`` lists every attribute.
 
     Examples
     --------

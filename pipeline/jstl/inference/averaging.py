@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from jstl.data.histories import Histories
 from jstl.inference.fit import Fit, Superpopulation, frame_of, record_of, superpopulation_of
-from jstl.inference.rows import SIZES, Row
+from jstl.inference.rows import DERIVED, SIZES, Row
 from jstl.model.intervals import Z
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
@@ -35,6 +35,7 @@ class Average:
     warnings: list[str]
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
+    derived_rows: Sequence[Row] = ()
 
     @property
     def superpopulation(self) -> Superpopulation:
@@ -50,9 +51,14 @@ class Average:
     def corrected(self) -> pd.DataFrame | None:
         return None if self.corrected_rows is None else frame_of(self.corrected_rows)
 
+    @property
+    def derived(self) -> pd.DataFrame:
+        return frame_of(self.derived_rows)
+
     def to_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {"weights": self.weights, "warnings": self.warnings}
         found["parameters"] = [record_of(row) for row in self.rows]
+        found["derived"] = [record_of(row) for row in self.derived_rows]
         if self.corrected_rows is not None:
             found["corrected"] = [record_of(row) for row in self.corrected_rows]
         return json_ready(found)
@@ -77,8 +83,12 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
                 )
 
     def sizes(tables: Sequence[Sequence[Row]]) -> list[Row]:
-        own = [[row for row in table if row.name in SIZES] for table in tables]
-        return [_mean(rows[0], rows, weights) for rows in zip(*own, strict=True)]
+        """Those that all the models have."""
+        own = [
+            {row.key: row for row in table if row.name in (*SIZES, *DERIVED)} for table in tables
+        ]
+        shared = [key for key in own[0] if all(key in table for table in own)]
+        return [_mean(own[0][key], [table[key] for table in own], weights) for key in shared]
 
     rows = rates + sizes([fit.rows for fit in fits])
     corrected = None
@@ -90,7 +100,7 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         if any(row.standing == "unidentified" for row in fit.rows)
     ]
     named = dict(zip((fit.model for fit in fits), weights.tolist(), strict=True))
-    return Average(named, warnings, rows, corrected)
+    return Average(named, warnings, rows, corrected, sizes([fit.derived_rows for fit in fits]))
 
 
 def _joined(tables: Sequence[Sequence[Row]], data: Histories) -> list[tuple[Where, list[Row]]]:

@@ -10,10 +10,16 @@ from jstl.data.histories import Histories
 from jstl.inference.estimates import Estimates, Settings, group_members
 from jstl.inference.fitted_truth import FittedTruth, resampled
 from jstl.inference.maximum import Solution, solve
-from jstl.inference.quantities import entry_values, rate_estimates, size_values
+from jstl.inference.quantities import (
+    births_and_growth_values,
+    entry_values,
+    rate_estimates,
+    size_values,
+)
 from jstl.inference.rows import Row
 from jstl.inference.specification import data_sets
 from jstl.model.engine import counts_are_sufficient
+from jstl.model.parameters import RATES
 from jstl.numerics.arrays import Array, Index
 
 _MANY_REFITS, _FEWER_REFITS = 1000, 200  # by default: where counts are sufficient, and elsewhere
@@ -45,13 +51,14 @@ def bootstrap_intervals(
 ) -> dict[str, list[Row]]:
     """The same rows, with percentile intervals."""
     # Without scars, the corrected sizes need a truth in which animals are recycled.
-    apart = "corrected" in tables and not found.data.recycled.any()
+    corrected = {"corrected", "derived"} if "corrected" in tables else set()
+    apart = bool(corrected) and not found.data.recycled.any()
     drawn: dict[str, list[Array]] = {name: [] for name in tables}
     for recycling in [False, True] if apart else [False]:
-        names = [name for name in tables if not apart or (name == "corrected") == recycling]
+        names = [name for name in tables if not apart or (name in corrected) == recycling]
         for _, _, solution in refits(found, settings, recycling):
             for name in names:
-                drawn[name].append(_estimates_of(name, found, solution))
+                drawn[name].append(_estimates_of(name, name in corrected, found, solution))
     entered = found.solution.summary.entered.sum(axis=(1, 2))
     seen = {group: entered[list(own)].sum() for group, own in group_members(found.groups).items()}
     return {
@@ -62,15 +69,17 @@ def bootstrap_intervals(
     }
 
 
-def _estimates_of(table: str, found: Estimates, solution: Solution) -> Array:
+def _estimates_of(table: str, corrected: bool, found: Estimates, solution: Solution) -> Array:
     """(row, refit)."""
     rows = [np.zeros((0, len(solution.loglik)))]
     if table == "rates":
         rows += [
             rate_estimates(solution, rate, own).numbers.estimate for rate, own, _ in found.shown
         ]
+    elif found.sizes and table == "derived":
+        rows.append(births_and_growth_values(solution, corrected))
     elif found.sizes:
-        members, corrected = group_members(found.groups).values(), table == "corrected"
+        members = group_members(found.groups).values()
         sizes = [size_values(solution, own, corrected) for own in members]
         rows += [own[:1] for own in sizes] + [own[1:] for own in sizes]
         rows += [entry_values(solution, own, corrected) for own in members if len(own) == 1]
@@ -90,7 +99,7 @@ def _with_percentiles(
         ends = row.estimate + c_hat**0.5 * (ends - row.estimate)
         least = -math.inf if row.name == "dependence" or row.estimate < 0 else 0
         least = seen.get(row.group, least) if row.name == "superpopulation" else least
-        most = math.inf if row.name in ("dependence", "superpopulation", "abundance") else 1
+        most = 1 if row.name in (*RATES, "share", "entry") else math.inf
         lower, upper = np.clip(ends, least, most)
         bootstrapped.append(row.with_interval(lower, upper, "bootstrap"))
     return bootstrapped

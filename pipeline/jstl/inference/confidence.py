@@ -11,7 +11,7 @@ from jstl.inference.bootstrap import bootstrap_intervals
 from jstl.inference.estimates import Estimates, Settings, group_members
 from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
 from jstl.inference.quantities import linearised_sizes
-from jstl.inference.rows import Row
+from jstl.inference.rows import DERIVED, Row
 from jstl.model.design import RateDesign
 from jstl.model.intervals import LEAST_MARGIN, Z, near_a_bound
 from jstl.numerics.arrays import Array
@@ -33,14 +33,14 @@ class Intervals(NamedTuple):
 class Place(NamedTuple):
     """Of a row among a fit's estimates."""
 
-    table: str  # rates, sizes or corrected
+    table: str  # rates, sizes, corrected or derived
     number: int
 
 
 @np.errstate(all="ignore")
 def with_intervals(found: Estimates, settings: Settings) -> Intervals:
     """A rate at a bound has no SE, so it gets the profile interval in any case."""
-    names = ["rates", "sizes", *["corrected"] * settings.correct]
+    names = ["rates", "sizes", *["corrected"] * settings.correct, "derived"]
     tables = {name: list(map(_as_wald, getattr(found, name))) for name in names}
     departures = _departures_from_quadratic(found)
     doubt = _doubt(found, departures)
@@ -69,30 +69,36 @@ def with_intervals(found: Estimates, settings: Settings) -> Intervals:
         rates=tables["rates"],
         sizes=tables["sizes"],
         corrected=tables.get("corrected", found.corrected),
+        derived=tables["derived"],
     )
     return Intervals(found, method, _warnings(settings, method, doubt, int(left_out)) + understated)
 
 
 def _understated(found: Estimates, tables: dict[str, list[Row]]) -> list[str]:
-    """Warn of abundances whose SEs the profile belies, and blank Wald's intervals for their entry.
+    """Warn of abundances whose SEs the profile belies, and blank Wald's intervals beside them.
 
     That happens where the maximum is at the end of a nearly flat ridge.
     """
-    labels = set()
-    for name in tables.keys() - {"rates"}:
+    labels, intervals = set(), set()
+    for name in tables.keys() & {"sizes", "corrected"}:
         rows, beside = tables[name], set()
         for wald, row in zip(getattr(found, name), rows, strict=True):
             if row.name == "abundance" and row.occasion and _reaches_much_farther(row, wald):
                 labels.add(row.label)
                 beside |= {(row.group, row.occasion), (row.group, row.occasion + 1)}
+                intervals |= {row.occasion - 1, row.occasion} if row.group is None else set()
         for number, row in enumerate(rows):
             if row.name == "entry" and (row.group, row.occasion) in beside:
-                rows[number] = row._replace(lower=math.nan, upper=math.nan, interval="")
+                rows[number] = row.without_interval()
+    tables["derived"] = [
+        row.without_interval() if row.occasion in intervals else row for row in tables["derived"]
+    ]
     if not labels:
         return []
     return [
         f"The SE understates the uncertainty of {', '.join(sorted(labels))}, so rely on the "
-        "profile interval. The entry probabilities on either side are given no interval."
+        "profile interval. The entry probabilities, births and growth on either side are given no "
+        "interval."
     ]
 
 
@@ -170,7 +176,7 @@ def _urgency(row: Row, departures: dict[int | None, float], occasions: int) -> t
 def _can_be_profiled(found: Estimates, row: Row, number: int) -> bool:
     if row.name == "superpopulation" and found.solution.no_estimate[0]:
         return True  # with no recapture, its interval can say that there is no upper end
-    if row.name == "entry" or row.note == "unidentified":
+    if row.name in ("entry", *DERIVED) or row.note == "unidentified":
         return False
     if row.name in ("superpopulation", "abundance"):
         return True

@@ -14,7 +14,7 @@ from jstl.errors import InputError
 from jstl.inference import quantities
 from jstl.inference.maximum import ESTIMABLE, Solution, Status, loose_directions, solve
 from jstl.inference.predictions import RatePredictor, ShownRate
-from jstl.inference.rows import SIZES, Coefficient, Covariance, Row
+from jstl.inference.rows import DERIVED, SIZES, Coefficient, Covariance, Row
 from jstl.inference.specification import Specification, data_sets, specify
 from jstl.model.design import RateDesign
 from jstl.model.intervals import Z
@@ -50,6 +50,7 @@ class Estimates:
     rates: list[Row]  # those that are not fixed
     sizes: list[Row]
     corrected: list[Row]  # if that was asked for
+    derived: list[Row]  # births and growth, which are corrected if that was asked for
     recycled: tuple[float, float]  # with its SE
 
     @property
@@ -97,13 +98,25 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
     rates = [row for own in shown for row in own.rows(solution)]
     if model.cjs:
         unknown = math.nan, math.nan
-        return Estimates(data, specification, solution, predictors, shown, rates, [], [], unknown)
+        return Estimates(
+            data, specification, solution, predictors, shown, rates, [], [], [], unknown
+        )
     groups = data.groups if model.entry_by_group else []
     plain = _size_rows(solution, groups, corrected=False)
     corrected = _size_rows(solution, groups, corrected=True) if settings.correct else []
+    derived = _derived_rows(solution, settings.correct and settings.recycling)
     value, se = (number.item() for number in quantities.recycled(solution))
     return Estimates(
-        data, specification, solution, predictors, shown, rates, plain, corrected, (value, se)
+        data,
+        specification,
+        solution,
+        predictors,
+        shown,
+        rates,
+        plain,
+        corrected,
+        derived,
+        (value, se),
     )
 
 
@@ -124,6 +137,16 @@ def _size_rows(solution: Solution, groups: Sequence[str], corrected: bool) -> li
             numbers = enumerate(np.hstack(estimate), 1)
             rows += [Row(name, group, occasion).with_numbers(*own) for occasion, own in numbers]
     return sorted(rows, key=lambda row: SIZES.index(row.name))
+
+
+def _derived_rows(solution: Solution, corrected: bool) -> list[Row]:
+    rows = []
+    for name, estimate in zip(
+        DERIVED, quantities.births_and_growth(solution, corrected), strict=True
+    ):
+        numbers = enumerate(np.hstack(estimate), 1)
+        rows += [Row(name, None, interval).with_numbers(*own) for interval, own in numbers]
+    return [row._replace(note="boundary") if row.estimate == 0 else row for row in rows]
 
 
 def coefficients(found: Estimates) -> list[Coefficient]:

@@ -52,6 +52,10 @@ class Fit:
         `group`, `occasion`, `estimate`, `se`, `lower`, `upper`, `note`, `at` and `interval`.
     corrected : pandas.DataFrame or None
         The same table, corrected for recycling, if ``correct=True`` was given.
+    derived : pandas.DataFrame
+        The `births` (the animals that enter) and the population `growth` (the ratio of the next
+        abundance to this one) in the interval after each `occasion`, for all groups together. The
+        columns are those of `parameters`. Both are corrected if ``correct=True`` was given.
     coefficients : pandas.DataFrame
         The beta parameters, on the link scale. The columns are `rate`, `term`, `estimate`, `se`,
         `note`, `lower` and `upper`. The 95% confidence interval is always Wald's.
@@ -104,6 +108,7 @@ class Fit:
     sensitivity: dict[str, float] | None
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
+    derived_rows: Sequence[Row]
     terms: Sequence[Coefficient]
     _covariance: Covariance = field(compare=False)
     _predictors: Mapping[str, RatePredictor] = field(compare=False)
@@ -143,6 +148,10 @@ class Fit:
     @property
     def corrected(self) -> pd.DataFrame | None:
         return None if self.corrected_rows is None else frame_of(self.corrected_rows)
+
+    @property
+    def derived(self) -> pd.DataFrame:
+        return frame_of(self.derived_rows)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -214,6 +223,7 @@ class Fit:
         """What `jstl fit --json` prints: plain values, with None for what is unknown."""
         found = {name: getattr(self, name) for name in _FIELDS.split()}
         found["parameters"] = [record_of(row) for row in self.rows]
+        found["derived"] = [record_of(row) for row in self.derived_rows]
         found["coefficients"] = [record_of(term) for term in self.terms]
         if self.corrected_rows is not None:
             found["corrected"] = [record_of(row) for row in self.corrected_rows]

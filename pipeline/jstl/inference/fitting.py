@@ -92,6 +92,7 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         sensitivity=_sensitivity(data, model, settings, found) if settings.correct else None,
         rows=rates + found.sizes,
         corrected_rows=rates + found.corrected if settings.correct else None,
+        derived_rows=found.derived,
         terms=coefficients(found),
         _covariance=covariance(found),
         _predictors=found.predictors,

@@ -124,6 +124,41 @@ def entry(solution: Solution, groups: Sequence[int], corrected: bool) -> Estimat
     return logit_interval(value, np.where((value > 0) & (value < 1), se, np.nan))
 
 
+def _turnover(solution: Solution, corrected: bool) -> tuple[Array, Combination]:
+    """Births and then growth (2 x interval, batch) of all the groups, and what moves them."""
+    groups = range(solution.design.groups)
+    entrants, _ = _entrants(solution, groups, corrected)
+    abundance = size_values(solution, groups, corrected)[1:]
+    growth = np.where(abundance[:-1] > 0, abundance[1:] / abundance[:-1], np.nan)
+    # Where an abundance is unidentified, so are the births that lead to it or from it.
+    births = np.where(np.isnan(abundance[:-1] + abundance[1:]), np.nan, entrants[1:])
+    births[np.abs(births) < 1e-9 * entrants.sum(axis=0)] = 0
+
+    each = np.eye(len(entrants))[..., None]
+    of_growth = np.nan_to_num((each[1:] - growth[:, None] * each[:-1]) / abundance[:-1, None])
+    of_births, nothing = np.broadcast_to(each[1:], of_growth.shape), np.zeros_like(of_growth)
+    change = Combination(np.vstack([of_births, nothing]), np.vstack([nothing, of_growth]))
+    return np.vstack([births, growth]), change
+
+
+@np.errstate(all="ignore")
+def births_and_growth_values(solution: Solution, corrected: bool) -> Array:
+    """B[j] = N b[j + 1] for each interval, and then N[j + 1] / N[j]: (2 x interval, batch)."""
+    return _turnover(solution, corrected)[0]
+
+
+@np.errstate(all="ignore")
+def births_and_growth(solution: Solution, corrected: bool) -> tuple[Estimate, Estimate]:
+    """Births can be near 0, so their interval is symmetric. Only corrected ones can be negative."""
+    value, change = _turnover(solution, corrected)
+    error = _linearised(solution, range(solution.design.groups), corrected, change)
+    se = np.where(value == 0, np.nan, _standard_error(solution, error, np.minimum(value, 1)))
+    (births, growth), (births_se, growth_se) = np.split(value, 2), np.split(se, 2)
+    lower = np.maximum(births - Z * births_se, np.minimum(births, 0))
+    upper = np.maximum(births + Z * births_se, 0)
+    return Estimate(births, births_se, lower, upper), log_interval(growth, growth_se)
+
+
 @np.errstate(all="ignore")
 def recycled(solution: Solution) -> tuple[Array, Array]:
     """(1, batch): the histories that began on an animal that had been tagged, and the SE."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jstl.numerics.arrays import Array
 
 SIZES = ("superpopulation", "abundance", "entry")
+DERIVED = ("births", "growth")
 
 Key = tuple[str, str | None, int | None, tuple[tuple[str, Any], ...]]
 
@@ -15,7 +16,7 @@ Key = tuple[str, str | None, int | None, tuple[tuple[str, Any], ...]]
 class Row(NamedTuple):
     name: str
     group: str | None
-    occasion: int | None  # from 1; for survival and retention, where the interval starts
+    occasion: int | None  # from 1; for what belongs to an interval, where that starts
     estimate: float = math.nan
     se: float = math.nan
     lower: float = math.nan
@@ -39,6 +40,9 @@ class Row(NamedTuple):
             notes.append("no upper end" if upper == math.inf else "no lower end")
         note = ", ".join(notes)
         return self._replace(lower=float(lower), upper=float(upper), interval=method, note=note)
+
+    def without_interval(self) -> Row:
+        return self._replace(lower=math.nan, upper=math.nan, interval="")
 
     @property
     def key(self) -> Key:

@@ -41,8 +41,8 @@ class Comparison(list[ShownFit]):
     ----------
     average : object or None
         The model-averaged estimates, if ``average=True`` was given. The average has the
-        `superpopulation`, `parameters`, `corrected`, `warnings` and `to_dict()` of a `Fit`, and
-        `weights`, a dict of the Akaike weight that each model had in it.
+        `superpopulation`, `parameters`, `corrected`, `derived`, `warnings` and `to_dict()` of a
+        `Fit`, and `weights`, a dict of the Akaike weight that each model had in it.
     """
 
     average: ShownAverage | None = None
@@ -93,6 +93,7 @@ def its_estimates(fit: Fit) -> list[Block]:
             heading,
             _estimates([row for row in fit.corrected_rows if row.name in SIZES]),
         ]
+    parts += _births_and_growth(fit)
     if fit.sensitivity:
         dependence, size, se = fit.sensitivity.values()
         parts.append(
@@ -137,7 +138,15 @@ def on_average(average: Average | None) -> list[Block]:
     if average.corrected_rows is not None:
         sizes = [row for row in average.corrected_rows if row.name in SIZES]
         parts += ["Averaged, and corrected for recycling.", _estimates(sizes)]
-    return parts
+    return parts + _births_and_growth(average)
+
+
+def _births_and_growth(result: Fit | Average) -> list[Block]:
+    if not result.derived_rows:
+        return []
+    corrected = ", corrected for recycling" * (result.corrected_rows is not None)
+    heading = f"Births and population growth in the interval after each occasion{corrected}."
+    return [heading, _estimates(result.derived_rows)]
 
 
 def side_by_side(fits: Mapping[str, Fit]) -> str:
@@ -172,7 +181,7 @@ def _significant(number: float) -> str:
 
 
 def _shown(row: Row, number: float) -> str:
-    return figure(number, 1 if row.name in ("superpopulation", "abundance") else 5)
+    return figure(number, 1 if row.name in ("superpopulation", "abundance", "births") else 5)
 
 
 def _estimates(rows: Sequence[Row]) -> Grid:
