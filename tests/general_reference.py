@@ -60,7 +60,9 @@ def given_first_capture(history, rates, permanent, removed=False, lengths=None, 
 
 
 def first_captures(rates, entry, lengths=None, **animal):
+    """`entry` is a list of probabilities, or a function of the animal that gives one."""
     chances, untagged = [], 0.0
+    entry = entry(**animal) if callable(entry) else entry
     for j, share in enumerate(entry):
         p = rates["capture"](time=j, age=1, caught_before=False, **animal)
         chances.append((untagged + share) * p)

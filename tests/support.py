@@ -22,7 +22,7 @@ from jstl.data.read import read
 from jstl.inference.maximum import solve
 from jstl.inference.specification import specify
 from jstl.model.m_array import count_histories
-from jstl.model.parameters import Model
+from jstl.model.parameters import Entry, Model
 
 ROOT = Path(__file__).parents[1]
 GRID = {
@@ -99,7 +99,7 @@ def counts_of(data):
 
 def design_of(model, occasions, groups=1, intervals=None):
     table = {"ch": [" ".join(["11"] * occasions)] * groups, "group": list("ABCD"[:groups])}
-    model = replace(model, entry_by_group=groups > 1)
+    model = replace(model, entry=Entry(("group",) * (groups > 1)))
     return specify(jstl.read(table, intervals=intervals), model).design
 
 

@@ -223,13 +223,14 @@ def compare(
 ) -> Comparison:
     """Fit several models to the same histories, and rank them by AIC, or with `c_hat` by QAIC.
 
-    If any has rates by group, all give each group its own entry, so that their AICs compare.
+    All get the same default model of entry, so that their AICs compare.
 
     Parameters
     ----------
     {data}
     models : sequence of dict
-        Each gives any of the rates, or `dependence`, as `fit` takes them. ``{}`` is constant.
+        Each gives any of the rates, `dependence` or `entry`, as `fit` takes them. ``{}`` is
+        constant.
     average : bool
         Also average the estimates over the models, by their weights.
     {correct}

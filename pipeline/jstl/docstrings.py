@@ -46,8 +46,10 @@ group : str or int, optional
     Fit this group alone.
 cjs : bool
     Condition on first capture, which gives the rates and no N.
-entry : {"shared", "group"}, optional
-    Whether each group has its own entry. By default it has if some rate is by `group`.
+entry : str, optional
+    The entry probabilities: "shared" by all animals, by "group", or a formula such as "~ 1" for
+    constant recruitment. By default they are free by occasion, and depend on the covariates of
+    animals that the rates use.
 occasion_covariates : path or DataFrame, optional
     A table with a row for each occasion, whose columns formulas may name.""",
     "results": """\

@@ -32,7 +32,8 @@ def test_a_trend_in_survival_does_not_separate_it_from_the_loss_of_single_tags()
 
 @pytest.mark.parametrize(("name", "supported"), [("ridge_64", 122), ("ridge_79", 180)])
 def test_the_first_abundance_has_the_interval_that_the_likelihood_supports(name, supported):
-    first = rows(name, capture="~ time + sex")["abundance[1]"]
+    assert rows(name, capture="~ time + sex")["abundance[1]"].note == "unidentified"
+    first = rows(name, capture="~ time + sex", entry="shared")["abundance[1]"]
     assert first.interval == "profile"
     assert first.lower < supported < first.upper
 
@@ -122,7 +123,8 @@ def test_an_interval_begins_at_an_estimate_of_zero_however_long_the_interval():
 
 @pytest.mark.parametrize("seed", [1, 5])
 def test_an_entry_of_zero_at_the_end_of_a_ridge_does_not_shrink_the_ses(seed):
-    fit = jstl.fit(with_useless_mass(seed), capture="~ time + mass", confidence="wald")
+    data = with_useless_mass(seed)
+    fit = jstl.fit(data, capture="~ time + mass", entry="shared", confidence="wald")
     found = {row.label: row for row in fit.rows}
     assert found["entry[2]"].estimate == 0
     assert abs(found["abundance[1]"].estimate - 600) < z_limit(2) * found["abundance[1]"].se

@@ -110,12 +110,38 @@ def test_opencr(public_data, name):
     assert (result.status, result.loglik) == ("ok", pytest.approx(conditional, abs=0.001))
     assert_coefficients(result, name)
     if whole:
-        result = fit(public_data, name, survival, capture)
+        result = fit(public_data, name, survival, capture, entry="shared")
         (row,) = result.parameters.query("name == 'superpopulation'").itertuples()
         assert result.loglik == pytest.approx(whole, abs=0.001)
         assert row.estimate == pytest.approx(size, rel=0.0005)
         if name in SE_OF_N:
             assert row.se == pytest.approx((SE_OF_N[name] ** 2 - size) ** 0.5, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("capture", "entry", "loglik", "parameters", "size"),
+    [
+        ("1", "1", -899.0974, 3, 310.47),
+        ("1", "Time", -898.1142, 4, 310.41),
+        ("time", "1", -897.0703, 9, 330.88),
+    ],
+)
+def test_opencrs_models_of_entry(public_data, capture, entry, loglik, parameters, size):
+    result = fit(public_data, "d", "1", capture, entry=f"~ {entry}", confidence="wald")
+    assert (result.status, result.estimable) == ("ok", parameters + 1)  # openCR does not count N
+    assert result.loglik == pytest.approx(loglik, abs=0.001)
+    assert result.superpopulation.estimate == pytest.approx(size, abs=0.01)
+    last = result.terms[-1]
+    if capture == "time":
+        assert result.rows[1].estimate == pytest.approx(0.3555, abs=1e-4)
+    elif entry == "Time":
+        assert (last.estimate, last.se) == pytest.approx((-0.0510, 0.0364), abs=1e-4)
+    else:
+        assert (last.estimate, last.se) == pytest.approx((0.6659, 0.2234), abs=1e-4)
+        growth = result.derived.query("name == 'growth'").estimate
+        np.testing.assert_allclose(
+            growth, [2.5061, 1.3364, 1.1409, 1.0691, 1.0362, 1.0196], atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("name", MARKED)

@@ -24,9 +24,14 @@ FORMULAS = {
     "capture": "~ Time + caught_before + mixture + Age",
     "retention": "~ tag + tag_age + alone + x",
     "dependence": "~ Time",
+    "entry": "~ time + x:Time + mixture",
 }
 TERMS = {"survival": [1, -0.3, 0.8, 0.2], "capture": [-0.2, 0.1, 0.6, 1, -0.2]}
-TERMS |= {"retention": [0.9, -0.4, -0.3, 0.5, 0.1], "dependence": [1.2, -0.5]}
+TERMS |= {
+    "retention": [0.9, -0.4, -0.3, 0.5, 0.1],
+    "dependence": [1.2, -0.5],
+    "entry": [-0.6, 0.15],
+}
 RATES = {
     "survival": lambda age, hidden, x, **_: expit(1 - 0.3 * age + 0.8 * hidden + 0.2 * x),
     "capture": lambda time, age, caught_before, hidden, **_: expit(
@@ -37,7 +42,12 @@ RATES = {
     ),
     "dependence": lambda time, **_: 1.2 - 0.5 * time,
 }
-ENTRY, SHARES, LENGTHS = [0.4, 0.1, 0.3, 0.2], (0.3, 0.7), [1, 0.5, 2]
+WEIGHTS, SHARES, LENGTHS = np.array([0.4, 0.1, 0.3, 0.2]), (0.3, 0.7), [1, 0.5, 2]
+
+
+def entry_by_class(hidden, x):
+    odds = WEIGHTS * np.exp(np.array([0, 1, 1, 1]) * -0.6 * hidden + 0.15 * x * np.arange(4))
+    return odds / odds.sum()
 
 
 def engine(records):
@@ -53,11 +63,14 @@ def engine(records):
     data = jstl.read(table, intervals=LENGTHS, history_column="seen", count_columns=0)
     (model,) = built_models(data, [checked_forms(FORMULAS)], Settings())
     specification = specify(data, model, None)
-    parts = [
+    *of_rates, of_entry = [
         np.linalg.lstsq(terms.basis, TERMS[rate], rcond=None)[0]
         for rate, terms in specification.terms.items()
     ]
-    truth = np.concatenate([*parts, [math.log(0.7 / 0.3)], 4 * np.array(ENTRY)])
+    # The weights take up the mean of the formula's terms at each occasion.
+    weights = WEIGHTS * np.exp([0, *(-0.3 + 0.15 * np.unique(x).mean() * np.arange(1, 4))])
+    share = [math.log(0.7 / 0.3)]
+    truth = np.concatenate([*of_rates, share, of_entry, 4 * weights / weights.sum()])
     each = data_sets(data, specification.kind, data.lines - 1, len(records))
     return engine_for(specification.design, each)[0], np.tile(truth[:, None], len(records))
 
@@ -86,7 +99,7 @@ def test_all_histories_have_the_references_chance_and_sum_to_one(permanent, reta
     likelihood, truth = engine(records)
     expected = np.array(
         [
-            plain.chance(h, RATES, ENTRY, permanent, SHARES, lengths=LENGTHS, x=x)
+            plain.chance(h, RATES, entry_by_class, permanent, SHARES, lengths=LENGTHS, x=x)
             for h, _, _, x in records
         ]
     )
@@ -98,7 +111,7 @@ def test_all_histories_have_the_references_chance_and_sum_to_one(permanent, reta
 def mixed():
     rng = np.random.default_rng(0)
     return [
-        (history, permanent, rng.random() < 0.3, rng.normal())
+        (history, permanent, rng.random() < 0.3, rng.choice([-1.3, 0.2, 0.9]))
         for permanent in (False, True)
         for history in dict.fromkeys(every_history(permanent, 2, 1))
     ]
@@ -107,7 +120,7 @@ def mixed():
 def test_losses_on_capture_and_a_covariate(mixed):
     likelihood, truth = engine(mixed)
     expected = [
-        plain.chance(h, RATES, ENTRY, mark, SHARES, lost, LENGTHS, x=x)
+        plain.chance(h, RATES, entry_by_class, mark, SHARES, lost, LENGTHS, x=x)
         for h, mark, lost, x in mixed
     ]
     np.testing.assert_allclose(np.exp(likelihood.at(truth).loglik.value), expected, rtol=1e-10)

@@ -44,7 +44,12 @@ model_flags = together(
         help="The log odds ratio between two tags' fates.  [default: 0]",
     ),
     click.option("--occasion-covariates", metavar="FILE", help="A row for each occasion."),
-    click.option("--entry", type=click.Choice(["shared", "group"]), help="Among the groups."),
+    click.option(
+        "--entry",
+        metavar="FORM",
+        help="The entry probabilities: shared, group, or a formula such as '~ 1' for constant "
+        "recruitment.  [default: free by occasion, and by the covariates that the rates use]",
+    ),
     click.option("--cjs", is_flag=True, help="Condition on first capture: rates, and no N."),
     click.option("--group", metavar="NAME", help="Fit this group alone."),
 )

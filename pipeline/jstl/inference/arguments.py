@@ -42,8 +42,8 @@ def checked_models(models: Any) -> list[dict[str, Form]]:
 
 def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settings]:
     entry, at = arguments.get("entry"), arguments.get("at") or {}
-    if entry is not None and label("entry", entry) not in ("shared", "group"):
-        raise InputError(f"{argument('entry', entry)}: choose shared or group")
+    if entry is not None:
+        entry = checked_forms({"entry": entry})["entry"].formula
     if not isinstance(at, Mapping):
         raise InputError(f"{argument('at', at)}: give a dict, such as {{'mass': [10, 20]}}")
     correct, cjs = (switch(name, arguments.get(name)) for name in ("correct", "cjs"))

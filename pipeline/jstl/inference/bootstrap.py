@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Estimates, Settings, group_members
+from jstl.inference.estimates import Estimates, Settings
 from jstl.inference.fitted_truth import FittedTruth, resampled
 from jstl.inference.maximum import Solution, solve
 from jstl.inference.quantities import (
@@ -32,11 +32,11 @@ class Refits(NamedTuple):
 
 
 def refits(found: Estimates, settings: Settings, recycling: bool = False) -> Iterator[Refits]:
-    """Data with scars are always simulated with their `recycling`."""
+    """Each batch of simulated data sets, with its fits."""
     data, design = found.data, found.solution.design
     scars = int(data.animals @ data.recycled) * (not design.cjs)
     scar_share = min(scars / found.recycled[0], 1) if found.recycled[0] > 0 else float(scars > 0)
-    truth = FittedTruth(found, recycling or scars > 0)
+    truth = FittedTruth(found, recycling or _always_recycles(found))
     unusual = not data_sets(data).is_ordinary[0]
     quick = counts_are_sufficient(design) and not unusual
     replicates = settings.bootstrap or (_MANY_REFITS if quick else _FEWER_REFITS)
@@ -46,13 +46,19 @@ def refits(found: Estimates, settings: Settings, recycling: bool = False) -> Ite
         yield Refits(drawn, data_set, solution)
 
 
+def _always_recycles(found: Estimates) -> bool:
+    """Whether the fit itself knows of recycled animals, so that they must be simulated."""
+    design = found.solution.design
+    return design.subtracts_recycled or (bool(found.data.recycled.any()) and not design.cjs)
+
+
 def bootstrap_intervals(
     tables: Mapping[str, list[Row]], found: Estimates, settings: Settings
 ) -> dict[str, list[Row]]:
     """The same rows, with percentile intervals."""
     # Without scars, the corrected sizes need a truth in which animals are recycled.
     corrected = {"corrected", "derived"} if "corrected" in tables else set()
-    apart = bool(corrected) and not found.data.recycled.any()
+    apart = bool(corrected) and not _always_recycles(found)
     drawn: dict[str, list[Array]] = {name: [] for name in tables}
     for recycling in [False, True] if apart else [False]:
         names = [name for name in tables if not apart or (name in corrected) == recycling]
@@ -60,7 +66,7 @@ def bootstrap_intervals(
             for name in names:
                 drawn[name].append(_estimates_of(name, name in corrected, found, solution))
     entered = found.solution.summary.entered.sum(axis=(1, 2))
-    seen = {group: entered[list(own)].sum() for group, own in group_members(found.groups).items()}
+    seen = {group: entered[own].sum() for group, own in found.specification.members.items()}
     return {
         name: _with_percentiles(
             rows, np.hstack(drawn[name]), settings.c_hat, seen if name == "sizes" else {}
@@ -79,10 +85,10 @@ def _estimates_of(table: str, corrected: bool, found: Estimates, solution: Solut
     elif found.sizes and table == "derived":
         rows.append(births_and_growth_values(solution, corrected))
     elif found.sizes:
-        members = group_members(found.groups).values()
+        members = list(found.specification.members.values())
         sizes = [size_values(solution, own, corrected) for own in members]
         rows += [own[:1] for own in sizes] + [own[1:] for own in sizes]
-        rows += [entry_values(solution, own, corrected) for own in members if len(own) == 1]
+        rows += [entry_values(solution, own, corrected) for own in members[1:] or members]
     return np.vstack(rows)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from jstl.data.histories import Histories
+from jstl.inference.default_entry import describe_entry
+from jstl.inference.entry_check import most_bent_rate
 from jstl.inference.estimates import Estimates, coefficients
 from jstl.inference.formulas import parsed
 from jstl.inference.maximum import Status
@@ -24,6 +26,7 @@ def cautions(
     yield from _of_status(data, model, found)
     yield from _of_data(data)
     yield from _of_formulas(data, model, found)
+    yield from _of_entry(model, found)
     scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
     if scars > foreseen + 3 * np.hypot(se, np.sqrt(abs(foreseen))):
         yield (
@@ -96,6 +99,31 @@ def _of_data(data: Histories) -> Iterator[str]:
         )
 
 
+def _of_entry(model: Model, found: Estimates) -> Iterator[str]:
+    design = found.solution.design
+    if bent := most_bent_rate(found):
+        fitted, conditional = bent
+        remedy = f"Give {argument('entry')} a formula with more terms."
+        if design.profiles_entry:
+            remedy = (
+                "Even with no entry at some occasions, the rates imply more new animals than were "
+                "caught. Untagged animals may differ from tagged ones: see `jstl gof`."
+            )
+        yield (
+            f"The model of entry, {describe_entry(model.entry)}, bends the rates by more than "
+            f"chance: {fitted.label} is {fitted.estimate:.3f}, but {conditional.estimate:.3f} "
+            f"conditional on first capture. The numbers of animals are biased too. {remedy}"
+        )
+    by_class = "entry" in design.rates and "mixture" in design.rates["entry"].axes
+    if "mixture" in design.rates["survival"].axes and not by_class and not design.cjs:
+        formula = f"{describe_entry(model.entry)} + mixture"
+        yield (
+            "These estimates are approximate if the population is older than the study, since the "
+            "class that survives better is then commoner at the first occasion than among later "
+            f"recruits. {argument('entry', formula)} allows for that."
+        )
+
+
 def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any:
     """Whether a correction is likely to add more error than it removes: see docs/trust.md."""
     return (size > 1.01 * corrected) & (recycled < 2 * recycled_se)
@@ -135,7 +163,7 @@ def _certainly_there(data: Histories, group: str | None) -> dict[int | None, int
 
 
 def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
-    formulas = [form.formula for form in model.all_forms.values() if form.formula]
+    formulas = list(model.formulas.values())
     for text in formulas:
         if power := re.search(r"(?:^|[~+])\s*(\w+)\s*(?:\^|\*\*)\s*(\d)\s*(?:$|\+)", text):
             name, degree = power.groups()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.inference.bootstrap import bootstrap_intervals
-from jstl.inference.estimates import Estimates, Settings, group_members
+from jstl.inference.estimates import Estimates, Settings
 from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
 from jstl.inference.quantities import linearised_sizes
 from jstl.inference.rows import DERIVED, Row
@@ -229,7 +229,7 @@ def _of_rates(found: Estimates) -> Callable[[list[int], Allowance], Array]:
 
 
 def _of_sizes(found: Estimates, corrected: bool) -> Callable[[list[int], Allowance], Array]:
-    groups, members_of = range(found.solution.design.groups), group_members(found.groups)
+    groups, members_of = range(found.solution.design.groups), found.specification.members
 
     def ends(numbers: list[int], allowance: Allowance) -> Array:
         rows = [found.sizes[number] for number in numbers]

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,8 @@ _MOST_ANIMALS = 200_000  # from which a formula learns a mean or a spline's knot
 _MOST_COMPARED = 50_000  # rows, among which equal ones are sought
 
 
-class Terms:
-    """One rate's formula, bound to the kinds of animal and the occasions.
-
-    The user's coefficients are `basis` @ the `design`'s. `aliased` (direction, coefficient) holds
-    the changes in them that change no rate.
-    """
+class Columns:
+    """A formula's columns, bound to the kinds of animal and the occasions."""
 
     def __init__(
         self,
@@ -38,21 +34,19 @@ class Terms:
         form: Form,
         variables: dict[str, Variable],
         animals: Array,
-        lengths: Array,
+        occasions: int,
         cjs: bool,
-        first_place: int,
     ) -> None:
-        """`animals` (kind) are those that were caught. `lengths` is as in `RateDesign`."""
-        self.variables = variables
+        """`animals` (kind) are those that were caught."""
+        self.variables, self.occasions = variables, occasions
         used = {variable.axis for variable in variables.values()}
-        axes = tuple(axis for axis in RATE_TABLE[rate].axes if axis in used)
-        self.occasions = len(lengths) + RATE_TABLE[rate].by_interval
-        own_cells = possible_cells(rate, axes, self.occasions, cjs)
+        self.axes = tuple(axis for axis in RATE_TABLE[rate].axes if axis in used)
+        own_cells = possible_cells(rate, self.axes, occasions, cjs)
         codes = [variable.codes for variable in variables.values() if variable.axis == "kind"]
-        example, profile = combinations(np.zeros(len(animals), np.intp), *codes)
-        each = len(own_cells[axes[0]]) if axes else 1
-        cells = {axis: np.tile(values, len(example)) for axis, values in own_cells.items()}
-        cells["kind"] = example.repeat(each)
+        example, self.profile = combinations(np.zeros(len(animals), np.intp), *codes)
+        each = len(own_cells[self.axes[0]]) if self.axes else 1
+        self.cells = {axis: np.tile(values, len(example)) for axis, values in own_cells.items()}
+        self.cells["kind"] = example.repeat(each)
 
         self._spec = None
         if form.formula:
@@ -61,33 +55,22 @@ class Terms:
         else:  # a word needs no formulaic, which is slow to load
             levels = [[f"{name}[{x}]" for x in own.levels or ()] for name, own in variables.items()]
             self.names = [":".join(term) or "Intercept" for term in product(*levels)]
-        size = len(cells["kind"])
+
+    def at_every_cell(self) -> Array:
+        """(cell, coefficient)."""
+        size = len(self.cells["kind"])
         if size * len(self.names) > _MOST_CELLS:
             raise InputError(
                 f"{len(self.names)} coefficients at {size:,} distinct values are too many"
             )
-        matrix, row = _without_repeats(self.matrix(self.values(cells), size))
-        self.basis, self.aliased = _scaled(matrix)
-        matrix, spans = matrix @ self.basis, None
-        if RATE_TABLE[rate].is_probability and matrix.shape[0] == matrix.shape[1]:
-            self.basis, matrix = self.basis @ np.linalg.inv(matrix), np.eye(len(matrix))
-            spans = _spans(row, cells.get("time"), lengths)
+        return self.matrix(self.values(self.cells), size)
 
-        lookup = np.full((len(example), *(cells[axis].max() + 1 for axis in axes)), -1)
-        lookup[profile[cells["kind"]], *(cells[axis] for axis in axes)] = row
-        place = first_place + np.arange(matrix.shape[1])
-        self.design = RateDesign(
-            rate,
-            lengths,
-            profile,
-            axes,
-            lookup,
-            matrix,
-            place,
-            spans,
-            None,
-            bool(len(self.aliased)),
-        )
+    def lookup(self, row: Index) -> Index:
+        """That of a `RateDesign` in which each cell has this row."""
+        place = self.profile[self.cells["kind"]], *(self.cells[axis] for axis in self.axes)
+        lookup = np.full([own.max() + 1 for own in place], -1)
+        lookup[place] = row
+        return lookup
 
     def values(self, cells: Cells) -> dict[str, Any]:
         return {name: own.values[cells[own.axis]] for name, own in self.variables.items()}
@@ -118,6 +101,38 @@ class Terms:
         size = max(map(len, typical.values()), default=1)
         cells = {axis: np.resize(values, size) for axis, values in typical.items()}
         return _frame(self.variables, self.values(cells), size)
+
+
+class Terms(NamedTuple):
+    """A rate's formula and its design. The user's coefficients are `basis` @ the `design`'s."""
+
+    columns: Columns
+    names: list[str]  # of the coefficients
+    basis: Array
+    aliased: Array  # (direction, coefficient): the changes in them that change no rate
+    design: RateDesign
+
+
+def rate_terms(rate: str, columns: Columns, lengths: Array, first_place: int) -> Terms:
+    """`lengths` is as in `RateDesign`."""
+    matrix, row = _without_repeats(columns.at_every_cell())
+    basis, aliased = scaled_basis(matrix)
+    matrix, spans = matrix @ basis, None
+    if RATE_TABLE[rate].is_probability and matrix.shape[0] == matrix.shape[1]:
+        basis, matrix = basis @ np.linalg.inv(matrix), np.eye(len(matrix))
+        spans = _spans(row, columns.cells.get("time"), lengths)
+    design = RateDesign(
+        name=rate,
+        lengths=lengths,
+        profile=columns.profile,
+        axes=columns.axes,
+        lookup=columns.lookup(row),
+        matrix=matrix,
+        place=first_place + np.arange(matrix.shape[1]),
+        spans=spans,
+        aliased=bool(len(aliased)),
+    )
+    return Terms(columns, columns.names, basis, aliased, design)
 
 
 def _without_repeats(matrix: Array) -> tuple[Array, Index]:
@@ -183,7 +198,7 @@ def _evaluated(terms: Any, frame: Any) -> Any:
         raise InputError(spelt(str(error).splitlines()[0])) from None
 
 
-def _scaled(matrix: Array) -> tuple[Array, Array]:
+def scaled_basis(matrix: Array) -> tuple[Array, Array]:
     """A basis in which 0/1 columns stay as they are, and others are orthogonal to those before.
 
     Columns that add nothing are left out of it, and give the aliased directions.
@@ -208,4 +223,4 @@ def _scaled(matrix: Array) -> tuple[Array, Array]:
             continue
         columns[kept], coefficients[kept] = residual / length, made_of / length
         basis.append(itself if indicator[column] else made_of / np.abs(residual).max())
-    return np.reshape(basis, (-1, size)).T, np.reshape(aliased, (-1, size))
+    return np.reshape(basis, (len(basis), size)).T, np.reshape(aliased, (len(aliased), size))

@@ -28,7 +28,7 @@ class Settings:
 
     correct: bool = False
     cjs: bool = False
-    entry: str | None = None  # shared or group
+    entry: str | None = None  # shared, group or a formula
     by_occasion: OccasionCovariates | None = None
     at: Mapping[str, Any] = field(default_factory=dict)
     recycling: bool = True  # false for data that are known to hold no recycled animal
@@ -63,15 +63,12 @@ class Estimates:
 
     @property
     def estimable(self) -> int:
-        """Each group has its size and k - 1 entry probabilities."""
+        """Each entry group has its size, and if entry is free, k - 1 entry probabilities."""
         design = self.solution.design
-        of_entry = 0 if design.cjs else design.groups * design.occasions
+        of_entry = (
+            0 if design.cjs else design.groups * (design.occasions if design.free_entry else 1)
+        )
         return design.size - design.entry_places.size + of_entry - int(self.solution.nullity[0])
-
-    @property
-    def groups(self) -> list[str]:
-        """Those that have their own entry."""
-        return self.data.groups if self.specification.model.entry_by_group else []
 
     @property
     def negative_entry(self) -> bool:
@@ -89,6 +86,7 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
     predictors = {
         rate: RatePredictor.of(terms, data, kind, model.cjs)
         for rate, terms in specification.terms.items()
+        if rate != "entry"
     }
     shown = [predictor.shown(settings.at) for predictor in predictors.values()]
     if design.classes == 2:
@@ -101,9 +99,10 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
         return Estimates(
             data, specification, solution, predictors, shown, rates, [], [], [], unknown
         )
-    groups = data.groups if model.entry_by_group else []
-    plain = _size_rows(solution, groups, corrected=False)
-    corrected = _size_rows(solution, groups, corrected=True) if settings.correct else []
+    plain = _size_rows(solution, specification.members, corrected=False)
+    corrected = (
+        _size_rows(solution, specification.members, corrected=True) if settings.correct else []
+    )
     derived = _derived_rows(solution, settings.correct and settings.recycling)
     value, se = (number.item() for number in quantities.recycled(solution))
     return Estimates(
@@ -120,18 +119,15 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
     )
 
 
-def group_members(groups: Sequence[str]) -> dict[str | None, Sequence[int]]:
-    """The groups behind each label of a size: all together, and each alone if there are several."""
-    return {None: range(max(len(groups), 1)), **{name: [g] for g, name in enumerate(groups)}}
-
-
-def _size_rows(solution: Solution, groups: Sequence[str], corrected: bool) -> list[Row]:
+def _size_rows(
+    solution: Solution, labels: Mapping[str | None, Sequence[int]], corrected: bool
+) -> list[Row]:
     rows = []
-    for group, members in group_members(groups).items():
+    for group, members in labels.items():
         size, abundance = quantities.sizes(solution, members, corrected)
         rows.append(Row("superpopulation", group, None).with_numbers(*np.hstack(size)))
         by_occasion = {"abundance": abundance}
-        if len(members) == 1:
+        if group is not None or len(labels) == 1:
             by_occasion["entry"] = quantities.entry(solution, members, corrected)
         for name, estimate in by_occasion.items():
             numbers = enumerate(np.hstack(estimate), 1)
@@ -202,7 +198,7 @@ def covariance(found: Estimates) -> Covariance:
     if totals:
         groups = range(solution.design.groups)
         each = [quantities.linearised_sizes(solution, [group], False) for group in groups]
-        sums = np.array([np.isin(groups, own) for own in group_members(found.groups).values()])
+        sums = np.array([np.isin(groups, own) for own in found.specification.members.values()])
         gradients.append(sums @ np.array([own.gradient[:, 0, 0] for own in each]))
         from_counts = (sums * [own.from_counts[0, 0] for own in each]) @ sums.T
     gradient, rows = np.vstack(gradients), found.rates + totals

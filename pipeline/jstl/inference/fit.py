@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIELDS = (
-    "status model loglik aic aicc c_hat qaic qaicc weight confidence estimable observed inflation "
-    "recycled recycled_se read warnings"
+    "status model entry loglik aic aicc c_hat qaic qaicc weight confidence estimable observed "
+    "inflation recycled recycled_se read warnings"
 )
 
 
@@ -64,6 +64,9 @@ class Fit:
         on their own scales and labelled as they are printed. It is NaN for an estimate with no SE.
     model : str
         How each rate varies.
+    entry : str or None
+        The formula of the entry probabilities, which is "~ time" if they are free by occasion and
+        shared by all animals. A fit with ``cjs=True`` has None.
     status : str
         "ok"; "boundary" if an estimate is at a bound; "unidentified" if a parameter is not
         identifiable; or "failed" if no maximum was found.
@@ -94,6 +97,7 @@ class Fit:
     """
 
     model: str
+    entry: str | None
     status: str
     loglik: float
     estimable: int
@@ -170,7 +174,7 @@ class Fit:
     def variables(self) -> dict[str, Any]:
         """The variables in the model's formulas, by name."""
         return {
-            name: predictor.terms.variables[own]
+            name: predictor.terms.columns.variables[own]
             for predictor in self._predictors.values()
             for name, own in predictor.names.items()
         }

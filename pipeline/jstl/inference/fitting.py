@@ -11,6 +11,7 @@ from jstl.data.histories import Histories
 from jstl.errors import InputError
 from jstl.inference.cautions import cautions
 from jstl.inference.confidence import with_intervals
+from jstl.inference.default_entry import describe_entry, entry_for
 from jstl.inference.estimates import Estimates, Settings, coefficients, covariance, estimates
 from jstl.inference.fit import Fit, ranked
 from jstl.inference.maximum import solve
@@ -29,8 +30,11 @@ def fit_models(
     data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
 ) -> list[Fit]:
     """A fit for each of `models`, ranked with the best first."""
+    fits = [fit_model(data, model, settings) for model in built_models(data, models, settings)]
+    # The likelihood has no parameter for the size of a group, so all count as many of those.
+    most = max(fit._maximum.design.groups for fit in fits)
     fits = ranked(
-        fit_model(data, model, settings) for model in built_models(data, models, settings)
+        replace(fit, estimable=fit.estimable + most - fit._maximum.design.groups) for fit in fits
     )
     for name in settings.at:
         if not any(name in fit.variables for fit in fits):
@@ -41,19 +45,21 @@ def fit_models(
 def built_models(
     data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
 ) -> list[Model]:
-    """If any has rates by group, all give each group its own entry, so that their AICs compare."""
-    if settings.cjs and (settings.correct or settings.entry):
+    """Those that do not state their entry all get the same default, so that their AICs compare."""
+    words = [forms["entry"].formula if "entry" in forms else settings.entry for forms in models]
+    if settings.cjs and (settings.correct or any(words)):
         other = argument("correct" if settings.correct else "entry")
         raise InputError(f"{argument('cjs')} gives no entry and no N, so leave out {other}")
-    if settings.entry == "group" and len(data.groups) < 2:
-        raise InputError(
-            f"{argument('entry', 'group')} needs groups: give {argument('group_column')}"
+    built = [build_model(forms, data, settings.cjs) for forms in models]
+    if settings.cjs:
+        return list(dict.fromkeys(built))
+    entries = {word: entry_for(word, data, built, settings.by_occasion) for word in set(words)}
+    return list(
+        dict.fromkeys(
+            replace(model, entry=entries[word], correct=settings.correct)
+            for model, word in zip(built, words, strict=True)
         )
-    built = dict.fromkeys(build_model(forms, data, settings.cjs) for forms in models)
-    by_group = (
-        settings.entry == "group" if settings.entry else any(model.by_group for model in built)
     )
-    return [replace(model, entry_by_group=by_group and not settings.cjs) for model in built]
 
 
 @summing_in_any_order()
@@ -73,6 +79,7 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         )
     return Fit(
         model=describe(model),
+        entry=None if model.cjs else describe_entry(model.entry),
         status=found.status.name,
         loglik=found.loglik,
         estimable=found.estimable,

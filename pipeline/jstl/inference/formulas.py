@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -27,11 +28,17 @@ _KEYWORDS = ("degree", "df", "knots", "raw", "levels", "include_intercept", "cen
 class Formula:
     terms: Any  # formulaic's
     variables: tuple[str, ...]
+    numbers: frozenset[str]  # the variables that stand outside C() and outside any comparison
 
 
 def spelt(text: str) -> str:
     """With the names that were in backticks as the user wrote them."""
     return re.sub(f"{COLUMN_PREFIX}([0-9a-f]+)_", lambda m: bytes.fromhex(m[1]).decode(), text)
+
+
+def as_typed(name: str) -> str:
+    """A variable's name for a formula, in backticks if the user's was."""
+    return f"`{spelt(name)}`" if spelt(name) != name else name
 
 
 @cache
@@ -56,12 +63,24 @@ def parsed(text: str) -> Formula:
     if not len(terms):
         raise InputError("it has no term")
     names: list[str] = []
+    numbers: set[str] = set()
     for factor in factors:
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
+            numbers.add(factor.expr)
         elif factor.eval_method.value == "python":
             names += _names_in(factor.expr)
-    return Formula(terms, tuple(dict.fromkeys(names)))
+            numbers.update(_outside_factors(ast.parse(factor.expr.strip(), mode="eval")))
+    return Formula(terms, tuple(dict.fromkeys(names)), frozenset(numbers.intersection(names)))
+
+
+def _outside_factors(node: ast.AST) -> Iterator[str]:
+    makes_factor = isinstance(node, ast.Call) and ast.unparse(node.func) == "C"
+    if isinstance(node, ast.Name):
+        yield node.id
+    elif not makes_factor and not isinstance(node, ast.Compare):
+        for child in ast.iter_child_nodes(node):
+            yield from _outside_factors(child)
 
 
 def _refuse_explosions(body: str) -> None:

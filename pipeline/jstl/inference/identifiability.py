@@ -66,13 +66,18 @@ def _death_or_tag_loss(design: Design, summary: Summary) -> Iterator[Ridge]:
 
 
 def _first_capture(design: Design) -> Array:
-    """A capture probability that only the first occasion has is confounded with entry.
+    """A capture probability that only the first occasion has is confounded with free entry.
 
     If capture differs among a group's animals, who is caught says a little, and the curvature and
     the profile likelihood are left to show how little.
     """
     capture = design.rates["capture"]
-    if design.cjs or "time" not in capture.axes or "mixture" in capture.axes:
+    if (
+        design.cjs
+        or not design.free_entry
+        or "time" not in capture.axes
+        or "mixture" in capture.axes
+    ):
         return np.zeros((0, design.size))
     kinds = np.arange(len(design.group_of_kind))
     first_rows = capture.rows({"kind": kinds, "time": 0}) + 0 * kinds

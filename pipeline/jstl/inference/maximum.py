@@ -103,8 +103,13 @@ def solve(
     if design.classes == 2:
         _add_collapsed_classes(design, x, null_space, nullity)
 
-    no_recapture = ~summary.pooled.recaptured & bool(design.size - design.entry_places.size)
-    unidentified = no_recapture | (nullity > 0) | any(r.aliased for r in design.rates.values())
+    aliased = any(rate.aliased for rate in design.rates.values())
+    no_recapture = ~summary.pooled.recaptured & bool(design.rates_size)
+    unidentified = no_recapture | (nullity > 0) | aliased
+    if "entry" in design.rates and design.free_entry:
+        # Where no animal enters, the formula has nothing to explain. That alone does no harm.
+        of_rates = np.einsum("ppb->b", null_space[: design.rates_size, : design.rates_size])
+        unidentified = no_recapture | aliased | (unidentified & (of_rates > ESTIMABLE**2))
     if (unbounded.any(axis=(0, 1)) & ~unidentified).any() and not design.cjs:
         for group, population in enumerate(point.populations(corrected=False)):
             size, of_size = population.entrants.value, population.entrants.gradient
@@ -162,13 +167,15 @@ def _try_from_the_middle(engine: Engine, x: Array, converged: Mask) -> None:
     """A logit that has run off cannot come back to a higher peak. Both arrays change in place."""
     design, doubtful = engine.design, np.zeros(len(converged), bool)
     for rate in design.linked_rates:
-        doubtful |= ~converged | rate.beyond_limits(rate.matrix @ x[rate.place]).any(axis=0)
+        has_run_off = rate.beyond_limits(rate.matrix @ x[rate.place]).any(axis=0)
+        doubtful |= ~converged | (has_run_off & (rate.name != "entry"))
     rows = batch_indices(doubtful)
     if not len(rows):
         return
     few, middle = engine.take(rows), np.full(len(rows), np.log(0.6))
     start = with_rates(design, x[:, rows], dict.fromkeys(RATES, middle))
-    start[design.rates["dependence"].place] = 0
+    for rate in design.linked_rates:
+        start[rate.place] *= rate.name not in ("dependence", "entry")
     again, reached = _maximised(few, start)
     before = np.where(converged[rows], few.at(x[:, rows]).loglik.value, -np.inf)
     higher = reached & (few.at(again).loglik.value > before + 1e-5)
@@ -219,7 +226,7 @@ def _set_bounds_apart(
     This returns the data sets that have one, and the directions in which capture runs off.
     """
     runs_off, unbounded = np.zeros(len(nullity), bool), np.zeros_like(null_space)
-    capture = design.rates["capture"]
+    is_set_apart, capture = runs_off.copy(), design.rates["capture"]
     if capture.on_log_scale:
         unbounded[capture.place, capture.place] = x[capture.place] <= NEAR_ZERO
     for rate in design.linked_rates:
@@ -229,11 +236,12 @@ def _set_bounds_apart(
             kept = np.eye(len(x))
             kept[block] -= loose.T @ loose
             null_space[..., data_set] = kept @ null_space[..., data_set] @ kept
-            runs_off[data_set] |= bool(len(loose))
+            is_set_apart[data_set] |= bool(len(loose))
+            runs_off[data_set] |= bool(len(loose)) and rate.name != "entry"  # which may be 0
             if rate is capture:
                 unbounded[..., data_set][block] = loose.T @ loose
-    if runs_off.any():
-        nullity[runs_off] = _rank(null_space[..., runs_off])
+    if is_set_apart.any():
+        nullity[is_set_apart] = _rank(null_space[..., is_set_apart])
     return runs_off, unbounded
 
 

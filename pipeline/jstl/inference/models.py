@@ -17,7 +17,7 @@ MOST_GROUPS = 50
 
 Wording = Mapping[str, str | float | None]
 
-_NAMES = (*RATES, "dependence")
+_NAMES = (*RATES, "dependence", "entry")
 _FORMS = {
     "constant": Form(),
     "occasion": Form(by_occasion=True),
@@ -27,7 +27,7 @@ _FORMS = {
 
 
 def checked_forms(wording: Wording, written: Written = argument) -> dict[str, Form]:
-    """The form of each rate that `wording` speaks of."""
+    """The form of each rate that `wording` speaks of. Entry's word or formula is its `formula`."""
     for rate, word in wording.items():
         if rate not in _NAMES:
             raise InputError(
@@ -37,11 +37,11 @@ def checked_forms(wording: Wording, written: Written = argument) -> dict[str, Fo
 
 
 def build_model(forms: Mapping[str, Form], data: Histories, cjs: bool = False) -> Model:
-    """The model with these forms, if it suits the data. Other rates are constant."""
-    forms = dict(forms)
+    """The model with these rates, if it suits the data. The others are constant."""
+    rates: dict[str, Any] = {rate: form for rate, form in forms.items() if rate != "entry"}
     if data.tags == 1 and not data.permanent.any():
-        forms.setdefault("retention", Form(fixed=1.0))
-        if forms["retention"].fixed is None:
+        rates.setdefault("retention", Form(fixed=1.0))
+        if rates["retention"].fixed is None:
             raise InputError(
                 "single marks cannot show tag loss: leave retention out, or fix it at a value"
             )
@@ -49,7 +49,7 @@ def build_model(forms: Mapping[str, Form], data: Histories, cjs: bool = False) -
         raise InputError(
             f"{argument('dependence')} is between two tags, and these animals have one"
         )
-    model = Model(**forms, cjs=cjs, entry_by_group=False)
+    model = Model(**rates, cjs=cjs)
 
     groups = len(data.groups)
     if model.by_group and not 2 <= groups <= MOST_GROUPS:
@@ -77,11 +77,14 @@ def describe(model: Model) -> str:
         for rate, form in model.all_forms.items()
         if (rate, form) != ("dependence", Model.dependence)
     ]
+    words += [f"entry={model.entry.formula}"] * (not model.entry.is_free)
     return " ".join([*words, *["cjs"] * model.cjs])
 
 
 def _form(rate: str, word: Any, written: Written) -> Form:
     word = builtin(word)
+    if rate == "entry":
+        return Form(formula=_entry(word, written))
     if isinstance(word, str):
         if word.strip().lower() in _FORMS:
             return _FORMS[word.strip().lower()]
@@ -100,6 +103,17 @@ def _form(rate: str, word: Any, written: Written) -> Form:
     if not value:
         raise InputError(f"{written(rate, word)}: at 0, no animal would be seen again")
     return Form(fixed=value)
+
+
+def _entry(word: Any, written: Written) -> str:
+    if isinstance(word, str) and word.strip().lower() in ("shared", "group"):
+        return word.strip().lower()
+    if not isinstance(word, str) or not word.lstrip().startswith("~"):
+        raise InputError(
+            f"{written('entry', word)}: choose shared or group, or give a formula that begins "
+            f"with ~. For constant recruitment, write {written('entry', '~ 1')}"
+        )
+    return _formula("entry", word, written).as_formula
 
 
 def _formula(rate: str, text: str, written: Written) -> Form:

@@ -56,18 +56,22 @@ class RatePredictor:
     @property
     def names(self) -> dict[str, str]:
         """Its variables, by the names that the user knows."""
-        return {spelt(name): name for name in self.terms.variables}
+        return {spelt(name): name for name in self.terms.columns.variables}
 
     def shown(self, at: Mapping[str, Any]) -> ShownRate:
         """The usual rows, crossed with the values given for any of its variables."""
         terms, table = self.terms, self._table(at)
         size = len(next(iter(table.values()), [0]))
-        in_users_terms = terms.matrix({name: table[name] for name in terms.variables}, size)
+        in_users_terms = terms.columns.matrix(
+            {name: table[name] for name in terms.columns.variables}, size
+        )
         matrix = in_users_terms @ terms.basis
         if terms.design.on_log_scale:  # so that a row is exactly one of its rates
             matrix = matrix.round(9)
         matrix[np.any(np.abs(in_users_terms @ terms.aliased.T) > 1e-6, axis=1)] = np.nan
-        others = [name for name in terms.variables if name not in ("group", "time", "occasion")]
+        others = [
+            name for name in terms.columns.variables if name not in ("group", "time", "occasion")
+        ]
         places = [
             Row(
                 terms.design.name,
@@ -80,7 +84,7 @@ class RatePredictor:
         return ShownRate(terms.design, matrix, places)
 
     def _table(self, at: Mapping[str, Any]) -> Table:
-        table, variables = dict(self.usual), self.terms.variables
+        table, variables = dict(self.usual), self.terms.columns.variables
         for name, given in at.items():
             if name not in self.names:
                 continue
@@ -100,7 +104,7 @@ class RatePredictor:
     def _checked(self, name: str, given: Any) -> Any:
         given = builtin(given)
         values = given if isinstance(given, list) else [given]
-        levels = self.terms.variables[self.names[name]].levels
+        levels = self.terms.columns.variables[self.names[name]].levels
         if levels is None:
             with suppress(ValueError):
                 values = [float(value) if isinstance(value, str) else value for value in values]
@@ -118,7 +122,7 @@ class RatePredictor:
 
 def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
     """Each combination of values that an animal could have, with measurements at their means."""
-    variables, cells = terms.variables, _cells_of_animals(terms, data, cjs)
+    variables, cells = terms.columns.variables, _cells_of_animals(terms, data, cjs)
     each = len(next(iter(cells.values()), [0]))
     codes = {name: own.codes for name, own in variables.items() if own.axis == "kind"}
     spread = {name: len(np.unique(own)) for name, own in codes.items()}
@@ -132,7 +136,10 @@ def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
 
     cells = {axis: np.tile(values, len(kinds)) for axis, values in cells.items()}
     cells["kind"] = kinds.repeat(each)
-    table, animals = terms.values(cells), np.bincount(kind, data.animals, len(terms.design.profile))
+    table, animals = (
+        terms.columns.values(cells),
+        np.bincount(kind, data.animals, len(terms.design.profile)),
+    )
     for name in held:
         values = variables[name].values
         table[name] = np.array([_typical(values, animals)] * len(cells["kind"]), values.dtype)

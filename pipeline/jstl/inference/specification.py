@@ -14,41 +14,90 @@ from jstl.data.histories import Histories, Source
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import absent, from_tagsets, present
 from jstl.errors import InputError
-from jstl.inference.design_matrix import MOST_COEFFICIENTS, Terms
+from jstl.inference.design_matrix import MOST_COEFFICIENTS, Columns, Terms, rate_terms
+from jstl.inference.entry_design import EntryDesign, entry_design
 from jstl.inference.formulas import parsed
 from jstl.inference.variables import Variable, variable
 from jstl.model.data_sets import DataSets
 from jstl.model.design import Design, RateDesign
-from jstl.model.parameters import RATE_TABLE, Model
+from jstl.model.parameters import RATE_TABLE, Form, Model
 from jstl.model.tag_loss import BOTH_TAGS
 from jstl.numerics.arrays import Array, Index, combinations
 from jstl.wording import argument
+
+Variables = dict[str, dict[str, Variable]]  # by rate, and then by name
 
 
 @dataclass(frozen=True)
 class Specification:
     model: Model
     design: Design
-    terms: dict[str, Terms]  # of the rates that are not fixed
+    terms: dict[str, Terms]  # of the rates that are not fixed, and of what entry's formula adds
     kind: Index  # of each history in the data
+    # The entry groups behind each label of a size: all together, under None, and each of the
+    # data's groups if it has sizes of its own.
+    members: dict[str | None, list[int]]
+
+
+def model_variables(
+    data: Histories, model: Model, by_occasion: OccasionCovariates | None
+) -> Variables:
+    """Those of each rate that is not fixed, and of entry. Covariates are by history."""
+    names = {
+        rate: parsed(form.formula).variables if form.formula else form.factors
+        for rate, form in model.all_forms.items()
+        if form.fixed is None
+    }
+    names["entry"] = model.entry.factors
+    if model.entry.formula:
+        names["entry"] += ("time", *parsed(model.entry.formula).variables)
+    variables = {}
+    for rate, own in names.items():
+        with _blaming(rate, model):
+            variables[rate] = {
+                name: variable(name, rate, data, by_occasion, model.cjs) for name in own
+            }
+    return variables
 
 
 def specify(
     data: Histories, model: Model, by_occasion: OccasionCovariates | None = None
 ) -> Specification:
-    variables: dict[str, dict[str, Variable]] = {}
-    for rate, form in model.all_forms.items():
-        if form.fixed is None:
-            names = parsed(form.formula).variables if form.formula else form.factors
-            with _blaming(rate, model):
-                variables[rate] = {
-                    name: variable(name, rate, data, by_occasion, model.cjs) for name in names
-                }
-    kind, group_of_kind, variables = _by_kind(data, model, variables)
-    animals = np.bincount(kind, data.animals, len(group_of_kind)).astype(float)
+    kind, data_group, variables = _by_kind(data, model_variables(data, model, by_occasion))
+    animals = np.bincount(kind, data.animals, len(data_group)).astype(float)
+    terms, rates = _rates(data, model, variables, animals)
 
+    factors = (variables["entry"][name].codes for name in model.entry.factors)
+    entry = EntryDesign(combinations(np.zeros_like(data_group), *factors)[1])
+    if model.entry.formula:
+        with _blaming("entry", model):
+            if "mixture" in variables["entry"] and "share" not in rates:
+                raise InputError("only a model with mixture in survival or capture has classes")
+            form, parameters = Form(formula=model.entry.formula), _parameters(rates)
+            columns = Columns("entry", form, variables["entry"], animals, data.occasions, False)
+            entry = entry_design(columns, entry.group_of_kind, model.entry.is_free, parameters)
+    if entry.terms:
+        terms["entry"], rates["entry"] = entry.terms, entry.terms.design
+    design = Design(
+        occasions=data.occasions,
+        rates=rates,
+        group_of_kind=entry.group_of_kind,
+        cjs=model.cjs,
+        free_entry=entry.is_free,
+        subtracts_recycled=model.correct and not entry.is_free and "share" not in rates,
+    )
+    members: dict[str | None, list[int]] = {None: list(range(design.groups))}
+    is_nested = len(combinations(entry.group_of_kind, data_group)[0]) == design.groups
+    for number, name in enumerate(data.groups if model.entry_by_group and is_nested else ()):
+        members[name] = np.unique(entry.group_of_kind[data_group == number]).tolist()
+    return Specification(model, design, terms, kind, members)
+
+
+def _rates(
+    data: Histories, model: Model, variables: Variables, animals: Array
+) -> tuple[dict[str, Terms], dict[str, RateDesign]]:
     terms: dict[str, Terms] = {}
-    rates, parameters = {}, 0
+    rates: dict[str, RateDesign] = {}
     for rate, form in model.all_forms.items():
         lengths = np.ones(data.occasions - RATE_TABLE[rate].by_interval)
         if data.intervals and RATE_TABLE[rate].per_unit_of_time:
@@ -57,11 +106,9 @@ def specify(
             rates[rate] = _constant(rate, lengths, len(animals), np.zeros(0, np.intp), form.fixed)
             continue
         with _blaming(rate, model):
-            terms[rate] = Terms(
-                rate, form, variables[rate], animals, lengths, model.cjs, parameters
-            )
+            columns = Columns(rate, form, variables[rate], animals, data.occasions, model.cjs)
+            terms[rate] = rate_terms(rate, columns, lengths, _parameters(rates))
         rates[rate] = terms[rate].design
-        parameters += len(rates[rate].place)
     if sum(len(own.names) for own in terms.values()) > MOST_COEFFICIENTS:
         largest = max(terms, key=lambda rate: len(terms[rate].names))
         with _blaming(largest, model):
@@ -70,10 +117,13 @@ def specify(
                 f"{MOST_COEFFICIENTS} in all, the limit"
             )
     if any("mixture" in rate.axes for rate in rates.values()):
-        rates["share"] = _constant("share", np.ones(1), len(animals), np.array([parameters]))
-    return Specification(
-        model, Design(data.occasions, rates, group_of_kind, model.cjs), terms, kind
-    )
+        place = np.array([_parameters(rates)])
+        rates["share"] = _constant("share", np.ones(1), len(animals), place)
+    return terms, rates
+
+
+def _parameters(rates: dict[str, RateDesign]) -> int:
+    return sum(len(rate.place) for rate in rates.values())
 
 
 @lru_cache(maxsize=256)
@@ -101,12 +151,10 @@ def data_sets(data: Histories, kind: Any = 0, data_set: Any = 0, batch: int = 1)
     )
 
 
-def _by_kind(
-    data: Histories, model: Model, variables: dict[str, dict[str, Variable]]
-) -> tuple[Index, Index, dict[str, dict[str, Variable]]]:
-    """Each history's kind, each kind's entry group, and the variables with covariates by kind."""
+def _by_kind(data: Histories, variables: Variables) -> tuple[Index, Index, Variables]:
+    """Each history's kind, each kind's group in the data, and the covariates by kind."""
     # A group with no animal still has its rates, so it borrows the first history's covariates.
-    has_groups = model.entry_by_group or model.by_group
+    has_groups = any("group" in own for own in variables.values())
     empty = np.setdiff1d(np.arange(len(data.groups) * has_groups), data.group)
     history = np.append(np.arange(len(data.group)), np.zeros_like(empty))
     group = np.append(data.group, empty) * has_groups
@@ -122,7 +170,7 @@ def _by_kind(
         rate: {name: by_kind(name, one) for name, one in own.items()}
         for rate, own in variables.items()
     }
-    return kind[: len(data.group)], group[example] * model.entry_by_group, variables
+    return kind[: len(data.group)], group[example], variables
 
 
 def _constant(
@@ -140,4 +188,5 @@ def _blaming(rate: str, model: Model) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{argument(rate, model.all_forms[rate].as_formula)}: {error}") from None
+        text = model.entry.formula if rate == "entry" else model.all_forms[rate].as_formula
+        raise InputError(f"{argument(rate, text)}: {error}") from None

@@ -14,6 +14,7 @@ from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError, choices
 from jstl.inference.formulas import spelt
+from jstl.model.design import possible_cells
 from jstl.model.parameters import RATE_TABLE
 from jstl.numerics.arrays import Index
 
@@ -50,7 +51,7 @@ def variable(
     name: str, rate: str, data: Histories, by_occasion: OccasionCovariates | None, cjs: bool
 ) -> Variable:
     k = data.occasions
-    times = range(1 if cjs else 0, k) if rate == "capture" else range(k - 1)
+    times = possible_cells(rate, ["time"], k, cjs)["time"].tolist()
     column = spelt(name)
     if name in OWN:
         return _own(name, rate, k, times)
@@ -84,11 +85,13 @@ def variable(
     raise InputError(f"there is no variable {column}: {choices(column, known)}")
 
 
-def _own(name: str, rate: str, k: int, times: range) -> Variable:
+def _own(name: str, rate: str, k: int, times: list[int]) -> Variable:
     axis = OWN[name]
     rates = [other for other, table in RATE_TABLE.items() if axis in table.axes]
     if rate not in rates:
-        raise InputError(f"{name} is only for {' and '.join(rates)}")
+        raise InputError(
+            f"{name} is only for {', '.join(rates[:-1])}{' and ' * bool(rates[1:])}{rates[-1]}"
+        )
     if name in ("time", "occasion"):
         return Variable(axis, np.arange(k) + 1, tuple(j + 1 for j in times))
     if name == "age":

@@ -33,7 +33,8 @@ _FARTHEST_COEFFICIENT = 60.0
 def possible_cells(rate: str, axes: Iterable[str], occasions: int, cjs: bool) -> dict[str, Index]:
     """Every combination of these axes at which the rate can be needed."""
     is_capture, last = rate == "capture", occasions - RATE_TABLE[rate].by_interval
-    ranges = {"time": range(is_capture and cjs, last), "age": range(is_capture, last)}
+    starts_later = rate == "entry" or (is_capture and cjs)
+    ranges = {"time": range(starts_later, last), "age": range(is_capture, last)}
     ranges["tag_age"] = range(last)
     axes = list(axes)
     grid = np.meshgrid(*(ranges.get(axis, range(2)) for axis in axes), indexing="ij")
@@ -116,7 +117,7 @@ class RateDesign:
         return log_rate - np.log(complement), 1 / (self.spans[:, None] * complement)
 
     def values(self, x: Array, matrix: Array, lengths: Array) -> Dual:
-        """The rate over whole intervals, for rows of `Design.matrix`. Dependence stays a log."""
+        """The rate over whole intervals, for rows of `Design.matrix`. Odds stay as logs."""
         if not RATE_TABLE[self.name].is_probability:
             return linear(x, matrix) + (self.fixed or 0.0)
         if self.on_log_scale:
@@ -132,12 +133,18 @@ class RateDesign:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The parameters are each rate's, and then any weights of entry, by group and occasion."""
+    """The parameters are each rate's, and then any weights of entry, by group and occasion.
+
+    The entry probabilities are in proportion to those weights times the odds in the rate "entry".
+    A design may have the weights, the odds or both. With neither, entry is profiled out.
+    """
 
     occasions: int
-    rates: dict[str, RateDesign]  # with "share" if there are two hidden classes
-    group_of_kind: Index  # animals of one group share their entry
+    rates: dict[str, RateDesign]  # with "share" for two hidden classes, and "entry" for a formula
+    group_of_kind: Index  # animals of one group share their weights of entry
     cjs: bool = False  # conditional on first capture, and so with no entry
+    free_entry: bool = True  # whether each group may have any entry probabilities by occasion
+    subtracts_recycled: bool = False  # whether the likelihood tells them from the true entrants
 
     @cached_property
     def groups(self) -> int:
@@ -148,11 +155,10 @@ class Design:
         return 2 if "share" in self.rates else 1
 
     @cached_property
-    def untagged_are_alike(self) -> bool:
-        """Whether all of a group's animals that were never caught have the same rates.
-
-        Entry is then profiled out by `entry.pool`. Otherwise its weights are parameters.
-        """
+    def profiles_entry(self) -> bool:
+        """Whether entry is free and each group's untagged animals are alike, as `pool` needs."""
+        if self.cjs or "entry" in self.rates or self.classes > 1:
+            return False
         kind = np.arange(len(self.group_of_kind))[:, None]
         example = np.unique(self.group_of_kind, return_index=True)[1][self.group_of_kind, None]
         for rate in (self.rates["survival"], self.rates["capture"]):
@@ -160,18 +166,27 @@ class Design:
             own, usual = (rate.rows({"kind": kinds, "time": time}) for kinds in (kind, example))
             if not np.array_equal(own, usual):
                 return False
-        return self.classes == 1
+        return True
+
+    @property
+    def has_entry_parameters(self) -> bool:
+        return not self.cjs and not self.profiles_entry
 
     @cached_property
     def entry_places(self) -> Index:
-        """(group, occasion), with no occasions if entry has no parameters."""
+        """(group, occasion), with no occasions if entry has no weights."""
         first = sum(len(rate.place) for rate in self.rates.values())
-        each = 0 if self.cjs or self.untagged_are_alike else self.occasions
+        each = self.occasions if self.free_entry and self.has_entry_parameters else 0
         return first + np.arange(self.groups * each).reshape(self.groups, each)
 
     @cached_property
     def size(self) -> int:
         return sum(len(rate.place) for rate in self.rates.values()) + self.entry_places.size
+
+    @property
+    def rates_size(self) -> int:
+        """The number of parameters that are not of entry. They come first."""
+        return sum(len(rate.place) for rate in self.rates.values() if rate.name != "entry")
 
     @cached_property
     def is_log_rate(self) -> Mask:

@@ -32,8 +32,7 @@ def counts_are_sufficient(design: Design) -> bool:
         all(rate.on_log_scale and rate.varies_only_with("time") for rate in rates)
         and design.rates["dependence"].fixed is not None
         and len(design.group_of_kind) == design.groups
-        and design.classes == 1
-        and not design.cjs
+        and design.profiles_entry
     )
 
 

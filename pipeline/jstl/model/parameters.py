@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Rate(NamedTuple):
-    is_probability: bool  # its formula is on the logit scale; otherwise it is a log odds ratio
+    is_probability: bool  # its formula is on the logit scale; otherwise it is the log of odds
     by_interval: bool  # it applies between two occasions, and not at one
     per_unit_of_time: bool  # it is raised to the length of the interval
     axes: tuple[str, ...]  # what it may depend on, besides the animal's covariates
@@ -17,6 +17,7 @@ RATE_TABLE = {
     "retention": Rate(True, True, True, ("time", "age", "tag", "tag_age", "alone")),
     "dependence": Rate(False, True, False, ("time", "age")),
     "share": Rate(True, False, False, ()),  # the mixing proportion of the second hidden class
+    "entry": Rate(False, False, False, ("time", "mixture")),  # against the first occasion
 }
 RATES = ("survival", "capture", "retention")  # those of the paper's model
 
@@ -42,6 +43,15 @@ class Form:
 
 
 @dataclass(frozen=True)
+class Entry:
+    """How the entry probabilities vary. By default they are free by occasion, and shared by all."""
+
+    factors: tuple[str, ...] = ()  # each combination of their levels is an entry group
+    formula: str | None = None  # a multinomial logit of the later occasions against the first
+    is_free: bool = True  # each entry group has free entry by occasion, whatever the formula adds
+
+
+@dataclass(frozen=True)
 class Model:
     """What is fitted. It holds nothing of any data set."""
 
@@ -50,7 +60,8 @@ class Model:
     retention: Form = Form()
     dependence: Form = Form(fixed=0.0)
     cjs: bool = False  # conditional on first capture, and so with no entry and no N
-    entry_by_group: bool = False
+    entry: Entry = Entry()
+    correct: bool = False  # whether a formula of entry is for the animals that are really new
 
     @property
     def forms(self) -> dict[str, Form]:
@@ -61,12 +72,24 @@ class Model:
         return self.forms | {"dependence": self.dependence}
 
     @property
+    def formulas(self) -> dict[str, str]:
+        """By rate, with that of entry."""
+        texts = {rate: form.formula for rate, form in self.all_forms.items()}
+        return {
+            rate: text for rate, text in (texts | {"entry": self.entry.formula}).items() if text
+        }
+
+    @property
     def by_group(self) -> bool:
         return any(form.by_group for form in self.all_forms.values())
 
     @property
+    def entry_by_group(self) -> bool:
+        return "group" in self.entry.factors
+
+    @property
     def is_in_words(self) -> bool:
         """Whether it is the paper's model, with rates that are constant or by occasion or group."""
-        formulas = any(form.formula for form in self.forms.values())
+        formulas = self.formulas
         own_entry = self.entry_by_group or not self.by_group
         return not formulas and self.dependence.fixed is not None and not self.cjs and own_entry

@@ -70,8 +70,9 @@ def in_full(fit: Fit) -> list[Block]:
 
 
 def its_estimates(fit: Fit) -> list[Block]:
+    entry = f"\nEntry: {fit.entry}" if fit.entry and "entry=" not in fit.model else ""
     heading = (
-        f"Model: {fit.model}\nStatus: {fit.status}   log-likelihood: {fit.loglik:.4f}   "
+        f"Model: {fit.model}{entry}\nStatus: {fit.status}   log-likelihood: {fit.loglik:.4f}   "
         f"parameters: {fit.estimable}   AIC: {fit.aic:.2f}   AICc: {figure(fit.aicc, 2)}"
     )
     if fit.c_hat != 1:

@@ -61,7 +61,7 @@ class Flows:
         animals = seen / part.ever_caught
         if self.layout.classes > 1:
             animals = concatenated([animals * share for share in part.class_shares])
-        return [animals * weight for weight in part.entry_weights]
+        return [animals * share for share in part.entry]
 
     @cached_property
     def recycled(self) -> list[Dual]:
@@ -74,6 +74,9 @@ class Flows:
 
     def _entrants_behind(self, first_captures: Sequence[Any], form: Form = _as_dual) -> list[Any]:
         """The entrants that a fit infers from these first captures."""
+        if not self.layout.design.free_entry:
+            animals = reduce(add, first_captures) / form(reduce(add, self.part.first_captures))
+            return [animals * form(share) for share in self.part.entry]
         survival, capture = (list(map(form, rates)) for rates in self.part.untagged_rates)
         untagged = [caught / p for caught, p in zip(first_captures, capture, strict=True)]
         remain = [

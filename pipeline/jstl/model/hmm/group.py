@@ -39,7 +39,7 @@ class HiddenMarkovGroup:
             histories = (own[0] <= data.kind) & (data.kind <= own[-1])
             layouts.append(Layout(design, group, own, data.only(histories), has_removals))
         untagged = []
-        for name in ("survival", "capture") if design.untagged_are_alike and not design.cjs else ():
+        for name in ("survival", "capture") if design.profiles_entry else ():
             time = np.arange(len(design.rates[name].lengths))
             table = RateTable(design, name, group, {"all": {"kind": kinds[0], "time": time}})
             untagged.append((table, Picks(table.rows_of("all", time.shape), table.size)))
@@ -56,11 +56,14 @@ class HiddenMarkovGroup:
 
     @cached_property
     def seconds(self) -> float:
+        steps = 3 * self.design.has_entry_parameters + 2 * ("entry" in self.design.rates)
+        of_entry = steps * self.design.occasions
         rows = sum(
             2 * len(layout.later_ending)
             + 3 * (layout.survival_paths.nodes + layout.lives * (layout.classes - 1))
             + 8 * layout.tag_paths.nodes
-            + 3 * self.design.entry_places.shape[1] * layout.classes * len(layout.kinds)
+            + 3 * (layout.survival.size + layout.capture.size)
+            + of_entry * layout.classes * len(layout.kinds)
             for layout in self.layouts
         )
         size = self.layouts[0].survival.matrix.shape[1] + self.design.entry_places.shape[1]
@@ -105,7 +108,7 @@ class HiddenMarkovPoint:
         parts = [part.loglik() for part in self.parts()]
         if self.blocks:
             parts.append(self.blocks.loglik())
-        elif not self.group.design.cjs:
+        elif self.group.design.entry_places.size:
             parts.append(self._penalty())
         return reduce(Derivatives.plus, parts)
 

@@ -50,6 +50,7 @@ class Tallies(NamedTuple):
     tag_outcomes: Array
     lives: Array
     entered: Array  # by kind, without those that showed a scar
+    scars: Array  # (1, batch): the histories that began with one
     factors: list[Array]  # with one class: of each row of each of `Layout.factors`
 
     def take(self, rows: Index) -> Tallies:
@@ -117,6 +118,7 @@ class Layout:
             tag_outcomes=tally(paths.outcome, paths.history, paths.outcomes.matrix.shape[0]),
             lives=tally(life, np.arange(histories), self.lives),
             entered=tally(kind[entered], entered, len(kinds)),
+            scars=stacked.total(stacked.recycled),
             factors=[(sums.matrix.T @ animals).toarray() for sums in by_factor],
         )
 
@@ -156,6 +158,9 @@ class Layout:
         self.dependence = RateTable(design, "dependence", group, {"pair": over_interval})
         if self.classes > 1:
             self.share = RateTable(design, "share", group, {"all": {"time": 0}})
+        if "entry" in design.rates:
+            entrants = capture["untagged"] | {"time": interval[:, None, None] + 1}
+            self.entry = RateTable(design, "entry", group, {"all": entrants})
 
     def _transitions(self, histories: int) -> tuple[Index, int]:
         """Number the distinct matrices Γ, and note the rates that each is made from."""
@@ -211,7 +216,7 @@ class Layout:
             factors.append(exponents(history, rows[:, history, j], size))
         rows = hidden_class * self.endings + ending
         factors.append(exponents(np.arange(histories), rows, self.classes * self.endings))
-        if self.design.entry_places.size:  # a history that began with a scar says nothing of entry
+        if self.design.has_entry_parameters:  # a history with a scar says nothing of entry
             history, kinds = np.flatnonzero(~data.recycled), len(self.kinds)
             rows = (first[history] * self.classes + hidden_class) * kinds + kind[history]
             factors.append(exponents(history, rows, self.design.occasions * self.classes * kinds))
@@ -225,6 +230,12 @@ class Layout:
             for table in self.life_tables
             for times in [(len(table.rate.lengths),)]
         ]
+
+    @cached_property
+    def entry_odds(self) -> list[Picks]:
+        """For each occasion after the first, the rows (class, kind)."""
+        by_time = self._by_class_and_kind(self.entry, "all", (self.design.occasions - 1,))
+        return [Picks(rows, self.entry.size) for rows in by_time]
 
     @cached_property
     def cohort_rates(self) -> dict[str, list[list[Picks]]]:

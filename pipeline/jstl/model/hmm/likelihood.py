@@ -34,6 +34,11 @@ def first_captures(
     return caught
 
 
+def unscarred_share(recycled: Dual, scars: Array) -> Dual | float:
+    """Of the recycled animals, the share that showed no scar and so passed for new."""
+    return 1 - scars / (recycled + (scars == 0)) if scars.any() else 1.0
+
+
 class Probabilities:
     """At the parameters x (parameter, batch). Each is worked out when it is first asked for."""
 
@@ -49,7 +54,7 @@ class Probabilities:
             terms += zip(n.factors, self._factors(), strict=True)
         else:
             terms.append((n.lives, self.of_lives[0] + self.of_lives[1]))
-        if layout.design.entry_places.size:
+        if layout.design.has_entry_parameters:
             terms.append((-n.entered, self.ever_caught))
         return log_sum(terms)
 
@@ -142,14 +147,26 @@ class Probabilities:
         return list(map(self.survival.through, survival)), list(map(self.capture.through, capture))
 
     @cached_property
-    def entry_weights(self) -> list[Dual]:
-        """By occasion, in proportion to b. They are the last of the parameters."""
-        k, size = self.layout.design.occasions, len(self.x)
-        return [linear(self.x, row[None] / k) for row in np.eye(size)[size - k :]]
+    def entry(self) -> list[Dual]:
+        """In proportion to b: by occasion, each (class x kind) or one row for all."""
+        design, size = self.layout.design, len(self.x)
+        k = design.occasions
+        weights: list[Any] = [1.0] * k
+        if design.free_entry:  # the weights are the last of the parameters
+            weights = [linear(self.x, row[None] / k) for row in np.eye(size)[size - k :]]
+        if "entry" not in design.rates:
+            return weights
+        odds = self.layout.entry.at(self.x).exp()
+        for j, rows in enumerate(self.layout.entry_odds, 1):
+            weights[j] = weights[j] * odds.through(rows)
+        if design.free_entry and "mixture" not in design.rates["entry"].axes:
+            return weights  # a factor that all of an animal's weights share cancels with its P*
+        scale = 1 / reduce(add, weights)
+        return [weight * scale for weight in weights]
 
     @cached_property
     def first_captures(self) -> list[Dual]:
-        return first_captures(self.entry_weights, *self.untagged_rates)
+        return first_captures(self.entry, *self.untagged_rates)
 
     @cached_property
     def class_shares(self) -> tuple[Dual, Dual]:
@@ -170,7 +187,7 @@ class Probabilities:
         """For each of two classes, (life): the probability of that class and of that life."""
         # A factor of 0 has no log, so each has a floor that is far below its usual size.
         floors: list[Any] = [0, 0, _LEAST_FACTOR, _LEAST_FACTOR]
-        if self.layout.design.entry_places.size:
+        if self.layout.design.has_entry_parameters:
             ever = sum(caught.value for caught in self.first_captures)
             floors.append(_LEAST_FACTOR * np.tile(ever, (len(self.first_captures), 1)))
         logs = [
@@ -188,9 +205,25 @@ class Probabilities:
     def _factors(self) -> list[Dual]:
         """Those of a life, in the order of `Layout.factors`."""
         factors = [self.survival, self.capture, 1 - self.capture, self.never_again]
-        if self.layout.design.entry_places.size:
+        if self.layout.design.subtracts_recycled:
+            factors.append(concatenated(self._first_captures_with_recycled()))
+        elif self.layout.design.has_entry_parameters:
             factors.append(concatenated(self.first_captures))
         return factors
+
+    def _first_captures_with_recycled(self) -> list[Dual]:
+        """Of the n histories with no scar, r[j] are recycled animals, and the rest enter by b."""
+        k, kinds, n = self.layout.design.occasions, len(self.layout.kinds), self.tallies
+        recycled = self.recycled.through(Sums.by(np.arange(k).repeat(kinds), k))
+        in_all = recycled.through(Sums.by(np.zeros(k, np.intp), 1))
+        unscarred = unscarred_share(in_all, n.scars)
+        is_possible = n.scars < in_all.value  # more scars than are expected leave none to hide
+        share = unscarred * (is_possible / np.maximum(n.entered.sum(axis=0), 1))
+        new = 1 - in_all * share
+        return [
+            caught * new + self.ever_caught * (recycled[j : j + 1] * share)
+            for j, caught in enumerate(self.first_captures)
+        ]
 
     def _zeros(self, rows: int) -> Dual:
         shape = rows, self.x.shape[-1]

@@ -16,7 +16,7 @@ import numpy as np
 from jstl.model.entry import Blocks
 from jstl.model.group import Combination, Linearised
 from jstl.model.hmm.flows import Flows, Moments, products
-from jstl.model.hmm.likelihood import Probabilities
+from jstl.model.hmm.likelihood import Probabilities, unscarred_share
 from jstl.numerics.arrays import Array, ratio
 from jstl.numerics.dual import Dual
 
@@ -96,8 +96,7 @@ class HorvitzThompson:
     @cached_property
     def _unscarred(self) -> Dual | float:
         """Those with a scar are left out of N already, so only the others' share is taken off."""
-        scars = self.totals.scars
-        return 1 - scars / (self.totals.recycled + (scars == 0)) if scars.any() else 1.0
+        return unscarred_share(self.totals.recycled, self.totals.scars)
 
     def apparent_entrants(self) -> Array:
         parts = []

@@ -76,7 +76,7 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
 
 
 def _model(table: dict[str, Any], cjs: bool, written: Written) -> Model:
-    forms = checked_forms({rate: table.get(rate) for rate in _FORMS}, written)
+    forms: dict[str, Any] = checked_forms({rate: table.get(rate) for rate in _FORMS}, written)
     for rate, form in forms.items():
         known = own_variables(rate)
         named = ["group"] * form.by_group
@@ -86,7 +86,7 @@ def _model(table: dict[str, Any], cjs: bool, written: Written) -> Model:
                     f"{written(rate, table[rate])}: in a study, {rate} has no variable "
                     f"{spelt(name)}: {choices(name, known)}"
                 )
-    return Model(**forms, cjs=cjs, entry_by_group=False)
+    return Model(**forms, cjs=cjs)
 
 
 def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysis:
