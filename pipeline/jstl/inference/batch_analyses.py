@@ -132,7 +132,7 @@ def _mean_rate(solution: Solution, rate: RateDesign, confidence: str) -> Estimat
     hidden_class, tag, time = np.mgrid[: design.classes, :2, : len(rate.lengths)].reshape(3, -1)
     age = np.maximum(time, rate.name == "capture")
     cells = {"time": time, "age": age, "tag_age": time, "tag": tag, "mixture": hidden_class}
-    rows = np.broadcast_to(rate.rows(cells), time.shape)
+    rows = np.broadcast_to(rate.rows(cells | {"just_tagged": 1 * (time == 0)}), time.shape)
     numbers, _, gradients = rate_estimates(solution, rate, rate.matrix[rows])
     by_class = numbers.estimate.reshape(design.classes, -1, len(nothing)).mean(axis=1)
     gradient, weights = np.zeros_like(solution.x), np.full((design.classes, 1), 1 / design.classes)

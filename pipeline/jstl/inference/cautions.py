@@ -172,6 +172,21 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
                     f"In a formula, {name}^{degree} is only {name}. For a curve, write "
                     f"poly({name}, {degree})."
                 )
+    written = [
+        text for rate, text in model.formulas.items() if rate != "entry" or not model.entry.is_free
+    ]
+    for name, timed in (
+        ("Time", "elapsed"),
+        ("Age", "elapsed_age"),
+        ("tag_age", "elapsed_tag_age"),
+    ):
+        if len(set(data.intervals or ())) > 1 and any(
+            name in parsed(text).numbers for text in written
+        ):
+            yield (
+                f"The intervals are uneven, and {name} counts occasions and not time. For an "
+                f"effect of the time that has passed, write {timed} in its place."
+            )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
         if name in OWN and name in data.cells:
             yield (

@@ -39,7 +39,7 @@ class Columns:
     ) -> None:
         """`animals` (kind) are those that were caught."""
         self.variables, self.occasions = variables, occasions
-        used = {variable.axis for variable in variables.values()}
+        used = {axis for variable in variables.values() for axis in variable.axes}
         self.axes = tuple(axis for axis in RATE_TABLE[rate].axes if axis in used)
         own_cells = possible_cells(rate, self.axes, occasions, cjs)
         codes = [variable.codes for variable in variables.values() if variable.axis == "kind"]
@@ -73,7 +73,7 @@ class Columns:
         return lookup
 
     def values(self, cells: Cells) -> dict[str, Any]:
-        return {name: own.values[cells[own.axis]] for name, own in self.variables.items()}
+        return {name: own.values[own.index(cells)] for name, own in self.variables.items()}
 
     def matrix(self, values: Mapping[str, Any], size: int) -> Array:
         """(row, coefficient), in the user's terms, from each variable's values."""
@@ -98,9 +98,14 @@ class Columns:
         if any(variable.axis == "kind" for variable in self.variables.values()):
             weights = np.ceil(animals * min(1, _MOST_ANIMALS / animals.sum())).astype(np.intp)
             typical["kind"] = np.arange(len(animals)).repeat(weights)
-        size = max(map(len, typical.values()), default=1)
-        cells = {axis: np.resize(values, size) for axis, values in typical.items()}
-        return _frame(self.variables, self.values(cells), size)
+        values = {
+            name: own.values[own.index(typical if len(own.axes) == 1 else own_cells)]
+            for name, own in self.variables.items()
+        }
+        size = max(map(len, values.values()), default=1)
+        return _frame(
+            self.variables, {name: np.resize(x, size) for name, x in values.items()}, size
+        )
 
 
 class Terms(NamedTuple):
@@ -193,9 +198,15 @@ def _evaluated(terms: Any, frame: Any) -> Any:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            return model_matrix(terms, frame, context={}, na_action="ignore", output="numpy")
+            return model_matrix(
+                terms, frame, context={"clip": _clip}, na_action="ignore", output="numpy"
+            )
     except Exception as error:  # whatever a term raised, in a message that names the term
         raise InputError(spelt(str(error).splitlines()[0])) from None
+
+
+def _clip(x: Any, low: float, high: float) -> Array:
+    return np.clip(np.asarray(x, float), low, high)
 
 
 def scaled_basis(matrix: Array) -> tuple[Array, Array]:

@@ -145,11 +145,14 @@ class FittedTruth:
 
     def _rate(self, name: str, animals: Living, **more: Any) -> Array:
         """An animal that has lost its tags keeps its age, but its next tags start at 0."""
-        age = animals.age if name in ("survival", "capture") else animals.history_age
+        has_harm = "just_tagged" in self.design.rates[name].axes
+        is_of_animal = name in ("survival", "capture") and not has_harm
+        age = animals.age if is_of_animal else animals.history_age
         cells = {
             "kind": self.design_kind[self.example[animals.kind]],
             "time": animals.time,
             "age": np.maximum(age, 0),
+            "just_tagged": 1 * (animals.history_age == 0),
             "mixture": animals.hidden_class,
         }
         return self.design.rates_at(name, cells | more, self.solution.x)[:, 0]

@@ -9,7 +9,7 @@ from typing import Any
 
 from jstl.errors import InputError
 
-FUNCTIONS = ("C", "I", "log", "center", "scale", "poly", "bs")
+FUNCTIONS = ("C", "I", "log", "center", "scale", "poly", "bs", "clip")
 COLUMN_PREFIX = "column_"  # with its name in hex, stands for a name that was in backticks
 
 _LONGEST = 500  # characters
@@ -120,10 +120,20 @@ def _names_in(code: str) -> list[str]:
             ]
             if not all(_is_small(order, _LARGEST_ORDER) for order in orders):
                 raise refusal(f"is too large: its degree must be a number up to {_LARGEST_ORDER}")
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "clip" and not _is_range(node):
+            raise refusal("needs the form clip(x, low, high), with two numbers in that order")
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
     if not names:
         raise refusal("holds no variable")
     return [name.id for name in names]
+
+
+def _is_range(call: ast.Call) -> bool:
+    try:
+        low, high = (float(ast.literal_eval(end)) for end in call.args[1:])
+    except (ValueError, TypeError):
+        return False
+    return low <= high and not call.keywords
 
 
 def _is_plain_arithmetic(node: ast.BinOp) -> bool:

@@ -24,7 +24,8 @@ class Ridge(NamedTuple):
 def ridges(design: Design, summary: Summary) -> Iterator[Ridge]:
     everyone = np.ones(len(summary.has_marked_pairs), bool)
     yield from _death_or_tag_loss(design, summary)
-    yield Ridge(_first_capture(design), everyone)
+    for name in ("survival", "capture"):
+        yield Ridge(_only_of_untagged(design, name), everyone)
     yield Ridge(_last_survival_and_capture(design), everyone)
     yield from _never_recaptured(design, summary)
     yield from _dependence_without_marks(design, summary)
@@ -65,26 +66,32 @@ def _death_or_tag_loss(design: Design, summary: Summary) -> Iterator[Ridge]:
                 yield Ridge(_units(design, rate), data_sets, counted=False)
 
 
-def _first_capture(design: Design) -> Array:
-    """A capture probability that only the first occasion has is confounded with free entry.
+def _only_of_untagged(design: Design, name: str) -> Array:
+    """A rate that only animals that were never caught have is confounded with free entry.
 
-    If capture differs among a group's animals, who is caught says a little, and the curvature and
-    the profile likelihood are left to show how little.
+    The capture probability of the first occasion is the usual case. If the rate differs among a
+    group's animals, who is caught says a little, and the curvature and the profile likelihood are
+    left to show how little.
     """
-    capture = design.rates["capture"]
-    if (
-        design.cjs
-        or not design.free_entry
-        or "time" not in capture.axes
-        or "mixture" in capture.axes
-    ):
-        return np.zeros((0, design.size))
+    rate, nothing = design.rates[name], np.zeros((0, design.size))
+    has_own_rates = {"time", "caught_before"} if name == "capture" else {"just_tagged"}
+    if design.cjs or not design.free_entry or "mixture" in rate.axes:
+        return nothing
+    if not has_own_rates & set(rate.axes):
+        return nothing
     kinds = np.arange(len(design.group_of_kind))
-    first_rows = capture.rows({"kind": kinds, "time": 0}) + 0 * kinds
+    first_rows = rate.rows({"kind": kinds, "time": 0}) + 0 * kinds
     if len(combinations(design.group_of_kind, first_rows)[0]) > design.groups:
-        return np.zeros((0, design.size))
-    later = capture.rows_where(times=slice(1, None))
-    return null_directions(capture.matrix[later]) @ _units(design, capture)
+        return nothing
+
+    cells = possible_cells(name, sorted({"time", "age", *rate.axes}), design.occasions, cjs=True)
+    if name == "capture":  # one occasion after its first capture, an animal was caught before
+        is_tagged = (cells["age"] > 1) | (cells.get("caught_before", 1) == 1)
+    else:
+        is_tagged = (cells["age"] > 0) | (cells["just_tagged"] == 1)
+    examples = np.unique(rate.profile, return_index=True)[1][:, None]
+    rows = rate.rows({axis: own[is_tagged] for axis, own in cells.items()} | {"kind": examples})
+    return null_directions(rate.matrix[np.unique(rows)]) @ _units(design, rate)
 
 
 def _last_survival_and_capture(design: Design) -> Array:

@@ -143,9 +143,9 @@ def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
     for name in held:
         values = variables[name].values
         table[name] = np.array([_typical(values, animals)] * len(cells["kind"]), values.dtype)
-    if "time" in cells:
+    if any(own.axis == "time" for own in variables.values()):
         return table | {_OCCASION: cells["time"] + 1}
-    keys = [own.codes[cells[own.axis]] for name, own in variables.items() if name not in held]
+    keys = [own.codes[own.index(cells)] for name, own in variables.items() if name not in held]
     order, _ = combinations(0 * cells["kind"], *keys)
     return {name: column[order] for name, column in table.items()}
 
@@ -153,12 +153,14 @@ def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
 def _cells_of_animals(terms: Terms, data: Histories, cjs: bool) -> dict[str, Index]:
     """The combinations of the rate's own axes, without ages that no tagged animal can have."""
     rate, axes = terms.design.name, terms.design.axes
-    if not {"age", "tag_age", "caught_before"} & set(axes):
+    if not {"age", "just_tagged", "tag_age", "caught_before"} & set(axes):
         return possible_cells(rate, axes, data.occasions, cjs)
     cells = possible_cells(rate, sorted({*axes, "time", "age"}), data.occasions, cjs)
     possible = np.isin(cells["time"] - cells["age"], data.caught.argmax(axis=1))
     if "caught_before" in cells:
         possible &= (cells["age"] > 1) | (cells["caught_before"] == 1)
+    if "just_tagged" in cells:
+        possible &= (cells["age"] > 0) | (cells["just_tagged"] == 1)
     if "tag_age" in cells and not data.added.any():
         possible &= cells["tag_age"] == cells["age"]
     possible |= not possible.any()

@@ -14,9 +14,9 @@ from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError, choices
 from jstl.inference.formulas import spelt
-from jstl.model.design import possible_cells
+from jstl.model.design import Cells, possible_cells
 from jstl.model.parameters import RATE_TABLE
-from jstl.numerics.arrays import Index
+from jstl.numerics.arrays import Array, Index
 
 # The model's own variables, and the axis that each is a function of.
 OWN = {
@@ -24,25 +24,39 @@ OWN = {
     **dict.fromkeys(["Age", "age"], "age"),
     **{name: name for name in ("caught_before", "mixture", "tag", "tag_age", "alone")},
 }
+# More of them. A file's own column with one of these names takes precedence.
+ELAPSED = {"elapsed": "time", "elapsed_age": "age", "elapsed_tag_age": "tag_age"}
+_UNLESS_A_COLUMN = {"just_tagged": "just_tagged", **ELAPSED}
 
 
 def own_variables(rate: str) -> list[str]:
-    return [name for name, axis in OWN.items() if axis in RATE_TABLE[rate].axes]
+    return [
+        name for name, axis in (OWN | _UNLESS_A_COLUMN).items() if axis in RATE_TABLE[rate].axes
+    ]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Its value is values[cells[axis]]. A covariate is first by history, and then by kind."""
+    """Its values are along one axis. A covariate is first by history, and then by kind."""
 
     axis: str
     values: NDArray[Any]
     levels: tuple[Any, ...] | None = None  # if it is a factor
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The time since an event depends on the occasion too, if the intervals are uneven."""
+        return ("time", self.axis) if self.values.ndim == 2 else (self.axis,)
+
+    def index(self, cells: Cells) -> tuple[Any, ...]:
+        """Into its `values` or its `codes`."""
+        return tuple(cells[axis] for axis in self.axes)
+
     @cached_property
     def codes(self) -> Index:
         """Whole numbers from 0, in the order of its levels or else of its values."""
         if self.levels is None:
-            return np.unique(self.values, return_inverse=True)[1]
+            return np.unique(self.values, return_inverse=True)[1].reshape(self.values.shape)
         number = {level: i for i, level in enumerate(self.levels)}
         return np.array([number.get(value, 0) for value in self.values.tolist()], np.intp)
 
@@ -53,8 +67,9 @@ def variable(
     k = data.occasions
     times = possible_cells(rate, ["time"], k, cjs)["time"].tolist()
     column = spelt(name)
-    if name in OWN:
-        return _own(name, rate, k, times)
+    is_column = name in data.cells or bool(by_occasion and name in by_occasion.columns)
+    if name in OWN or (name in _UNLESS_A_COLUMN and not is_column):
+        return _own(name, rate, data, times)
     if name == "group":
         return Variable("kind", np.array(data.groups, object)[data.group], tuple(data.groups))
     if by_occasion and column in by_occasion.columns:
@@ -85,8 +100,8 @@ def variable(
     raise InputError(f"there is no variable {column}: {choices(column, known)}")
 
 
-def _own(name: str, rate: str, k: int, times: list[int]) -> Variable:
-    axis = OWN[name]
+def _own(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
+    axis, k = (OWN | _UNLESS_A_COLUMN)[name], data.occasions
     rates = [other for other, table in RATE_TABLE.items() if axis in table.axes]
     if rate not in rates:
         raise InputError(
@@ -101,7 +116,24 @@ def _own(name: str, rate: str, k: int, times: list[int]) -> Variable:
     if name in ("mixture", "tag"):
         levels = (1, 2) if name == "mixture" else ("first", "second")
         return Variable(axis, np.array(levels, object), levels)
-    return Variable(axis, np.arange(2.0 if name in ("caught_before", "alone") else k))
+    if name in ELAPSED:
+        return Variable(axis, _elapsed(axis, rate, np.array(data.intervals or [1.0] * (k - 1))))
+    return Variable(axis, np.arange(k if axis in ("time", "age", "tag_age") else 2, dtype=float))
+
+
+def _elapsed(axis: str, rate: str, lengths: Array) -> Array:
+    """The time since the first occasion, or by (time, age) since the occasion that many before.
+
+    A rate over an interval takes the mean of the values at the start of each unit of time in it.
+    """
+    occasion = np.arange(len(lengths) + 1)
+    start = np.append(0, np.cumsum(lengths))
+    now = start + np.append(lengths - 1, 0) / 2 * RATE_TABLE[rate].by_interval
+    if axis == "time" or np.all(lengths == 1):
+        return now
+    then = occasion[:, None] - occasion
+    # An animal that was never caught has age 1 at the first occasion too.
+    return (now[:, None] - np.where(then < 0, -lengths[0], start[then])).round(9)
 
 
 def _covariate(axis: str, values: NDArray[Any], used: NDArray[Any]) -> Variable:

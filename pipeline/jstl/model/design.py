@@ -43,6 +43,7 @@ def possible_cells(rate: str, axes: Iterable[str], occasions: int, cjs: bool) ->
     age = cells.get("age", np.maximum(time, is_capture))
     possible = (age <= np.maximum(time, is_capture)) & (cells.get("tag_age", 0) <= age)
     possible &= cells.get("caught_before", 0) <= time
+    possible &= cells.get("just_tagged", 0) * cells.get("age", 0) == 0
     return {axis: values[possible] for axis, values in cells.items()}
 
 
@@ -68,7 +69,7 @@ class RateDesign:
     @property
     def depends_on_history(self) -> bool:
         """Whether a tagged animal's rate can differ from that of one that was never caught."""
-        return bool({"age", "caught_before"} & set(self.axes))
+        return bool({"age", "just_tagged", "caught_before"} & set(self.axes))
 
     def rows(self, cells: Cells) -> Index:
         """An axis that is left out has the value of an animal that was never caught."""

@@ -12,7 +12,7 @@ class Rate(NamedTuple):
 
 
 RATE_TABLE = {
-    "survival": Rate(True, True, True, ("time", "age", "mixture")),
+    "survival": Rate(True, True, True, ("time", "age", "just_tagged", "mixture")),
     "capture": Rate(True, False, False, ("time", "age", "caught_before", "mixture")),
     "retention": Rate(True, True, True, ("time", "age", "tag", "tag_age", "alone")),
     "dependence": Rate(False, True, False, ("time", "age")),

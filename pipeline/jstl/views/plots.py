@@ -298,7 +298,7 @@ def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
     >>> jstl.plots.rate(result, "retention", "tag_age").savefig("wear.png")
     """
     variable, at = _one_fit(result).variables.get(against), {}
-    if variable and variable.axis == "history" and variable.levels is None:
+    if variable and variable.axis == "kind" and variable.levels is None:
         at[against] = np.linspace(variable.values.min(), variable.values.max(), fits.CURVE_POINTS)
     table = result.predict(rate, at)
     column = "occasion" if against == "time" else against

@@ -129,18 +129,24 @@ class Layout:
         over_interval = {"kind": data.kind[:, None], "time": interval, "age": age}
         at_its_end = {
             "time": interval + 1,
-            "age": age + 1,
             "caught_before": data.caught[:, :-1] * 1,
         }
-        survival = {"tagged": over_interval | {"mixture": hidden_class}}
-        capture = {"tagged": survival["tagged"] | at_its_end}
+        of_animal = over_interval | {"mixture": hidden_class, "just_tagged": 1 * (age == 0)}
+        # An animal with a scar was first caught before its history began. How long is not known.
+        older = np.minimum(age + data.recycled[:, None], interval)
+        has_harm = "just_tagged" in design.rates["survival"].axes  # which is only for age 0
+        survival = {"tagged": of_animal | {"age": age if has_harm else older}}
+        capture = {"tagged": of_animal | at_its_end | {"age": older + 1}}
         if not design.cjs:  # these are (time, class, kind)
             everyone = {"kind": self.kinds, "mixture": hidden_class[:, 0]}
             survival["untagged"] = everyone | {"time": interval[:, None, None]}
             capture["untagged"] = everyone | {"time": np.arange(k)[:, None, None]}
         if self.follows_cohorts:  # these are (cohort, time, class, kind)
             by_cohort = np.maximum(interval - interval[:, None], 0)[..., None, None]
-            survival["cohort"] = survival["untagged"] | {"age": by_cohort}
+            survival["cohort"] = survival["untagged"] | {
+                "age": by_cohort,
+                "just_tagged": 1 * (by_cohort == 0),
+            }
         if self.follows_captures:
             later = survival["cohort"] | {"age": np.maximum(by_cohort, 1)}
             capture |= {"missed before": later, "caught before": later | {"caught_before": 1}}
