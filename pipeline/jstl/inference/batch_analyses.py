@@ -1,6 +1,6 @@
 """Analyses of a batch of simulated populations, as the cube's variables."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from jstl.inference.maximum import Solution, Status, solve
 from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
 from jstl.inference.quantities import entry_values, rate_estimates, sizes
 from jstl.inference.specification import data_sets, study_specification
-from jstl.model.design import Design, RateDesign
+from jstl.model.data_sets import DataSets
+from jstl.model.design import RateDesign
 from jstl.model.intervals import Estimate, logit_interval
 from jstl.model.m_array import Counts
 from jstl.model.parameters import RATES, Model
@@ -28,10 +29,8 @@ def analyse_counts(
     every_history: Counts, first_history: Counts, analyses: Iterable[Analysis] = ANALYSIS.values()
 ) -> Variables:
     """For analyses whose counts are sufficient."""
-    counts = {"R": every_history, "R'": first_history}
-    return _analysed(
-        lambda data, design: solve(design, [counts[data]]), analyses, every_history.occasions
-    )
+    counts = {"R": [every_history], "R'": [first_history]}
+    return _analysed(counts, analyses, every_history.occasions)
 
 
 def analyse_histories(
@@ -42,15 +41,16 @@ def analyse_histories(
     drawn = drawn.only(~drawn.recycled) if name == "R'" else drawn
     data = Histories.simulated(drawn, name)
     every = data_sets(data, data_set=drawn.replicate, batch=len(seeds))
-    ordinary, variables = every.is_ordinary, Variables()
     # Replicates that happen to have no mark or scar are fitted as they would be on their own.
-    for members in (np.flatnonzero(own) for own in (ordinary, ~ordinary) if own.any()):
+    has_scars = every.total(every.recycled)[0] > 0
+    sort, variables = every.is_ordinary + 2 * has_scars, Variables()
+    for members in (np.flatnonzero(sort == own) for own in np.unique(sort)):
         own = every.only(np.isin(every.data_set, members)) if len(members) < len(seeds) else every
         # A lone replicate gets an empty companion: see `batch_indices`.
         own = own._replace(
             data_set=np.searchsorted(members, own.data_set), batch=max(len(members), 2)
         )
-        part = _analysed(lambda _, design, own=own: solve(design, own), analyses, data.occasions)  # type: ignore[misc]
+        part = _analysed({name: own}, analyses, data.occasions, has_scars[members[0]].item())
         for key, values in part.items():
             variables.setdefault(key, np.zeros((len(seeds), *values.shape[1:]), values.dtype))
             variables[key][members] = values[: len(members)]
@@ -66,7 +66,10 @@ def analyse_histories(
 
 
 def _analysed(
-    fit: Callable[[str, Design], Solution], analyses: Iterable[Analysis], occasions: int
+    data_by_name: Mapping[str, DataSets | Sequence[Counts]],
+    analyses: Iterable[Analysis],
+    occasions: int,
+    has_scars: bool = False,
 ) -> Variables:
     """Analyses that differ only after the fit share it."""
     solutions: dict[tuple[str, Model], Solution] = {}
@@ -74,7 +77,8 @@ def _analysed(
     for analysis in analyses:
         data, model = analysis.data, analysis.model
         if (data, model) not in solutions:
-            solutions[data, model] = fit(data, study_specification(model, occasions).design)
+            design = study_specification(model, occasions, has_scars).design
+            solutions[data, model] = solve(design, data_by_name[data])
         results.append(_variables(solutions[data, model], analysis))
     return {
         name: np.moveaxis(np.stack([result[name] for result in results]), -1, 0)

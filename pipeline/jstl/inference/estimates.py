@@ -153,11 +153,10 @@ def coefficients(found: Estimates) -> list[Coefficient]:
         numbers = _coefficients(found.solution, terms.design, terms.basis)
         for term, is_aliased, own in zip(terms.names, aliased, numbers, strict=True):
             listed.append(Coefficient(name, term, *(_NOT_KNOWN if is_aliased else own)))
-    if found.solution.design.classes == 2:
-        (own,) = _coefficients(
-            found.solution, found.solution.design.rates["share"], np.ones((1, 1))
-        )
-        listed.append(Coefficient("mixture", "Intercept", *own))
+    for name, term in (("share", "Intercept"), ("scarred_share", "Intercept, with a scar")):
+        if name in found.solution.design.rates:
+            (own,) = _coefficients(found.solution, found.solution.design.rates[name], np.eye(1))
+            listed.append(Coefficient("mixture", term, *own))
     return listed
 
 

@@ -271,8 +271,10 @@ def _add_collapsed_classes(design: Design, x: Array, null_space: Array, nullity:
             directions = null_directions(rate.matrix[rows]) @ np.eye(len(x))[rate.place]
             null_space[..., collapsed] += (directions.T @ directions)[..., None]
             contrasts += len(directions)
-    null_space[place, place, collapsed] += 1
-    nullity[collapsed] = np.maximum(nullity[collapsed], 1 + contrasts // 2)
+    shares = design.rates.keys() & {"share", "scarred_share"}
+    for (own,) in (design.rates[name].place for name in shares):
+        null_space[own, own, collapsed] += 1
+    nullity[collapsed] = np.maximum(nullity[collapsed], len(shares) + contrasts // 2)
 
 
 def _rank(matrices: Array) -> Index:

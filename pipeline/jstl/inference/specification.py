@@ -117,8 +117,8 @@ def _rates(
                 f"{MOST_COEFFICIENTS} in all, the limit"
             )
     if any("mixture" in rate.axes for rate in rates.values()):
-        place = np.array([_parameters(rates)])
-        rates["share"] = _constant("share", np.ones(1), len(animals), place)
+        for name in ("share", "scarred_share") if data.recycled.any() else ("share",):
+            rates[name] = _constant(name, np.ones(1), len(animals), np.array([_parameters(rates)]))
     return terms, rates
 
 
@@ -127,10 +127,11 @@ def _parameters(rates: dict[str, RateDesign]) -> int:
 
 
 @lru_cache(maxsize=256)
-def study_specification(model: Model, occasions: int) -> Specification:
+def study_specification(model: Model, occasions: int, has_scars: bool = False) -> Specification:
     """For simulated animals, which have no covariates. It is the same for every replicate."""
     always_caught = from_tagsets(np.full((1, occasions), BOTH_TAGS))
-    return specify(Histories.of(Source(""), always_caught, np.ones(1, int)), model)
+    data = Histories.of(Source(""), always_caught, np.ones(1, int), recycled=np.array([has_scars]))
+    return specify(data, model)
 
 
 def data_sets(data: Histories, kind: Any = 0, data_set: Any = 0, batch: int = 1) -> DataSets:

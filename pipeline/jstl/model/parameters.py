@@ -17,6 +17,7 @@ RATE_TABLE = {
     "retention": Rate(True, True, True, ("time", "age", "tag", "tag_age", "alone")),
     "dependence": Rate(False, True, False, ("time", "age")),
     "share": Rate(True, False, False, ()),  # the mixing proportion of the second hidden class
+    "scarred_share": Rate(True, False, False, ()),  # the same, of histories that begin with a scar
     "entry": Rate(False, False, False, ("time", "mixture")),  # against the first occasion
 }
 RATES = ("survival", "capture", "retention")  # those of the paper's model

@@ -33,7 +33,8 @@ def starting_values(design: Design, summary: Summary) -> list[Array]:
     signs = [(1, 1), (1, -1)] if len(mixed) == 2 else [(1,)]
     starts = []
     for (shifts, share), sign in product(_CLASS_STARTS, signs):
-        x[design.rates["share"].place] = share
+        for name in design.rates.keys() & {"share", "scarred_share"}:
+            x[design.rates[name].place] = share
         shift = {name: np.multiply(shifts, way) for name, way in zip(mixed, sign, strict=True)}
         starts.append(with_rates(design, x, log_rates, shift))
     return starts

@@ -100,6 +100,7 @@ class Layout:
         self.lives = len(example)
         ending_of_life = np.arange(self.classes)[:, None] * self.endings + ending[example]
         self.ending_of_life = Picks(ending_of_life, self.classes * self.endings)
+        self.share_of_life = Picks(data.recycled[example].astype(np.intp), 2)
         counted = np.arange(histories) if self.classes == 1 else example
         self.factors = self._factors(
             data.only(counted),
@@ -163,7 +164,11 @@ class Layout:
         self.retention = RateTable(design, "retention", group, retention)
         self.dependence = RateTable(design, "dependence", group, {"pair": over_interval})
         if self.classes > 1:
-            self.share = RateTable(design, "share", group, {"all": {"time": 0}})
+            self.shares = [
+                RateTable(design, name, group, {"all": {"time": 0}})
+                for name in ("share", "scarred_share")
+                if name in design.rates
+            ]
         if "entry" in design.rates:
             entrants = capture["untagged"] | {"time": interval[:, None, None] + 1}
             self.entry = RateTable(design, "entry", group, {"all": entrants})

@@ -39,6 +39,11 @@ def unscarred_share(recycled: Dual, scars: Array) -> Dual | float:
     return 1 - scars / (recycled + (scars == 0)) if scars.any() else 1.0
 
 
+def _times_shares(by_class: Dual, second_share: Dual) -> tuple[Dual, Dual]:
+    half = len(by_class) // 2
+    return by_class[:half] * (1 - second_share), by_class[half:] * second_share
+
+
 class Probabilities:
     """At the parameters x (parameter, batch). Each is worked out when it is first asked for."""
 
@@ -170,7 +175,7 @@ class Probabilities:
 
     @cached_property
     def class_shares(self) -> tuple[Dual, Dual]:
-        second = self.layout.share.at(self.x)
+        second = self.layout.shares[0].at(self.x)
         return 1 - second, second
 
     @cached_property
@@ -179,7 +184,7 @@ class Probabilities:
         by_class = reduce(add, self.first_captures)
         if self.layout.classes == 1:
             return by_class
-        first, second = self._times_shares(by_class)
+        first, second = _times_shares(by_class, self.class_shares[1])
         return first + second
 
     @cached_property
@@ -196,11 +201,12 @@ class Probabilities:
                 self._factors(), floors, self.layout.factors, strict=True
             )
         ]
-        return self._times_shares(reduce(add, logs).exp())
-
-    def _times_shares(self, by_class: Dual) -> tuple[Dual, Dual]:
-        (first, second), half = self.class_shares, len(by_class) // 2
-        return by_class[:half] * first, by_class[half:] * second
+        second = self.class_shares[1]
+        if "scarred_share" in self.layout.design.rates:
+            # Recycled animals are mostly the easily caught ones, so they have their own shares.
+            both = concatenated([table.at(self.x) for table in self.layout.shares])
+            second = both.through(self.layout.share_of_life)
+        return _times_shares(reduce(add, logs).exp(), second)
 
     def _factors(self) -> list[Dual]:
         """Those of a life, in the order of `Layout.factors`."""
