@@ -59,6 +59,21 @@ def given_first_capture(history, rates, permanent, removed=False, lengths=None, 
     return gone + sum(alive.values())
 
 
+def next_caught_tagless(state, last, occasions, rates):
+    """By occasion, given that it is never recognised again. No rate may vary with age or time."""
+    alive, chances, recognised = {state: 1.0}, [0.0] * occasions, 0.0
+    phi, p = rates["survival"](), rates["capture"]()
+    for j in range(last + 1, occasions):
+        after = Counter()
+        for old, chance in alive.items():
+            for new, move in moves(old, [0, 0], rates).items():
+                after[new] += chance * phi * move
+        chances[j] = after[NOTHING] * p
+        recognised += sum(after.values()) * p - chances[j]
+        alive = {new: chance * (1 - p) for new, chance in after.items()}
+    return [chance / (1 - recognised) for chance in chances]
+
+
 def first_captures(rates, entry, lengths=None, **animal):
     """`entry` is a list of probabilities, or a function of the animal that gives one."""
     chances, untagged = [], 0.0

@@ -25,3 +25,18 @@ def seals_foreseen(folder, branded=0.1, dependence="constant", draws=10):
         )
         shares.append(jstl.fit(data, dependence=dependence).recycled / hidden.any(axis=1).sum())
     return shares
+
+
+def scarred_seals(folder):
+    """Each history ends before its first tagless sighting, of which only the year is kept."""
+    seals = jstl.read(folder / "peers/elephant_seals_branded.csv", permanent_column="all")
+    bare = (seals.sightings == CAUGHT) & ~at_first_capture(seals.sightings)
+    since = np.logical_or.accumulate(bare, axis=1)
+    scars = np.diff(seals.animals @ since)
+    seals = replace(seals, sightings=seals.sightings * ~since, permanent=~seals.permanent)
+    histories = len(seals.animals)
+    data = seals.part(np.append(np.arange(histories), np.zeros_like(scars)))
+    data.sightings[histories:] = np.eye(seals.occasions)[1:] * (CAUGHT + 3)
+    data.animals[histories:] = scars
+    data.recycled[histories:] = data.removed[histories:] = True
+    return data

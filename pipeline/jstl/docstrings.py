@@ -50,6 +50,9 @@ entry : str, optional
     The entry probabilities: "shared" by all animals, by "group", or a formula such as "~ 1" for
     constant recruitment. By default they are free by occasion, and depend on the covariates of
     animals that the rates use.
+scar_probability : float, optional
+    The probability that a recycled animal is recognised by its scar. If it is given, the number of
+    scars is data too, and can identify the `dependence` without permanent marks.
 occasion_covariates : path or DataFrame, optional
     A table with a row for each occasion, whose columns formulas may name.""",
     "results": """\

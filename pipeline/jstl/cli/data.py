@@ -50,6 +50,13 @@ model_flags = together(
         help="The entry probabilities: shared, group, or a formula such as '~ 1' for constant "
         "recruitment.  [default: free by occasion, and by the covariates that the rates use]",
     ),
+    click.option(
+        "--scar-probability",
+        type=number,
+        metavar="X",
+        help="The probability that a recycled animal is recognised by its scar. With it, the "
+        "number of scars can estimate --dependence.",
+    ),
     click.option("--cjs", is_flag=True, help="Condition on first capture: rates, and no N."),
     click.option("--group", metavar="NAME", help="Fit this group alone."),
 )
@@ -93,7 +100,7 @@ def _check_outputs(
         raise InputError("--json and --csv - both print: give --csv a file")
 
 
-_OF_THE_MODEL = "--dependence --cjs --entry --group --occasion-covariates"
+_OF_THE_MODEL = "--dependence --scar-probability --cjs --entry --group --occasion-covariates"
 _READING = {"Reading the file, where jstl cannot tell": ""}
 
 

@@ -13,7 +13,7 @@ from jstl.data.read import read
 from jstl.errors import InputError, choices
 from jstl.inference.estimates import Settings
 from jstl.inference.gof import captures
-from jstl.inference.models import checked_forms
+from jstl.inference.models import checked_forms, checked_scar_probability
 from jstl.model.factors import checked_seed
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Form
@@ -55,8 +55,15 @@ def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settin
             whole_number("bootstrap", bootstrap, *BOOTSTRAP_REPLICATES) if bootstrap != 0 else None
         )
     seed = checked_seed(arguments["seed"])
+    scar_probability = checked_scar_probability(arguments["scar_probability"])
 
     histories = read(data, Reading.among(arguments))
+    has_column = any(column["role"] == "recycled" for column in histories.source.columns)
+    if scar_probability and not has_column and not histories.recycled.any():
+        raise InputError(
+            f"{argument('scar_probability', scar_probability)} needs to know which animals showed "
+            f"a scar: name that column with {argument('recycled_column')}"
+        )
     if arguments["group"] is not None:
         histories = histories.only(label("group", arguments["group"]))
     by_occasion = arguments["occasion_covariates"]
@@ -67,6 +74,7 @@ def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settin
         correct=correct,
         cjs=cjs,
         entry=entry,
+        scar_probability=scar_probability,
         by_occasion=by_occasion,
         at=at,
         confidence=confidence,

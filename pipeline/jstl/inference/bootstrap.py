@@ -36,7 +36,14 @@ def refits(found: Estimates, settings: Settings, recycling: bool = False) -> Ite
     data, design = found.data, found.solution.design
     scars = int(data.animals @ data.recycled) * (not design.cjs)
     scar_share = min(scars / found.recycled[0], 1) if found.recycled[0] > 0 else float(scars > 0)
-    truth = FittedTruth(found, recycling or _always_recycles(found))
+    scar_share, returning = (
+        design.scar_probability or scar_share,
+        float(recycling or _always_recycles(found)),
+    )
+    if design.cjs and design.scar_probability:
+        # The recycled animals that showed no scar are among the first captures, which are kept.
+        scar_share, returning = 1.0, design.scar_probability
+    truth = FittedTruth(found, returning)
     unusual = not data_sets(data).is_ordinary[0]
     quick = counts_are_sufficient(design) and not unusual
     replicates = settings.bootstrap or (_MANY_REFITS if quick else _FEWER_REFITS)
@@ -49,7 +56,8 @@ def refits(found: Estimates, settings: Settings, recycling: bool = False) -> Ite
 def _always_recycles(found: Estimates) -> bool:
     """Whether the fit itself knows of recycled animals, so that they must be simulated."""
     design = found.solution.design
-    return design.subtracts_recycled or (bool(found.data.recycled.any()) and not design.cjs)
+    has_scars = bool(found.data.recycled.any()) and not design.cjs
+    return has_scars or design.subtracts_recycled or bool(design.scar_probability)
 
 
 def bootstrap_intervals(

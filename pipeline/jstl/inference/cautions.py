@@ -27,13 +27,7 @@ def cautions(
     yield from _of_data(data)
     yield from _of_formulas(data, model, found)
     yield from _of_entry(model, found)
-    scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
-    if scars > foreseen + 3 * np.hypot(se, np.sqrt(abs(foreseen))):
-        yield (
-            f"{scars:,} animals showed a scar, but the model foresees only {foreseen:,.0f}. "
-            f"Tags may be falling off together: try a higher {argument('dependence')}. If "
-            "every recycled animal shows a scar, use the uncorrected estimates."
-        )
+    yield from _of_scars(data, model, found)
     if correct:
         yield from _of_correction(data, found)
     if correct and found.negative_entry:
@@ -69,10 +63,13 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
             "shown, and AIC counts only what can be estimated. A simpler model, or a fixed rate, "
             "may help."
         )
-    if model.dependence.fixed is None and not data.permanent.any():
+    if model.dependence.fixed is None and not data.permanent.any() and not model.scar_probability:
+        remedy = f"Fix it at a value, as with {argument('dependence', 1.5)}."
+        if data.recycled.any():
+            remedy = f"Give {argument('scar_probability')}, and the scars will estimate it."
         yield (
-            "Dependence cannot be estimated without permanent marks, since an animal that loses "
-            f"both its tags looks dead. Fix it at a value, as with {argument('dependence', 1.5)}."
+            "Dependence cannot be estimated without permanent marks or counted scars, since an "
+            f"animal that loses both its tags looks dead. {remedy}"
         )
     if named("boundary"):
         yield (
@@ -96,6 +93,24 @@ def _of_data(data: Histories) -> Iterator[str]:
             f"No animal was caught at occasion {empty}. If there was no sampling then, that biases "
             f"the estimates: leave it out and give {argument('intervals')}, or let capture vary by "
             "occasion."
+        )
+
+
+def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
+    scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
+    estimate_it = argument("dependence", "constant")
+    if model.scar_probability:
+        if data.tags == 2 and model.dependence == Model.dependence:
+            yield (
+                "The model takes an animal's two tags to be lost independently. If they are not, "
+                f"the number of scars biases survival and retention. {estimate_it} estimates that."
+            )
+    elif scars > foreseen + 3 * np.hypot(se, np.sqrt(abs(foreseen))):
+        yield (
+            f"{scars:,} animals showed a scar, but the model foresees only {foreseen:,.0f}. Tags "
+            f"may be falling off together, which biases survival and abundance. {estimate_it} "
+            f"with {argument('scar_probability')} estimates that. If every recycled animal shows "
+            "a scar, the uncorrected N still holds."
         )
 
 

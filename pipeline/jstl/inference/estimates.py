@@ -20,6 +20,7 @@ from jstl.model.design import RateDesign
 from jstl.model.intervals import Z
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Array
+from jstl.wording import argument
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Settings:
     correct: bool = False
     cjs: bool = False
     entry: str | None = None  # shared, group or a formula
+    scar_probability: float | None = None
     by_occasion: OccasionCovariates | None = None
     at: Mapping[str, Any] = field(default_factory=dict)
     recycling: bool = True  # false for data that are known to hold no recycled animal
@@ -209,7 +211,7 @@ def covariance(found: Estimates) -> Covariance:
 
 
 def _refuse_contradictions(data: Histories, model: Model) -> None:
-    """A rate that is fixed at 1 makes some histories impossible."""
+    """A rate that is fixed at 1 makes some histories impossible, and so can counting scars."""
 
     def refuse(histories: Any, cause: str) -> None:
         if histories.any():
@@ -220,6 +222,21 @@ def _refuse_contradictions(data: Histories, model: Model) -> None:
         had = np.bitwise_or.accumulate(present(data.sightings) | data.added, axis=1)
         lost = np.any(had[:, :-1] & absent(data.sightings)[:, 1:], axis=1)
         refuse(lost, "retention cannot be fixed at 1: some animals lost a tag")
+    if model.scar_probability:
+        first, cause = (
+            data.caught.argmax(axis=1),
+            argument("scar_probability", model.scar_probability),
+        )
+        released = ~data.permanent & (~data.removed | (data.caught.sum(axis=1) > 1))
+        refuse(
+            data.recycled & (first <= first[released].min(initial=data.occasions)),
+            f"this scar is older than any tag in the data, and {cause} counts only the scars of "
+            "those tags. Leave out that argument, or the animals that were tagged before the study",
+        )
+        refuse(
+            data.recycled & (model.retention.fixed == 1),
+            f"with {cause}, retention cannot be fixed at 1: some animals have a scar",
+        )
     if model.capture.fixed == 1:
         returns = np.sum(data.caught[:, 1:] & ~data.caught[:, :-1], axis=1) + data.caught[:, 0]
         refuse(returns > 1, "capture cannot be fixed at 1: some animals were missed and seen later")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jstl.data.histories import Histories
 from jstl.data.tagsets import at_first_capture, present, unread
 from jstl.inference.estimates import Estimates
-from jstl.model.simulate_histories import TagHistories, simulate_histories
+from jstl.model.simulate_histories import simulate_histories
 from jstl.model.states import STATES
 from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG
 from jstl.model.truth import NEVER, Living
@@ -36,19 +36,11 @@ def resampled(
     together = max(1, min(most, _CELLS // data.sightings.size))
     for done in range(0, replicates, together):
         size = min(together, replicates - done)
-        drawn = _scarred(simulate_histories(truth, rng, replicates=size), scar_share, rng)
+        drawn = simulate_histories(truth, rng, replicates=size).with_scars_seen(scar_share, rng)
         example = truth.example[drawn.kind]
         new = Histories.simulated(drawn, "scars")
         new = replace(new, group=data.group[example], intervals=data.intervals)
         yield Resampled(new, truth.design_kind[example], drawn.replicate.astype(np.intp), size)
-
-
-def _scarred(drawn: TagHistories, share: float, rng: np.random.Generator) -> TagHistories:
-    """With `recycled` only for those that are seen to be."""
-    seen = rng.binomial(drawn.animals, share * drawn.recycled)
-    unseen = drawn._replace(animals=drawn.animals - seen, recycled=np.zeros_like(drawn.recycled))
-    both = TagHistories.joined([unseen, drawn._replace(animals=seen)])
-    return both.only(both.animals > 0)
 
 
 class FittedTruth:
@@ -57,7 +49,7 @@ class FittedTruth:
     A model that is conditional on first capture keeps the first captures as they were.
     """
 
-    def __init__(self, found: Estimates, recycling: bool) -> None:
+    def __init__(self, found: Estimates, recycling: float) -> None:
         self.data = data = found.data
         self.solution, self.design, self.recycling = (
             found.solution,
@@ -85,7 +77,9 @@ class FittedTruth:
     def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:
         design, data, kinds = self.design, self.data, np.arange(len(self.example))
         drawn = np.zeros((replicates, self.occasions, len(kinds), design.classes), int)
-        entered: Any = np.bincount(self._kind, data.animals * ~(data.recycled & self.recycling))
+        entered: Any = np.bincount(
+            self._kind, data.animals * ~(data.recycled & (self.recycling > 0))
+        )
         if design.cjs:
             by_class = rng.multinomial(entered.astype(int), self._class_shares(), drawn.shape[::2])
             drawn[:, self._first[self.example], kinds] = by_class
@@ -94,7 +88,7 @@ class FittedTruth:
         # Animals of one kind in the design may be of several of the data's groups.
         design_kind = self.design_kind[self.example]
         portion = ratio(entered, np.bincount(design_kind, entered).astype(float)[design_kind])
-        for group, population in enumerate(self.solution.point.populations(self.recycling)):
+        for group, population in enumerate(self.solution.point.populations(self.recycling > 0)):
             apparent = np.zeros((self.occasions, design.classes, len(design.group_of_kind)))
             apparent[..., design.group_of_kind == group] = population.apparent_entrants()[..., 0]
             cells = np.maximum(apparent[..., design_kind] * portion, 0).swapaxes(1, 2)

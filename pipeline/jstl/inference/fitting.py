@@ -50,7 +50,7 @@ def built_models(
     if settings.cjs and (settings.correct or any(words)):
         other = argument("correct" if settings.correct else "entry")
         raise InputError(f"{argument('cjs')} gives no entry and no N, so leave out {other}")
-    built = [build_model(forms, data, settings.cjs) for forms in models]
+    built = [build_model(forms, data, settings.cjs, settings.scar_probability) for forms in models]
     if settings.cjs:
         return list(dict.fromkeys(built))
     entries = {word: entry_for(word, data, built, settings.by_occasion) for word in set(words)}
@@ -133,9 +133,8 @@ def _sensitivity(
     data: Histories, model: Model, settings: Settings, found: Estimates
 ) -> dict[str, float] | None:
     """The corrected N at a dependence that data with no permanent mark or scar cannot rule out."""
-    settled = (
-        data.permanent.any() or data.recycled.any() or data.tags == 1 or model.retention.fixed == 1
-    )
+    is_shown = data.permanent.any() or data.recycled.any() or model.scar_probability
+    settled = is_shown or data.tags == 1 or model.retention.fixed == 1
     if (
         settled
         or math.isnan(found.corrected[0].estimate)

@@ -23,12 +23,13 @@ class Ridge(NamedTuple):
 
 def ridges(design: Design, summary: Summary) -> Iterator[Ridge]:
     everyone = np.ones(len(summary.has_marked_pairs), bool)
-    yield from _death_or_tag_loss(design, summary)
+    if not design.scar_probability:  # the number of scars shows the tag loss that looks like death
+        yield from _death_or_tag_loss(design, summary)
+        yield from _dependence_without_marks(design, summary)
     for name in ("survival", "capture"):
         yield Ridge(_only_of_untagged(design, name), everyone)
     yield Ridge(_last_survival_and_capture(design), everyone)
     yield from _never_recaptured(design, summary)
-    yield from _dependence_without_marks(design, summary)
 
 
 def null_directions(matrix: Array) -> Array:

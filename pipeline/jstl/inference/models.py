@@ -36,10 +36,26 @@ def checked_forms(wording: Wording, written: Written = argument) -> dict[str, Fo
     return {rate: _form(rate, word, written) for rate, word in wording.items() if word is not None}
 
 
-def build_model(forms: Mapping[str, Form], data: Histories, cjs: bool = False) -> Model:
+def checked_scar_probability(given: Any, written: Written = argument) -> float | None:
+    if given is None:
+        return None
+    value = probability("scar_probability", given, written)
+    if not value:
+        raise InputError(
+            f"{written('scar_probability', given)}: no scar would be seen, so leave it out"
+        )
+    return value
+
+
+def build_model(
+    forms: Mapping[str, Form],
+    data: Histories,
+    cjs: bool = False,
+    scar_probability: float | None = None,
+) -> Model:
     """The model with these rates, if it suits the data. The others are constant."""
     rates: dict[str, Any] = {rate: form for rate, form in forms.items() if rate != "entry"}
-    if data.tags == 1 and not data.permanent.any():
+    if data.tags == 1 and not data.permanent.any() and not scar_probability:
         rates.setdefault("retention", Form(fixed=1.0))
         if rates["retention"].fixed is None:
             raise InputError(
@@ -49,7 +65,7 @@ def build_model(forms: Mapping[str, Form], data: Histories, cjs: bool = False) -
         raise InputError(
             f"{argument('dependence')} is between two tags, and these animals have one"
         )
-    model = Model(**rates, cjs=cjs)
+    model = Model(**rates, cjs=cjs, scar_probability=scar_probability)
 
     groups = len(data.groups)
     if model.by_group and not 2 <= groups <= MOST_GROUPS:
@@ -78,6 +94,8 @@ def describe(model: Model) -> str:
         if (rate, form) != ("dependence", Model.dependence)
     ]
     words += [f"entry={model.entry.formula}"] * (not model.entry.is_free)
+    if model.scar_probability:
+        words.append(f"scar_probability={model.scar_probability:g}")
     return " ".join([*words, *["cjs"] * model.cjs])
 
 

@@ -85,6 +85,7 @@ def specify(
         cjs=model.cjs,
         free_entry=entry.is_free,
         subtracts_recycled=model.correct and not entry.is_free and "share" not in rates,
+        scar_probability=model.scar_probability,
     )
     members: dict[str | None, list[int]] = {None: list(range(design.groups))}
     is_nested = len(combinations(entry.group_of_kind, data_group)[0]) == design.groups

@@ -146,6 +146,7 @@ class Design:
     cjs: bool = False  # conditional on first capture, and so with no entry
     free_entry: bool = True  # whether each group may have any entry probabilities by occasion
     subtracts_recycled: bool = False  # whether the likelihood tells them from the true entrants
+    scar_probability: float | None = None  # if it is known, the number of scars is data
 
     @cached_property
     def groups(self) -> int:

@@ -19,8 +19,8 @@ from jstl.model.design import Design
 from jstl.model.group import GroupLikelihood, GroupPoint, Linearised, Population
 from jstl.model.m_array import Counts
 from jstl.model.parameters import RATES
-from jstl.numerics.arrays import Array, Index
-from jstl.numerics.dual import Derivatives
+from jstl.numerics.arrays import Array, Index, ratio
+from jstl.numerics.dual import Derivatives, weighted_sum
 
 _BATCH_SECONDS = 0.025  # for one evaluation of a batch: a larger one outgrows the cache
 
@@ -33,6 +33,7 @@ def counts_are_sufficient(design: Design) -> bool:
         and design.rates["dependence"].fixed is not None
         and len(design.group_of_kind) == design.groups
         and design.profiles_entry
+        and not design.scar_probability
     )
 
 
@@ -51,7 +52,8 @@ def engine_for(
             from jstl.model.hmm.group import HiddenMarkovGroup  # scipy.sparse is slow to load
 
             groups = [HiddenMarkovGroup.of(design, g, part) for g, part in enumerate(parts)]
-            return Engine(design, groups), Summary.of_histories(data, design)
+            scars = data.total(data.recycled, data.first, design.occasions)
+            return Engine(design, groups, scars), Summary.of_histories(data, design)
         data = [part.counts() for part in parts]
     assert counts_are_sufficient(design)
     counted = [CountGroup.of(design, g, counts) for g, counts in enumerate(data)]
@@ -62,6 +64,7 @@ def engine_for(
 class Engine:
     design: Design
     groups: Sequence[GroupLikelihood]
+    scars: Array | None = None  # S (occasion, batch): the histories that begin with one
 
     @property
     def seconds(self) -> float:
@@ -78,27 +81,50 @@ class Engine:
         return max(1, int(_BATCH_SECONDS / self.seconds))
 
     def take(self, rows: Index) -> Engine:
-        return Engine(self.design, [group.take(rows) for group in self.groups])
+        scars = None if self.scars is None else self.scars[:, rows]
+        return Engine(self.design, [group.take(rows) for group in self.groups], scars)
 
     def at(self, x: Array, slack: float = 0.0) -> Point:
         """Evaluate at the parameters x (parameter, batch)."""
         design = self.design
         own = list(map(np.append, design.rate_parameters, design.entry_places))
         groups = [group.at(x[index], slack) for group, index in zip(self.groups, own, strict=True)]
-        return Point(design.size, own, groups)
+        return Point(self, own, groups)
 
 
 @dataclass(frozen=True)
 class Point:
     """All the groups at given parameters. Each has derivatives only in its `own` parameters."""
 
-    size: int
+    engine: Engine
     own: Sequence[Index]
     groups: Sequence[GroupPoint]
 
     @cached_property
     def loglik(self) -> Derivatives:
-        return self.total([group.loglik for group in self.groups])
+        loglik = self.total([group.loglik for group in self.groups])
+        scars, probability = self.engine.scars, self.engine.design.scar_probability
+        if scars is None or not probability:
+            return loglik
+        return loglik.plus(self._loglik_of_scars(scars, probability))
+
+    def _loglik_of_scars(self, scars: Array, probability: float) -> Derivatives:
+        """The scars at each occasion are Poisson, with the mean s r[j] over all the groups."""
+        by_group = [group.recycled for group in self.groups]
+        recycled = np.sum([own.value for own in by_group], axis=0)
+        of_recycled = reduce(np.add, (self.widened(g, r.gradient) for g, r in enumerate(by_group)))
+        relative = ratio(scars, recycled)
+        _, gradient, hessian = self.total(
+            [weighted_sum([(relative - probability, r)]) for r in by_group]
+        )
+        hessian -= np.einsum("ptb,qtb->pqb", ratio(relative, recycled) * of_recycled, of_recycled)
+        mean = probability * recycled
+        value = np.sum(scars * np.log(mean + (scars == 0)) - mean, axis=0)
+        return Derivatives(value, gradient, hessian)
+
+    @property
+    def size(self) -> int:
+        return self.engine.design.size
 
     @cached_property
     def _populations(self) -> dict[bool, list[Population]]:

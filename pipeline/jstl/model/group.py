@@ -65,6 +65,10 @@ class GroupPoint(Protocol):
     @property
     def loglik(self) -> Derivatives: ...
 
+    @property
+    def recycled(self) -> Dual:
+        """r (occasion, batch): the expected first captures that are of recycled animals."""
+
     def population(self, corrected: bool) -> Population: ...
 
 

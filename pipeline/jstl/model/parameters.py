@@ -62,6 +62,7 @@ class Model:
     dependence: Form = Form(fixed=0.0)
     cjs: bool = False  # conditional on first capture, and so with no entry and no N
     entry: Entry = Entry()
+    scar_probability: float | None = None  # that a recycled animal is recognised, if it is known
     correct: bool = False  # whether a formula of entry is for the animals that are really new
 
     @property
@@ -91,6 +92,6 @@ class Model:
     @property
     def is_in_words(self) -> bool:
         """Whether it is the paper's model, with rates that are constant or by occasion or group."""
-        formulas = self.formulas
         own_entry = self.entry_by_group or not self.by_group
-        return not formulas and self.dependence.fixed is not None and not self.cjs and own_entry
+        is_plain = not self.cjs and not self.scar_probability and self.dependence.fixed is not None
+        return is_plain and not self.formulas and own_entry

@@ -107,7 +107,7 @@ class Scenario:
         return np.array(present)
 
     # As a `Truth`, for the simulator of histories.
-    recycling = True
+    recycling = 1.0
     has_trap_response = False
     full_set = BOTH_TAGS
 

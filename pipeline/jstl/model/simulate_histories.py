@@ -55,6 +55,13 @@ class TagHistories(NamedTuple):
         with np.errstate(invalid="ignore"):
             return recycled / caught
 
+    def with_scars_seen(self, probability: float, rng: Generator) -> TagHistories:
+        """With `recycled` only for the animals that are recognised as such."""
+        seen = rng.binomial(self.animals, probability * self.recycled)
+        unseen = self._replace(animals=self.animals - seen, recycled=np.zeros_like(self.recycled))
+        both = TagHistories.joined([unseen, self._replace(animals=seen)])
+        return both.only(both.animals > 0)
+
     @classmethod
     def joined(cls, parts: Sequence[TagHistories]) -> TagHistories:
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
@@ -205,7 +212,11 @@ def _through_interval(
     stripped = (rows.tags == 0) & ~rows.permanent
     closed = rows.only(stripped)
     rows.record[stripped], rows.history_began[stripped], rows.recycled[stripped] = 0, NEVER, True
-    alive = _joined([bare, rows if truth.recycling else rows.only(~stripped)])
+    if not truth.recycling:
+        rows = rows.only(~stripped)
+    elif truth.recycling < 1:
+        _, rows = _split(rows, (1 - truth.recycling) * stripped, streams)
+    alive = _joined([bare, rows])
     return _merged(alive, _Rows._fields[1:-1]), [dead.only(dead.known), closed]
 
 

@@ -26,8 +26,8 @@ class Truth(Protocol):
     def occasions(self) -> int: ...
 
     @property
-    def recycling(self) -> bool:
-        """Whether an animal that has lost its last tag can be tagged as new."""
+    def recycling(self) -> float:
+        """Of the animals that lose their last tag, the share that can be tagged as new."""
 
     @property
     def has_trap_response(self) -> bool:

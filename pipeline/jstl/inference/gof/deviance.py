@@ -55,6 +55,9 @@ def free_loglik(data: Histories, model: Model) -> float:
     if not model.cjs:
         entered = data.animals * ~data.recycled
         loglik += _multinomials([data.group * model.entry_by_group], first, entered)
+    if model.scar_probability:  # each occasion's scars have a Poisson mean of their own
+        scars = np.bincount(first, data.animals * data.recycled)
+        loglik += scars @ np.log(np.maximum(scars, 1)) - scars.sum()
     return float(loglik)
 
 

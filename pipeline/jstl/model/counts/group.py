@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from jstl.model.counts.likelihood import Evaluation, Likelihood, Parameters
 from jstl.model.counts.population import CountPopulation
+from jstl.model.counts.recycling import recycled_captures
 from jstl.model.design import Design
 from jstl.model.m_array import Counts
 from jstl.numerics.arrays import Array, Index
-from jstl.numerics.dual import Derivatives
+from jstl.numerics.dual import Derivatives, Dual
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,14 @@ class CountPoint:
     def loglik(self) -> Derivatives:
         return self.evaluation.loglik
 
+    @property
+    def recycled(self) -> Dual:
+        return recycled_captures(self.evaluation, self._counts)
+
     def population(self, corrected: bool) -> CountPopulation:
+        return CountPopulation(self.evaluation, self._counts, corrected)
+
+    @property
+    def _counts(self) -> Counts:
         counts, rows = self.group.all_counts, self.group.rows
-        own = counts if rows is None else counts.take(rows)
-        return CountPopulation(self.evaluation, own, corrected)
+        return counts if rows is None else counts.take(rows)

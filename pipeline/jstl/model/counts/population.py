@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jstl.model.counts.likelihood import Evaluation
-from jstl.model.counts.recycling import false_entrants, reentry
+from jstl.model.counts.recycling import false_entrants, recycled_captures, reentry
 from jstl.model.group import Combination, Linearised, linearised
 from jstl.model.m_array import Counts
 from jstl.numerics.arrays import Array, ratio, recurrence
@@ -60,9 +60,8 @@ class CountPopulation:
 
     def recycled(self) -> Linearised:
         rates, blocks, counts = self.evaluation.rates, self.evaluation.blocks, self.counts
-        lost = false_entrants(rates, counts)
-        bare = dual_recurrence(lost, blocks.unseen, len(lost)) * rates.capture
-        capture = np.broadcast_to(rates.capture.value, lost.value.shape)
+        bare = recycled_captures(self.evaluation, counts)
+        capture = np.broadcast_to(rates.capture.value, bare.value.shape)
         ever_caught = recurrence(capture, blocks.unseen.value, backward=True)
         z, with_score = reentry(self.evaluation, counts, ever_caught[None])
         variance = np.einsum("gntb,gtb->nb", z * (1 - z), (counts.first - counts.removed)[:, :-1])

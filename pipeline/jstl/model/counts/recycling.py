@@ -33,6 +33,12 @@ def false_entrants(rates: Rates, counts: Counts) -> Dual:
     return rates.tags.last_tag_lost(rates.survival, *carriers(rates, one, two)).delayed()
 
 
+def recycled_captures(evaluation: Evaluation, counts: Counts) -> Dual:
+    """r (occasion, batch): the false entrants that are caught then for the first time."""
+    lost = false_entrants(evaluation.rates, counts)
+    return dual_recurrence(lost, evaluation.blocks.unseen, len(lost)) * evaluation.rates.capture
+
+
 class Reentry(NamedTuple):
     """How one history is tied to the later histories of its animal."""
 

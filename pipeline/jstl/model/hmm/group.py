@@ -15,7 +15,7 @@ from jstl.model.hmm.layout import Layout, RateTable, Tallies
 from jstl.model.hmm.likelihood import Probabilities
 from jstl.model.hmm.population import HorvitzThompson, Totals
 from jstl.numerics.arrays import Array, Index, ratio
-from jstl.numerics.dual import Derivatives
+from jstl.numerics.dual import Derivatives, Dual
 from jstl.numerics.sparse import Picks
 
 _KINDS_TOGETHER = 3000  # so that a continuous covariate in many animals needs little memory
@@ -125,5 +125,9 @@ class HiddenMarkovPoint:
     def _totals(self) -> Totals:
         return Totals(self.parts, self.blocks, self.group.removal, self.group.scars)
 
+    @property
+    def recycled(self) -> Dual:
+        return self._totals.recycled_by_occasion
+
     def population(self, corrected: bool) -> HorvitzThompson:
-        return HorvitzThompson(self._totals, corrected)
+        return HorvitzThompson(self._totals, corrected, self.group.design.scar_probability)

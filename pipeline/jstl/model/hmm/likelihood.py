@@ -34,8 +34,10 @@ def first_captures(
     return caught
 
 
-def unscarred_share(recycled: Dual, scars: Array) -> Dual | float:
+def unscarred_share(recycled: Dual, scars: Array, scar_probability: float | None) -> Dual | float:
     """Of the recycled animals, the share that showed no scar and so passed for new."""
+    if scar_probability:
+        return 1 - scar_probability
     return 1 - scars / (recycled + (scars == 0)) if scars.any() else 1.0
 
 
@@ -222,9 +224,10 @@ class Probabilities:
         k, kinds, n = self.layout.design.occasions, len(self.layout.kinds), self.tallies
         recycled = self.recycled.through(Sums.by(np.arange(k).repeat(kinds), k))
         in_all = recycled.through(Sums.by(np.zeros(k, np.intp), 1))
-        unscarred = unscarred_share(in_all, n.scars)
-        is_possible = n.scars < in_all.value  # more scars than are expected leave none to hide
-        share = unscarred * (is_possible / np.maximum(n.entered.sum(axis=0), 1))
+        known = self.layout.design.scar_probability
+        some_are_hidden = bool(known) | (n.scars < in_all.value)
+        per_history = some_are_hidden / np.maximum(n.entered.sum(axis=0), 1)
+        share = unscarred_share(in_all, n.scars, known) * per_history
         new = 1 - in_all * share
         return [
             caught * new + self.ever_caught * (recycled[j : j + 1] * share)

@@ -62,6 +62,10 @@ class Totals:
         return self._summed(lambda own: [reduce(add, own.recycled)])
 
     @cached_property
+    def recycled_by_occasion(self) -> Dual:
+        return self._summed(lambda own: own.recycled)
+
+    @cached_property
     def false_entrants(self) -> Dual:
         return self._summed(lambda own: own.false_entrants)
 
@@ -78,8 +82,8 @@ class Totals:
 class HorvitzThompson:
     """A `Population`."""
 
-    def __init__(self, totals: Totals, corrected: bool) -> None:
-        self.totals, self.corrected = totals, corrected
+    def __init__(self, totals: Totals, corrected: bool, scar_probability: float | None) -> None:
+        self.totals, self.corrected, self.scar_probability = totals, corrected, scar_probability
 
     @cached_property
     def entrants(self) -> Dual:
@@ -96,7 +100,7 @@ class HorvitzThompson:
     @cached_property
     def _unscarred(self) -> Dual | float:
         """Those with a scar are left out of N already, so only the others' share is taken off."""
-        return unscarred_share(self.totals.recycled, self.totals.scars)
+        return unscarred_share(self.totals.recycled, self.totals.scars, self.scar_probability)
 
     def apparent_entrants(self) -> Array:
         parts = []
@@ -132,8 +136,10 @@ class HorvitzThompson:
         # What is fixed is the number of animals, and not the number of apparent entrants.
         covariance = covariance + _outer(apparent, totals.entrants.value.sum(axis=0))
         true = _numbers(self.entrants, self.abundance)
-        covariance = covariance - _outer(true, self.entrants.value.sum(axis=0)) - moments.false
-        if totals.scars.any():  # each scar spares the correction the entrants behind one capture
+        covariance = covariance - _outer(true, self.entrants.value.sum(axis=0))
+        covariance = covariance - (1 - (self.scar_probability or 0)) ** 2 * moments.false
+        if totals.scars.any() and not self.scar_probability:
+            # Each scar then spares the correction the entrants behind one first capture.
             false = _numbers(totals.false_entrants, totals.false_abundance)
             covariance = covariance + products(
                 ratio(false, totals.recycled.value)[:, None], totals.scars
