@@ -277,7 +277,8 @@ def gof(
 ) -> ShownGoodnessOfFit:
     """Test the goodness of fit: of the captures, of the tags, and of a fitted model as a whole.
 
-    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model. The others are of the model given.
+    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model, but their sum and c-hat leave out
+    3.SR under survival by age, and 2.CT under a trap response. The others are of the model given.
 
     Parameters
     ----------
@@ -305,7 +306,7 @@ def gof(
     """
     arguments = {**locals(), **reading}
     forms = shared_forms(arguments)
-    histories, settings = prepared(data, arguments)
+    histories, settings = prepared(data, [forms], arguments)
     (model,) = built_models(histories, [forms], settings)
     return ShownGoodnessOfFit(**vars(goodness_of_fit(histories, model, settings)))
 
@@ -364,7 +365,7 @@ def read_and_fit(
         page = output_path("report", page, data)
         if page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{argument('report', str(page))}: end the name with .html")
-    histories, settings = prepared(data, arguments)
+    histories, settings = prepared(data, models, arguments)
     fits = Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
     if average:
         fits.average = ShownAverage(**vars(averaged(fits, histories)))

@@ -1,6 +1,7 @@
 """Tests of fit: against R2ucare 1.0.2, and by simulation."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -146,3 +147,31 @@ def test_a_c_hat_by_group_does_not_pass_for_that_of_a_pooled_model():
     for capture, warned in (("constant", True), ("group", False)):
         result = jstl.fit(pd.concat(parts), capture=capture, c_hat="estimate", confidence="wald")
         assert any("does not allow for pooling" in text for text in result.warnings) == warned
+
+
+def test_c_hat_leaves_out_what_the_most_general_model_explains():
+    file, by_age = ROOT / "tests/inference/cases/transients.csv", {"survival": "~ I(Age > 0)"}
+    assert jstl.fit(file, c_hat="estimate").c_hat == pytest.approx(6.55, abs=0.005)
+    fits = jstl.compare(file, [{}, by_age], c_hat="estimate")
+    assert [fit.c_hat for fit in fits] == [1, 1]
+    assert any("0.64 without test 3.SR" in text for text in fits[0].warnings)
+    tests = jstl.gof(file, **by_age)
+    assert (tests.c_hat, tests.explained) == (pytest.approx(0.64, abs=0.005), ["3.SR"])
+    assert tests.advice == []
+    assert "N is smaller: write just_tagged" in tests.warnings[0]
+    assert "survival='~ time + just_tagged'" in jstl.gof(file, survival="occasion").advice[0]
+
+
+@pytest.mark.parametrize("test", FAILURES)
+def test_following_the_advice_never_leads_back_to_a_formula_that_was_given(test):
+    truth = replace(FAILURES[test], superpopulation=20_000, occasions=6, transients=0.2, wear=0.05)
+    (data,) = data_sets(truth, 1)
+    model, given = {}, []
+    for _ in range(5):
+        advice = " ".join(jstl.gof(data, **model, cjs=True).advice)
+        offered = re.findall(r"(survival|capture|retention|dependence)='(.*?)'", advice)
+        assert not set(offered) & set(given)
+        offered = [(rate, form) for rate, form in offered if "mixture" not in form]
+        model |= dict(offered)
+        given += dict(offered).items()
+    assert len(given) >= 2

@@ -223,7 +223,8 @@ def fit(
 def gof(file: Path, as_json: bool, **options: Any) -> None:
     """Test the goodness of fit, and estimate c-hat.
 
-    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model. The others are of the model given.
+    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model, but their sum and c-hat leave out
+    3.SR under survival by age, and 2.CT under a trap response. The others are of the model given.
     """
     from jstl import api
     from jstl.views.blocks import as_text

@@ -1,7 +1,7 @@
 """The arguments of a function or a command that fits data, checked and put to use."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -40,7 +40,9 @@ def checked_models(models: Any) -> list[dict[str, Form]]:
     ]
 
 
-def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settings]:
+def prepared(
+    data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any]
+) -> tuple[Histories, Settings]:
     entry, at = arguments.get("entry"), arguments.get("at") or {}
     if entry is not None:
         entry = checked_forms({"entry": entry})["entry"].formula
@@ -69,7 +71,7 @@ def prepared(data: Any, arguments: Mapping[str, Any]) -> tuple[Histories, Settin
     by_occasion = arguments["occasion_covariates"]
     if by_occasion is not None:
         by_occasion = read_occasion_covariates(by_occasion, histories)
-    c_hat, remarks = _c_hat(arguments.get("c_hat"), histories)
+    c_hat, remarks = _c_hat(arguments.get("c_hat"), histories, captures.explained(models))
     return histories, Settings(
         correct=correct,
         cjs=cjs,
@@ -90,21 +92,27 @@ def _is_estimate(given: Any) -> bool:
     return isinstance(given, str) and given.strip().lower() == "estimate"
 
 
-def _c_hat(given: Any, data: Histories) -> tuple[float, tuple[str, ...]]:
+def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tuple[str, ...]]:
+    """Its value, and remarks on it. An estimate is from all the tests but those `left_out`."""
     value = 1 if given is None else builtin(given)
+    without = ""
     if _is_estimate(value):
-        value = captures.c_hat(captures.components(data))
+        value = captures.c_hat(captures.components(data), left_out)
+        without = f" without test {' or '.join(left_out)}, which a model explains" * bool(left_out)
         if math.isnan(value):
             return 1.0, ("The data are too sparse for any test of fit, so c-hat is taken as 1.",)
         if value < 1:
-            return 1.0, (f"c-hat is estimated at {value:.2f}. That is below 1, so 1 is used.",)
+            return 1.0, (
+                f"c-hat is estimated at {value:.2f}{without}. That is below 1, so 1 is used.",
+            )
     with suppress(ValueError):
         value = float(value) if isinstance(value, str) else value
     if not is_number(value) or not 1 <= value <= 1000:
         raise InputError(f"{argument('c_hat', given)}: give a number from 1 to 1000, or estimate")
+    remarks = [f"c-hat is estimated{without}."] * bool(without)
     if value > 3:
-        return float(value), (
+        remarks.append(
             f"A c-hat of {value:.2f} is more than chance clustering explains: the model is "
-            "probably wrong, and wider intervals remove no bias. `jstl gof` says where it fails.",
+            "probably wrong, and wider intervals remove no bias. `jstl gof` says where it fails."
         )
-    return float(value), ()
+    return float(value), tuple(remarks)

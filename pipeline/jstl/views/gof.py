@@ -33,10 +33,14 @@ def verdict(result: GoodnessOfFit) -> list[Block]:
         _tests(of_captures),
         f"c-hat: {figure(result.c_hat, 3)}",
     ]
+    if result.explained:
+        names = " and ".join(result.explained)
+        parts.append(f"The model allows for {names}, so the overall test and c-hat leave that out.")
     if of_model:
         parts += [f"Tests of the model {result.model}.", _tests(of_model)]
+    other = "other " * bool(result.explained)
     tested = any(test.df for test in result.totals)
-    return [*parts, *(result.advice or ["No test fails at the 5% level."] * tested)]
+    return [*parts, *(result.advice or [f"No {other}test fails at the 5% level."] * tested)]
 
 
 def details(result: GoodnessOfFit) -> list[Block]:

@@ -5,18 +5,24 @@ only animals that are alike in that.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.data.tagsets import present, tag_counts, unread
+from jstl.inference.formulas import parsed
 from jstl.inference.gof.tables import Test, chi_square, homogeneity
+from jstl.model.parameters import Form
 from jstl.numerics.arrays import Array, Index, Mask
 
 NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
 _SIGNED = ("3.SR", "2.CT")
+_EXPLAINED_BY = {
+    "3.SR": {("survival", name) for name in ("Age", "age", "elapsed_age", "just_tagged")},
+    "2.CT": {("capture", "caught_before")},
+}
 UNKNOWN, PERMANENT = 0, 3  # beside 1 and 2 tags
 _MARKS = {1: "one tag", 2: "two tags", PERMANENT: "permanent"}
 
@@ -45,12 +51,27 @@ def components(data: Histories) -> list[Component]:
     return sorted(found, key=lambda part: NAMES.index(part.name))
 
 
-def totals(parts: Sequence[Component], groups: Sequence[str]) -> list[Test]:
-    """The four tests and their sum: for all groups together, and for each if there are several."""
+def explained(models: Iterable[Mapping[str, Form]]) -> list[str]:
+    """The tests that any of these models expects to fail, and that so show no overdispersion."""
+    used = {
+        (rate, variable)
+        for forms in models
+        for rate, form in forms.items()
+        if form.formula and rate != "entry"
+        for variable in parsed(form.formula).variables
+    }
+    return [name for name, variables in _EXPLAINED_BY.items() if used & variables]
+
+
+def totals(
+    parts: Sequence[Component], groups: Sequence[str], left_out: Sequence[str] = ()
+) -> list[Test]:
+    """The four tests, and the sum of those not `left_out`: of all groups, and of each."""
     found = []
     for group in [None, *(groups if len(groups) > 1 else [])]:
         for name in (*NAMES, "overall"):
-            own = [c for c in parts if name in (c.name, "overall") and group in (c.group, None)]
+            summed = set(NAMES).difference(left_out) if name == "overall" else {name}
+            own = [c for c in parts if c.name in summed and group in (c.group, None)]
             statistic = round(math.fsum(c.statistic for c in own), 3)
             z = math.fsum(c.z for c in own) / math.sqrt(len(own) or 1)
             z = z if name in _SIGNED else math.nan
@@ -58,8 +79,8 @@ def totals(parts: Sequence[Component], groups: Sequence[str]) -> list[Test]:
     return found
 
 
-def c_hat(parts: Sequence[Component]) -> float:
-    overall = totals(parts, [])[-1]
+def c_hat(parts: Sequence[Component], left_out: Sequence[str]) -> float:
+    overall = totals(parts, [], left_out)[-1]
     return overall.statistic / overall.df if overall.df else math.nan
 
 
