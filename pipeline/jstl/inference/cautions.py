@@ -12,6 +12,7 @@ from jstl.inference.entry_check import most_bent_rate
 from jstl.inference.estimates import Estimates, coefficients
 from jstl.inference.formulas import parsed
 from jstl.inference.maximum import Status
+from jstl.inference.remedies import remedy_for
 from jstl.inference.variables import OWN
 from jstl.model.parameters import Model
 from jstl.wording import argument
@@ -28,6 +29,7 @@ def cautions(
     yield from _of_formulas(data, model, found)
     yield from _of_entry(model, found)
     yield from _of_scars(data, model, found)
+    yield from _of_approximations(data, model, found, correct)
     if correct:
         yield from _of_correction(data, found)
     if correct and found.negative_entry:
@@ -60,8 +62,7 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
     elif found.status is Status.unidentified:
         yield (
             f"The data cannot separate {named('unidentified') or 'the entry shares'}. They are not "
-            "shown, and AIC counts only what can be estimated. A simpler model, or a fixed rate, "
-            "may help."
+            f"shown, and AIC counts only what can be estimated. {remedy_for(found)}"
         )
     if model.dependence.fixed is None and not data.permanent.any() and not model.scar_probability:
         remedy = f"Fix it at a value, as with {argument('dependence', 1.5)}."
@@ -136,6 +137,53 @@ def _of_entry(model: Model, found: Estimates) -> Iterator[str]:
             "These estimates are approximate if the population is older than the study, since the "
             "class that survives better is then commoner at the first occasion than among later "
             f"recruits. {argument('entry', formula)} allows for that."
+        )
+
+
+def _of_approximations(
+    data: Histories, model: Model, found: Estimates, correct: bool
+) -> Iterator[str]:
+    """docs/checks.md measures each of these."""
+    design = found.solution.design
+    by_age = [design.rates[name] for name in ("survival", "capture")]
+    by_age = [rate for rate in by_age if "age" in rate.axes]
+    if "age" in design.rates["survival"].axes and not model.cjs:
+        yield (
+            "N gives the animals that were never caught the survival of age 0. That is right for "
+            "transients. If it is tagging that harms new animals, N is too high: write just_tagged "
+            "in place of the age."
+        )
+    if not by_age and design.classes == 1:
+        return
+    scars = data.animals @ data.recycled
+    recycled = sum(group.recycled.value.sum() for group in found.solution.point.groups)
+    unscarred = (
+        recycled * (1 - model.scar_probability) if model.scar_probability else recycled - scars
+    )
+    # Some recycled animals pass for new ones, beyond the error in a count of scars.
+    hidden = unscarred > max(
+        0.01 * data.animals.sum(), 2 * np.nan_to_num(found.recycled[1]) * bool(scars)
+    )
+    names = " and ".join(rate.name for rate in by_age)
+    if by_age and hidden:
+        opening = (
+            "The correction is approximate."
+            if correct
+            else "If tagless animals were tagged again as new, these estimates are approximate."
+        )
+        yield (
+            f"{opening} A recycled animal's history begins again at age 0, which biases {names} "
+            "by age, and so the abundance."
+        )
+    elif scars and not all(rate.has_two_ages() for rate in by_age):
+        yield (
+            "These estimates are approximate. An animal with a scar is taken to be of age 1, but "
+            f"may be older, which biases {names} by age."
+        )
+    if correct and hidden and design.classes > 1:
+        yield (
+            "The correction is approximate under a mixture. The fit gives recycled animals the "
+            "class shares of new ones, though they are mostly of the class that is caught more."
         )
 
 

@@ -71,6 +71,7 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     rates = _with_fixed(found.rates, model)
     inflation, hint = _inflation(found, settings.recycling)
     pooled = len(data.groups) > 1 and not model.by_group and not model.entry_by_group
+    sensitivity, of_sensitivity = _sensitivity(data, model, settings, found)
     remarks = list(settings.remarks)
     if pooled and settings.c_hat_by_group and "~" not in describe(model):
         remarks.append(
@@ -91,12 +92,13 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
             *data.warnings,
             *cautions(data, model, found, settings.correct, hint),
             *of_intervals,
+            *of_sensitivity,
             *remarks,
         ],
         inflation=inflation,
         recycled=found.recycled[0],
         recycled_se=found.recycled[1],
-        sensitivity=_sensitivity(data, model, settings, found) if settings.correct else None,
+        sensitivity=sensitivity,
         rows=rates + found.sizes,
         corrected_rows=rates + found.corrected if settings.correct else None,
         derived_rows=found.derived,
@@ -131,20 +133,28 @@ def _inflation(found: Estimates, recycling: bool) -> tuple[float, float]:
 
 def _sensitivity(
     data: Histories, model: Model, settings: Settings, found: Estimates
-) -> dict[str, float] | None:
-    """The corrected N at a dependence that data with no permanent mark or scar cannot rule out."""
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The corrected N at a dependence that only marks or scars could rule out, and any warning."""
     is_shown = data.permanent.any() or data.recycled.any() or model.scar_probability
     settled = is_shown or data.tags == 1 or model.retention.fixed == 1
     if (
-        settled
+        not settings.correct
+        or settled
         or math.isnan(found.corrected[0].estimate)
         or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE)
     ):
-        return None
+        return None, []
     design, histories = found.solution.design, data_sets(data, found.specification.kind)
     dependence = replace(design.rates["dependence"], fixed=PLAUSIBLE_DEPENDENCE)
     design = replace(design, rates=design.rates | {"dependence": dependence})
     solution = solve(design, histories, found.solution.x, settings.c_hat)
     size = sizes(solution, range(design.groups), corrected=True).superpopulation
     value, se = size.estimate.item(), size.se.item()
-    return {"dependence": PLAUSIBLE_DEPENDENCE, "superpopulation": value, "se": se}
+    rows = (row for shown in found.shown for row in shown.rows(solution))
+    at_bound = ", ".join([row.label for row in rows if row.note == "boundary"][:5])
+    warning = (
+        f"At a dependence of {PLAUSIBLE_DEPENDENCE:g}, the fit ends at a bound of 0 or 1 in "
+        f"{at_bound}. The N that it gives, and its SE, are therefore only a rough guide."
+    )
+    numbers = {"dependence": PLAUSIBLE_DEPENDENCE, "superpopulation": value, "se": se}
+    return numbers, [warning] * bool(at_bound)

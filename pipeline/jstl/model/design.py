@@ -95,6 +95,13 @@ class RateDesign:
         highest = self.lookup.max(axis=others, keepdims=True)
         return bool(np.all((self.lookup == highest) | (self.lookup < 0)))
 
+    def has_two_ages(self) -> bool:
+        """Whether only its youngest age differs from the others, as with `I(Age > 0)`."""
+        older = np.moveaxis(self.lookup, 1 + self.axes.index("age"), 0)[
+            1 + (self.name == "capture") :
+        ]
+        return bool(np.all((older == older.max(axis=0, initial=-1)) | (older < 0)))
+
     @cached_property
     def link_limits(self) -> tuple[float, float]:
         """The links past which the rate is at a bound. The unit of time does not move them."""

@@ -1,0 +1,68 @@
+"""A fit says when it is approximate, and how N could be identified. The files are simulated."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jstl
+from support import GRID, z_limit
+
+CASES = Path(__file__).with_name("cases")
+
+
+def warns(fit, words):
+    return any(words in text for text in fit.warnings)
+
+
+def test_an_animal_that_has_lost_its_tags_keeps_its_trap_response():
+    fit = jstl.fit(CASES / "trap_correct.csv", capture="~ caught_before", correct=True)
+    assert abs(fit.superpopulation.estimate - 60_000) < z_limit(2) * fit.superpopulation.se
+    assert abs(fit.recycled - 12_049) < z_limit(2) * fit.recycled_se
+    assert not warns(fit, "approximate")
+
+
+@pytest.mark.parametrize("options", [{"correct": True}, {"cjs": True}])
+def test_recycled_histories_have_the_wrong_age(options):
+    assert warns(
+        jstl.fit(CASES / "age_correct.csv", survival="~ I(Age > 0)", **options), "approximate"
+    )
+    without_recycling = jstl.fit(CASES / "transients.csv", survival="~ I(Age > 0)", **options)
+    assert not warns(without_recycling, "approximate")
+
+
+def test_a_sensitivity_fit_that_ends_at_a_bound_says_so():
+    for survival, is_at_bound in [(0.95, True), (0.6, False)]:
+        data = jstl.simulate(
+            **GRID | {"superpopulation": 20_000, "survival": survival, "retention": 0.7}
+        )
+        fit = jstl.fit(data, correct=True)
+        assert warns(fit, "At a dependence of 1.5, the fit ends at a bound") == is_at_bound
+
+
+@pytest.mark.parametrize(
+    ("truth", "model"),
+    [
+        ({}, {"capture": "occasion"}),
+        ({}, {"capture": "both", "survival": "both"}),
+        ({}, {"capture": "~ time + sex", "survival": "~ time"}),
+        ({}, {"capture": "~ C(Time)", "retention": "occasion"}),
+        ({"occasions": 3}, {"capture": "occasion", "survival": "occasion"}),
+        ({"double_tagged": 0}, {}),
+        ({"double_tagged": 0}, {"capture": "occasion"}),
+        ({}, {"dependence": "constant"}),
+        ({}, {"survival": "~ just_tagged + I(Age > 0)"}),
+    ],
+    ids=str,
+)
+def test_the_advice_identifies_n(truth, model):
+    truth = GRID | {"superpopulation": 5000, "survival": 0.8, "retention": 0.8} | truth
+    parts = [jstl.simulate(**truth, seed=seed).assign(sex=sex) for seed, sex in enumerate("FM")]
+    data = jstl.read(pd.concat(parts), tags=2)
+    fit = jstl.fit(data, **model, confidence="wald")
+    assert np.isnan(fit.superpopulation.estimate)
+    (advice,) = re.findall(r"To identify N, try (.*)\. That assumes", " ".join(fit.warnings))
+    changes = {rate: form.strip("'") for rate, form in re.findall(r"(\w+)=('.*?'|\d)", advice)}
+    assert jstl.fit(data, **model | changes, confidence="wald").superpopulation.se > 0
