@@ -153,7 +153,8 @@ def _of_approximations(
             "transients. If it is tagging that harms new animals, N is too high: write just_tagged "
             "in place of the age."
         )
-    if not by_age and design.classes == 1:
+    has_harm = "just_tagged" in design.rates["survival"].axes
+    if not by_age and not has_harm and design.classes == 1:
         return
     scars = data.animals @ data.recycled
     recycled = sum(group.recycled.value.sum() for group in found.solution.point.groups)
@@ -179,6 +180,11 @@ def _of_approximations(
         yield (
             "These estimates are approximate. An animal with a scar is taken to be of age 1, but "
             f"may be older, which biases {names} by age."
+        )
+    if has_harm and recycled > 0.01 * data.animals.sum():
+        yield (
+            "The model takes a recycled animal to be harmed again when it is tagged again. If only "
+            "an animal's very first capture harms it, these estimates are approximate."
         )
     if correct and hidden and design.classes > 1:
         yield (

@@ -94,17 +94,32 @@ class Flows:
 
     def abundance(self, entrants: Sequence[Any], form: Form = _as_dual) -> list[Any]:
         """The entrants that are present at each occasion, with or without their tags."""
-        survival, capture = (list(map(form, rates)) for rates in self.part.untagged_rates)
-        # `others` are the animals that have the rates of one that was never caught.
-        others = [entrants[0]]
-        for new, phi, p, v in zip(entrants[1:], survival, capture, self.removal, strict=False):
-            leave = p if self.layout.follows_cohorts else p * v if self.removal.any() else 0.0
-            others.append(others[-1] * (1 - leave) * phi + new)
-        present = list(others)
-        for first in range(len(survival)) if self.layout.follows_cohorts else ():
-            cohort = self._cohort(first, others[first] * capture[first], form)
+        if not self.layout.follows_cohorts:
+            return self._with_untagged_rates(entrants, self.removal, form)
+        never_caught = self._with_untagged_rates(entrants, np.ones_like(self.removal), form)
+        present, (_, capture) = list(never_caught), self.part.untagged_rates
+        for first, p in enumerate(capture[:-1]):
+            cohort = self._cohort(first, never_caught[first] * form(p), form)
             for j, alive in enumerate(cohort, first + 1):
                 present[j] = present[j] + alive
+        return present
+
+    def harmed_again(self) -> list[Dual]:
+        """The animals that would be present, had they not died of being tagged a second time."""
+        survival, _ = self.part.untagged_rates
+        deaths = [self.recycled[0]]  # which is 0
+        for j, unharmed in enumerate(survival):
+            just_tagged = self.part.survival.through(self.layout.cohort_rates["cohort"][j][j])
+            deaths.append(self.recycled[j] * (1 - self.removal[j]) * (unharmed - just_tagged))
+        return self._with_untagged_rates(deaths, self.removal, _as_dual)
+
+    def _with_untagged_rates(self, entrants: Sequence[Any], leave: Array, form: Form) -> list[Any]:
+        """The entrants that remain, if the share `leave` (occasion, batch) of each catch goes."""
+        survival, capture = (list(map(form, rates)) for rates in self.part.untagged_rates)
+        present = [entrants[0]]
+        for new, phi, p, share in zip(entrants[1:], survival, capture, leave, strict=False):
+            stay = 1 - p * share if leave.any() else 1.0
+            present.append(present[-1] * stay * phi + new)
         return present
 
     def _cohort(self, first: int, tagged: Any, form: Form) -> list[Any]:

@@ -130,4 +130,4 @@ class HiddenMarkovPoint:
         return self._totals.recycled_by_occasion
 
     def population(self, corrected: bool) -> HorvitzThompson:
-        return HorvitzThompson(self._totals, corrected, self.group.design.scar_probability)
+        return HorvitzThompson(self._totals, corrected, self.group.design)

@@ -13,6 +13,7 @@ from operator import add
 
 import numpy as np
 
+from jstl.model.design import Design
 from jstl.model.entry import Blocks
 from jstl.model.group import Combination, Linearised
 from jstl.model.hmm.flows import Flows, Moments, products
@@ -74,6 +75,10 @@ class Totals:
         return self._summed(lambda own: own.abundance(own.false_entrants))
 
     @cached_property
+    def harmed_again(self) -> Dual:
+        return self._summed(Flows.harmed_again)
+
+    @cached_property
     def moments(self) -> Moments:
         each = [own.moments() for own in self.flows()]
         return Moments._make(reduce(add, field) for field in zip(*each, strict=True))
@@ -82,8 +87,9 @@ class Totals:
 class HorvitzThompson:
     """A `Population`."""
 
-    def __init__(self, totals: Totals, corrected: bool, scar_probability: float | None) -> None:
-        self.totals, self.corrected, self.scar_probability = totals, corrected, scar_probability
+    def __init__(self, totals: Totals, corrected: bool, design: Design) -> None:
+        self.totals, self.corrected, self.design = totals, corrected, design
+        self.scar_probability = design.scar_probability
 
     @cached_property
     def entrants(self) -> Dual:
@@ -93,9 +99,13 @@ class HorvitzThompson:
 
     @cached_property
     def abundance(self) -> Dual:
-        if not self.corrected:
-            return self.totals.abundance
-        return self.totals.abundance - self.totals.false_abundance * self._unscarred
+        abundance, has_scars = self.totals.abundance, self.totals.scars.any()
+        if self.corrected:
+            abundance = abundance - self.totals.false_abundance * self._unscarred
+        if "just_tagged" in self.design.rates["survival"].axes and (self.corrected or has_scars):
+            known_as_recycled = 1.0 if self.corrected else 1 - self._unscarred
+            abundance = abundance - self.totals.harmed_again * known_as_recycled
+        return abundance
 
     @cached_property
     def _unscarred(self) -> Dual | float:
