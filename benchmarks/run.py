@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, so that a CPU-se
 
 import numpy as np
 
+import checked_models
 import correction
 import driver
 import files
@@ -40,6 +41,9 @@ PARTS = {
     "bootstrap": trust.bootstrap,
     "intervals": trust.intervals,
     "ridges": trust.first_abundance,
+    "checks": checked_models.every_model,
+    "calibration": checked_models.coverage,
+    "entry": checked_models.default_entry,
     "kills": scale.kills,
     "maximum": maximum.main,
     "correction": correction.main,
