@@ -16,7 +16,7 @@ from jstl.model.varying import as_written
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
 from jstl.planning.forecast import forecast
-from jstl.planning.marks import permanent_marks
+from jstl.planning.marks import permanent_marks, scars
 from jstl.planning.precision import Precision, bias_if_independent, precision
 from jstl.planning.simulated import by_analysis, check_of, replicated, simulated_plan
 from jstl.wording import argument
@@ -54,14 +54,15 @@ def design(
     check : int
         A number of replicates to simulate as well.
     seed : int
-        For those replicates, and for the table of permanent marks.
+        For those replicates, and for the tables of permanent marks and scars.
 
     Returns
     -------
     dict
         What ``jstl design --json`` prints: the `relative_bias` of N, the `sd` of each analysis,
-        the `retention_needed` and `most_occasions` to stay within the limit, `warnings`, and more.
-        A plan that is simulated says nothing of the limit.
+        the `retention_needed` and `most_occasions` to stay within the limit, the precision that
+        `scars` would buy, `warnings`, and more. A plan that is simulated says nothing of the limit
+        or of scars.
 
     Examples
     --------
@@ -112,6 +113,8 @@ def design(
     if scenario.permanent:
         result["relative_bias_unmarked"] = float(_bias([unmarked])[0])
         result["permanent_marks"] = permanent_marks(scenario, seed)
+    if scenario.double_tagged and any(limits.recycled_fraction[:, 0] > 0):
+        result["scars"] = scars(unmarked, seed)
     if check:
         result["check"] = check_of(unmarked, replicated(unmarked, check, seed))
     return json_ready(result)

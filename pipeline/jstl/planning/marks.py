@@ -1,4 +1,7 @@
-"""How many animals need a permanent mark, for what precision of the corrected N."""
+"""The precision that permanent marks or scars would buy, when they estimate the dependence.
+
+There is no closed form, so one large population is fitted, and its SEs are scaled to the plan.
+"""
 
 import math
 from dataclasses import replace
@@ -11,39 +14,52 @@ from jstl.inference.estimates import Settings, estimates
 from jstl.model.parameters import Form, Model
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_histories import simulate_histories
+from jstl.numerics.arrays import summing_in_any_order
 from jstl.planning.precision import precision
 
 _SHARES = (0.05, 0.1, 0.25, 0.5, 1.0)
+_SCAR_PROBABILITIES = (0.25, 0.6, 1.0)
 _RECAPTURES = 30_000  # in the population that is simulated
 _MOST_ANIMALS = 10**9
 
 
 def permanent_marks(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
-    """For several shares, when the dependence is estimated from the marked animals.
+    """For several shares, when the dependence is estimated from the marked animals."""
+    large, found = _enlarged(scenario), []
+    scale = scenario.superpopulation / large.superpopulation
+    for share in sorted({*_SHARES, scenario.permanent}):
+        drawn = simulate_histories(replace(large, permanent=share), np.random.default_rng(seed))
+        marked = float(drawn.animals[drawn.permanent].sum() * scale)
+        errors = _errors(Histories.simulated(drawn), Model(dependence=Form()), scale)
+        found.append({"permanent": share, "animals": marked, **errors})
+    return found
 
-    There is no closed form, so one large population is fitted, and its SEs are scaled to the plan.
-    """
+
+def scars(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
+    """For several probabilities of seeing a scar, when the dependence is estimated from scars."""
+    large, rng, found = _enlarged(scenario), np.random.default_rng(seed), []
+    scale = scenario.superpopulation / large.superpopulation
+    every = simulate_histories(large, rng)
+    for probability in _SCAR_PROBABILITIES:
+        drawn = every.with_scars_seen(probability, rng)
+        seen = float(drawn.animals[drawn.recycled].sum() * scale)
+        model = Model(dependence=Form(), scar_probability=probability)
+        errors = _errors(Histories.simulated(drawn, "scars"), model, scale)
+        found.append({"scar_probability": probability, "animals": seen, **errors})
+    return found
+
+
+def _enlarged(scenario: Scenario) -> Scenario:
     recaptures = precision(replace(scenario, permanent=0.0)).recaptures.sum()
     size = scenario.superpopulation * _RECAPTURES / max(recaptures, 1e-9)
-    size = max(1000, int(min(size, _MOST_ANIMALS)))
-    scale = scenario.superpopulation / size
-    found = []
-    for share in sorted({*_SHARES, scenario.permanent}):
-        large = replace(scenario, superpopulation=size, permanent=share)
-        drawn = simulate_histories(large, np.random.default_rng(seed))
-        errors = [math.nan, math.nan]
-        if len(drawn.animals):
-            fitted = estimates(
-                Histories.simulated(drawn), Model(dependence=Form()), Settings(correct=True)
-            )
-            errors = [fitted.corrected[0].se * scale**0.5, fitted.rates[-1].se / scale**0.5]
-        marked = float(drawn.animals[drawn.permanent].sum() * scale)
-        found.append(
-            {
-                "permanent": share,
-                "animals": marked,
-                "corrected_sd": errors[0],
-                "dependence_sd": errors[1],
-            }
-        )
-    return found
+    return replace(scenario, superpopulation=max(1000, int(min(size, _MOST_ANIMALS))))
+
+
+@summing_in_any_order()
+def _errors(data: Histories, model: Model, scale: float) -> dict[str, float]:
+    """The SEs in a population that is `scale` times as large as that of these data."""
+    size = dependence = math.nan
+    if len(data.animals):
+        fitted = estimates(data, model, Settings(correct=True))
+        size, dependence = fitted.corrected[0].se, fitted.rates[-1].se
+    return {"corrected_sd": size * scale**0.5, "dependence_sd": dependence / scale**0.5}

@@ -51,18 +51,16 @@ def design_printout(plan: dict[str, Any]) -> str:
             f"Relative bias of N if the fit takes the tags as independent{unmarked}: {each}."
         )
     if "permanent_marks" in plan:
-        rows = [
-            [
-                f"{x['permanent']:g}",
-                f"{x['animals']:,.0f}",
-                _shown(x["corrected_sd"], 1),
-                _shown(x["dependence_sd"], 2),
-            ]
-            for x in plan["permanent_marks"]
-        ]
-        header = ["share marked", "animals marked", "SD of corrected N", "SD of dependence"]
+        table = _dependence_table(
+            plan["permanent_marks"], "permanent", "share marked", "animals marked"
+        )
+        parts.append(f"What permanent marks give, when the dependence is estimated\n{table}")
+    if "scars" in plan:
+        table = _dependence_table(
+            plan["scars"], "scar_probability", "scar probability", "scars seen"
+        )
         parts.append(
-            f"What permanent marks give, when the dependence is estimated\n{aligned(header, rows)}"
+            f"What scars give, when their number estimates the dependence{unmarked}\n{table}"
         )
     check = plan.get("check")
     if check:
@@ -76,6 +74,19 @@ def design_printout(plan: dict[str, Any]) -> str:
             )
         )
     return "\n\n".join(parts)
+
+
+def _dependence_table(options: list[dict[str, Any]], key: str, *labels: str) -> str:
+    rows = [
+        [
+            f"{x[key]:g}",
+            f"{x['animals']:,.0f}",
+            _shown(x["corrected_sd"], 1),
+            _shown(x["dependence_sd"], 2),
+        ]
+        for x in options
+    ]
+    return aligned([*labels, "SD of corrected N", "SD of dependence"], rows)
 
 
 def _remedies(plan: dict[str, Any], as_above: str) -> list[str]:
