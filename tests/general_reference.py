@@ -107,7 +107,10 @@ def simulate(seed, size, entry, rates, double=1, permanent=0, retagging=0, share
         records, tags, marked, born, put_on = [], NOTHING, False, None, [0, 0]
         for j in range(start, k):
             if rng.random() < rates["capture"](
-                time=j, age=1 if born is None else j - born, hidden=hidden
+                time=j,
+                age=1 if born is None else j - born,
+                hidden=hidden,
+                never_caught=born is None,
             ):
                 added = NOTHING
                 if tags == NOTHING and not marked:
@@ -122,7 +125,7 @@ def simulate(seed, size, entry, rates, double=1, permanent=0, retagging=0, share
                     [j if new else t for new, t in zip(added, put_on, strict=True)],
                 )
             known = {"time": j, "age": 0 if born is None else j - born, "hidden": hidden}
-            if j == k - 1 or rng.random() >= rates["survival"](**known):
+            if j == k - 1 or rng.random() >= rates["survival"](**known, never_caught=born is None):
                 break
             if tags != NOTHING:
                 fates = moves(tags, [j - t for t in put_on], rates, **known)

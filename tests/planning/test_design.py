@@ -76,3 +76,15 @@ def test_the_planner_at_and_past_the_edges(cli, factor, value):
         if refused
         else ("Relative bias" in result.stdout)
     )
+
+
+@pytest.mark.slow
+def test_the_precision_that_scars_buy_is_that_of_simulated_studies():
+    plan = {"superpopulation": 4000, "occasions": 5, "survival": 0.85, "capture": 0.6}
+    plan |= {"retention": 0.7, "double_tagged": 1, "dependence": 1.5}
+    row = jstl.design(**plan)["scars"][1]
+    analysis = {"name": "scars", "data": "scars", "dependence": "constant", "correct": True}
+    analysis["scar_probability"] = row["scar_probability"]
+    cube = run({"replicates": 400, "grid": [plan], "analysis": [analysis]})
+    spread = cube.estimate.sel(analysis="scars", parameter="superpopulation").std(ddof=1)
+    assert float(spread) == pytest.approx(row["corrected_sd"], rel=z_limit(1) / np.sqrt(2 * 400))

@@ -41,3 +41,23 @@ fits = jstl.compare(data, [{}, {"survival": "~ Time"}], average=True)
 assert isinstance(fits, jstl.Comparison)
 assert fits.average.superpopulation.estimate > 0
 assert isinstance(jstl.gof(data), jstl.GoodnessOfFit)
+assert fit.entry == "~ time"
+assert set(fit.derived.name) == set(fits.average.derived.name) == {"births", "growth"}
+assert fit.to_dict()["derived"][0]["name"] == "births"
+
+plan = grid | {"superpopulation": 3000, "occasions": 5, "dependence": 1}
+plan["survival"] = {"by_age": [0.7, 0.9], "untagged": 0.9}
+assert jstl.design(**plan | {"survival": 0.9})["scars"][0]["corrected_sd"] > 0
+jstl.simulate(**plan, data="scars").to_csv("scars.csv", index=False)
+model = {"survival": "~ just_tagged", "entry": "~ 1", "dependence": "constant"}
+scars = {"scar_probability": 1, "recycled_column": "recycled"}
+assert jstl.fit("scars.csv", **model, **scars).entry == "~ 1"
+timed = {"capture": "~ elapsed + elapsed_age", "retention": "~ elapsed_tag_age"}
+assert jstl.compare("scars.csv", [model, timed, {"capture": "~ C(clip(Time, 1, 3))"}], **scars)
+assert jstl.gof("scars.csv", **model, **scars).explained == ["3.SR"]
+for name in ("fit", "gof"):
+    command(f"{name} scars.csv --recycled-column recycled --scar-probability 1 --entry ~Time")
+counted = {"name": "counted", "data": "scars", "scar_probability": 0.6} | model
+assert jstl.run(
+    {"grid": plan, "analysis": counted}, "scars.zarr", replicates=1, workers=0
+).done.all()

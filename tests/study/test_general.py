@@ -26,9 +26,11 @@ OWN_STUDY = (
 def plain_rate(name, given):
     """A config's rate, as the animal-by-animal reference takes it."""
 
-    def rate(time, age, hidden, tag_age=None, **_):
+    def rate(time, age, hidden, tag_age=None, never_caught=False, **_):
         if not isinstance(given, dict):
             return given
+        if never_caught and "untagged" in given:
+            return given["untagged"]
         if "by_age" in given:
             place = {"survival": age, "capture": age - 1, "retention": tag_age}[name]
             return given["by_age"][min(place, len(given["by_age"]) - 1)]
@@ -43,6 +45,10 @@ TRUTHS = {
     },
     "by age": {rate: TABLES[rate, "by_age"] for rate in ("survival", "capture", "retention")},
     "by class": {rate: TABLES[rate, "classes"] for rate in ("survival", "capture", "retention")},
+    "untagged": {
+        "survival": TABLES["survival", "by_age"] | {"untagged": 0.9},
+        "capture": TABLES["capture", "by_occasion"] | {"untagged": 0.45},
+    },
     "marks": {"retention": TABLES["retention", "by_age"], "permanent": 0.3, "retagging": 0.5},
 }
 
@@ -61,20 +67,21 @@ def test_each_kind_of_truth_against_the_animal_by_animal_reference(name):
 
 
 @pytest.mark.parametrize("way", ["by_occasion", "by_age", "classes"])
-def test_true_abundance_is_the_mean_catch_when_the_last_occasion_catches_all(way):
+@pytest.mark.parametrize("untagged", [{}, {"untagged": 0.95}])
+def test_true_abundance_is_the_mean_catch_when_the_last_occasion_catches_all(way, untagged):
     capture = {"by_occasion": [0.3, 0.6, 0.4, 1]}
     scenario = checked_scenario(
         **GRID
         | {
             "superpopulation": 10**7,
             "occasions": 4,
-            "survival": TABLES["survival", way],
+            "survival": TABLES["survival", way] | untagged,
             "capture": capture,
         }
     )
     drawn = simulate_replicate(0, scenario, 0)
     caught, expected = drawn.animals @ drawn.caught[:, -1], scenario.abundance[-1]
-    assert abs(caught - expected) < z_limit(3) * np.sqrt(expected)
+    assert abs(caught - expected) < z_limit(6) * np.sqrt(expected)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +117,21 @@ def test_true_abundance_is_the_mean_catch_when_the_last_occasion_catches_all(way
             {"capture": "~ mixture", "data": "R'"},
             4,
         ),
+        (
+            {"survival": {"by_age": [0.6, 0.9], "untagged": 0.9}},
+            {"survival": "~ just_tagged", "data": "R'"},
+            40,
+        ),
+        (
+            {"entry": [4, 1, 1, 1]},
+            {"entry": "~ 1", "capture": "occasion", "correct": True},
+            100,
+        ),
+        (
+            {"dependence": 1.5},
+            {"data": "scars", "scar_probability": 0.6, "dependence": "constant", "correct": True},
+            100,
+        ),
     ],
 )
 def test_an_analysis_that_matches_its_truth_is_unbiased_with_honest_errors(
@@ -118,8 +140,8 @@ def test_an_analysis_that_matches_its_truth_is_unbiased_with_honest_errors(
     config = study(replicates, **{"superpopulation": 10**6, "occasions": 4} | truth)
     cube = run(config | {"analysis": [{"name": "true", **analysis}]}).sel(analysis="true")
     z = ((cube.estimate - cube.truth) / cube.se).isel(scenario=0).values
-    assert (abs(z.mean(axis=0)) < z_limit(32) / np.sqrt(replicates)).all()
-    assert (abs((z**2).mean(axis=0) - 1) < z_limit(32) * np.sqrt(2 / replicates)).all()
+    assert (abs(z.mean(axis=0)) < z_limit(56) / np.sqrt(replicates)).all()
+    assert (abs((z**2).mean(axis=0) - 1) < z_limit(56) * np.sqrt(2 / replicates)).all()
 
 
 @pytest.fixture(scope="module")
@@ -403,3 +425,24 @@ def test_a_replicate_with_marks_does_not_depend_on_the_rest_of_its_batch():
     run(config, replicates=1)
     run(config, replicates=4)
     assert_same_cube(run(config), run(config, "fresh.zarr"))
+
+
+def test_the_scars_that_are_seen_do_not_depend_on_the_batch():
+    analysis = {"name": "some", "data": "scars", "scar_probability": 0.5, "dependence": "constant"}
+    few, many = (run(study(n) | {"analysis": [analysis]}, f"{n}.zarr") for n in (1, 5))
+    assert_same_cube(few, many.isel(replicate=slice(1)))
+
+
+@pytest.mark.parametrize(
+    ("analysis", "words"),
+    [
+        ({"scar_probability": 0.5}, 'needs data = "scars"'),
+        ({"entry": "~ sex"}, "in a study, entry has no variable sex"),
+        ({"entry": "group"}, "in a study, entry has no variable group"),
+        ({"entry": "~ 1", "cjs": True}, "cjs gives no entry"),
+        ({"entry": "~ mixture"}, "must have mixture too"),
+    ],
+)
+def test_refusals_of_entry_and_scars(analysis, words):
+    with pytest.raises(jstl.InputError, match=words):
+        run(study(1) | {"analysis": [{"name": "mine"} | analysis]})

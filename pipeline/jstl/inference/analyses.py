@@ -27,6 +27,11 @@ class Analysis:
     timeout: float | None = field(default=None, compare=False)  # seconds, after which it fails
 
     @property
+    def scars_seen(self) -> float:
+        """The probability that a recycled animal is recognised, if its data have scars."""
+        return self.model.scar_probability or 1.0
+
+    @property
     def counts_suffice(self) -> bool:
         """Whether that is plain from its words alone, without building its design."""
         plain = self.data != "scars" and self.confidence != "bootstrap" and not self.function
@@ -43,6 +48,9 @@ class Analysis:
         parts.append(
             "independent tags" if independent else f"dependence {_in_words(forms['dependence'])}"
         )
+        parts += [f"entry {self.model.entry.formula}"] * bool(self.model.entry.formula)
+        if self.model.scar_probability:
+            parts.append(f"scars counted and seen with probability {self.model.scar_probability:g}")
         words = ", ".join(parts) + ", given first capture" * self.model.cjs
         words += f", on {DATA[self.data]}" + ", corrected for recycling" * self.correct
         words += f", with {self.confidence} intervals" * (self.confidence != "wald")

@@ -36,8 +36,16 @@ def analyse_counts(
 def analyse_histories(
     drawn: TagHistories, seeds: Sequence[int], analyses: Sequence[Analysis]
 ) -> Variables:
-    """For any analyses of one choice of data. Each replicate has a seed for its bootstrap."""
-    (name,) = {analysis.data for analysis in analyses}
+    """For any analyses of the same data. Each replicate has a seed for its scars and bootstrap."""
+    ((name, scars_seen),) = {(analysis.data, analysis.scars_seen) for analysis in analyses}
+    if scars_seen < 1:
+        each = zip(drawn.by_replicate(len(seeds)), seeds, strict=True)
+        drawn = TagHistories.joined(
+            [
+                one.with_scars_seen(scars_seen, np.random.default_rng([seed, 1]))
+                for one, seed in each
+            ]
+        )
     drawn = drawn.only(~drawn.recycled) if name == "R'" else drawn
     data = Histories.simulated(drawn, name)
     every = data_sets(data, data_set=drawn.replicate, batch=len(seeds))

@@ -15,6 +15,7 @@ MOST_OCCASIONS = 100
 MOST_ANIMALS = 10**10
 MOST_DEPENDENCE = 10
 CONSTANT = "constant"  # the name of a rate that does not vary
+_TABLE_KEYS = ("name", *WAYS, "shares", "untagged")
 
 
 def factor(name: str, value: object, written: Written = argument) -> Any:
@@ -38,10 +39,8 @@ def factor(name: str, value: object, written: Written = argument) -> Any:
 def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
     given = written(rate, dict(table))
     for key in table:
-        if key not in (*WAYS, "name", "shares"):
-            raise InputError(
-                f"{given}: unknown key {key!r}: {choices(key, ('name', *WAYS, 'shares'))}"
-            )
+        if key not in _TABLE_KEYS:
+            raise InputError(f"{given}: unknown key {key!r}: {choices(key, _TABLE_KEYS)}")
     ways = [way for way in WAYS if way in table]
     if len(ways) != 1:
         raise InputError(f"{given}: give just one of {', '.join(WAYS)}")
@@ -58,10 +57,18 @@ def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
     values, shares = chances(way), chances("shares") if way == "classes" else ()
     if shares and (len(shares) != len(values) or abs(sum(shares) - 1) > 0.011):
         raise InputError(f"{given}: give a share for each class, and let them sum to 1")
-    name = table.get("name", f"{way} {' '.join(f'{value:g}' for value in values + shares)}")
+    name, untagged = f"{way} {' '.join(f'{value:g}' for value in values + shares)}", None
+    if "untagged" in table:
+        if rate == "retention":
+            raise InputError(f"{given}: untagged is only for survival and capture")
+        untagged = probability(
+            "untagged", table["untagged"], lambda _, x: f"{given}: untagged = {x!r}"
+        )
+        name += f" untagged {untagged:g}"
+    name = table.get("name", name)
     if not isinstance(name, str) or name.strip().lower() in ("", CONSTANT) or "," in name:
         raise InputError(f"{given}: give a name in quotes, with no comma, other than {CONSTANT}")
-    return Varying(name.strip(), way, values, shares)
+    return Varying(name.strip(), way, values, shares, untagged)
 
 
 def check_together(scenario: Scenario, written: Written = argument) -> None:

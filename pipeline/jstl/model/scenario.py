@@ -54,7 +54,9 @@ class Scenario:
     @property
     def counts_suffice(self) -> bool:
         """Whether all that are released together with as many tags are alike."""
-        return not self.has_marks and all(r.way == "by_occasion" for r in self.varying.values())
+        tables = self.varying.values()
+        by_occasion = all(rate.way == "by_occasion" and rate.untagged is None for rate in tables)
+        return by_occasion and not self.has_marks
 
     @property
     def entry_shares(self) -> Array:
@@ -70,12 +72,13 @@ class Scenario:
     def rate(self, name: str, time: Any, age: Any = 0, hidden_class: Any = 0) -> Any:
         """`age` is the occasions since an animal's first capture, or for retention, its tag's.
 
-        An animal that was never caught has the first value of a rate by age.
+        An animal that was NEVER caught has the rate `untagged`, or else the first value by age.
         """
         rate = getattr(self, name)
         if not isinstance(rate, Varying):
             return rate
-        return rate.at(time, np.maximum(age - (name == "capture"), 0), hidden_class)
+        value = rate.at(time, np.maximum(age - (name == "capture"), 0), hidden_class)
+        return value if rate.untagged is None else np.where(age == NEVER, rate.untagged, value)
 
     def mean(self, name: str) -> float:
         """Over the times and classes, for an animal that is tagged at the first occasion."""
@@ -100,8 +103,8 @@ class Scenario:
         for j, new in enumerate(entrants * self.class_shares):
             never_caught = never_caught + new
             present.append(never_caught.sum() + cohorts.sum())
-            caught = never_caught * self.rate("capture", j, 0, classes)
-            never_caught = (never_caught - caught) * self.rate("survival", j, 0, classes)
+            caught = never_caught * self.rate("capture", j, NEVER, classes)
+            never_caught = (never_caught - caught) * self.rate("survival", j, NEVER, classes)
             ages = np.arange(j, -1, -1)[:, None]
             cohorts = np.vstack([cohorts, caught]) * self.rate("survival", j, ages, classes)
         return np.array(present)

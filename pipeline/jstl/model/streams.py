@@ -92,4 +92,8 @@ def _identity(scenario: Scenario) -> list[object]:
         if factor.name not in _ALWAYS_IN_KEY and getattr(scenario, factor.name) != factor.default
     ]
     values = [getattr(scenario, name) for name in _ALWAYS_IN_KEY]
-    return [[v.way, v.values, v.shares] if isinstance(v, Varying) else v for v in values] + others
+    return [_of_table(value) if isinstance(value, Varying) else value for value in values] + others
+
+
+def _of_table(rate: Varying) -> list[object]:
+    return [rate.way, rate.values, rate.shares] + [rate.untagged] * (rate.untagged is not None)

@@ -14,6 +14,7 @@ class Varying:
     way: str
     values: tuple[float, ...]
     shares: tuple[float, ...] = ()  # of the classes, at entry
+    untagged: float | None = None  # the rate of animals that were never caught, if it is their own
 
     def at(self, time: Any, age: Any, hidden_class: Any) -> Any:
         """Each counts from 0. Past the last age, the last value goes on."""
@@ -24,7 +25,8 @@ class Varying:
     def table(self) -> dict[str, Any]:
         """As a config has it."""
         shares = {"shares": list(self.shares)} if self.shares else {}
-        return {"name": self.name, self.way: list(self.values), **shares}
+        untagged = {} if self.untagged is None else {"untagged": self.untagged}
+        return {"name": self.name, self.way: list(self.values), **shares, **untagged}
 
 
 Rate = float | Varying

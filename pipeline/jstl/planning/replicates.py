@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories, merged
-from jstl.inference.analyses import DATA, Analysis
+from jstl.inference.analyses import Analysis
 from jstl.inference.batch_analyses import analyse_counts, analyse_histories
 from jstl.inference.specification import data_sets, study_specification
 from jstl.model.engine import counts_are_sufficient
@@ -106,7 +106,7 @@ def _drawn(
         drawn = simulate_replicates(seed, scenario, own.tolist())
         yield Results(place, own, None, {"recycled_fraction": drawn.recycled_fraction(len(own))})
         seeds = [0] * len(own)
-        if any(analysis.confidence == "bootstrap" for analysis in analyses.values()):
+        if any(own.confidence == "bootstrap" or own.scars_seen < 1 for own in analyses.values()):
             seeds = [int(stream(seed, scenario, f"bootstrap {r}").integers(2**63)) for r in own]
         yield from _from_histories(drawn, place, own, seeds, analyses, call_function)
         if not scenario.counts_suffice and not scenario.has_marks:
@@ -138,11 +138,13 @@ def _from_histories(
     analyses: Mapping[int, Analysis],
     call_function: FunctionCaller | None,
 ) -> Iterator[Results]:
-    for data in DATA:
-        models = {a: own for a, own in analyses.items() if own.data == data and not own.function}
-        if models:
-            values = analyse_histories(drawn, seeds, list(models.values()))
-            yield Results(place, replicates[:, None], np.array(list(models)), values)
+    by_data: dict[tuple[str, float], dict[int, Analysis]] = {}
+    for a, analysis in analyses.items():
+        if not analysis.function:
+            by_data.setdefault((analysis.data, analysis.scars_seen), {})[a] = analysis
+    for models in by_data.values():
+        values = analyse_histories(drawn, seeds, list(models.values()))
+        yield Results(place, replicates[:, None], np.array(list(models)), values)
     functions = {a: analysis for a, analysis in analyses.items() if analysis.function}
     if not functions or call_function is None:
         return

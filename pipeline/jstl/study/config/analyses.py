@@ -2,21 +2,22 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from jstl.checks import Written, builtin, is_number, whole_number
 from jstl.errors import InputError, choices
 from jstl.inference.analyses import ANALYSES, DATA, Analysis
 from jstl.inference.formulas import parsed, spelt
-from jstl.inference.models import checked_forms
+from jstl.inference.models import checked_forms, checked_scar_probability
 from jstl.inference.variables import own_variables
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
-from jstl.model.parameters import RATES, Model
+from jstl.model.parameters import RATES, Entry, Model
 
 MOST_ANALYSES = 100
 
 _FORMS = (*RATES, "dependence")
-_OF_A_MODEL = (*_FORMS, "cjs", "correct", "confidence", "bootstrap")
+_OF_A_MODEL = (*_FORMS, "entry", "scar_probability", "cjs", "correct", "confidence", "bootstrap")
 _KEYS = ("name", "data", *_OF_A_MODEL, "function", "seconds", "timeout")
 _OWN_WORDS = (*ANALYSES, "N", "k")  # the last two stand for others on the command line
 
@@ -72,21 +73,42 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
         bootstrap = whole_number("bootstrap", bootstrap, *BOOTSTRAP_REPLICATES, written)
         if confidence != "bootstrap":
             raise InputError(f'bootstrap{place} needs confidence = "bootstrap"')
-    return Analysis(data, _model(table, cjs, written), correct, confidence, bootstrap)
+    return Analysis(data, _model(table, data, written), correct, confidence, bootstrap)
 
 
-def _model(table: dict[str, Any], cjs: bool, written: Written) -> Model:
-    forms: dict[str, Any] = checked_forms({rate: table.get(rate) for rate in _FORMS}, written)
-    for rate, form in forms.items():
+def _model(table: dict[str, Any], data: str, written: Written) -> Model:
+    forms: dict[str, Any] = checked_forms(
+        {key: table.get(key) for key in (*_FORMS, "entry")}, written
+    )
+    entry = forms.pop("entry").formula if "entry" in forms else "shared"
+    formulas = {
+        rate: form.as_formula for rate, form in forms.items() if form.formula or form.by_group
+    }
+    if entry != "shared":
+        formulas["entry"] = "~ group" if entry == "group" else entry
+    for rate, formula in formulas.items():
         known = own_variables(rate)
-        named = ["group"] * form.by_group
-        for name in [*named, *(parsed(form.formula).variables if form.formula else ())]:
+        for name in parsed(formula).variables:
             if name not in known:
                 raise InputError(
                     f"{written(rate, table[rate])}: in a study, {rate} has no variable "
                     f"{spelt(name)}: {choices(name, known)}"
                 )
-    return Model(**forms, cjs=cjs)
+    scar_probability = checked_scar_probability(table.get("scar_probability"), written)
+    if scar_probability and data != "scars":
+        raise InputError(f'{written("scar_probability", scar_probability)} needs data = "scars"')
+    model = Model(**forms, cjs=table.get("cjs", False), scar_probability=scar_probability)
+    if entry == "shared":
+        return model
+    if model.cjs:
+        raise InputError(f"{written('entry', table['entry'])}: cjs gives no entry")
+    if "mixture" in parsed(entry).variables and "mixture" not in " ".join(model.formulas.values()):
+        raise InputError(
+            f"{written('entry', table['entry'])}: survival or capture must have mixture too"
+        )
+    return replace(
+        model, entry=Entry(formula=entry, is_free=False), correct=table.get("correct", False)
+    )
 
 
 def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysis:
