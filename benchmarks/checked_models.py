@@ -92,3 +92,19 @@ def default_entry(replicates=300):
         shares = np.mean(in_parallel(_shared_and_default, arguments), axis=0)
         rows.append([variable, size, *(f"{shared:.1%}, {own:.1%}" for shared, own in shares.T)])
     table(["variable", "N", "unidentified: shared, default", "failed", "warned of entry"], rows)
+
+
+def counted_scars(replicates=2000):
+    """As a study, whose truth of abundance is its expected value."""
+    grid = {"superpopulation": 2000, "occasions": 6, "survival": 0.85, "capture": 0.6}
+    grid |= {"retention": 0.7, "double_tagged": 1, "dependence": 1.5}
+    model = {"data": "scars", "dependence": "constant", "correct": True}
+    analyses = [{"name": f"s = {s}", "scar_probability": s} | model for s in (1, 0.6)]
+    cube = jstl.run({"replicates": replicates, "grid": grid, "analysis": analyses}, progress=False)
+    rows = jstl.summary(cube, analysis=["s = 1", "s = 0.6"], measure=["relative_bias", "coverage"])
+    rows = rows[rows.occasion.fillna(6) == 6]
+    shown = [
+        [row.analysis, row.parameter, row.measure, f"{row.value:.2%} ({row.mcse:.2%})"]
+        for row in rows.itertuples()
+    ]
+    table(["analysis", "estimate", "measure", "value (MC SE)"], shown)

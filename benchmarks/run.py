@@ -43,6 +43,7 @@ PARTS = {
     "ridges": trust.first_abundance,
     "checks": checked_models.every_model,
     "calibration": checked_models.coverage,
+    "scars": checked_models.counted_scars,
     "entry": checked_models.default_entry,
     "kills": scale.kills,
     "maximum": maximum.main,

@@ -143,7 +143,7 @@ def first_abundance(replicates=200):
         shown = []
         for seed in range(replicates):
             data, truth = _with_a_covariate(np.random.default_rng(seed), covariate)
-            fit = jstl.fit(data, capture=f"~ time + {covariate}", retention=1)
+            fit = jstl.fit(data, capture=f"~ time + {covariate}", retention=1, entry="shared")
             (row,) = (row for row in fit.rows if row.label == "abundance[1]")
             shown += [row.lower <= truth <= row.upper] if row.interval else []
         rows.append([f"~ time + {covariate}", f"{len(shown)}", f"{np.mean(shown):.1%}"])
