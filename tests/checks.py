@@ -128,7 +128,9 @@ def checked(variable, data, seed=0, recruitment=20_000, confidence="wald"):
     if fit.status in ("unidentified", "failed"):
         verdict = fit.status
     elif any(
-        re.search("(?<!harms it, these estimates are )approximate|bends", text)
+        re.search(
+            "(?<!harms it, these estimates are )approximate|bends|fits badly|do not fit", text
+        )
         for text in fit.warnings
     ):
         verdict = "approximate"

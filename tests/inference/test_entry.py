@@ -83,7 +83,8 @@ def test_one_model_of_entry_has_one_answer(one, other):
         ("~ sex + C(plot)", "~ time * plot + sex + sex:Time"),
         ("~ group + C(plot)", "~ time * group + C(plot) + C(plot):Time"),
         ("~ group + nest", "~ time * group + nest"),
-        ("~ sex * log(mass)", "~ time * sex + mass + mass:Time"),
+        ("~ sex * log(mass)", "~ time * sex + log(mass) + log(mass):Time"),
+        ("~ mass + I(mass ** 2)", "~ time + mass + mass:Time + I(mass ** 2) + I(mass ** 2):Time"),
     ],
 )
 def test_the_default_follows_the_covariates_and_its_formula_gives_the_same_fit(survival, entry):
@@ -115,7 +116,21 @@ def test_models_that_are_ranked_together_share_the_default_unless_they_state_the
     found = json.loads(cli("fit", "birds.csv", *flags, "--average", "--json").stdout)
     counts = sorted((fit["estimable"], fit["entry"]) for fit in found["models"])
     assert counts == [(7, "~ sex"), (11, "~ time"), (16, "~ time * sex"), (17, "~ time * sex")]
+    assert len({fit["model"] for fit in found["models"]}) == 4
     assert len(found["average"]["derived"]) == 12
+
+
+def test_a_wrong_entry_that_leaves_the_rates_alone_still_gets_a_warning():
+    for weights, is_wrong in [([2, 4, 0.3, 0.3, 3], True), ([2, 1, 1, 1, 1], False)]:
+        data = jstl.simulate(**GRID | {"capture": 0.9, "retention": 1, "entry": weights})
+        fit = jstl.fit(data, entry="~ 1", retention=1, confidence="wald")
+        assert any("fits badly" in text for text in fit.warnings) == is_wrong
+
+
+def test_so_does_shared_entry_under_a_mixture():
+    options = {"survival": "~ sex", "capture": "~ mixture", "confidence": "wald"}
+    fit = jstl.fit(CASES / "steady_sexes.csv", **options, entry="shared")
+    assert any("fits badly" in text for text in fit.warnings)
 
 
 def test_a_covariate_of_entry_does_no_harm_in_a_closed_population():

@@ -158,6 +158,7 @@ def test_c_hat_leaves_out_what_the_most_general_model_explains():
     tests = jstl.gof(file, **by_age)
     assert (tests.c_hat, tests.explained) == (pytest.approx(0.64, abs=0.005), ["3.SR"])
     assert tests.advice == []
+    assert jstl.gof(file, survival="~ I(Age > 2)").explained == []
     assert "N is smaller: write just_tagged" in tests.warnings[0]
     assert "survival='~ time + just_tagged'" in jstl.gof(file, survival="occasion").advice[0]
 

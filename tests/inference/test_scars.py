@@ -130,3 +130,10 @@ def test_refusals(data):
     ]:
         with pytest.raises(jstl.InputError, match=words):
             jstl.fit(table, **ESTIMATED | options)
+
+
+def test_scars_that_were_not_always_recorded_get_a_warning(data):
+    late = data.history.str.startswith("00 00 00")
+    for recorded, is_wrong in [(True, False), (late, True), (False, True)]:
+        fit = jstl.fit(scarred(data.assign(recycled=data.recycled * recorded)), **ESTIMATED)
+        assert any("The scars do not fit" in text for text in fit.warnings) == is_wrong

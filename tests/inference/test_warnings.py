@@ -39,7 +39,9 @@ def test_a_sensitivity_fit_that_ends_at_a_bound_says_so():
             **GRID | {"superpopulation": 20_000, "survival": survival, "retention": 0.7}
         )
         fit = jstl.fit(data, correct=True)
-        assert warns(fit, "At a dependence of 1.5, the fit ends at a bound") == is_at_bound
+        assert (
+            ("note" in fit.sensitivity) == ("That fit ends at a bound" in repr(fit)) == is_at_bound
+        )
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,8 @@ def test_a_sensitivity_fit_that_ends_at_a_bound_says_so():
         ({"occasions": 3}, {"capture": "occasion", "survival": "occasion"}),
         ({"double_tagged": 0}, {}),
         ({"double_tagged": 0}, {"capture": "occasion"}),
+        ({}, {"capture": "~ time + caught_before"}),
+        ({}, {"capture": "~ C(elapsed)"}),
         ({}, {"dependence": "constant"}),
         ({}, {"survival": "~ just_tagged + I(Age > 0)"}),
     ],

@@ -71,7 +71,9 @@ def prepared(
     by_occasion = arguments["occasion_covariates"]
     if by_occasion is not None:
         by_occasion = read_occasion_covariates(by_occasion, histories)
-    c_hat, remarks = _c_hat(arguments.get("c_hat"), histories, captures.explained(models))
+    is_estimate = _is_estimate(arguments.get("c_hat"))
+    explained = captures.explained(histories, models, by_occasion) if is_estimate else []
+    c_hat, remarks = _c_hat(arguments.get("c_hat"), histories, explained)
     return histories, Settings(
         correct=correct,
         cjs=cjs,
@@ -81,7 +83,7 @@ def prepared(
         at=at,
         confidence=confidence,
         c_hat=c_hat,
-        c_hat_by_group=_is_estimate(arguments.get("c_hat")) and len(histories.groups) > 1,
+        c_hat_by_group=is_estimate and len(histories.groups) > 1,
         bootstrap=bootstrap,
         seed=seed,
         remarks=remarks,

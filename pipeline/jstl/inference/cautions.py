@@ -8,26 +8,31 @@ import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.inference.default_entry import describe_entry
-from jstl.inference.entry_check import most_bent_rate
-from jstl.inference.estimates import Estimates, coefficients
+from jstl.inference.entry_check import lead_of_the_default, most_bent_rate
+from jstl.inference.estimates import Estimates, Settings, coefficients
 from jstl.inference.formulas import parsed
+from jstl.inference.gof.scars import scar_counts
 from jstl.inference.maximum import Status
 from jstl.inference.remedies import remedy_for
 from jstl.inference.variables import OWN
 from jstl.model.parameters import Model
+from jstl.numerics.arrays import Array
 from jstl.wording import argument
 
 _NOTABLE_INFLATION = 0.05
 _FEW_RECAPTURES = 20
+_FAR_BEHIND = 10  # in AIC
+_LEVEL_FOR_SCARS = 0.001
 
 
 def cautions(
-    data: Histories, model: Model, found: Estimates, correct: bool, inflation: float
+    data: Histories, model: Model, found: Estimates, settings: Settings, inflation: float
 ) -> Iterator[str]:
+    correct = settings.correct
     yield from _of_status(data, model, found)
     yield from _of_data(data)
     yield from _of_formulas(data, model, found)
-    yield from _of_entry(model, found)
+    yield from _of_entry(model, found, settings)
     yield from _of_scars(data, model, found)
     yield from _of_approximations(data, model, found, correct)
     if correct:
@@ -73,8 +78,9 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
             f"animal that loses both its tags looks dead. {remedy}"
         )
     if named("boundary"):
+        infinite = ", or for dependence at infinity" * ("dependence" in named("boundary"))
         yield (
-            f"At a bound of 0 or 1: {named('boundary')}. A bound is often a sign of "
+            f"At a bound of 0 or 1{infinite}: {named('boundary')}. A bound is often a sign of "
             "sparse data, and other SEs are then only a rough guide."
         )
 
@@ -101,6 +107,13 @@ def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
     scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
     estimate_it = argument("dependence", "constant")
     if model.scar_probability:
+        seen, expected, p = scar_counts(found)
+        if p < _LEVEL_FOR_SCARS:
+            yield (
+                f"The scars do not fit the model. By occasion there are {_listed(seen)}, where it "
+                f"expects {_listed(expected)}. If the scar probability is wrong, or changed during "
+                "the study, the dependence, survival and N are biased."
+            )
         if data.tags == 2 and model.dependence == Model.dependence:
             yield (
                 "The model takes an animal's two tags to be lost independently. If they are not, "
@@ -115,7 +128,11 @@ def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
         )
 
 
-def _of_entry(model: Model, found: Estimates) -> Iterator[str]:
+def _listed(counts: Array) -> str:
+    return ", ".join(f"{count:.0f}" for count in counts)
+
+
+def _of_entry(model: Model, found: Estimates, settings: Settings) -> Iterator[str]:
     design = found.solution.design
     if bent := most_bent_rate(found):
         fitted, conditional = bent
@@ -129,6 +146,12 @@ def _of_entry(model: Model, found: Estimates) -> Iterator[str]:
             f"The model of entry, {describe_entry(model.entry)}, bends the rates by more than "
             f"chance: {fitted.label} is {fitted.estimate:.3f}, but {conditional.estimate:.3f} "
             f"conditional on first capture. The numbers of animals are biased too. {remedy}"
+        )
+    if (lead := lead_of_the_default(found, settings.by_occasion)) > _FAR_BEHIND:
+        yield (
+            f"The model of entry, {describe_entry(model.entry)}, fits badly: leaving out "
+            f"{argument('entry')} lowers the AIC by {lead:,.0f}. Abundance and births may be far "
+            "out."
         )
     by_class = "entry" in design.rates and "mixture" in design.rates["entry"].axes
     if "mixture" in design.rates["survival"].axes and not by_class and not design.cjs:

@@ -64,7 +64,7 @@ def _default(
             terms.append(f"{term} + {term}:Time")
         elif levels <= MOST_GROUPS:  # only its share at the first occasion is its own
             terms.append(term)
-    terms += [f"{name} + {name}:Time" for name in map(as_typed, measurements)]
+    terms += [f"{term} + {term}:Time" for term in map(as_typed, measurements)]
     return Entry(tuple(crossed), " + ".join(["~ time", *terms]) if terms else None)
 
 
@@ -79,14 +79,19 @@ def describe_entry(entry: Entry) -> str:
 def _covariates(
     data: Histories, models: Sequence[Model], by_occasion: OccasionCovariates | None
 ) -> tuple[dict[str, Variable], list[str]]:
-    """The factors of animals that the models use, with `group` first, and their measurements."""
+    """The factors of animals that the models use, with `group` first, and the measurements.
+
+    A measurement comes in each form that the models give it, such as x and I(x ** 2).
+    """
     used: dict[str, Variable] = {}
     as_numbers: set[str] = set()
+    functions: list[tuple[str, str]] = []
     for model in models:
         for own in model_variables(data, model, by_occasion).values():
             used |= {name: one for name, one in own.items() if one.axis == "kind"}
         for text in model.formulas.values():
             as_numbers |= parsed(text).numbers
+            functions += parsed(text).functions
 
     factors, measurements = {}, []
     for name in sorted(used, key=lambda name: (name != "group", name)):
@@ -96,5 +101,5 @@ def _covariates(
         if used[name].levels or values == 2 or (name not in as_numbers and values <= MOST_GROUPS):
             factors[name] = used[name]
         else:
-            measurements.append(name)
-    return factors, measurements
+            measurements += [text for own, text in functions if own == name] or [name]
+    return factors, list(dict.fromkeys(measurements))

@@ -1,7 +1,7 @@
-"""Whether the model of entry bends the rates. docs/trust.md has the test and its level.
+"""Whether the model of entry bends the rates, or fits badly. docs/trust.md has both checks.
 
 The likelihood conditional on first capture knows nothing of entry, so its rates hold whatever entry
-is. This compares the two sets of rates, as in Hausman's specification test.
+is. The first check compares the two sets of rates, as in Hausman's specification test.
 """
 
 from dataclasses import replace
@@ -9,10 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
+from jstl.data.occasion_covariates import OccasionCovariates
+from jstl.inference.default_entry import entry_for
 from jstl.inference.estimates import Estimates
 from jstl.inference.maximum import solve
 from jstl.inference.rows import Row
-from jstl.inference.specification import data_sets
+from jstl.inference.specification import data_sets, specify
+from jstl.model.parameters import Entry
 from jstl.numerics.arrays import Array
 
 _LEVEL = 0.01
@@ -48,6 +51,27 @@ def most_bent_rate(found: Estimates) -> tuple[Row, Row] | None:
         found.rates, (row for shown in found.shown for row in shown.rows(other)), strict=True
     )
     return max(pairs, key=lambda pair: _distance(*pair))
+
+
+@np.errstate(all="ignore")
+def lead_of_the_default(found: Estimates, by_occasion: OccasionCovariates | None) -> float:
+    """By how much the default model of entry has the lower QAIC. It is 0 if it is the same."""
+    data, model, solution = found.data, found.specification.model, found.solution
+    if model.cjs or solution.no_estimate[0]:
+        return 0.0
+    default = entry_for(None, data, [model], by_occasion)
+    if model.entry.is_free and _covers(model.entry, default):
+        return 0.0
+    specification = specify(data, replace(model, entry=default), by_occasion)
+    other = solve(specification.design, data_sets(data, specification.kind))
+    more = (other.estimable - other.design.groups) - (solution.estimable - solution.design.groups)
+    return (2 * (other.loglik - solution.loglik) / solution.c_hat - 2 * more).item()
+
+
+def _covers(entry: Entry, other: Entry) -> bool:
+    """Whether this free entry has all that the other has, as a comparison's default does."""
+    terms, other_terms = (set((own.formula or "~ time").split(" + ")) for own in (entry, other))
+    return set(other.factors) <= set(entry.factors) and other_terms <= terms
 
 
 def _entry_is_above_zero(found: Estimates) -> bool:

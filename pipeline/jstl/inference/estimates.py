@@ -65,12 +65,7 @@ class Estimates:
 
     @property
     def estimable(self) -> int:
-        """Each entry group has its size, and if entry is free, k - 1 entry probabilities."""
-        design = self.solution.design
-        of_entry = (
-            0 if design.cjs else design.groups * (design.occasions if design.free_entry else 1)
-        )
-        return design.size - design.entry_places.size + of_entry - int(self.solution.nullity[0])
+        return int(self.solution.estimable[0])
 
     @property
     def negative_entry(self) -> bool:

@@ -90,6 +90,7 @@ class Fit:
         The estimated number of histories that began on a recycled animal, and its SE.
     sensitivity : dict or None
         The corrected N at a dependence of 1.5, where the data cannot rule that dependence out.
+        It has a `note` if that fit ends at a bound.
     read : dict
         What was read, with `notes` on all that was inferred or changed.
     warnings : list of str
@@ -109,7 +110,7 @@ class Fit:
     inflation: float
     recycled: float
     recycled_se: float
-    sensitivity: dict[str, float] | None
+    sensitivity: dict[str, Any] | None
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
     derived_rows: Sequence[Row]

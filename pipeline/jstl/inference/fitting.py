@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,11 @@ def fit_models(
 ) -> list[Fit]:
     """A fit for each of `models`, ranked with the best first."""
     fits = [fit_model(data, model, settings) for model in built_models(data, models, settings)]
+    if len({fit.entry for fit in fits}) > 1:  # each must then say which it has
+        fits = [
+            fit if "entry=" in fit.model else replace(fit, model=f"{fit.model} entry={fit.entry}")
+            for fit in fits
+        ]
     # The likelihood has no parameter for the size of a group, so all count as many of those.
     most = max(fit._maximum.design.groups for fit in fits)
     fits = ranked(
@@ -71,7 +77,6 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     rates = _with_fixed(found.rates, model)
     inflation, hint = _inflation(found, settings.recycling)
     pooled = len(data.groups) > 1 and not model.by_group and not model.entry_by_group
-    sensitivity, of_sensitivity = _sensitivity(data, model, settings, found)
     remarks = list(settings.remarks)
     if pooled and settings.c_hat_by_group and "~" not in describe(model):
         remarks.append(
@@ -90,15 +95,14 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         read=in_brief(data) | {"pooled": pooled},
         warnings=[
             *data.warnings,
-            *cautions(data, model, found, settings.correct, hint),
+            *cautions(data, model, found, settings, hint),
             *of_intervals,
-            *of_sensitivity,
             *remarks,
         ],
         inflation=inflation,
         recycled=found.recycled[0],
         recycled_se=found.recycled[1],
-        sensitivity=sensitivity,
+        sensitivity=_sensitivity(data, model, settings, found),
         rows=rates + found.sizes,
         corrected_rows=rates + found.corrected if settings.correct else None,
         derived_rows=found.derived,
@@ -133,8 +137,8 @@ def _inflation(found: Estimates, recycling: bool) -> tuple[float, float]:
 
 def _sensitivity(
     data: Histories, model: Model, settings: Settings, found: Estimates
-) -> tuple[dict[str, float] | None, list[str]]:
-    """The corrected N at a dependence that only marks or scars could rule out, and any warning."""
+) -> dict[str, Any] | None:
+    """The corrected N at a dependence that only marks or scars could rule out."""
     is_shown = data.permanent.any() or data.recycled.any() or model.scar_probability
     settled = is_shown or data.tags == 1 or model.retention.fixed == 1
     if (
@@ -143,7 +147,7 @@ def _sensitivity(
         or math.isnan(found.corrected[0].estimate)
         or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE)
     ):
-        return None, []
+        return None
     design, histories = found.solution.design, data_sets(data, found.specification.kind)
     dependence = replace(design.rates["dependence"], fixed=PLAUSIBLE_DEPENDENCE)
     design = replace(design, rates=design.rates | {"dependence": dependence})
@@ -152,9 +156,13 @@ def _sensitivity(
     value, se = size.estimate.item(), size.se.item()
     rows = (row for shown in found.shown for row in shown.rows(solution))
     at_bound = ", ".join([row.label for row in rows if row.note == "boundary"][:5])
-    warning = (
-        f"At a dependence of {PLAUSIBLE_DEPENDENCE:g}, the fit ends at a bound of 0 or 1 in "
-        f"{at_bound}. The N that it gives, and its SE, are therefore only a rough guide."
-    )
-    numbers = {"dependence": PLAUSIBLE_DEPENDENCE, "superpopulation": value, "se": se}
-    return numbers, [warning] * bool(at_bound)
+    found_there: dict[str, Any] = {
+        "dependence": PLAUSIBLE_DEPENDENCE,
+        "superpopulation": value,
+        "se": se,
+    }
+    if at_bound:
+        found_there["note"] = (
+            f"That fit ends at a bound of 0 or 1, in {at_bound}, so its N is only a rough guide."
+        )
+    return found_there

@@ -29,6 +29,7 @@ class Formula:
     terms: Any  # formulaic's
     variables: tuple[str, ...]
     numbers: frozenset[str]  # the variables that stand outside C() and outside any comparison
+    functions: tuple[tuple[str, str], ...]  # (variable, text) of each factor that has just one
 
 
 def spelt(text: str) -> str:
@@ -36,9 +37,9 @@ def spelt(text: str) -> str:
     return re.sub(f"{COLUMN_PREFIX}([0-9a-f]+)_", lambda m: bytes.fromhex(m[1]).decode(), text)
 
 
-def as_typed(name: str) -> str:
-    """A variable's name for a formula, in backticks if the user's was."""
-    return f"`{spelt(name)}`" if spelt(name) != name else name
+def as_typed(text: str) -> str:
+    """Part of a formula, with backticks around the names that had them."""
+    return re.sub(f"{COLUMN_PREFIX}[0-9a-f]+_", lambda name: f"`{spelt(name[0])}`", text)
 
 
 @cache
@@ -64,14 +65,20 @@ def parsed(text: str) -> Formula:
         raise InputError("it has no term")
     names: list[str] = []
     numbers: set[str] = set()
+    functions = []
     for factor in factors:
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
             numbers.add(factor.expr)
+            functions.append((factor.expr, factor.expr))
         elif factor.eval_method.value == "python":
-            names += _names_in(factor.expr)
+            own = _names_in(factor.expr)
+            names += own
+            functions += [(own[0], factor.expr)] * (len(set(own)) == 1)
             numbers.update(_outside_factors(ast.parse(factor.expr.strip(), mode="eval")))
-    return Formula(terms, tuple(dict.fromkeys(names)), frozenset(numbers.intersection(names)))
+    return Formula(
+        terms, tuple(dict.fromkeys(names)), frozenset(numbers.intersection(names)), tuple(functions)
+    )
 
 
 def _outside_factors(node: ast.AST) -> Iterator[str]:

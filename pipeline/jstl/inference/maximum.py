@@ -53,6 +53,13 @@ class Maximum:
         """(parameter, batch): log rates at 0 or 1."""
         return _at_bound(self.design, self.x)
 
+    @property
+    def estimable(self) -> Index:
+        """(batch). Each entry group has its size, and with free entry, k - 1 probabilities."""
+        design = self.design
+        of_group = 0 if design.cjs else design.occasions if design.free_entry else 1
+        return design.size - design.entry_places.size + design.groups * of_group - self.nullity
+
     def of_data_sets(self, rows: Any) -> Maximum:
         arrays = {each.name: getattr(self, each.name) for each in fields(Maximum)}
         taken = {name: own[..., rows] for name, own in arrays.items() if np.ndim(own)}

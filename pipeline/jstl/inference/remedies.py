@@ -6,7 +6,9 @@ from jstl.inference.estimates import Estimates
 from jstl.model.parameters import Form
 from jstl.wording import argument
 
-_OCCASION = re.compile(r"\bC\(\s*(?:[Tt]ime|occasion)\s*\)|(?<![\w`(])(?:time|occasion)(?![\w`])")
+_OCCASION = re.compile(
+    r"\bC\(\s*(?:[Tt]ime|occasion|elapsed)\s*\)|(?<![\w`(])(?:time|occasion)(?![\w`])"
+)
 
 
 def remedy_for(found: Estimates) -> str:
@@ -28,7 +30,7 @@ def _changes(found: Estimates) -> dict[str, tuple[str | float, str]]:
         changes["retention"] = 1, "no tag is lost, unless you know a better value to fix it at"
     if "dependence" in unknown:
         changes["dependence"] = 0, "an animal's two tags are lost independently"
-    if "capture" in unknown and _OCCASION.search(_as_written(model.capture)):
+    if ("capture" in unknown or not changes) and _OCCASION.search(_as_written(model.capture)):
         # With survival by occasion, only its product with the last capture probability is known.
         last = k - 1 - ("time" in design.rates["survival"].axes and "survival" in unknown)
         tied = _OCCASION.sub(

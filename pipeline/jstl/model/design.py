@@ -95,6 +95,14 @@ class RateDesign:
         highest = self.lookup.max(axis=others, keepdims=True)
         return bool(np.all((self.lookup == highest) | (self.lookup < 0)))
 
+    def first_interval_differs(self) -> bool:
+        """Whether survival just after the first capture can differ from that one interval later."""
+        if "age" not in self.axes:
+            return "just_tagged" in self.axes
+        by_age = np.moveaxis(self.lookup, 1 + self.axes.index("age"), 0)
+        differs = (by_age[:1] != by_age[1:2]) & (by_age[1:2] >= 0)
+        return "just_tagged" in self.axes or bool(differs.any())
+
     def has_two_ages(self) -> bool:
         """Whether only its youngest age differs from the others, as with `I(Age > 0)`."""
         older = np.moveaxis(self.lookup, 1 + self.axes.index("age"), 0)[

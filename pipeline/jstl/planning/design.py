@@ -113,7 +113,7 @@ def design(
     if scenario.permanent:
         result["relative_bias_unmarked"] = float(_bias([unmarked])[0])
         result["permanent_marks"] = permanent_marks(scenario, seed)
-    if scenario.double_tagged and any(limits.recycled_fraction[:, 0] > 0):
+    if any(limits.recycled_fraction[:, 0] > 0):
         result["scars"] = scars(unmarked, seed)
     if check:
         result["check"] = check_of(unmarked, replicated(unmarked, check, seed))

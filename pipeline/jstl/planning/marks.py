@@ -39,11 +39,12 @@ def scars(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
     """For several probabilities of seeing a scar, when the dependence is estimated from scars."""
     large, rng, found = _enlarged(scenario), np.random.default_rng(seed), []
     scale = scenario.superpopulation / large.superpopulation
+    dependence = Form() if scenario.double_tagged else Model.dependence
     every = simulate_histories(large, rng)
     for probability in _SCAR_PROBABILITIES:
         drawn = every.with_scars_seen(probability, rng)
         seen = float(drawn.animals[drawn.recycled].sum() * scale)
-        model = Model(dependence=Form(), scar_probability=probability)
+        model = Model(dependence=dependence, scar_probability=probability)
         errors = _errors(Histories.simulated(drawn, "scars"), model, scale)
         found.append({"scar_probability": probability, "animals": seen, **errors})
     return found
@@ -61,5 +62,6 @@ def _errors(data: Histories, model: Model, scale: float) -> dict[str, float]:
     size = dependence = math.nan
     if len(data.animals):
         fitted = estimates(data, model, Settings(correct=True))
-        size, dependence = fitted.corrected[0].se, fitted.rates[-1].se
+        size = fitted.corrected[0].se
+        dependence = fitted.rates[-1].se if model.dependence.fixed is None else math.nan
     return {"corrected_sd": size * scale**0.5, "dependence_sd": dependence / scale**0.5}

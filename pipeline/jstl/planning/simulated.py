@@ -64,7 +64,8 @@ def simulated_plan(scenario: Scenario, replicates: int, seed: int) -> dict[str, 
         "warnings": [
             "There is no closed form for re-tagging, or for rates that vary. These figures are "
             f"from {replicates:,} simulations, fitted with constant rates and independent tags. "
-            "To see what would keep the bias within a limit, try other values in turn."
+            "To see what would keep the bias within a limit, try other values in turn. To see "
+            "what scars would buy, run a study with an analysis that counts them."
         ],
     }
 

@@ -59,9 +59,7 @@ def design_printout(plan: dict[str, Any]) -> str:
         table = _dependence_table(
             plan["scars"], "scar_probability", "scar probability", "scars seen"
         )
-        parts.append(
-            f"What scars give, when their number estimates the dependence{unmarked}\n{table}"
-        )
+        parts.append(f"What scars give, when their number is used{unmarked}\n{table}")
     check = plan.get("check")
     if check:
         columns = {"relative_bias": 4, "mcse": 4, "median_relative_bias": 4, "sd": 1}

@@ -96,11 +96,12 @@ def its_estimates(fit: Fit) -> list[Block]:
         ]
     parts += _births_and_growth(fit)
     if fit.sensitivity:
-        dependence, size, se = fit.sensitivity.values()
+        dependence, size, se, *note = fit.sensitivity.values()
         parts.append(
             "Without permanent marks, the data cannot show whether an animal's two tags fall off "
             f"together. At a dependence of {dependence:g}, as in seals, the corrected "
             f"superpopulation would be {figure(size, 1)} (SE {figure(se, 1)})."
+            + "".join(f" {text}" for text in note)
         )
     return parts
 
@@ -146,7 +147,9 @@ def _births_and_growth(result: Fit | Average) -> list[Block]:
     if not result.derived_rows:
         return []
     corrected = ", corrected for recycling" * (result.corrected_rows is not None)
-    heading = f"Births and population growth in the interval after each occasion{corrected}."
+    heading = (
+        f"Expected births and population growth in the interval after each occasion{corrected}."
+    )
     return [heading, _estimates(result.derived_rows)]
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from jstl.inference.formulas import parsed
+from jstl.inference.gof.captures import BY_AGE
 from jstl.inference.gof.tables import Test
 from jstl.model.parameters import Model
 from jstl.wording import argument
 
 _LEVEL = 0.05
-_BY_AGE = "Age", "age", "elapsed_age"
 
 
 def advice_for(
@@ -35,7 +35,7 @@ def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:
             f"{opening} harm from tagging. If they are transients or young, animals that were "
             "never caught are lost as quickly, and N is larger: write I(Age > 0) for just_tagged."
         )
-    elif set(used) & set(_BY_AGE):
+    else:
         yield (
             f"{opening} transients, or young animals. If it is harm from tagging, animals that "
             "were never caught are unharmed, and N is smaller: write just_tagged for the age."
@@ -55,7 +55,7 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
         )
     if test.name == "3.SR":
         cause = "new and known animals differ in whether they are seen again, as with ageing."
-        return cause + _try(_with_term(model, "survival", "Age"))
+        return cause + _try(_with_term(model, "survival", "Age", *BY_AGE))
     if test.name == "2.CT":
         more, kind = ("less", "shy") if test.z > 0 else ("more", "happy")
         cause = (
@@ -64,7 +64,7 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
         return cause + _try(_with_term(model, "capture", "caught_before"), by_class)
     if test.name == "3.SM":
         cause = "new and known animals differ in how soon they are seen again."
-        return cause + _try(_with_term(model, "capture", "Age", *_BY_AGE), by_class)
+        return cause + _try(_with_term(model, "capture", "Age", *BY_AGE), by_class)
     if test.name == "2.CL":
         return (
             "an animal that was missed tends to stay missed, or the reverse, for several "
@@ -84,12 +84,13 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
         together = argument("dependence", "constant") * (model.dependence.fixed is not None)
         cause = "an animal's two tags are not lost as the model has it."
         return cause + _try(together, _with_term(model, "retention", "alone", "alone"))
+    or_entry = " or entry" * (not model.entry.is_free)
     by_time = (
         _with_term(model, rate, "time", "time", "occasion") for rate in ("capture", "survival")
     )
     return (
         "the data are further from this model than its own simulations are. If the other tests "
-        f"pass, the rates may vary in a way that the model lacks.{_try(*by_time)}"
+        f"pass, the rates{or_entry} may vary in a way that the model lacks.{_try(*by_time)}"
     )
 
 

@@ -11,18 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories
+from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import present, tag_counts, unread
 from jstl.inference.formulas import parsed
 from jstl.inference.gof.tables import Test, chi_square, homogeneity
-from jstl.model.parameters import Form
+from jstl.inference.specification import specify
+from jstl.model.parameters import Form, Model
 from jstl.numerics.arrays import Array, Index, Mask
 
 NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
 _SIGNED = ("3.SR", "2.CT")
-_EXPLAINED_BY = {
-    "3.SR": {("survival", name) for name in ("Age", "age", "elapsed_age", "just_tagged")},
-    "2.CT": {("capture", "caught_before")},
-}
+BY_AGE = "Age", "age", "elapsed_age", "just_tagged"
 UNKNOWN, PERMANENT = 0, 3  # beside 1 and 2 tags
 _MARKS = {1: "one tag", 2: "two tags", PERMANENT: "permanent"}
 
@@ -51,16 +50,19 @@ def components(data: Histories) -> list[Component]:
     return sorted(found, key=lambda part: NAMES.index(part.name))
 
 
-def explained(models: Iterable[Mapping[str, Form]]) -> list[str]:
+def explained(
+    data: Histories, models: Iterable[Mapping[str, Form]], by_occasion: OccasionCovariates | None
+) -> list[str]:
     """The tests that any of these models expects to fail, and that so show no overdispersion."""
-    used = {
-        (rate, variable)
-        for forms in models
-        for rate, form in forms.items()
-        if form.formula and rate != "entry"
-        for variable in parsed(form.formula).variables
-    }
-    return [name for name, variables in _EXPLAINED_BY.items() if used & variables]
+    found = set()
+    for forms in models:
+        survival, capture = (forms.get(rate, Form()) for rate in ("survival", "capture"))
+        if capture.formula and "caught_before" in parsed(capture.formula).variables:
+            found.add("2.CT")
+        if survival.formula and set(BY_AGE) & set(parsed(survival.formula).variables):
+            design = specify(data, Model(survival, cjs=True), by_occasion).design
+            found |= {"3.SR"} if design.rates["survival"].first_interval_differs() else set()
+    return sorted(found, key=NAMES.index)
 
 
 def totals(

@@ -94,7 +94,7 @@ class GoodnessOfFit:
 @summing_in_any_order()
 def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> GoodnessOfFit:
     parts = captures.components(data)
-    explained = captures.explained([model.forms])
+    explained = captures.explained(data, [model.forms], settings.by_occasion)
     tests, warnings = captures.totals(parts, data.groups, explained), list(data.warnings)
     changes: list[Change] = []
     df = sum(part.df for part in parts if part.name not in explained)
@@ -114,7 +114,7 @@ def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> Goodne
         if settings.bootstrap:
             tests.append(bootstrap_test(found, settings))
     c_hat = captures.c_hat(parts, explained)
-    warnings += transients_or_harm(tests, model)
+    warnings += transients_or_harm(tests, model) if "3.SR" in explained else ()
     advice = list(advice_for(tests, explained, c_hat, model))
     return GoodnessOfFit(
         describe(model), c_hat, explained, advice, warnings, in_brief(data), tests, parts, changes
