@@ -52,8 +52,9 @@ def simulate(
     permanent=0,
     scar_probability=0,
     removal=0,
+    is_steady=True,
 ):
-    """So many animals are recruited each year. The surveys are in these `years`."""
+    """So many animals are recruited each year, or unless it `is_steady`, in the survey `years`."""
     rng, years = np.random.default_rng(seed), list(years)
     alive, ended, abundance, ever_present = recruits(rng, 0, len(years)), [], [], 0
 
@@ -61,7 +62,8 @@ def simulate(
         return rng.random(len(alive["x"])) < probability
 
     for year in range(-EARLIER_YEARS, years[-1] + 1):
-        alive = joined([alive, recruits(rng, recruitment, len(years))])
+        arrivals = recruitment * (is_steady or year in years)
+        alive = joined([alive, recruits(rng, arrivals, len(years))])
         j = max(np.searchsorted(years, year, "right") - 1, 0)  # the latest survey, or the first
         if year in years:
             abundance.append(len(alive["x"]))

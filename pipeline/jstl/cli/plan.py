@@ -62,6 +62,12 @@ _scenario = together(
         metavar="X",
         help="Chance that lost tags are replaced.",
     ),
+    click.option(
+        "--removal", type=number, default="0", metavar="X", help="Probability of loss on capture."
+    ),
+    click.option(
+        "--intervals", type=numbers, metavar="T,T,...", help="The times between occasions."
+    ),
     click.option("--seed", type=int, default=0, show_default=True, help="For simulating."),
 )
 
@@ -84,13 +90,16 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
     from jstl.data.simulated import simulate as draw
 
     kind = "json" if as_json else out.rpartition(".")[2].lower()
-    marks = (
-        settings["data"] in ("permanent", "scars") or settings["permanent"] or settings["retagging"]
-    )
-    if kind in ("xlsx", "xls") or (kind == "inp" and marks):
-        what = "permanent marks, scars and re-tagging" if kind == "inp" else "this"
-        raise InputError(f"{out}: {what} cannot be written as .{kind}, so use .csv")
+    if kind in ("xlsx", "xls"):
+        raise InputError(f"{out}: this cannot be written as .{kind}, so use .csv")
     table = draw(**settings)
+    if kind == "inp" and list(table) != ["history", "count"]:
+        raise InputError(
+            f"{out}: permanent marks, scars, re-tagging, groups and removals cannot be written "
+            "as .inp, so use .csv"
+        )
+    intervals = " ".join(f"{length:.12g}" for length in table.attrs.get("intervals", ()))
+    stated = [f"intervals={intervals}"] * bool(intervals) + ["scars=1"] * ("recycled" in table)
     with writing(out) as file:
         if kind == "json":
             json.dump(
@@ -98,11 +107,15 @@ def simulate(out: str, as_json: bool, **settings: Any) -> None:
             )
             file.write("\n")
         elif kind == "inp":
-            file.write("/* Simulated by jstl, with a digit for each tag: tags=2 */\n")
+            tags = max((len(text.split()[0]) for text in table["history"]), default=2)
+            comment = " ".join(
+                ["Simulated by jstl, with a digit for each tag:", f"tags={tags}", *stated]
+            )
+            file.write(f"/* {comment} */\n")
             for history, count in table.itertuples(index=False):
                 file.write(f"{history.replace(' ', '')} {count};\n")
         else:
-            file.write("# scars=1\n" * (settings["data"] == "scars"))
+            file.write(f"# {' '.join(stated)}\n" * bool(stated))
             table.to_csv(file, index=False, sep="\t" if kind == "tsv" else ",", lineterminator="\n")
 
 

@@ -13,6 +13,7 @@ from jstl.data.table import Problem
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
 from jstl.data.vocabulary import NAMES, plain
 from jstl.errors import InputError, choices
+from jstl.model.scenario import Survey
 from jstl.model.simulate_histories import TagHistories
 from jstl.numerics.arrays import Index, Mask, distinct_rows
 from jstl.wording import argument
@@ -79,10 +80,16 @@ class Histories:
         return cls(source=source, sightings=sightings, animals=animals, **ordinary | given)
 
     @classmethod
-    def simulated(cls, drawn: TagHistories, data: str = "R") -> Histories:
+    def simulated(
+        cls, drawn: TagHistories, data: str = "R", survey: Survey | None = None
+    ) -> Histories:
         """R' has only each animal's first history, and in "scars" the recycled are known."""
         if data == "R'":
             drawn = drawn.only(~drawn.recycled)
+        known: dict[str, Any] = {}
+        if survey:
+            known = {"intervals": survey.intervals, "tags": 1 if survey.single_marks else 2}
+            known |= {"groups": survey.groups, "group": drawn.kind.astype(np.intp)}
         return cls.of(
             Source("the simulated data"),
             (CAUGHT * drawn.caught + UNREAD * drawn.unread + drawn.tags).astype(np.int8),
@@ -91,6 +98,7 @@ class Histories:
             removed=drawn.removed,
             permanent=drawn.permanent,
             recycled=drawn.recycled & (data == "scars"),
+            **known,
         )
 
     @property

@@ -103,7 +103,7 @@ def _with_told_intervals(table: Table, timeline: Timeline, reading: Reading) -> 
     told = reading.intervals
     if told is None and table.sheet.stated_intervals:
         told = checked_intervals("intervals", table.sheet.stated_intervals.split())
-        table.note(f"A comment gives the intervals: {argument('intervals')} overrules it.")
+        table.note(f"The data state their intervals: {argument('intervals')} overrules it.")
     if told is None:
         return timeline
     own = timeline.intervals or (1.0,) * (len(timeline.names) - 1)

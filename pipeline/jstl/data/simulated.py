@@ -40,6 +40,8 @@ def simulate(
     dependence: float = 0,
     permanent: float = 0,
     retagging: float = 0,
+    removal: float = 0,
+    intervals: Sequence[float] | None = None,
     data: str = "R",
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -57,8 +59,10 @@ def simulate(
     Returns
     -------
     pandas.DataFrame
-        Each `history` and its `count`, with `released`, `permanent` and `recycled` where they
-        apply. For "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many
+        Each `history` and its `count`, with `released`, `group`, `permanent`, `removed` and
+        `recycled` where they apply. Any `intervals` are in its ``attrs``, where `jstl.fit` finds
+        them. A history has one digit for each occasion if no animal has two tags and none is lost.
+        For "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many
         of its first tags it had.
 
     Examples
@@ -72,6 +76,7 @@ def simulate(
 
     scenario = checked_scenario(
         entry,
+        intervals,
         superpopulation=superpopulation,
         occasions=occasions,
         survival=survival,
@@ -81,18 +86,20 @@ def simulate(
         dependence=dependence,
         permanent=permanent,
         retagging=retagging,
+        removal=removal,
     )
     data = label("data", data)
     if data not in KINDS:
         raise InputError(f"{argument('data', data)}: choose from {', '.join(KINDS)}")
     rng = np.random.default_rng(checked_seed(seed))
-    if data == "permanent" and not replace(scenario, permanent=0.0).counts_suffice:
+    is_plain = replace(scenario, permanent=0.0).counts_suffice and not scenario.intervals
+    if data == "permanent" and not is_plain:
         raise InputError(
-            f"{argument('data', data)} cannot show re-tagging, or rates by age or class: "
-            f"give {argument('permanent', 1)} in its place"
+            f"{argument('data', data)} cannot show re-tagging, removals, uneven intervals, or "
+            f"rates by age, class or group: give {argument('permanent', 1)} in its place"
         )
-    if data != "permanent" and not scenario.counts_suffice:
-        return _in_signs(simulate_histories(scenario, rng), scenario, data)
+    if data != "permanent" and (scenario.permanent or not is_plain or scenario.survey.single_marks):
+        return _as_table(simulate_histories(scenario, rng), scenario, data)
     if scenario.superpopulation * scenario.occasions > _MOST_CELLS:
         raise InputError(
             f"histories can be simulated for up to {_MOST_CELLS:,} animals x occasions: "
@@ -114,18 +121,25 @@ def simulate(
     return table if data == "scars" else table.drop(columns="recycled")
 
 
-def _in_signs(drawn: TagHistories, scenario: Scenario, data: str) -> pd.DataFrame:
+def _as_table(drawn: TagHistories, scenario: Scenario, data: str) -> pd.DataFrame:
     import pandas as pd
 
-    histories = Histories.simulated(drawn, data)
-    columns: dict[str, Any] = {
-        "history": (in_signs if scenario.has_marks else spelled)(histories.sightings)
-    }
+    histories = Histories.simulated(drawn, data, scenario.survey)
+    written = in_signs if scenario.has_marks else spelled
+    columns: dict[str, Any] = {"history": written(histories.sightings, histories.tags)}
     if scenario.retagging:
         columns["released"] = in_signs(histories.sightings | histories.added)
-    if scenario.permanent:
-        columns["permanent"] = histories.permanent.astype(int)
-    if data == "scars":
-        columns["recycled"] = histories.recycled.astype(int)
+    if histories.groups:
+        columns["group"] = np.array(histories.groups)[histories.group]
+    for name, flags, is_used in (
+        ("permanent", histories.permanent, scenario.permanent),
+        ("removed", histories.removed, scenario.removal),
+        ("recycled", histories.recycled, data == "scars"),
+    ):
+        if is_used:
+            columns[name] = flags.astype(int)
     table = pd.DataFrame(columns).assign(count=histories.animals)
-    return table.groupby(list(columns), as_index=False).sum()
+    table = table.groupby(list(columns), as_index=False).sum()
+    if scenario.intervals:
+        table.attrs["intervals"] = list(scenario.intervals)
+    return table

@@ -32,6 +32,7 @@ def load(source: Any, reading: Reading) -> Sheet:
         return _from_columns(source.to_pydict())
     if hasattr(source, "columns") and hasattr(source, "notna"):  # pandas
         check_size(len(source), "the DataFrame")
+        stated_intervals = " ".join(map(str, np.ravel(source.attrs.get("intervals", ()))))
         single = [name for name, kind in source.dtypes.items() if kind == np.float32]
         source = source.astype(dict.fromkeys(single, str)).astype(dict.fromkeys(single, float))
         for name in source.index.names:  # last, so that the columns keep their numbers
@@ -39,7 +40,9 @@ def load(source: Any, reading: Reading) -> Sheet:
                 source = source.assign(**{name: source.index.get_level_values(name)})
         cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
         unnamed = all(isinstance(name, int) and name < 1000 for name in source.columns)
-        return sheet_of("the DataFrame", None if unnamed else list(source.columns), cells)
+        sheet = sheet_of("the DataFrame", None if unnamed else list(source.columns), cells)
+        sheet.stated_intervals = stated_intervals
+        return sheet
     if isinstance(source, Mapping):  # as R's named lists come
         return _from_columns(source)
     if getattr(getattr(source, "dtype", None), "names", None):  # numpy's records
@@ -96,8 +99,12 @@ def _from_file(path: Path, reading: Reading) -> Sheet:
 
 def _from_json(text: str, name: str) -> Sheet:
     try:
-        records = json.loads(text)["histories"]
-        header = list(records[0])
-        return sheet_of(name, header, [[record[key] for key in header] for record in records])
-    except (ValueError, LookupError, TypeError, RecursionError):
+        whole = json.loads(text)
+        records, header = whole["histories"], list(whole["histories"][0])
+        sheet = sheet_of(name, header, [[record[key] for key in header] for record in records])
+        sheet.stated_intervals = " ".join(
+            map(str, whole.get("simulated", {}).get("intervals") or ())
+        )
+        return sheet
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{name}: only the JSON that `jstl simulate` writes can be read") from None

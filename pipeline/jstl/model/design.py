@@ -201,6 +201,12 @@ class Design:
         return sum(len(rate.place) for rate in self.rates.values()) + self.entry_places.size
 
     @property
+    def parameter_count(self) -> int:
+        """With those that are derived: each group's size, and any free entry probabilities."""
+        of_group = 0 if self.cjs else self.occasions if self.free_entry else 1
+        return self.size - self.entry_places.size + self.groups * of_group
+
+    @property
     def rates_size(self) -> int:
         """The number of parameters that are not of entry. They come first."""
         return sum(len(rate.place) for rate in self.rates.values() if rate.name != "entry")

@@ -8,12 +8,13 @@ from jstl.checks import Written, builtin, is_number, probability, whole_number
 from jstl.errors import InputError, choices
 from jstl.model.parameters import RATES
 from jstl.model.scenario import Scenario
-from jstl.model.varying import WAYS, Varying
+from jstl.model.varying import WAYS, WAYS_WITH_SHARES, Varying
 from jstl.wording import argument
 
 MOST_OCCASIONS = 100
 MOST_ANIMALS = 10**10
 MOST_DEPENDENCE = 10
+MOST_GROUPS = 50
 CONSTANT = "constant"  # the name of a rate that does not vary
 _TABLE_KEYS = ("name", *WAYS, "shares", "untagged")
 
@@ -45,8 +46,8 @@ def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
     if len(ways) != 1:
         raise InputError(f"{given}: give just one of {', '.join(WAYS)}")
     (way,) = ways
-    if ("shares" in table) != (way == "classes"):
-        raise InputError(f"{given}: classes and shares go together")
+    if ("shares" in table) != (way in WAYS_WITH_SHARES):
+        raise InputError(f"{given}: classes and shares go together, and so do by_group and shares")
 
     def chances(key: str) -> tuple[float, ...]:
         values = builtin(table[key])
@@ -54,9 +55,12 @@ def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
             raise InputError(f"{given}: {key} needs a list of 1 to {MOST_OCCASIONS} numbers")
         return tuple(probability(key, x, lambda _, x: f"{given}: {x!r} in {key}") for x in values)
 
-    values, shares = chances(way), chances("shares") if way == "classes" else ()
+    values, shares = chances(way), chances("shares") if "shares" in table else ()
     if shares and (len(shares) != len(values) or abs(sum(shares) - 1) > 0.011):
-        raise InputError(f"{given}: give a share for each class, and let them sum to 1")
+        each = "class" if way == "classes" else "group"
+        raise InputError(f"{given}: give a share for each {each}, and let them sum to 1")
+    if way == "by_group" and not (2 <= len(values) <= MOST_GROUPS and min(shares) > 0):
+        raise InputError(f"{given}: give 2 to {MOST_GROUPS} groups, each with a share above 0")
     name, untagged = f"{way} {' '.join(f'{value:g}' for value in values + shares)}", None
     if "untagged" in table:
         if rate == "retention":
@@ -81,10 +85,29 @@ def check_together(scenario: Scenario, written: Written = argument) -> None:
                 f"{written(name, rate.table)} has {len(rate.values)} values, and "
                 f"{scenario.occasions} occasions need {needed}: one for each of the {times}"
             )
-    classed = {name: rate for name, rate in scenario.varying.items() if rate.shares}
-    if len({rate.shares for rate in classed.values()}) > 1:
-        tables = " and ".join(written(name, rate.table) for name, rate in classed.items())
-        raise InputError(f"{tables}: all rates have the same classes, so give the same shares")
+    for way, sorts in zip(WAYS_WITH_SHARES, ("classes", "groups"), strict=True):
+        own = {name: rate for name, rate in scenario.varying.items() if rate.way == way}
+        if len({rate.shares for rate in own.values()}) > 1:
+            tables = " and ".join(written(name, rate.table) for name, rate in own.items())
+            raise InputError(f"{tables}: all rates have the same {sorts}, so give the same shares")
+
+
+def interval_lengths(
+    lengths: Any, occasions: int, written: Written = argument
+) -> tuple[float, ...] | None:
+    """The times between occasions, or None if all are 1, so that a pattern has one form."""
+    if lengths is None:
+        return None
+    lengths = builtin(lengths)
+    given = written("intervals", lengths)
+    if not isinstance(lengths, list) or not all(is_number(x) and 1e-6 <= x <= 1e6 for x in lengths):
+        raise InputError(f"{given}: give a list of the times between occasions, each above 0")
+    if len(lengths) != occasions - 1:
+        raise InputError(
+            f"{given} has {len(lengths)} values, and {occasions} occasions have {occasions - 1} "
+            "intervals: give one for each"
+        )
+    return None if set(lengths) == {1} else tuple(round(float(length), 12) for length in lengths)
 
 
 def dependence(value: Any, written: Written = argument) -> float:
@@ -122,8 +145,11 @@ def checked_seed(seed: object, written: Written = argument) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1, written)
 
 
-def checked_scenario(entry: object = None, **factors: object) -> Scenario:
+def checked_scenario(entry: object = None, intervals: object = None, **factors: object) -> Scenario:
     values = {name: factor(name, value) for name, value in factors.items()}
-    scenario = Scenario(**values, entry=entry_shares(entry, values["occasions"]))
+    k = values["occasions"]
+    scenario = Scenario(
+        **values, entry=entry_shares(entry, k), intervals=interval_lengths(intervals, k)
+    )
     check_together(scenario)
     return scenario

@@ -76,7 +76,7 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
             break
         untagged[:, j + 1] += fate[2]
         later, left = slice(j + 1, k), k - 1 - j
-        if scenario.varying:
+        if scenario.varying or scenario.intervals:
             fates = _fates_after_release(scenario, j)
         one, two = _draw_fates(draw, caught[:, :, j].swapaxes(0, 1), fates[:, :left])
         for kind, back in ((ONE_ONE, one[1]), (TWO_ONE, two[1]), (TWO_TWO, two[2])):

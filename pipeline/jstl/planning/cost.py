@@ -20,7 +20,7 @@ def seconds_for(scenario: Scenario, analyses: Iterable[Analysis]) -> float:
     for analysis in analyses:
         if analysis.function:
             seconds += analysis.seconds
-        elif scenario.has_marks or analysis not in ANALYSIS.values():
+        elif scenario.fits_need_histories or analysis not in ANALYSIS.values():
             fit = _seconds_to_fit(scenario, analysis, histories)
             seconds += fit * ((analysis.data, analysis.model) not in fitted)
             seconds += fit * _refits(analysis)

@@ -38,13 +38,16 @@ def design(
     dependence: float = 0,
     permanent: float = 0,
     retagging: float = 0,
+    removal: float = 0,
+    intervals: Sequence[float] | None = None,
     limit: float = 0.05,
     check: int = 0,
     seed: int = 0,
 ) -> dict[str, Any]:
     """Forecast a planned study's bias and precision.
 
-    That is in closed form, or with re-tagging or rates that vary, by simulating it.
+    That is in closed form, or else by simulating it: with rates that vary, re-tagging, removals
+    or uneven intervals.
 
     Parameters
     ----------
@@ -73,6 +76,7 @@ def design(
     """
     scenario = checked_scenario(
         entry,
+        intervals,
         superpopulation=superpopulation,
         occasions=occasions,
         survival=survival,
@@ -82,6 +86,7 @@ def design(
         dependence=dependence,
         permanent=permanent,
         retagging=retagging,
+        removal=removal,
     )
     limit = probability("limit", limit)
     check = whole_number("check", check, 0, 100_000)
@@ -90,7 +95,7 @@ def design(
         raise InputError(f"{argument('capture', 0)}: no animal would be caught")
 
     given = {name: as_written(value) for name, value in vars(scenario).items()}
-    if scenario.varying or scenario.retagging:
+    if not scenario.has_closed_form:
         replicates = check or (100 if scenario.has_marks else 1000)
         return json_ready({"scenario": given} | simulated_plan(scenario, replicates, seed))
     unmarked = replace(scenario, permanent=0.0)
@@ -153,8 +158,11 @@ def _remedies(scenario: Scenario, limit: float) -> dict[str, Any]:
 def _warnings(scenario: Scenario, spread: Precision) -> Iterator[str]:
     total, doubles = spread.recaptures.sum(), spread.recaptures[[TWO_ONE, TWO_TWO]].sum()
     advice = f"so large-sample figures may mislead. {argument('check', 1000)} simulates the study."
-    if not scenario.double_tagged:
-        yield "With no double tags, death and tag loss look alike, and N cannot be estimated."
+    if scenario.confounds_death_and_tag_loss:
+        yield (
+            "With no double tags, death and tag loss look alike, so N cannot be estimated unless "
+            "you know the retention, or count scars."
+        )
     if total < _FEW_RECAPTURES:
         yield f"Only about {total:.0f} recaptures are expected, {advice}"
     elif scenario.double_tagged and doubles < _FEW_DOUBLE_RECAPTURES:

@@ -22,7 +22,7 @@ def limits(scenarios: Sequence[Scenario], analyses: int) -> tuple[Array, Array]:
     abundance = np.full((len(scenarios), analyses, k), np.nan)
 
     # Where the fitted model is true, recycling leaves the rates consistent.
-    true = [i for i, s in enumerate(scenarios) if not (s.varying or s.dependence or s.retagging)]
+    true = [i for i, s in enumerate(scenarios) if s.has_closed_form and not s.dependence]
     if true:
         found = forecast([scenarios[i] for i in true])
         parameters[true, usual] = [[[scenarios[i].mean(name) for name in PARAMETERS]] for i in true]
@@ -31,13 +31,13 @@ def limits(scenarios: Sequence[Scenario], analyses: int) -> tuple[Array, Array]:
 
     # Elsewhere the limit is the fit to the expected counts.
     others = sorted({i for i, s in enumerate(scenarios) if s.counts_suffice} - set(true))
-    for length in {scenarios[i].occasions for i in others}:
-        alike = [i for i in others if scenarios[i].occasions == length]
+    for survey in {scenarios[i].survey for i in others}:
+        alike = [i for i in others if scenarios[i].survey == survey]
         for start in range(0, len(alike), _BATCH):
             own = alike[start : start + _BATCH]
             own += own[:1]  # see `batch_indices`
             every, first, _ = zip(*(expected(scenarios[i]) for i in own), strict=True)
-            fitted = analyse_counts(join(every), join(first))
-            parameters[own, usual] = fitted["estimate"]
-            abundance[own, usual, :length] = fitted["abundance"]
+            for a, fitted in enumerate(analyse_counts(join(every), join(first), survey)):
+                parameters[own, a] = fitted["estimate"]
+                abundance[own, a, : survey.occasions] = fitted["abundance"]
     return parameters, abundance

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.analyses import ANALYSES
+from jstl.inference.analyses import ANALYSES, Analysis
 from jstl.inference.batch_analyses import analyse_counts
 from jstl.inference.maximum import solve
 from jstl.inference.quantities import linearised_sizes, rate_estimates, standard_errors
-from jstl.inference.specification import study_specification
+from jstl.inference.study_design import analysis_specification
 from jstl.model.design import LOG_ZERO
 from jstl.model.engine import sizes_with_random_recycling
 from jstl.model.parameters import RATES, Form, Model
@@ -31,7 +31,9 @@ class Precision(NamedTuple):
 def precision(scenario: Scenario) -> Precision:
     mean, k = expected(scenario), scenario.occasions
     truth = np.log(np.maximum([[getattr(scenario, rate)] for rate in RATES], np.exp(LOG_ZERO)))
-    design = study_specification(Model(dependence=Form(fixed=scenario.dependence)), k).design
+    analysis = Analysis(model=Model(dependence=Form(fixed=scenario.dependence)))
+    design = analysis_specification(analysis, scenario.survey).design
+    truth = truth[: design.size]  # single marks have no retention to estimate
     every, first = (solve(design, [own], truth) for own in (mean.every_history, mean.first_history))
 
     # What one more entrant at each occasion adds to each size, with the times that it is recycled.
@@ -44,7 +46,8 @@ def precision(scenario: Scenario) -> Precision:
     ]
     rows = []
     for solution, sizes in analyses:
-        rates = [rate_estimates(solution, design.rates[name], np.ones((1, 1))) for name in RATES]
+        each = (design.rates[name] for name in RATES)
+        rates = [rate_estimates(solution, rate, rate.matrix) for rate in each]
         rows.append(
             np.vstack([*(own.numbers.se for own in rates), standard_errors(solution, sizes)[1]])
         )
@@ -55,5 +58,6 @@ def precision(scenario: Scenario) -> Precision:
 def bias_if_independent(scenario: Scenario) -> dict[str, float]:
     """The relative bias in N of each analysis, if it takes the tags to fall off independently."""
     mean = expected(scenario)
-    sizes = analyse_counts(mean.every_history, mean.first_history)["estimate"][0, :, -1]
+    fitted = analyse_counts(mean.every_history, mean.first_history, scenario.survey)
+    sizes = np.array([variables["estimate"][0, -1] for variables in fitted])
     return dict(zip(ANALYSES, (sizes / scenario.superpopulation - 1).tolist(), strict=True))

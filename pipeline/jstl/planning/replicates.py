@@ -8,10 +8,12 @@ import numpy as np
 from jstl.data.histories import Histories, merged
 from jstl.inference.analyses import Analysis
 from jstl.inference.batch_analyses import analyse_counts, analyse_histories
-from jstl.inference.specification import data_sets, study_specification
+from jstl.inference.own_estimates import failure
+from jstl.inference.specification import data_sets
+from jstl.inference.study_design import analysis_specification, suits
 from jstl.model.engine import counts_are_sufficient
 from jstl.model.m_array import Counts, join
-from jstl.model.scenario import Scenario
+from jstl.model.scenario import Scenario, Survey
 from jstl.model.simulate_histories import TagHistories
 from jstl.model.streams import BLOCK, simulate_block, simulate_replicates, stream
 from jstl.numerics.arrays import Index
@@ -26,11 +28,11 @@ FunctionCaller = Callable[[int, int, int, Histories], Mapping[str, Any]]
 
 
 class Results(NamedTuple):
-    """Some of the cube's variables. Each has the axes that these indices broadcast to."""
+    """Some of the cube's variables. Each begins with the axis that these indices broadcast to."""
 
     scenario: Any
     replicate: Any
-    analysis: Any  # None for a variable that has no such axis
+    analysis: int | None  # None for a variable that has no such axis
     values: Mapping[str, Any]
 
 
@@ -45,36 +47,38 @@ def analysed(
     seed: int,
     scenarios: Sequence[Scenario],
     replicates: Sequence[Index],
-    analyses: Sequence[Analysis],
+    analyses: Mapping[int, Analysis],
     call_function: FunctionCaller | None = None,
 ) -> Iterator[Results]:
-    """The results of each scenario's own `replicates`."""
-    for k in sorted({scenario.occasions for scenario in scenarios}):
-        from_counts = [a for a, analysis in enumerate(analyses) if _needs_only_counts(analysis, k)]
-        sizes = [study_specification(analyses[a].model, k).design.size for a in from_counts]
-        together = max(
-            1, _BATCH // (BLOCK * k ** (3 if max(sizes, default=0) > 3 else 2))
-        )  # blocks
-        alike = [i for i, scenario in enumerate(scenarios) if scenario.occasions == k]
+    """The results of each scenario's own `replicates`, for the `analyses` by their numbers."""
+    for survey in dict.fromkeys(scenario.survey for scenario in scenarios):
+        k = survey.occasions
+        from_counts = {a: own for a, own in analyses.items() if _needs_only_counts(own, survey)}
+        sizes = [analysis_specification(own, survey).design.size for own in from_counts.values()]
+        # So many blocks are fitted together.
+        together = max(1, _BATCH // (BLOCK * k ** (3 if max(sizes, default=0) > 3 else 2)))
+        alike = [i for i, scenario in enumerate(scenarios) if scenario.survey == survey]
         waiting = []
         parts = [(i, own) for i in alike for own in _in_parts(replicates[i], together)]
         for i, own in parts:
-            others = dict(enumerate(analyses))
-            if not scenarios[i].has_marks:
+            others = dict(analyses)
+            if not scenarios[i].fits_need_histories:
                 others = {a: analysis for a, analysis in others.items() if a not in from_counts}
             counted = yield from _drawn(seed, scenarios[i], i, own, others, call_function)
             waiting += counted if from_counts else []
             if sum(len(part.replicates) for part in waiting) > 0.75 * together * BLOCK:
-                yield _from_counts(waiting, analyses, from_counts)
+                yield from _from_counts(waiting, survey, from_counts)
                 waiting = []
         if waiting:
-            yield _from_counts(waiting, analyses, from_counts)
+            yield from _from_counts(waiting, survey, from_counts)
 
 
-def _needs_only_counts(analysis: Analysis, occasions: int) -> bool:
+def _needs_only_counts(analysis: Analysis, survey: Survey) -> bool:
     if analysis.function or analysis.data == "scars" or analysis.confidence == "bootstrap":
         return False
-    return counts_are_sufficient(study_specification(analysis.model, occasions).design)
+    if survey.groups or not suits(analysis, survey):
+        return False
+    return counts_are_sufficient(analysis_specification(analysis, survey).design)
 
 
 def _in_parts(replicates: Index, blocks: int) -> list[Index]:
@@ -108,8 +112,10 @@ def _drawn(
         seeds = [0] * len(own)
         if any(own.confidence == "bootstrap" or own.scars_seen < 1 for own in analyses.values()):
             seeds = [int(stream(seed, scenario, f"bootstrap {r}").integers(2**63)) for r in own]
-        yield from _from_histories(drawn, place, own, seeds, analyses, call_function)
-        if not scenario.counts_suffice and not scenario.has_marks:
+        yield from _from_histories(
+            drawn, scenario.survey, place, own, seeds, analyses, call_function
+        )
+        if not scenario.counts_suffice and not scenario.fits_need_histories:
             first = drawn.only(~drawn.recycled)
             counted.append(_Drawn(place, own, _counts(drawn, len(own)), _counts(first, len(own))))
     if not scenario.counts_suffice:
@@ -132,6 +138,7 @@ def _counts(drawn: TagHistories, batch: int) -> Counts:
 
 def _from_histories(
     drawn: TagHistories,
+    survey: Survey,
     place: int,
     replicates: Index,
     seeds: Sequence[int],
@@ -140,11 +147,16 @@ def _from_histories(
 ) -> Iterator[Results]:
     by_data: dict[tuple[str, float], dict[int, Analysis]] = {}
     for a, analysis in analyses.items():
-        if not analysis.function:
+        if not suits(analysis, survey):
+            yield Results(
+                place, replicates, a, failure("it uses group, and this scenario has none")
+            )
+        elif not analysis.function:
             by_data.setdefault((analysis.data, analysis.scars_seen), {})[a] = analysis
     for models in by_data.values():
-        values = analyse_histories(drawn, seeds, list(models.values()))
-        yield Results(place, replicates[:, None], np.array(list(models)), values)
+        results = analyse_histories(drawn, survey, seeds, list(models.values()))
+        for a, values in zip(models, results, strict=True):
+            yield Results(place, replicates, a, values)
     functions = {a: analysis for a, analysis in analyses.items() if analysis.function}
     if not functions or call_function is None:
         return
@@ -152,20 +164,24 @@ def _from_histories(
         replicates.tolist(), drawn.by_replicate(len(replicates)), strict=True
     ):
         for a, analysis in functions.items():
-            histories = Histories.simulated(one, analysis.data)
+            histories = Histories.simulated(one, analysis.data, survey)
             _, histories = merged(histories, [histories.group])  # as a replay has them
             yield Results(place, replicate, a, {"observed": histories.animals.sum()})
             yield Results(place, replicate, a, call_function(place, replicate, a, histories))
 
 
-def _from_counts(parts: list[_Drawn], analyses: Sequence[Analysis], chosen: list[int]) -> Results:
+def _from_counts(
+    parts: list[_Drawn], survey: Survey, analyses: Mapping[int, Analysis]
+) -> Iterator[Results]:
     if len(parts) == 1 and len(parts[0].replicates) == 1:
         parts = 2 * parts  # see `batch_indices`
-    values = analyse_counts(
+    every, first = (
         join([part.every_history for part in parts]),
         join([part.first_history for part in parts]),
-        [analyses[a] for a in chosen],
     )
     scenario = np.concatenate([np.full(len(part.replicates), part.scenario) for part in parts])
     replicate = np.concatenate([part.replicates for part in parts])
-    return Results(scenario[:, None], replicate[:, None], np.array(chosen), values)
+    for a, values in zip(
+        analyses, analyse_counts(every, first, survey, analyses.values()), strict=True
+    ):
+        yield Results(scenario, replicate, a, values)

@@ -18,7 +18,9 @@ def replicated(scenario: Scenario, replicates: int, seed: int) -> dict[str, Arra
     shapes = {"estimate": (*fit, len(PARAMETERS)), "abundance": (*fit, k), "status": fit}
     out = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
     out["recycled_fraction"] = np.full((replicates, k), np.nan)
-    for found in analysed(seed, [scenario], [np.arange(replicates)], [*ANALYSIS.values()]):
+    for found in analysed(
+        seed, [scenario], [np.arange(replicates)], dict(enumerate(ANALYSIS.values()))
+    ):
         place = found.replicate if found.analysis is None else (found.replicate, found.analysis)
         for name in out.keys() & found.values.keys():
             out[name][place] = found.values[name]
@@ -62,7 +64,8 @@ def simulated_plan(scenario: Scenario, replicates: int, seed: int) -> dict[str, 
         "sd": by_analysis(of_parameters, of_abundance),
         "check": check,
         "warnings": [
-            "There is no closed form for re-tagging, or for rates that vary. These figures are "
+            "There is no closed form for rates that vary, re-tagging, removals or uneven "
+            "intervals. These figures are "
             f"from {replicates:,} simulations, fitted with constant rates and independent tags. "
             "To see what would keep the bias within a limit, try other values in turn. To see "
             "what scars would buy, run a study with an analysis that counts them."

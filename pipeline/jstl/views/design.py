@@ -26,9 +26,11 @@ def design_printout(plan: dict[str, Any]) -> str:
     biases = dict.fromkeys(ANALYSES, 0) | {"R": plan.get("relative_bias_unmarked", bias)}
     if "limit" not in plan:  # it was simulated
         biases = {name: plan["check"][name]["relative_bias"] or 0 for name in ANALYSES}
+    expectation = f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals."
+    if sd["R"]["superpopulation"] is None and not plan["scenario"]["double_tagged"]:
+        if_known, expectation = ", if the retention is known", "Otherwise there is no estimate."
     parts = [
-        f"Relative bias of N under R{if_known}: {bias:.4f}. "
-        f"Expect an estimate near {size * (1 + bias):,.0f} for {size:,} animals.",
+        f"Relative bias of N under R{if_known}: {bias:.4f}. {expectation}",
         f"Expected SD of the estimates{assuming}\n"
         + aligned(
             ["analysis", *PARAMETERS, "RMSE of N"],
