@@ -4,9 +4,8 @@ import numpy as np
 
 import jstl
 import reference
-from jstl.inference.batch_analyses import analyse_counts
 from jstl.model.m_array import join
-from support import counts_of
+from support import analysed_counts, counts_of
 from timing import table
 
 LEVELS = [0.2, 0.5, 0.9]
@@ -40,7 +39,7 @@ def tags_lost_together():
                 reference.simulate(seed, size, 10, 1, *rates, together=together)[:2]
                 for seed in range(replicates)
             ]
-            found = analyse_counts(
+            found = analysed_counts(
                 *(join([*map(counts_of, part)]) for part in zip(*data, strict=True))
             )
             error = found["estimate"][..., 3] / size - 1

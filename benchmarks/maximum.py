@@ -5,7 +5,7 @@ import numpy as np
 
 import reference
 from jstl.inference.maximum import solve
-from jstl.inference.specification import study_specification
+from jstl.inference.study_design import study_specification
 from jstl.model.parameters import Model
 from jstl.study.config.study import load_study
 from support import counts_of, original_factors
@@ -13,7 +13,7 @@ from support import counts_of, original_factors
 
 def lead(number, scenario):
     data = reference.simulate(number, **original_factors(scenario))[number % 2]  # R and R' in turn
-    ours = solve(study_specification(Model(), scenario.occasions).design, [counts_of(data)])
+    ours = solve(study_specification(Model(), scenario.survey).design, [counts_of(data)])
     return ours.loglik[0] - reference.fit_constant(data, reference.STARTS)[0]
 
 

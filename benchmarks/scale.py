@@ -13,7 +13,7 @@ from jstl.model.scenario import Scenario
 from jstl.model.varying import Varying
 from jstl.study.config.study import load_study
 from jstl.study.cube.chunks import Chunking, bytes_per_replicate
-from jstl.study.running.tasks import compute
+from jstl.study.running.tasks import Axes, compute
 from support import assert_same_cube, chunks_done
 from timing import JSTL, command, cpu_seconds, fresh_run, table
 
@@ -24,7 +24,9 @@ def growth():
 
     def cost(size, k):
         changed = [replace(s, superpopulation=size, occasions=k) for s in scenarios]
-        return f"{cpu_seconds(lambda: compute(0, changed, slice(0, 100), k)) / 5400 * 1e6:,.0f}"
+        return (
+            f"{cpu_seconds(lambda: compute(0, changed, slice(0, 100), Axes(k))) / 5400 * 1e6:,.0f}"
+        )
 
     sizes, lengths = [10**3, 10**5, 10**8], [5, 10, 20, 40]
     table(
@@ -51,7 +53,7 @@ def engines():
 
     def cost(truth, size, replicates):
         scenarios = [replace(truth, superpopulation=size)]
-        seconds = cpu_seconds(lambda: compute(0, scenarios, slice(0, replicates), 6))
+        seconds = cpu_seconds(lambda: compute(0, scenarios, slice(0, replicates), Axes(6)))
         return f"{seconds / replicates * 1e3:.3g}"
 
     sizes = [10**3, 10**5, 10**7]

@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 
 import reference
-from jstl.inference.batch_analyses import analyse_counts
 from jstl.model.m_array import join
 from jstl.model.simulate_counts import follow
 from jstl.model.streams import BLOCK, simulate_block
 from jstl.study.config.study import load_study
 from jstl.study.cube.permit import Permit
 from jstl.study.cube.store import Cube, write_chunk
-from jstl.study.running.tasks import compute
-from support import original_factors
+from jstl.study.running.tasks import Axes, compute
+from support import analysed_counts, original_factors
 from timing import cpu_seconds, fresh_run, table
 
 SAMPLE = 72  # scenarios for the reference, one replicate of each
@@ -69,7 +68,7 @@ def fitting_seconds(cube):
 
     def fit_all():
         for batch in batches:
-            analyse_counts(
+            analysed_counts(
                 join([b.every_history for b in batch]), join([b.first_history for b in batch])
             )
 
@@ -85,7 +84,8 @@ def main():
     for _ in range(3):
         began = time.process_time()
         values = [
-            compute(study.seed, study.scenarios[c.scenarios], c.replicates, 10) for c in chunks
+            compute(study.seed, study.scenarios[c.scenarios], c.replicates, Axes(10))
+            for c in chunks
         ]
         middle = time.process_time()
         for chunk, own in zip(chunks, values, strict=True):

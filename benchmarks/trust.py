@@ -14,7 +14,7 @@ from jstl.inference.cautions import is_costly
 from jstl.inference.maximum import solve
 from jstl.inference.profile_likelihood import Allowance, size_intervals
 from jstl.inference.quantities import rate_estimates, recycled, sizes
-from jstl.inference.specification import study_specification
+from jstl.inference.study_design import study_specification
 from jstl.model.intervals import near_a_bound
 from jstl.model.m_array import join
 from jstl.model.parameters import RATES, Model
@@ -105,7 +105,7 @@ def intervals():
 def _coverage(seed, scenario):
     blocks = [simulate_block(seed, scenario, block) for block in range(REPLICATES // BLOCK)]
     size, each = scenario.superpopulation, np.arange(REPLICATES)
-    design = study_specification(Model(), scenario.occasions).design
+    design = study_specification(Model(), scenario.survey).design
     one_group = np.ones((1, REPLICATES), bool)
     for analysis, part in (("R'", "first_history"), ("corrected", "every_history")):
         fit = solve(design, [join([getattr(block, part) for block in blocks])])

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import reference
-from jstl.inference.batch_analyses import analyse_counts
 from jstl.inference.maximum import Status
 from jstl.inference.quantities import entry, entry_values, rate_estimates, sizes
 from jstl.model.m_array import join
@@ -15,7 +14,7 @@ from jstl.model.parameters import RATES
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_counts import expected, simulate
 from jstl.numerics import newton
-from support import counts_of, fit_counts
+from support import analysed_counts, counts_of, fit_counts
 
 
 def constant_rates(fitted, field="estimate"):
@@ -88,7 +87,8 @@ def test_standard_errors_are_those_of_the_full_information_matrix():
 
 def analysed(data):
     return {
-        name: values[0] for name, values in analyse_counts(counts_of(data), counts_of(data)).items()
+        name: values[0]
+        for name, values in analysed_counts(counts_of(data), counts_of(data)).items()
     }
 
 
@@ -122,7 +122,7 @@ def test_when_none_was_missed_n_is_the_count_and_its_interval_starts_there():
 
 def test_intervals_still_cover_when_survival_is_often_at_its_bound():
     drawn = simulate(Scenario(1000, 10, 1, 0.5, 0.2, 0.2), 1000, np.random.default_rng(0))
-    found = analyse_counts(drawn.every_history, drawn.first_history)
+    found = analysed_counts(drawn.every_history, drawn.first_history)
     assert (found["estimate"][:, 2, 0] == 1).mean() > 0.1  # far more than may be missed
     covered = (found["lower"][:, 2, 3] < 1000) & (found["upper"][:, 2, 3] > 1000)
     assert covered.mean() > 0.95 - 3.1 * np.sqrt(0.95 * 0.05 / 1000)
@@ -144,7 +144,7 @@ def test_extreme_scenarios_never_fail_and_never_show_an_se_of_zero(k):
         for three in itertools.product(rates, repeat=3)
         for size in ([30, 10**9] if k < 40 else [300])
     ]
-    found = analyse_counts(
+    found = analysed_counts(
         join([d.every_history for d in drawn]), join([d.first_history for d in drawn])
     )
     assert not (found["status"] == Status.failed).any()

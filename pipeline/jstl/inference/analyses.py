@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from jstl.inference.formulas import parsed
 from jstl.model.parameters import RATES, Form, Model
 
 # Text would break arithmetic on a whole cube, so this variable is in a Zarr group of its own.
 MESSAGE = "failures/message"
+SINGLE_TAGS = (
+    "every animal has one tag that can be lost, so death and tag loss look alike, and N is "
+    "unidentified. An [[analysis]] that fixes retention, or counts scars, can estimate it."
+)
 DATA = {
     "R": "every tag history",
     "R'": "each animal's first history",
@@ -25,6 +30,18 @@ class Analysis:
     function: str | None = None  # as module:name
     seconds: float = field(default=0.02, compare=False)  # that the function takes
     timeout: float | None = field(default=None, compare=False)  # seconds, after which it fails
+    pools_entry: bool = True  # whether recorded groups share their entry
+    against: str | None = field(default=None, compare=False)  # the null of a likelihood-ratio test
+    estimates: tuple[str, ...] = ()  # the names of its own under which the function returns some
+
+    @property
+    def needs_groups(self) -> bool:
+        variables = (parsed(text).variables for text in self.model.formulas.values())
+        return (
+            self.model.by_group
+            or self.model.entry_by_group
+            or any("group" in own for own in variables)
+        )
 
     @property
     def scars_seen(self) -> float:
@@ -54,13 +71,15 @@ class Analysis:
         words = ", ".join(parts) + ", given first capture" * self.model.cjs
         words += f", on {DATA[self.data]}" + ", corrected for recycling" * self.correct
         words += f", with {self.confidence} intervals" * (self.confidence != "wald")
-        return words + f" from {self.bootstrap} refits" * bool(self.bootstrap)
+        words += f" from {self.bootstrap} refits" * bool(self.bootstrap)
+        return words + f", tested against {self.against}" * bool(self.against)
 
 
 def _in_words(form: Form) -> str:
     if form.fixed is not None:
         return f"fixed at {form.fixed:g}"
-    return form.formula or ("by occasion" if form.by_occasion else "estimated")
+    by = " and ".join(["group"] * form.by_group + ["occasion"] * form.by_occasion)
+    return form.formula or (f"by {by}" if by else "estimated")
 
 
 ANALYSIS = {"R": Analysis("R"), "R'": Analysis("R'"), "corrected": Analysis("R", correct=True)}

@@ -1,6 +1,6 @@
 """Analyses of a batch of simulated populations, as the cube's variables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -10,32 +10,44 @@ from jstl.inference.bootstrap import bootstrap_intervals
 from jstl.inference.estimates import Settings, estimates
 from jstl.inference.maximum import Solution, Status, solve
 from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
-from jstl.inference.quantities import entry_values, rate_estimates, sizes
-from jstl.inference.specification import data_sets, study_specification
+from jstl.inference.quantities import coefficient_estimates, entry_values, rate_estimates, sizes
+from jstl.inference.specification import Specification, data_sets
+from jstl.inference.study_design import (
+    analysis_specification,
+    formula_terms,
+    model_for,
+    parameter_count,
+)
 from jstl.model.data_sets import DataSets
 from jstl.model.design import RateDesign
 from jstl.model.intervals import Estimate, logit_interval
 from jstl.model.m_array import Counts
 from jstl.model.parameters import RATES, Model
-from jstl.model.scenario import PARAMETERS
+from jstl.model.scenario import PARAMETERS, Survey
 from jstl.model.simulate_histories import TagHistories
-from jstl.numerics.arrays import Array, batch_indices, summing_in_any_order
+from jstl.numerics.arrays import Array, Index, batch_indices, summing_in_any_order
 from jstl.numerics.inverse import quadratic_form
 
-Variables = dict[str, Array]  # each (batch, analysis), or with a parameter or an occasion too
+# Each is (batch), or has a parameter, an occasion or a term as its second axis. The terms are
+# those of the analysis's own `formula_terms`.
+Variables = dict[str, Array]
+DataFor = Callable[[str, Specification], DataSets | Sequence[Counts]]  # given the data's name
 
 
 def analyse_counts(
-    every_history: Counts, first_history: Counts, analyses: Iterable[Analysis] = ANALYSIS.values()
-) -> Variables:
+    every_history: Counts,
+    first_history: Counts,
+    survey: Survey,
+    analyses: Iterable[Analysis] = ANALYSIS.values(),
+) -> list[Variables]:
     """For analyses whose counts are sufficient."""
     counts = {"R": [every_history], "R'": [first_history]}
-    return _analysed(counts, analyses, every_history.occasions)
+    return _analysed(lambda name, _: counts[name], analyses, survey, has_scars=False)
 
 
 def analyse_histories(
-    drawn: TagHistories, seeds: Sequence[int], analyses: Sequence[Analysis]
-) -> Variables:
+    drawn: TagHistories, survey: Survey, seeds: Sequence[int], analyses: Sequence[Analysis]
+) -> list[Variables]:
     """For any analyses of the same data. Each replicate has a seed for its scars and bootstrap."""
     ((name, scars_seen),) = {(analysis.data, analysis.scars_seen) for analysis in analyses}
     if scars_seen < 1:
@@ -47,68 +59,82 @@ def analyse_histories(
             ]
         )
     drawn = drawn.only(~drawn.recycled) if name == "R'" else drawn
-    data = Histories.simulated(drawn, name)
-    every = data_sets(data, data_set=drawn.replicate, batch=len(seeds))
-    # Replicates that happen to have no mark or scar are fitted as they would be on their own.
-    has_scars = every.total(every.recycled)[0] > 0
-    sort, variables = every.is_ordinary + 2 * has_scars, Variables()
+    data = Histories.simulated(drawn, name, survey)
+    every = data_sets(data, data.group, drawn.replicate, len(seeds))
+    # Replicates that happen to have no mark, scar or removal are fitted as they would be alone.
+    has_scars, has_removals = (every.total(own)[0] > 0 for own in (every.recycled, every.removed))
+    sort = every.is_ordinary + 2 * has_scars + 4 * has_removals
+    results = [Variables() for _ in analyses]
     for members in (np.flatnonzero(sort == own) for own in np.unique(sort)):
-        own = every.only(np.isin(every.data_set, members)) if len(members) < len(seeds) else every
-        # A lone replicate gets an empty companion: see `batch_indices`.
-        own = own._replace(
-            data_set=np.searchsorted(members, own.data_set), batch=max(len(members), 2)
+        parts = _analysed(
+            _of_members(every, members), analyses, survey, has_scars[members[0]].item()
         )
-        part = _analysed({name: own}, analyses, data.occasions, has_scars[members[0]].item())
-        for key, values in part.items():
-            variables.setdefault(key, np.zeros((len(seeds), *values.shape[1:]), values.dtype))
-            variables[key][members] = values[: len(members)]
+        for variables, part in zip(results, parts, strict=True):
+            for key, values in part.items():
+                variables.setdefault(key, np.zeros((len(seeds), *values.shape[1:]), values.dtype))
+                variables[key][members] = values[: len(members)]
 
-    for place, analysis in enumerate(analyses):
-        fitted = np.flatnonzero(variables["status"][:, place] != Status.failed)
+    for variables, analysis in zip(results, analyses, strict=True):
+        fitted = np.flatnonzero(variables["status"] != Status.failed)
         for replicate in fitted.tolist() if analysis.confidence == "bootstrap" else ():
             one = data.part(drawn.replicate == replicate)
-            for parameter, (lower, upper) in _bootstrapped(one, analysis, seeds[replicate]).items():
-                where = replicate, place, PARAMETERS.index(parameter)
-                variables["lower"][where], variables["upper"][where] = lower, upper
-    return variables
+            for parameter, ends in _bootstrapped(one, analysis, survey, seeds[replicate]).items():
+                where = replicate, PARAMETERS.index(parameter)
+                variables["lower"][where], variables["upper"][where] = ends
+    return results
+
+
+def _of_members(every: DataSets, members: Index) -> DataFor:
+    """`every` has each history's group for its kind."""
+    own = every.only(np.isin(every.data_set, members)) if len(members) < every.batch else every
+    # A lone replicate gets an empty companion: see `batch_indices`.
+    own = own._replace(data_set=np.searchsorted(members, own.data_set), batch=max(len(members), 2))
+    return lambda _, specification: own._replace(kind=specification.kind[own.kind])
 
 
 def _analysed(
-    data_by_name: Mapping[str, DataSets | Sequence[Counts]],
-    analyses: Iterable[Analysis],
-    occasions: int,
-    has_scars: bool = False,
-) -> Variables:
+    data_for: DataFor, analyses: Iterable[Analysis], survey: Survey, has_scars: bool
+) -> list[Variables]:
     """Analyses that differ only after the fit share it."""
     solutions: dict[tuple[str, Model], Solution] = {}
     results = []
     for analysis in analyses:
-        data, model = analysis.data, analysis.model
-        if (data, model) not in solutions:
-            design = study_specification(model, occasions, has_scars).design
-            solutions[data, model] = solve(design, data_by_name[data])
-        results.append(_variables(solutions[data, model], analysis))
-    return {
-        name: np.moveaxis(np.stack([result[name] for result in results]), -1, 0)
-        for name in results[0]
-    }
+        specification = analysis_specification(analysis, survey, has_scars)
+        key = analysis.data, specification.model
+        if key not in solutions:
+            solutions[key] = solve(specification.design, data_for(analysis.data, specification))
+        variables = _variables(solutions[key], specification, analysis, survey)
+        results.append({name: values.T for name, values in variables.items()})
+    return results
 
 
-def _variables(solution: Solution, analysis: Analysis) -> dict[str, np.ndarray]:
+def _variables(
+    solution: Solution, specification: Specification, analysis: Analysis, survey: Survey
+) -> dict[str, np.ndarray]:
     """One analysis, with the batch as the last axis."""
     design, each = solution.design, np.arange(len(solution.loglik))
-    unknown = np.full((design.occasions, len(each)), np.nan)
+    unknown, groups = np.full((design.occasions, len(each)), np.nan), range(design.groups)
     size, abundance, entry = Estimate(*unknown[[0] * 4]), Estimate(*[unknown] * 4), unknown
     if not design.cjs:
-        size, abundance = sizes(solution, [0], analysis.correct)
-        entry = entry_values(solution, [0], analysis.correct)
+        size, abundance = sizes(solution, groups, analysis.correct)
+        entry = entry_values(solution, groups, analysis.correct)
     if not design.cjs and analysis.confidence == "profile":
-        ends = size_intervals(
-            solution, each, 0 * each, each[None] >= 0, analysis.correct, Allowance()
-        )
+        everyone = np.ones((design.groups, len(each)), bool)
+        ends = size_intervals(solution, each, 0 * each, everyone, analysis.correct, Allowance())
         size = size._replace(lower=ends[0], upper=ends[1])
-    rates = [_mean_rate(solution, design.rates[name], analysis.confidence) for name in RATES]
+    shares = np.bincount(specification.kind, survey.group_shares or [1.0])
+    rates = [
+        _mean_rate(solution, design.rates[name], shares / shares.sum(), analysis.confidence)
+        for name in RATES
+    ]
     parameters = Estimate(*map(np.vstack, zip(*rates, size, strict=True)))
+    coefficients = [(np.zeros((0, len(each))),) * 2]
+    for rate in formula_terms(analysis, survey):
+        terms = specification.terms[rate]
+        coefficients.append(
+            coefficient_estimates(solution, terms.design, terms.basis, terms.aliased)[:2]
+        )
+    coefficient, coefficient_se = map(np.vstack, zip(*coefficients, strict=True))
     return {
         **parameters._asdict(),
         "abundance": abundance.estimate,
@@ -116,15 +142,18 @@ def _variables(solution: Solution, analysis: Analysis) -> dict[str, np.ndarray]:
         "entry": entry,
         "status": solution.status,
         "loglik": solution.loglik,
+        "aic": 2 * (parameter_count(design, survey) - solution.nullity - solution.loglik),
         "observed": solution.summary.pooled.observed,
+        "coefficient": coefficient,
+        "coefficient_se": coefficient_se,
     }
 
 
 @np.errstate(all="ignore")
-def _mean_rate(solution: Solution, rate: RateDesign, confidence: str) -> Estimate:
-    """Over the times, tags and classes, for an animal that is tagged at the first occasion.
+def _mean_rate(solution: Solution, rate: RateDesign, shares: Array, confidence: str) -> Estimate:
+    """Over the times, tags, classes and kinds, for an animal tagged at the first occasion.
 
-    A mean of several values has Wald's interval.
+    The kinds have these `shares`. A mean of several values has Wald's interval.
     """
     design, nothing = solution.design, np.full(len(solution.loglik), np.nan)
     if rate.fixed is not None:
@@ -141,12 +170,17 @@ def _mean_rate(solution: Solution, rate: RateDesign, confidence: str) -> Estimat
     if design.cjs and rate.name == "capture" and "time" in rate.axes:
         return logit_interval(nothing, nothing)  # that of the first occasion is not fitted
 
-    hidden_class, tag, time = np.mgrid[: design.classes, :2, : len(rate.lengths)].reshape(3, -1)
+    shape = design.classes, len(shares), 2, len(rate.lengths)
+    hidden_class, kind, tag, time = np.indices(shape).reshape(4, -1)
     age = np.maximum(time, rate.name == "capture")
     cells = {"time": time, "age": age, "tag_age": time, "tag": tag, "mixture": hidden_class}
-    rows = np.broadcast_to(rate.rows(cells | {"just_tagged": 1 * (time == 0)}), time.shape)
+    rows = np.broadcast_to(
+        rate.rows(cells | {"kind": kind, "just_tagged": 1 * (time == 0)}), time.shape
+    )
     numbers, _, gradients = rate_estimates(solution, rate, rate.matrix[rows])
-    by_class = numbers.estimate.reshape(design.classes, -1, len(nothing)).mean(axis=1)
+    of_kind = (shares * len(shares))[kind, None]
+    gradients = gradients * of_kind
+    by_class = (numbers.estimate * of_kind).reshape(design.classes, -1, len(nothing)).mean(axis=1)
     gradient, weights = np.zeros_like(solution.x), np.full((design.classes, 1), 1 / design.classes)
     if "mixture" in rate.axes:
         share = design.rates["share"]
@@ -161,12 +195,14 @@ def _mean_rate(solution: Solution, rate: RateDesign, confidence: str) -> Estimat
 
 @summing_in_any_order()  # its batches depend on nothing but this replicate
 @np.errstate(all="ignore")
-def _bootstrapped(data: Histories, analysis: Analysis, seed: int) -> dict[str, tuple[float, float]]:
+def _bootstrapped(
+    data: Histories, analysis: Analysis, survey: Survey, seed: int
+) -> dict[str, tuple[float, float]]:
     """The ends for N and for each constant rate."""
     if not len(data.animals):
         return {}
     settings = Settings(correct=analysis.correct, bootstrap=analysis.bootstrap, seed=seed)
-    found = estimates(data, analysis.model, settings)
+    found = estimates(data, model_for(analysis, survey), settings)
     if all(row.note for row in found.rates + found.sizes):
         return {}
     table = "corrected" if analysis.correct else "sizes"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.inference.design_matrix import Columns, Terms, scaled_basis
-from jstl.inference.models import MOST_GROUPS
 from jstl.model.design import RateDesign
+from jstl.model.factors import MOST_GROUPS
 from jstl.numerics.arrays import Array, Index, combinations
 
 

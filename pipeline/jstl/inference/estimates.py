@@ -12,7 +12,7 @@ from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import absent, present
 from jstl.errors import InputError
 from jstl.inference import quantities
-from jstl.inference.maximum import ESTIMABLE, Solution, Status, loose_directions, solve
+from jstl.inference.maximum import Solution, Status, solve
 from jstl.inference.predictions import RatePredictor, ShownRate
 from jstl.inference.rows import DERIVED, SIZES, Coefficient, Covariance, Row
 from jstl.inference.specification import Specification, data_sets, specify
@@ -144,40 +144,34 @@ def _derived_rows(solution: Solution, corrected: bool) -> list[Row]:
 
 def coefficients(found: Estimates) -> list[Coefficient]:
     """On the link scale, in the user's terms."""
-    listed = []
+    listed: list[Coefficient] = []
     for name, terms in found.specification.terms.items():
-        aliased = np.any(np.abs(terms.aliased) > 1e-8, axis=0)
-        numbers = _coefficients(found.solution, terms.design, terms.basis)
-        for term, is_aliased, own in zip(terms.names, aliased, numbers, strict=True):
-            listed.append(Coefficient(name, term, *(_NOT_KNOWN if is_aliased else own)))
+        listed += _coefficients(
+            found.solution, name, terms.names, terms.design, terms.basis, terms.aliased
+        )
     for name, term in (("share", "Intercept"), ("scarred_share", "Intercept, with a scar")):
         if name in found.solution.design.rates:
-            (own,) = _coefficients(found.solution, found.solution.design.rates[name], np.eye(1))
-            listed.append(Coefficient("mixture", term, *own))
+            share = found.solution.design.rates[name]
+            listed += _coefficients(
+                found.solution, "mixture", [term], share, np.eye(1), np.zeros((0, 1))
+            )
     return listed
 
 
-_NOT_KNOWN = math.nan, math.nan, "unidentified", math.nan, math.nan
-
-
-def _coefficients(solution: Solution, rate: RateDesign, basis: Array) -> Iterator[tuple[Any, ...]]:
-    block = np.ix_(rate.place, rate.place)
-    values, slopes = (part[:, 0] for part in rate.coefficients(solution.x))
-    if rate.on_log_scale:
-        loose = np.eye(len(values))[solution.at_bound[rate.place, 0]]
-    else:
-        loose = loose_directions(rate, values)
-    covariance, flat = solution.covariance[..., 0][block], solution.null_space[..., 0][block]
-    for row in basis:
-        length, gradient = row @ row, row * slopes * (np.abs(row) > 1e-9 * np.abs(row).max())
-        if solution.no_estimate[0] or row @ flat @ row > ESTIMABLE**2 * length:
-            yield _NOT_KNOWN
-        elif np.sum((loose @ row) ** 2) > 1e-12 * length:
-            yield math.nan, math.nan, "boundary", math.nan, math.nan
-        else:
-            value = float(row @ values)
-            se = math.sqrt(solution.c_hat * gradient @ covariance @ gradient)
-            yield value, se, "", value - Z * se, value + Z * se
+def _coefficients(
+    solution: Solution,
+    rate: str,
+    names: list[str],
+    design: RateDesign,
+    basis: Array,
+    aliased: Array,
+) -> Iterator[Coefficient]:
+    numbers = quantities.coefficient_estimates(solution, design, basis, aliased)
+    for name, value, se, at_bound in zip(
+        names, *(own[:, 0].tolist() for own in numbers), strict=True
+    ):
+        note = "boundary" if at_bound else "unidentified" if math.isnan(value) else ""
+        yield Coefficient(rate, name, value, se, note, value - Z * se, value + Z * se)
 
 
 @np.errstate(all="ignore")

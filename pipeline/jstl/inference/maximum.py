@@ -55,10 +55,8 @@ class Maximum:
 
     @property
     def estimable(self) -> Index:
-        """(batch). Each entry group has its size, and with free entry, k - 1 probabilities."""
-        design = self.design
-        of_group = 0 if design.cjs else design.occasions if design.free_entry else 1
-        return design.size - design.entry_places.size + design.groups * of_group - self.nullity
+        """(batch): the number of parameters that AIC counts."""
+        return self.design.parameter_count - self.nullity
 
     def of_data_sets(self, rows: Any) -> Maximum:
         arrays = {each.name: getattr(self, each.name) for each in fields(Maximum)}

@@ -8,12 +8,11 @@ from jstl.checks import Written, builtin, probability
 from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
 from jstl.inference.formulas import parsed
-from jstl.model.factors import dependence
+from jstl.model.factors import MOST_GROUPS, dependence
 from jstl.model.parameters import RATES, Form, Model
 from jstl.wording import argument
 
 MOST_RATES = 600
-MOST_GROUPS = 50
 
 Wording = Mapping[str, str | float | None]
 

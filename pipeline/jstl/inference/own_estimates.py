@@ -1,6 +1,6 @@
 """What a user's own function returns, checked and put as the cube's variables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,30 +24,45 @@ def failure(message: str, place: str = "") -> Variables:
     return {"status": Status.failed, MESSAGE: text.encode(errors="replace").decode()}
 
 
-def checked_estimates(result: Any, occasions: int) -> Variables:
+def checked_estimates(result: Any, occasions: int, own_names: Sequence[str] = ()) -> Variables:
+    """`own_names` are those that its analysis lists. The variables `own_*` are in their order."""
     if not isinstance(result, Mapping) or not result:
         raise TypeError(f"the function must return a dict of estimates, not {result!r:.40}")
-    known = (*PARAMETERS, "abundance")
+    known = (*PARAMETERS, "abundance", "p_value", *own_names)
     for name in result:
         if name not in known:
-            raise KeyError(f"the function returned {name!r}: {choices(name, known)}")
-    numbers = np.full((len(PARAMETERS), len(Estimate._fields)), np.nan)
-    for row, name in zip(numbers, PARAMETERS, strict=True):
+            raise KeyError(
+                f"the function returned {name!r}: {choices(name, known)}. A name of your own "
+                "must be listed in its [[analysis]], under estimates"
+            )
+    numbers, own = (_with_errors(result, names) for names in (PARAMETERS, own_names))
+    p_value = _as_numbers("p_value", result.get("p_value"))
+    if p_value.shape != (1,) or p_value[0] < 0 or p_value[0] > 1:
+        raise ValueError("p_value must be one number from 0 to 1")
+    abundance = _as_numbers("abundance", result.get("abundance", [None] * occasions))
+    if abundance.shape != (occasions,) or np.isinf(abundance).any():
+        raise ValueError(f"abundance must be a list of {occasions} estimates, none infinite")
+    nothing = np.isnan(np.concatenate([numbers[:, 0], own[:, 0], abundance, p_value])).all()
+    return {
+        **dict(zip(Estimate._fields, numbers.T, strict=True)),
+        **{f"own_{name}": values for name, values in zip(Estimate._fields, own.T, strict=True)},
+        "abundance": abundance,
+        "p_value": p_value[0],
+        "status": Status.unidentified if nothing else Status.ok,
+    }
+
+
+def _with_errors(result: Mapping[str, Any], names: Sequence[str]) -> Array:
+    """(name, field of an `Estimate`)."""
+    numbers = np.full((len(names), len(Estimate._fields)), np.nan)
+    for row, name in zip(numbers, names, strict=True):
         given = _as_numbers(name, result.get(name))
         if given.shape not in ((1,), (4,)):
             raise ValueError(f"{name} must be an estimate, or (estimate, se, lower, upper)")
         row[: len(given)] = given
         if np.isinf(row[0]) or row[1] < 0 or row[2] > row[3]:
             raise ValueError(f"{name} is infinite, or has a negative SE or its ends reversed")
-    abundance = _as_numbers("abundance", result.get("abundance", [None] * occasions))
-    if abundance.shape != (occasions,) or np.isinf(abundance).any():
-        raise ValueError(f"abundance must be a list of {occasions} estimates, none infinite")
-    nothing = np.isnan(numbers[:, 0]).all() and np.isnan(abundance).all()
-    status = Status.unidentified if nothing else Status.ok
-    return dict(zip(Estimate._fields, numbers.T, strict=True)) | {
-        "abundance": abundance,
-        "status": status,
-    }
+    return numbers
 
 
 def _as_numbers(name: str, given: Any) -> Array:

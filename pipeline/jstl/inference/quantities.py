@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.maximum import ESTIMABLE, Maximum, Solution
+from jstl.inference.maximum import ESTIMABLE, Maximum, Solution, loose_directions
 from jstl.model.design import RateDesign
 from jstl.model.group import Combination, Linearised, combined, linearised
 from jstl.model.intervals import Estimate, Z, log_interval, logit_interval, unseen_interval
@@ -47,6 +47,38 @@ def rate_estimates(maximum: Maximum, rate: RateDesign, rows: Array) -> RateEstim
         complement = 1 / (1 + np.exp(link))
     numbers = logit_interval(value, se * value * complement)
     return RateEstimates(numbers, at_bound, np.nan_to_num(of_link * value * complement))
+
+
+@np.errstate(all="ignore")
+def coefficient_estimates(
+    maximum: Maximum, rate: RateDesign, basis: Array, aliased: Array
+) -> tuple[Array, Array, Mask]:
+    """(coefficient, batch) on the link scale: the estimates, their SEs, and which are at a bound.
+
+    `basis` and `aliased` are as in `Terms`. An estimate is NaN if it is unidentified or infinite.
+    """
+    block = np.ix_(rate.place, rate.place)
+    values, slopes = rate.coefficients(maximum.x)
+    basis = basis * (np.abs(basis) > 1e-9 * np.abs(basis).max(axis=1, keepdims=True, initial=0))
+    length = np.sum(basis**2, axis=1, keepdims=True)
+    gradient = basis.T[..., None] * slopes[:, None]
+    direction = np.broadcast_to(basis.T[..., None], gradient.shape)
+    unknown = (
+        quadratic_form(maximum.null_space[block], direction, direction) > ESTIMABLE**2 * length
+    )
+    unknown |= maximum.no_estimate | np.any(np.abs(aliased) > 1e-8, axis=0)[:, None]
+
+    runs_off = np.einsum("cp,pb->cb", basis**2, maximum.at_bound[rate.place])
+    beyond = rate.beyond_limits(rate.matrix @ values).any(axis=0) & (not rate.on_log_scale)
+    for data_set in np.flatnonzero(beyond):
+        loose = loose_directions(rate, values[:, data_set])
+        runs_off[:, data_set] = np.sum((basis @ loose.T) ** 2, axis=1)
+    at_bound = (runs_off > 1e-12 * length) & ~unknown
+
+    value = np.einsum("cp,pb->cb", basis, values)
+    se = np.sqrt(maximum.c_hat * quadratic_form(maximum.covariance[block], gradient, gradient))
+    value[unknown | at_bound] = se[unknown | at_bound] = np.nan
+    return value, se, at_bound
 
 
 class Sizes(NamedTuple):

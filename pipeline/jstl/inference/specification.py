@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from jstl.data.histories import Histories, Source
+from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
-from jstl.data.tagsets import absent, from_tagsets, present
+from jstl.data.tagsets import absent, present
 from jstl.errors import InputError
 from jstl.inference.design_matrix import MOST_COEFFICIENTS, Columns, Terms, rate_terms
 from jstl.inference.entry_design import EntryDesign, entry_design
@@ -21,7 +20,6 @@ from jstl.inference.variables import Variable, variable
 from jstl.model.data_sets import DataSets
 from jstl.model.design import Design, RateDesign
 from jstl.model.parameters import RATE_TABLE, Form, Model
-from jstl.model.tag_loss import BOTH_TAGS
 from jstl.numerics.arrays import Array, Index, combinations
 from jstl.wording import argument
 
@@ -125,14 +123,6 @@ def _rates(
 
 def _parameters(rates: dict[str, RateDesign]) -> int:
     return sum(len(rate.place) for rate in rates.values())
-
-
-@lru_cache(maxsize=256)
-def study_specification(model: Model, occasions: int, has_scars: bool = False) -> Specification:
-    """For simulated animals, which have no covariates. It is the same for every replicate."""
-    always_caught = from_tagsets(np.full((1, occasions), BOTH_TAGS))
-    data = Histories.of(Source(""), always_caught, np.ones(1, int), recycled=np.array([has_scars]))
-    return specify(data, model)
 
 
 def data_sets(data: Histories, kind: Any = 0, data_set: Any = 0, batch: int = 1) -> DataSets:

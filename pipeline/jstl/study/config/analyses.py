@@ -7,18 +7,40 @@ from typing import Any
 
 from jstl.checks import Written, builtin, is_number, whole_number
 from jstl.errors import InputError, choices
-from jstl.inference.analyses import ANALYSES, DATA, Analysis
+from jstl.inference.analyses import ANALYSES, ANALYSIS, DATA, Analysis
 from jstl.inference.formulas import parsed, spelt
 from jstl.inference.models import checked_forms, checked_scar_probability
 from jstl.inference.variables import own_variables
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Entry, Model
+from jstl.model.scenario import PARAMETERS
 
 MOST_ANALYSES = 100
 
 _FORMS = (*RATES, "dependence")
-_OF_A_MODEL = (*_FORMS, "entry", "scar_probability", "cjs", "correct", "confidence", "bootstrap")
-_KEYS = ("name", "data", *_OF_A_MODEL, "function", "seconds", "timeout")
+_OF_A_MODEL = (
+    *_FORMS,
+    "entry",
+    "scar_probability",
+    "cjs",
+    "correct",
+    "confidence",
+    "bootstrap",
+    "against",
+)
+_OF_A_FUNCTION = ("seconds", "timeout", "estimates")
+_KEYS = ("name", "data", *_OF_A_MODEL, "function", *_OF_A_FUNCTION)
+_TAKEN_NAMES = (
+    *PARAMETERS,
+    "n",
+    "k",
+    "abundance",
+    "p_value",
+    "status",
+    "recycled_fraction",
+    "coefficient",
+    "own_estimate",
+)
 _OWN_WORDS = (*ANALYSES, "N", "k")  # the last two stand for others on the command line
 
 
@@ -38,7 +60,28 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
         if name.strip().lower() in map(str.lower, (*_OWN_WORDS, *analyses)):
             raise InputError(f"the name {name!r} of analysis {i} is taken: choose another")
         analyses[name.strip()] = _analysis(table, f" in analysis {name!r}")
+    for name, analysis in analyses.items():
+        _check_null(name, analysis, ANALYSIS | analyses)
     return plain, analyses
+
+
+def _check_null(name: str, analysis: Analysis, analyses: Mapping[str, Analysis]) -> None:
+    """Whether the two are nested depends on the scenarios, so `trial` checks that."""
+    if analysis.against is None:
+        return
+    given, others = f"against = {analysis.against!r} in analysis {name!r}", analyses.keys() - {name}
+    if analysis.against not in others:
+        raise InputError(f"{given}: {choices(analysis.against, sorted(others))}")
+    null = analyses[analysis.against]
+    if null.function:
+        raise InputError(f"{given}: a function has no likelihood, so let it return its own p_value")
+    for key, ours, theirs in (
+        ("data", analysis.data, null.data),
+        ("cjs", analysis.model.cjs, null.model.cjs),
+        ("scar_probability", analysis.model.scar_probability, null.model.scar_probability),
+    ):
+        if ours != theirs:
+            raise InputError(f"{given}: a likelihood-ratio test needs the same {key} in both")
 
 
 def _analysis(table: dict[str, Any], place: str) -> Analysis:
@@ -57,7 +100,7 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
     data = one_of("data", tuple(DATA))
     if "function" in table:
         return _own_function(table, data, written)
-    for key in ("seconds", "timeout"):
+    for key in _OF_A_FUNCTION:
         if key in table:
             raise InputError(f"{key}{place} is only for a function")
 
@@ -73,7 +116,19 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
         bootstrap = whole_number("bootstrap", bootstrap, *BOOTSTRAP_REPLICATES, written)
         if confidence != "bootstrap":
             raise InputError(f'bootstrap{place} needs confidence = "bootstrap"')
-    return Analysis(data, _model(table, data, written), correct, confidence, bootstrap)
+    model, against = _model(table, data, written), table.get("against")
+    if against is not None and not isinstance(against, str):
+        raise InputError(f"{written('against', against)}: give another analysis's name, in quotes")
+    pools_entry = str(table.get("entry")).strip().lower() == "shared"
+    return Analysis(
+        data,
+        model,
+        correct,
+        confidence,
+        bootstrap,
+        pools_entry=pools_entry,
+        against=against and against.strip(),
+    )
 
 
 def _model(table: dict[str, Any], data: str, written: Written) -> Model:
@@ -84,10 +139,10 @@ def _model(table: dict[str, Any], data: str, written: Written) -> Model:
     formulas = {
         rate: form.as_formula for rate, form in forms.items() if form.formula or form.by_group
     }
-    if entry != "shared":
-        formulas["entry"] = "~ group" if entry == "group" else entry
+    if entry not in ("shared", "group"):
+        formulas["entry"] = entry
     for rate, formula in formulas.items():
-        known = own_variables(rate)
+        known = [*own_variables(rate), "group"]
         for name in parsed(formula).variables:
             if name not in known:
                 raise InputError(
@@ -102,6 +157,8 @@ def _model(table: dict[str, Any], data: str, written: Written) -> Model:
         return model
     if model.cjs:
         raise InputError(f"{written('entry', table['entry'])}: cjs gives no entry")
+    if entry == "group":
+        return replace(model, entry=Entry(("group",)))
     if "mixture" in parsed(entry).variables and "mixture" not in " ".join(model.formulas.values()):
         raise InputError(
             f"{written('entry', table['entry'])}: survival or capture must have mixture too"
@@ -128,4 +185,16 @@ def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysi
         raise InputError(
             f"{written('timeout', timeout)}: give the most seconds that one call may take"
         )
-    return Analysis(data, function=function, seconds=float(seconds), timeout=timeout)
+    names = table.get("estimates", [])
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, list) or not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"{written('estimates', names)}: give a list of names, in quotes")
+    for name in names:
+        if name.lower() in _TAKEN_NAMES or re.search("[,:]", name) or names.count(name) > 1:
+            raise InputError(
+                f"{written('estimates', names)}: list only names of your own, each once and with "
+                f"no comma or colon, unlike {name!r}"
+            )
+    return Analysis(
+        data, function=function, seconds=float(seconds), timeout=timeout, estimates=tuple(names)
+    )

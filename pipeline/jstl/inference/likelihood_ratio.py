@@ -1,0 +1,80 @@
+"""A study's likelihood-ratio tests: whether two analyses are nested, and the p-values."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import chdtrc
+
+from jstl.inference.analyses import Analysis
+from jstl.inference.study_design import analysis_specification, parameter_count
+from jstl.model.design import Design, RateDesign, possible_cells
+from jstl.model.scenario import Survey
+from jstl.numerics.arrays import Array, Index
+
+
+@np.errstate(invalid="ignore")
+def p_values(analyses: Mapping[str, Analysis], loglik: Array, aic: Array) -> dict[int, Array]:
+    """By the number of each analysis that has a null. The arrays' last axis is the analysis.
+
+    The degrees of freedom are the difference in estimable parameters. With none there is no test.
+    """
+    estimable, names, found = np.round(aic / 2 + loglik), list(analyses), {}
+    for own, analysis in enumerate(analyses.values()):
+        if analysis.against:
+            null = names.index(analysis.against)
+            df = estimable[..., own] - estimable[..., null]
+            statistic = np.maximum(2 * (loglik[..., own] - loglik[..., null]), 0)
+            found[own] = chdtrc(np.where(df > 0, df, np.nan), statistic)
+    return found
+
+
+def why_not_nested(null: Analysis, other: Analysis, survey: Survey) -> str:
+    """Why the null is no special case of the other analysis, or nothing if it is."""
+    specifications = [analysis_specification(own, survey) for own in (null, other)]
+    small, large = (specification.design for specification in specifications)
+    kinds = [specification.kind for specification in specifications]
+    if small.classes != large.classes:
+        return "a test of the number of classes does not follow the chi-square distribution"
+    for name in ("survival", "capture", "retention", "dependence"):
+        ours, theirs = small.rates[name], large.rates[name]
+        if theirs.fixed is not None and ours.fixed != theirs.fixed:
+            return f"it fixes {name}, and the null does not fix it at that value"
+        if theirs.fixed is None and not _spans(*_links(large, [theirs, ours], kinds[::-1])):
+            return f"the null's {name} is no special case of its own"
+    if not large.cjs and not _spans(*map(_entry_links, (large, small), kinds[::-1])):
+        return "the null's entry is no special case of its own"
+    if parameter_count(small, survey) >= parameter_count(large, survey):
+        return "it has no more parameters than the null"
+    return ""
+
+
+def _links(design: Design, rates: list[RateDesign], kinds: list[Index]) -> list[Array]:
+    """Each rate's design matrix (cell, parameter), at the same cells."""
+    axes = sorted({"time"}.union(*(rate.axes for rate in rates)))
+    cells = possible_cells(rates[0].name, axes, design.occasions, design.cjs)
+    matrices = []
+    for rate, kind in zip(rates, kinds, strict=True):
+        shape = len(kind), len(cells["time"])
+        rows = np.broadcast_to(rate.rows(cells | {"kind": kind[:, None]}), shape).ravel()
+        is_zero = rate.name == "dependence" and rate.fixed == 0
+        matrices.append(
+            rate.matrix[rows] if rate.fixed is None else np.full((len(rows), 1), 1.0 - is_zero)
+        )
+    return matrices
+
+
+def _entry_links(design: Design, kind: Index) -> Array:
+    """(group x class x later occasion, parameter): what moves the log odds of entry."""
+    group, hidden_class, later = np.indices((len(kind), 2, design.occasions - 1)).reshape(3, -1)
+    columns = [np.zeros((len(group), 0))]
+    if design.free_entry:
+        cell = design.group_of_kind[kind[group]] * (design.occasions - 1) + later
+        columns.append(np.eye(cell.max() + 1)[cell])
+    if "entry" in design.rates:
+        cells = {"kind": kind[group], "time": later + 1, "mixture": hidden_class}
+        columns.append(design.rates["entry"].matrix[design.rates["entry"].rows(cells)])
+    return np.hstack(columns)
+
+
+def _spans(large: Array, small: Array) -> bool:
+    return np.allclose(large @ np.linalg.lstsq(large, small, rcond=None)[0], small, atol=1e-6)

@@ -1,0 +1,77 @@
+"""The design by which a study's analysis is fitted to a scenario's simulated animals."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from jstl.data.histories import Histories, Source
+from jstl.data.tagsets import from_tagsets
+from jstl.errors import InputError
+from jstl.inference.analyses import Analysis
+from jstl.inference.specification import Specification, specify
+from jstl.model.design import Design
+from jstl.model.parameters import Form, Model
+from jstl.model.scenario import Survey
+from jstl.model.tag_loss import BOTH_TAGS
+
+
+def model_for(analysis: Analysis, survey: Survey) -> Model:
+    """As in `jstl fit`, single marks have a retention of 1 unless the analysis gives another."""
+    model = analysis.model
+    if survey.single_marks and model.retention == Form() and not model.scar_probability:
+        model = replace(model, retention=Form(fixed=1.0))
+    if survey.groups and not analysis.pools_entry and not model.cjs:
+        model = replace(model, entry=replace(model.entry, factors=("group",)))
+    return model
+
+
+def suits(analysis: Analysis, survey: Survey) -> bool:
+    """An analysis by group cannot be fitted to a scenario that has no groups."""
+    return bool(survey.groups) or not analysis.needs_groups
+
+
+def analysis_specification(
+    analysis: Analysis, survey: Survey, has_scars: bool = False
+) -> Specification:
+    if not suits(analysis, survey):
+        raise InputError("it uses group, and no rate of the scenario has by_group")
+    return study_specification(model_for(analysis, survey), survey, has_scars)
+
+
+@lru_cache(maxsize=256)
+def study_specification(model: Model, survey: Survey, has_scars: bool = False) -> Specification:
+    """It is the same for every replicate. Its `kind` is that of each of the survey's groups."""
+    groups = max(len(survey.groups), 1)
+    always_caught = from_tagsets(np.full((groups, survey.occasions), BOTH_TAGS))
+    data = Histories.of(
+        Source(""),
+        always_caught,
+        np.ones(groups, int),
+        recycled=np.full(groups, has_scars),
+        group=np.arange(groups),
+        groups=survey.groups,
+        intervals=survey.intervals,
+    )
+    return specify(data, model)
+
+
+def formula_terms(analysis: Analysis, survey: Survey) -> dict[str, list[str]]:
+    """For each rate that has a formula, its coefficients' names in a cube."""
+    if not analysis.model.formulas or not suits(analysis, survey):
+        return {}
+    terms = analysis_specification(analysis, survey).terms
+    return {
+        rate: [f"{rate}: {name}" for name in terms[rate].names]
+        for rate in analysis.model.formulas
+        if rate in terms
+    }
+
+
+def parameter_count(design: Design, survey: Survey) -> int:
+    """With a size for each recorded group, even if it pools them, so that all AICs compare."""
+    return design.parameter_count + (not design.cjs) * (max(len(survey.groups), 1) - design.groups)
+
+
+def term_names(analysis: Analysis, survey: Survey) -> list[str]:
+    return [name for names in formula_terms(analysis, survey).values() for name in names]
