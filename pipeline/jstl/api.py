@@ -17,6 +17,7 @@ from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
 from jstl.inference.arguments import checked_models, prepared, shared_forms
 from jstl.inference.averaging import averaged
+from jstl.inference.estimates import estimates
 from jstl.inference.fitting import built_models, fit_models
 from jstl.inference.gof.goodness import goodness_of_fit
 from jstl.inference.models import Wording
@@ -167,6 +168,7 @@ def fit(
     bootstrap: int | None = None,
     seed: int = 0,
     report: str | Path | None = None,
+    study: str | Path | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> ShownFit:
     """Fit the Jolly-Seber tag-loss model to tag histories.
@@ -221,6 +223,7 @@ def compare(
     bootstrap: int | None = None,
     seed: int = 0,
     report: str | Path | None = None,
+    study: str | Path | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> Comparison:
     """Fit several models to the same histories, and rank them by AIC, or with `c_hat` by QAIC.
@@ -365,10 +368,18 @@ def read_and_fit(
         page = output_path("report", page, data)
         if page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{argument('report', str(page))}: end the name with .html")
+    config = None if arguments["study"] is None else output_path("study", arguments["study"], data)
+    if config and config.suffix.lower() != ".toml":
+        raise InputError(f"{argument('study', str(config))}: end the name with .toml")
     histories, settings = prepared(data, models, arguments)
     fits = Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
     if average:
         fits.average = ShownAverage(**vars(averaged(fits, histories)))
+    if config:
+        from jstl.study.config.from_fit import write_study
+
+        best = estimates(histories, fits[0]._model, settings)
+        fits[0].warnings.extend(write_study(config, best, settings))
     if page:
         from jstl.views.report.fit_page import write_fit_page
 

@@ -20,7 +20,7 @@ occasions : int
 survival, capture, retention : float or dict
     The chances of living through an interval, of being caught when present, and of one tag
     staying on through an interval. One that varies is a dict, as in a study's config, such as
-    ``{"by_age": [0.9, 0.8, 0.6]}``.
+    ``{"by_age": [0.9, 0.8, 0.6]}`` or ``{"by_group": [0.6, 0.5], "shares": [0.5, 0.5]}``.
 double_tagged : float
     The chance that a newly tagged animal gets two tags.
 entry : sequence of float, optional
@@ -30,7 +30,11 @@ dependence : float
 permanent : float
     The chance that a newly tagged animal also gets a permanent mark.
 retagging : float
-    The chance that an animal that is recognised with fewer than two tags leaves with two.""",
+    The chance that an animal that is recognised with fewer than two tags leaves with two.
+removal : float
+    The probability that a caught animal is lost on capture.
+intervals : sequence of float, optional
+    The times between occasions. Survival and retention are then per unit of time.""",
     "rates": """\
 survival, capture, retention : str or float
     How each rate varies: "constant", "occasion", "group", "both", a formula such as
@@ -67,7 +71,10 @@ bootstrap : int, optional
 seed : int
     For the bootstrap.
 report : path, optional
-    An ``.html`` file to write a page to, with the data, tests, models, estimates and plots.""",
+    An ``.html`` file to write a page to, with the data, tests, models, estimates and plots.
+study : path, optional
+    A ``.toml`` file to write a study's config to. Its truth is this fit, or that of the best
+    model, and its last analysis is that model.""",
     "reading": """\
 tags : {1, 2}, optional
     The digits for each occasion, where the data leave that open.

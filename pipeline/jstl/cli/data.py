@@ -110,7 +110,7 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
         "Most often": "--survival --capture --retention --correct --model --report -h",
         "More of the model": _OF_THE_MODEL,
         "Uncertainty": "--confidence --c-hat --average --bootstrap --seed",
-        "Other output": "--at --json --csv --plot --plot-rate",
+        "Other output": "--at --json --csv --plot --plot-rate --study",
     }
     | _READING,
 )
@@ -142,6 +142,7 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
 @click.option("--bootstrap", type=number, metavar="N", help="Replicates, for bootstrap intervals.")
 @_seed
 @click.option("--report", metavar="FILE.html", help="Write one page, with tests and plots.")
+@click.option("--study", metavar="OUT.toml", help="Write a study whose truth is this fit.")
 @as_json
 @to_csv
 @_plot

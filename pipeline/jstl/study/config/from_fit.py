@@ -1,0 +1,141 @@
+"""A commented config, whose truth is a fit and whose last analysis is that fit's model."""
+
+import json
+import re
+import textwrap
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from jstl.errors import InputError
+from jstl.inference.estimates import Estimates, Settings
+from jstl.inference.formulas import as_typed, spelt
+from jstl.inference.likelihood_ratio import why_not_nested
+from jstl.inference.models import describe
+from jstl.inference.study_design import analysis_specification
+from jstl.model.parameters import RATES
+from jstl.study.config.fitted_grid import FittedGrid, fitted_grid
+from jstl.study.config.study import load_study
+from jstl.text import replacing
+from jstl.wording import argument
+
+_REPLICATES = 400  # which give a power to within 2.5 points
+_MEANINGS = {
+    "superpopulation": "the animals that are ever present",
+    "occasions": "to change it, change every list that is by occasion too",
+    "entry": "shares of N",
+    "intervals": "the times between occasions",
+    "survival": "per unit of time",
+    "retention": "of one tag, per unit of time",
+    "dependence": "the log odds ratio between the fates of two tags",
+    "double_tagged": "the share of new animals that get two tags",
+    "permanent": "the share that get a permanent mark",
+    "retagging": "the probability that lost tags are replaced",
+    "removal": "the probability of loss on capture",
+}
+
+
+def write_study(path: Path, found: Estimates, settings: Settings) -> list[str]:
+    """It returns warnings about what the truth simplifies."""
+    try:
+        grid = fitted_grid(found, settings.correct)
+        analyses = _analyses(found, grid, settings)
+    except InputError as error:
+        raise InputError(
+            f"{argument('study', str(path))}: the fit cannot be written as a study, since {error}"
+        ) from None
+    text = "\n".join(_lines(path, found, settings.correct, grid, analyses)) + "\n"
+    load_study(tomllib.loads(text))
+    with replacing(path) as file:
+        file.write(text)
+    return [f"In {path.name}: {note}" for note in grid.notes if not note.startswith("The groups")]
+
+
+def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[dict[str, Any]]:
+    """The model, and before it a null with constant rates, if the two can be tested."""
+    model, table = found.specification.model, dict[str, Any](name="model")
+    table |= {"data": "scars"} if found.data.recycled.any() or model.scar_probability else {}
+    for rate, form in model.all_forms.items():
+        if form.fixed is not None and (rate != "dependence" or form.fixed):
+            table[rate] = form.fixed
+        elif "by_group" in str(grid.values.get(rate)):
+            table[rate] = "~ group"
+        elif form.formula:
+            table[rate] = _for_a_study(form.formula, rate, found, grid.factor)
+        elif form.fixed is None:
+            table[rate] = "occasion" if form.by_occasion else "constant"
+    if not model.entry.is_free:
+        table["entry"] = _for_a_study(str(model.entry.formula), "entry", found, grid.factor)
+    elif grid.factor and not model.entry.factors:
+        table["entry"] = "shared"
+    table |= {"scar_probability": model.scar_probability} if model.scar_probability else {}
+    table |= {"correct": True} if settings.correct else {}
+
+    constant = {rate: "constant" for rate in RATES if isinstance(table[rate], str)}
+    null = table | constant | {"name": "null"}
+    study = load_study({"grid": grid.values, "analysis": [table]})
+    analysis_specification(study.analyses["model"], study.surveys[0])
+    if "mixture" in " ".join(model.formulas.values()):
+        return [table]
+    study = load_study({"grid": grid.values, "analysis": [null, table]})
+    if why_not_nested(study.analyses["null"], study.analyses["model"], study.surveys[0]):
+        return [table]
+    return [null, table | {"against": "null"}]
+
+
+def _for_a_study(formula: str, rate: str, found: Estimates, factor: str | None) -> str:
+    """A study has no covariates. One of occasions is written out as a function of Time."""
+    terms = found.specification.terms.get(rate)
+    written = {factor: "group"} if factor else {}
+    for name, variable in terms.columns.variables.items() if terms else ():
+        if variable.axis == "time" and name not in ("time", "occasion", "Time", "elapsed"):
+            numbers = variable.values if variable.levels is None else variable.codes
+            steps = [f"{x:g} * (Time == {j})" for j, x in enumerate(numbers) if x == x and x]
+            function = "I" if variable.levels is None else "C"
+            written[name] = f"{function}({' + '.join(steps) or '0 * Time'})"
+    for name, text in written.items():
+        either = f"`{re.escape(spelt(name))}`|(?<![\\w`]){re.escape(as_typed(name))}(?![\\w`])"
+        formula = re.sub(either, text, formula)
+    return formula
+
+
+def _lines(
+    path: Path, found: Estimates, correct: bool, grid: FittedGrid, analyses: list[dict[str, Any]]
+) -> Iterator[str]:
+    size = grid.values["superpopulation"]
+    yield from _comment(
+        f"A study whose truth is the fit of {describe(found.specification.model)} to "
+        f"{Path(found.data.name).name}{', corrected for recycling' * correct}.",
+        *grid.notes,
+    )
+    yield from _comment(f"Edit the levels, and then: jstl run {path.name}")
+    yield from ("seed = 1", f"replicates = {_REPLICATES}", "")
+    yield from _comment(
+        "A list in place of a value gives a scenario for each level, as in",
+        f"superpopulation = [{size // 2}, {size}, {2 * size}, {4 * size}]",
+    )
+    yield "[[grid]]"
+    for key, value in grid.values.items():
+        yield f"{key} = {_toml(value)}" + (f"  # {_MEANINGS[key]}" if key in _MEANINGS else "")
+    for table in analyses:
+        yield ""
+        if "against" in table:
+            yield from _comment("The fitted model. Its likelihood-ratio test gives the power.")
+        elif table["name"] == "null":
+            yield from _comment(
+                "The null hypothesis. To test one effect alone, keep the others here."
+            )
+        yield "[[analysis]]"
+        yield from (f"{key} = {_toml(value)}" for key, value in table.items())
+
+
+def _comment(*paragraphs: str) -> list[str]:
+    printable = (re.sub(r"[\x00-\x1f\x7f]", " ", text) for text in paragraphs)
+    return [f"# {line}" for text in printable for line in textwrap.wrap(text, 98)]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(own)}' for key, own in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False)
