@@ -19,10 +19,12 @@ from scipy import stats
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
+from jstl.inference.batch_analyses import analyse_counts
 from jstl.inference.maximum import solve
 from jstl.inference.specification import specify
 from jstl.model.m_array import count_histories
 from jstl.model.parameters import Entry, Model
+from jstl.model.scenario import Survey
 
 ROOT = Path(__file__).parents[1]
 GRID = {
@@ -43,6 +45,24 @@ OFF_GRID = {
     "entry": [5, 1, 0, 3, 0.5, 2],
 }
 NASTY = """a b 'c' "d" $(touch pwned) `touch pwned` %j; #"""
+
+# A run that dies after so many files have been renamed or removed.
+KILLED = """
+import os, sys, pathlib, jstl
+steps = int(sys.argv[1])
+
+def dying(function):
+    def step(*arguments, **keywords):
+        global steps
+        steps -= 1
+        if steps < 0:
+            os._exit(9)
+        return function(*arguments, **keywords)
+    return step
+
+pathlib.Path.replace, pathlib.Path.unlink = dying(pathlib.Path.replace), dying(pathlib.Path.unlink)
+jstl.run(CONFIG, "cube.zarr", workers=0, progress=False)
+"""
 
 
 def profile(**settings):
@@ -195,3 +215,9 @@ def need(present, reason):
 
 def blocks(page, language):
     return re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text(), re.S | re.M)
+
+
+def analysed_counts(every, first):
+    """The cube's variables, by (replicate, analysis), for the three analyses of every study."""
+    each = analyse_counts(every, first, Survey(every.occasions))
+    return {name: np.stack([own[name] for own in each], axis=1) for name in each[0]}

@@ -23,11 +23,16 @@ def argument(name: str, value: object = _NO_VALUE) -> str:
     """The argument `name` for a message, with its value if one is given."""
     if not _IN_SHELL.get():
         return f"{name}=" if value is _NO_VALUE else f"{name}={value!r}"
-    flag = "--" + name.replace("_", "-")
+    return flag(name, value)
+
+
+def flag(name: str, value: object = _NO_VALUE) -> str:
+    """The same as it is typed in a shell, whoever the caller is."""
+    written = "--" + name.replace("_", "-")
     if value is _NO_VALUE or value is True:
-        return flag
+        return written
     if isinstance(value, list | tuple):
-        return f"{flag} {','.join(map(str, value))}"
-    if isinstance(value, str) and value.startswith("~"):  # a formula, which a shell needs quoted
-        return f"{flag} {shlex.quote(value)}"
-    return f"{flag} {value}"
+        return f"{written} {','.join(map(str, value))}"
+    if isinstance(value, str) and (value.startswith("~") or name == "redo"):
+        return f"{written} {shlex.quote(value)}"  # a formula or a user's name may need quotes
+    return f"{written} {value}"

@@ -306,7 +306,7 @@ def test_a_bootstrap_a_fixed_rate_and_a_study_that_catches_nothing():
         ({}, {"name": "R"}, "is taken"),
         ({}, {"name": "a", "data": "all"}, "data = 'all' in analysis 'a'"),
         ({}, {"name": "a", "survival": "~ sex"}, "no variable sex"),
-        ({}, {"name": "a", "survival": "group"}, "no variable group"),
+        ({}, {"name": "a", "survival": "group"}, "no scenario has groups"),
         ({}, {"name": "a", "survival": "~ log(Age)"}, "analysis 'a', at 5 occasions"),
         ({}, {"name": "a", "data": "R'", "correct": True}, "nothing to correct"),
         ({}, {"name": "a", "function": "absent:f"}, "absent.py"),
@@ -341,7 +341,7 @@ def test_summaries_plots_and_the_report(cli, everything):
     page = jstl.report(cube, "report").read_text()
     assert "<dt>mine</dt><dd>mine:estimate, on every tag history</dd>" in page
     assert "Beside the paper" not in page
-    assert ",'=wearing," in Path("report/tables/bias.csv").read_text()
+    assert "retention: =wearing" in Path("report/tables/survival.csv").read_text()
 
 
 def test_simulate_and_design_take_the_same_scenarios(cli):
@@ -438,7 +438,7 @@ def test_the_scars_that_are_seen_do_not_depend_on_the_batch():
     [
         ({"scar_probability": 0.5}, 'needs data = "scars"'),
         ({"entry": "~ sex"}, "in a study, entry has no variable sex"),
-        ({"entry": "group"}, "in a study, entry has no variable group"),
+        ({"entry": "group"}, "uses group, and no scenario has groups"),
         ({"entry": "~ 1", "cjs": True}, "cjs gives no entry"),
         ({"entry": "~ mixture"}, "must have mixture too"),
     ],

@@ -14,7 +14,7 @@ from general_support import TABLES
 from jstl.planning import replicates
 from jstl.study.config.study import load_study
 from jstl.study.cube.chunks import Chunking
-from support import GRID, ROOT, assert_same_cube, make_extensible, run, study
+from support import GRID, KILLED, ROOT, assert_same_cube, make_extensible, run, study
 
 LISTED = {
     "analysis": [
@@ -56,24 +56,6 @@ def test_a_grown_cube_equals_a_fresh_one_and_redoes_nothing(monkeypatch, cli):
     assert_same_cube(grown.load(), run(more).isel(scenario=slice(7)))
 
 
-KILLED = """
-import os, sys, pathlib, jstl
-steps = int(sys.argv[1])
-
-def dying(function):
-    def step(*arguments, **keywords):
-        global steps
-        steps -= 1
-        if steps < 0:
-            os._exit(9)
-        return function(*arguments, **keywords)
-    return step
-
-pathlib.Path.replace, pathlib.Path.unlink = dying(pathlib.Path.replace), dying(pathlib.Path.unlink)
-jstl.run(CONFIG, "cube.zarr", workers=0, progress=False)
-"""
-
-
 @pytest.mark.slow
 def test_a_kill_at_any_stage_of_the_change_loses_nothing():
     small, large = study(5, retention=[0.5, 0.9]), study(8, retention=[0.5, 0.9], occasions=[5, 6])
@@ -101,35 +83,17 @@ def test_an_extended_pilot_has_few_files():
 
 
 @pytest.mark.filterwarnings("ignore:the cube was begun with")
-def test_a_format_1_cube_grows_into_format_2():
+def test_a_format_1_cube_grows_into_the_latest_format():
     shutil.copytree(ROOT / "tests/release_1/cube.zarr", "cube.zarr")
     old = jstl.open_cube("cube.zarr").load()
     config = load_study(ROOT / "tests/release_1/study.toml").config
     make_extensible("cube.zarr", config)
     config["grid"][0]["dependence"] = [0, 1.5]
     grown = run(config)
-    assert (grown.format_version, grown.dependence.values.tolist()) == (2, [0, 0, 1.5, 1.5])
+    assert (grown.format_version, grown.dependence.values.tolist()) == (3, [0, 0, 1.5, 1.5])
     for name in old.data_vars:
         np.testing.assert_allclose(grown[name][:2], old[name], rtol=1e-12)
     assert grown.done.all()
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ({"seed": 2}, "its seed is 1, not 2"),
-        (
-            study(30, occasions=4, retention=[0.5, 0.8]),
-            "lacks 1 of them, such as one with retention = 0.9",
-        ),
-        ({"analysis": []}, "its analyses are R, R', corrected, years, and not"),
-        ({"analysis": [{"name": "years"}]}, "its analysis 'years' is survival by occasion"),
-    ],
-)
-def test_any_other_difference_is_refused_and_named(change, words):
-    run(SMALL, replicates=2)
-    with pytest.raises(jstl.InputError, match=words):
-        run(SMALL | change)
 
 
 def test_tasks_are_sized_by_cost_and_a_long_run_states_it(cli):

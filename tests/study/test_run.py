@@ -15,7 +15,6 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import jstl
-from jstl.inference.analyses import MESSAGE
 from jstl.study.cube.schema import RESULTS
 from jstl_cluster.local import available_cores
 from support import assert_same_cube, chunks_done, listening, run, study, wait_for
@@ -64,7 +63,7 @@ def test_results_do_not_depend_on_the_rest_of_the_grid():
     alone = run(study(37, **sparse), "alone.zarr")
     many = {"survival": [0.9, 0.2], "capture": [0.5, 0.2], "occasions": [12, 10]}
     among = jstl.select(run(study(1000, **many)), **sparse)
-    for name in RESULTS.keys() - {MESSAGE}:
+    for name in RESULTS.keys() & set(alone):
         part = among[name].isel(replicate=slice(37), occasion=slice(10), missing_dims="ignore")
         np.testing.assert_array_equal(part, alone[name])
     assert among.abundance.sel(occasion=[11, 12]).isnull().all()

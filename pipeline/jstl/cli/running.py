@@ -16,10 +16,19 @@ _replicates = click.option(
 )
 
 
+_redo = click.option(
+    "--redo",
+    multiple=True,
+    metavar="ANALYSIS|failed",
+    help="Compute this analysis again, or every fit that failed. May be repeated.",
+)
+
+
 @click.command()
 @click.argument("config")
 @_out
 @_replicates
+@_redo
 @click.option("--workers", type=int, metavar="N", help="Local workers; 0 runs without Dask.")
 @click.option("--cluster", metavar="PROFILE", help="Run the workers as SLURM or Grid Engine jobs.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster that already runs.")
@@ -29,13 +38,14 @@ def run(
     config: str,
     out: str | None,
     replicates: int | None,
+    redo: tuple[str, ...],
     workers: int | None,
     cluster: str | None,
     scheduler: str | None,
     dashboard: bool,
     dry_run: bool,
 ) -> None:
-    """Run a study into a cube, or resume or extend it.
+    """Run a study into a cube, or resume, extend or revise it.
 
     CONFIG is a TOML file, or one of quick, paper, paper-as-published, atlas and assumptions.
     """
@@ -52,7 +62,9 @@ def run(
 
         if cluster is None:
             raise InputError("--dry-run prints a job script, so it needs --cluster")
-        script = dry_run_of_workers(load_study(config, replicates), cube, path(cluster), reporter)
+        script = dry_run_of_workers(
+            load_study(config, replicates), cube, path(cluster), reporter, redo
+        )
         click.echo(script, nl=False)
         return
     own_part = where.among_copies(cube, reporter.say)
@@ -60,7 +72,7 @@ def run(
         return
     with stop_on_signals():
         try:
-            fill_cube(load_study(config, replicates), cube, own_part, reporter)
+            fill_cube(load_study(config, replicates), cube, own_part, reporter, redo)
         except Stopped as stop:
             click.echo("Stopped. What was finished is kept: the same command resumes.", err=True)
             if not requeue_if_warned(stop.number, cube, reporter):
@@ -72,6 +84,7 @@ def run(
 @click.option("--cluster", metavar="PROFILE", required=True, help="A file, or a shipped profile.")
 @_out
 @_replicates
+@_redo
 @click.option(
     "--array/--no-array",
     default=None,
@@ -83,6 +96,7 @@ def submit(
     cluster: str,
     out: str | None,
     replicates: int | None,
+    redo: tuple[str, ...],
     array: bool | None,
     dry_run: bool,
 ) -> None:
@@ -94,7 +108,9 @@ def submit(
     from jstl.study.running.run import cube_path
     from jstl.study.submitting.submit import Submission
 
-    submission = Submission.of(config, path(cluster), cube_path(config, out), replicates, array)
+    submission = Submission.of(
+        config, path(cluster), cube_path(config, out), replicates, array, redo
+    )
     if dry_run:
         click.echo(submission.dry_run(Reporter(True)), nl=False)
         return

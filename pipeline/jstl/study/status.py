@@ -9,6 +9,7 @@ from jstl.errors import InputError
 from jstl.study.config.study import Study
 from jstl.study.cube.damage import crash_damage
 from jstl.study.cube.lock import driver_of
+from jstl.study.cube.memory import mixed_note
 from jstl.study.cube.permit import permits
 from jstl.study.cube.store import Cube, Failure
 from jstl.study.running.call_notes import Call, slow_calls
@@ -41,6 +42,7 @@ class RunStatus:
     rate: float = 0.0  # replicates a second
     logs: list[Path] = field(default_factory=list)  # those to read
     failures: list[Failure] = field(default_factory=list)
+    mixed: str = ""  # a warning, if an analysis mixes two estimators
     slow_calls: list[Call] = field(default_factory=list)
 
     @property
@@ -93,7 +95,7 @@ def _progress(path: Path, submitted: bool) -> RunStatus:
         raise
     damaged = crash_damage(cube, newest_bytes=0)
     done = sum(count for chunk, count in cube.progress() if chunk.key not in damaged)
-    return RunStatus(cube.study, done, failures=cube.failures())
+    return RunStatus(cube.study, done, failures=cube.failures(), mixed=mixed_note(cube.attrs))
 
 
 def _state(job: QueuedJob, logs: Path) -> JobState:

@@ -24,7 +24,7 @@ def status_lines(status: RunStatus) -> list[str]:
     if states == {"dead"}:
         lines += [] if status.logs else ["It left no log of a failure, so it may never have run."]
         lines.append("Submitting again does what is left.")
-    return lines + _failures(status.failures)
+    return lines + [status.mixed] * bool(status.mixed) + _failures(status.failures)
 
 
 def _failures(failures: list[Failure]) -> list[str]:
@@ -41,6 +41,7 @@ def _failures(failures: list[Failure]) -> list[str]:
             lines.append(f"  and {len(own) - _MOST_LISTED:,} other messages")
     if failures:
         lines.append("`jstl replay` writes the data of any scenario and replicate to a file.")
+        lines.append("`jstl run CONFIG --redo failed` tries those fits again.")
     return lines
 
 

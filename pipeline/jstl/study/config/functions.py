@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,11 +26,14 @@ class Code(NamedTuple):
     digest: str  # of its text and theirs
 
 
-def sources_of(study: Study) -> tuple[Code, ...]:
+def sources_of(study: Study, needed: Collection[str]) -> tuple[Code, ...]:
+    """Those of the analyses that are not `needed` may be gone."""
     found = {}
     for name, analysis in study.analyses.items():
         if analysis.function:
             file = (study.folder / f"{analysis.function.partition(':')[0]}.py").absolute()
+            if not file.is_file() and name not in needed:
+                continue
             if not file.is_file():
                 raise InputError(f"analysis {name!r} needs {file}, and there is no such file")
             text, _ = decode(read_bytes(file), str(file))

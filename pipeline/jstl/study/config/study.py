@@ -6,7 +6,7 @@ import itertools
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ import numpy as np
 from jstl.checks import Written, builtin, file_path, whole_number
 from jstl.errors import InputError, choices
 from jstl.inference.analyses import ANALYSIS, Analysis
-from jstl.model.factors import check_together, checked_seed, entry_shares, factor
+from jstl.inference.study_design import term_names
+from jstl.model.factors import check_together, checked_seed, entry_shares, factor, interval_lengths
 from jstl.model.parameters import RATES
-from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, Scenario
+from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, Scenario, Survey
 from jstl.model.varying import Varying, as_written
 from jstl.numerics.arrays import Array
 from jstl.planning.cost import seconds_for
@@ -33,7 +34,7 @@ Config = str | Path | Mapping[str, Any]
 
 _KEYS = ("name", "seed", "replicates", "grid", "analysis")
 _FACTORS = (*FACTORS, *OPTIONAL_FACTORS)
-_GRID_KEYS = (*_FACTORS, "entry")
+_GRID_KEYS = (*_FACTORS, "entry", "intervals")
 _DEFAULTS = {each.name: each.default for each in fields(Scenario) if each.default is not MISSING}
 _SYMBOLS = {
     **dict.fromkeys(["phi", "φ", "ϕ"], "survival"),
@@ -78,16 +79,24 @@ class Study:
         parts: list[Scenario | Analysis] = [*self.scenarios, *self.analyses.values()]
         return not all(part.counts_suffice for part in parts)
 
-    def grown_by(self, other: Study) -> Study:
-        """With its new scenarios after these, and the larger number of replicates."""
-        known = set(self.scenarios)
-        new = [grid for grid in other.grids if not known.issuperset(_scenarios(grid))]
-        return replace(
-            other,
-            name=self.name,
-            replicates=max(self.replicates, other.replicates),
-            grids=(*self.grids, *new),
-            scenarios=tuple(dict.fromkeys(self.scenarios + other.scenarios)),
+    @cached_property
+    def surveys(self) -> tuple[Survey, ...]:
+        return tuple(dict.fromkeys(scenario.survey for scenario in self.scenarios))
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        """The names of all its formulas' coefficients. A cube's dimension cannot be empty."""
+        analyses = [own for own in self.analyses.values() if own.model.formulas]
+        names = (
+            name for own in analyses for survey in self.surveys for name in term_names(own, survey)
+        )
+        return tuple(dict.fromkeys(names)) or ("none",) * bool(analyses)
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        """Those under which its functions return estimates of their own."""
+        return tuple(
+            dict.fromkeys(name for own in self.analyses.values() for name in own.estimates)
         )
 
 
@@ -137,21 +146,22 @@ def _study(config: Mapping[str, Any], folder: Path) -> Study:
             raise InputError(f"unknown key {key!r}: {choices(key, _KEYS)}")
     if not isinstance(config["name"], str):
         raise InputError(f"name = {config['name']!r}: give text in quotes")
-    tables = config.get("grid")
-    tables = [tables] if isinstance(tables, Mapping) else tables
-    if not tables or not isinstance(tables, list | tuple):
+    given = config.get("grid")
+    given = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    tables = [table for i, own in enumerate(given, 1) for table in _tables(own, f" in grid {i}")]
+    if not tables:
         raise InputError("there is no grid: add a [[grid]] line and the factors' values below it")
 
-    grids = tuple(_grid(table, f" in grid {i}") for i, table in enumerate(tables, 1))
-    for i, grid in enumerate(grids, 1):
-        _check_rates(grid, f" in grid {i}")
+    grids = tuple(_grid(table, place) for table, place in tables)
+    for grid, (_, place) in zip(grids, tables, strict=True):
+        _check_rates(grid, place)
     _check_names(grids)
     # Grids may overlap, as those of a cube that has grown do.
-    size = max(math.prod(len(grid[name]) for name in _FACTORS if name in grid) for grid in grids)
+    size = max(math.prod(len(grid[name]) for name in grid if name != "entry") for grid in grids)
     scenarios: dict[Scenario, None] = {}
     for grid in grids:
         if size <= MOST_SCENARIOS:
-            scenarios |= dict.fromkeys(_scenarios(grid))
+            scenarios |= dict.fromkeys(scenarios_of(grid))
             size = max(size, len(scenarios))
     if size > MOST_SCENARIOS:
         raise InputError(
@@ -171,6 +181,25 @@ def _study(config: Mapping[str, Any], folder: Path) -> Study:
     )
 
 
+def _tables(grid: Any, place: str) -> list[tuple[Any, str]]:
+    """A grid and its place. A data frame is one grid for each row, whose blanks take defaults."""
+    if hasattr(grid, "to_dicts"):  # polars
+        rows = grid.to_dicts()
+    elif hasattr(grid, "columns") and hasattr(grid, "notna"):  # pandas
+        cells = grid.astype(object).where(grid.notna(), None)
+        single = [name for name, kind in grid.dtypes.items() if kind == np.float32]
+        rows = cells.assign(**{name: builtin(grid[name]) for name in single}).to_dict("records")
+    else:
+        return [(grid, place)]
+    return [
+        (
+            {key: value for key, value in row.items() if value is not None},
+            f" in row {i} of{place[3:]}",
+        )
+        for i, row in enumerate(rows, 1)
+    ]
+
+
 def _check_rates(grid: dict[str, Any], place: str) -> None:
     tables: Any = [
         [rate for rate in grid[name] if isinstance(rate, Varying)] or [1.0] for name in RATES
@@ -180,13 +209,13 @@ def _check_rates(grid: dict[str, Any], place: str) -> None:
 
 
 def _check_names(grids: tuple[dict[str, Any], ...]) -> None:
-    """A name must tell a rate apart, unless only the number of occasions makes it differ."""
     for name in RATES:
-        known: dict[tuple[str, int], Varying] = {}
+        known: dict[str, set[Varying]] = {}
         for rate in (rate for grid in grids for rate in grid[name] if isinstance(rate, Varying)):
-            length = len(rate.values) * (rate.way == "by_occasion")
-            if known.setdefault((rate.name.lower(), length), rate) != rate:
+            namesakes = known.setdefault(rate.name.lower(), set())
+            if any(map(rate.clashes_with, namesakes)):
                 raise InputError(f"two tables of {name} are named {rate.name!r}: rename one")
+            namesakes.add(rate)
 
 
 def _grid(table: object, place: str) -> dict[str, Any]:
@@ -216,11 +245,22 @@ def _grid(table: object, place: str) -> dict[str, Any]:
         for occasions in grid["occasions"]:
             entry_shares(table["entry"], occasions, _key(place))
         grid["entry"] = [float(weight) for weight in builtin(table["entry"])]
+    if table["intervals"] is not None:
+        given = builtin(table["intervals"])
+        is_nested = isinstance(given, list) and given and all(isinstance(x, list) for x in given)
+        for lengths, occasions in itertools.product(
+            given if is_nested else [given], grid["occasions"]
+        ):
+            interval_lengths(lengths, occasions, _key(place))
+        grid["intervals"] = [list(map(float, own)) for own in (given if is_nested else [given])]
     return grid
 
 
-def _scenarios(grid: dict[str, Any]) -> Iterator[Scenario]:
+def scenarios_of(grid: dict[str, Any]) -> Iterator[Scenario]:
     entry = entry_shares(grid.get("entry"), grid["occasions"][0])
     names = [name for name in _FACTORS if name in grid]
-    for values in itertools.product(*(grid[name] for name in names)):
-        yield Scenario(**dict(zip(names, values, strict=True)), entry=entry)
+    spacings = [
+        interval_lengths(own, grid["occasions"][0]) for own in grid.get("intervals", [None])
+    ]
+    for intervals, *values in itertools.product(spacings, *(grid[name] for name in names)):
+        yield Scenario(**dict(zip(names, values, strict=True)), entry=entry, intervals=intervals)

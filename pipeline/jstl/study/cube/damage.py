@@ -89,8 +89,7 @@ def _check_results(cube: Cube, mend: bool) -> list[str]:
             for name in bad
         ]
         if bad and mend:
-            for name in ["done", *bad]:
-                files[name].unlink(missing_ok=True)
+            cube.mark_undone([chunk.key])
     return faults
 
 
@@ -110,6 +109,6 @@ def _check_frame(cube: Cube, mend: bool) -> list[str]:
     if not bad and not frame_is_sound(cube):
         bad.add("the metadata of an array")
     if bad and mend:
-        cube.reframed(cube.study)
+        cube.reframed(cube.study, cube.attrs)
     ending = "was damaged or missing, and is rebuilt" if mend else "is damaged or missing"
     return [f"{name} {ending}" for name in sorted(bad)]

@@ -60,13 +60,15 @@ def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], styl
 
 
 def chunk_files(root: bytes, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> Files:
-    """Data first and `done` last, so that a kill at any moment leaves nothing false.
+    """Data first, then `status` and then `done`, so that a kill at any moment leaves nothing false.
 
     These are the bytes that Zarr would write. Going through its arrays costs a tenth of a run.
     """
     held = json.loads(root)["consolidated_metadata"]["metadata"]
     files = {}
-    for name in sorted(RESULTS.keys() & held.keys(), key=lambda name: (name == "done", name)):
+    for name in sorted(
+        RESULTS.keys() & held.keys(), key=lambda name: (name == "done", name == "status", name)
+    ):
         variable, array = RESULTS[name], held[name]
         shape = array["chunk_grid"]["configuration"]["chunk_shape"]
         whole = np.full(shape, variable.fill, variable.in_memory)

@@ -1,42 +1,46 @@
-"""Laying a cube out anew, for more scenarios or larger chunks, with all that it holds."""
+"""Laying a cube out anew, for a revised study or larger chunks, with all that it keeps."""
 
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from jstl.study.config.study import Study
-from jstl.study.cube.chunks import Chunk, Chunking
+from jstl.study.config.revision import Revision
+from jstl.study.cube.chunks import Chunking
 from jstl.study.cube.damage import frame_is_sound
 from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.frame import PREFIXES, chunk_files, frame_files, write_files
-from jstl.study.cube.schema import VARIABLES, sizes
+from jstl.study.cube.kept import kept_values
+from jstl.study.cube.schema import VARIABLES
 from jstl.study.cube.storage import ROOT
-from jstl.study.cube.store import Cube, damage, made_with, read
+from jstl.study.cube.store import Cube, made_with
 
 _SPARE_FILES = 1.5  # times those of a new cube, past which the chunks are made larger
 
 
-def needs_new_layout(cube: Cube, study: Study) -> bool:
-    """To hold `study`, which is the cube's own or has grown from it."""
-    if len(study.scenarios) > len(cube.study.scenarios):
+def needs_new_layout(cube: Cube, revision: Revision) -> bool:
+    """Only more replicates, and other names for levels, can be given to a cube as it lies."""
+    old, study = cube.study, revision.study
+    nulls = [[(name, own.against) for name, own in one.analyses.items()] for one in (old, study)]
+    if revision.to_compute or revision.redoes_failures or nulls[0] != nulls[1]:
+        return True
+    if len(study.scenarios) > len(old.scenarios):
         return True
     most_files = _SPARE_FILES * Chunking.suited_to(study).files(study)
-    return study.replicates > cube.study.replicates and cube.chunking.files(study) > most_files
+    return study.replicates > old.replicates and cube.chunking.files(study) > most_files
 
 
-def laid_out_anew(cube: Cube, study: Study) -> Cube:
+def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> Cube:
     """In the latest format. Until the root is replaced, in one step, the old cube is whole."""
+    study = revision.study
     chunking, new = Chunking.suited_to(study), made_with(study)
-    attrs = {**new, **cube.attrs, "format_version": new["format_version"]}
+    attrs = {**new, **attrs, "format_version": new["format_version"]}
     frame = frame_files(study, chunking, attrs, _other_style(cube))
     flagged, whole = cube.written()
-    cube.mark_undone(flagged - whole)  # they have lost a file
+    cube.mark_undone((flagged | cube.keys_of("status")) - whole)  # they lack a file
     try:
         for chunk in chunking.chunks(study):
-            values = _old_values(cube, study, chunk)
+            values = kept_values(cube, revision, chunk)
             if values:
                 files = chunk_files(frame[ROOT], chunk, values)
                 despite_faults(write_files)(cube.path, files, synced=True)
@@ -58,29 +62,9 @@ def tidied(cube: Cube) -> Cube:
             (cube.path / name / file).unlink()
     for name in VARIABLES.keys() - cube.variables.keys():  # those of a later format
         shutil.rmtree(cube.path / name.partition("/")[0], ignore_errors=True)
-    return cube if frame_is_sound(cube) else cube.reframed(cube.study)
+    return cube if frame_is_sound(cube) else cube.reframed(cube.study, cube.attrs)
 
 
 def _other_style(cube: Cube) -> str:
     (style,) = PREFIXES.keys() - {cube.style}
     return style
-
-
-def _old_values(cube: Cube, study: Study, chunk: Chunk) -> dict[str, NDArray[Any]]:
-    """What the cube has of a new chunk, or nothing if none of that is done."""
-
-    def stored(name: str) -> NDArray[Any]:
-        values = read(cube.group[name], chunk.region)
-        if values is None:
-            raise damage(cube.path, f"a chunk of {name} cannot be read")
-        return values
-
-    if not stored("done").any():
-        return {}
-    found, size = {}, sizes(study)
-    for name, variable in cube.results.items():
-        old = stored(name)
-        shape = *chunk.shape, *(size[dim] for dim in variable.dims[2:])
-        found[name] = np.full(shape, variable.fill, old.dtype)
-        found[name][tuple(map(slice, old.shape))] = old
-    return found

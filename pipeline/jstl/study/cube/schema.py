@@ -33,7 +33,8 @@ class Variable(NamedTuple):
 
 
 RATE_NAMES = tuple(f"{rate}_name" for rate in RATES)
-SCENARIO_LABELS = (*FACTORS, *OPTIONAL_FACTORS, *RATE_NAMES)
+SCENARIO_LABELS = (*FACTORS, *OPTIONAL_FACTORS, *RATE_NAMES, "intervals")
+EQUAL = "equal"  # the label of intervals that are all 1
 
 _RUN = ("scenario", "replicate")
 _FIT = (*_RUN, "analysis")
@@ -49,10 +50,18 @@ RESULTS = {
     "entry": Variable((*_FIT, "occasion"), "estimated share of N first present"),
     "status": Variable(_FIT, "how the fit ended", "int8"),
     "loglik": Variable(_FIT, "log-likelihood at the maximum"),
+    "aic": Variable(_FIT, "Akaike's information criterion", since=3),
+    "p_value": Variable(_FIT, "p-value of the analysis's test", since=3),
+    "coefficient": Variable((*_FIT, "term"), "a formula's coefficient, on the link scale", since=3),
+    "coefficient_se": Variable((*_FIT, "term"), "standard error of the coefficient", since=3),
+    "own_estimate": Variable((*_FIT, "own_name"), "a function's own estimate", since=3),
+    "own_se": Variable((*_FIT, "own_name"), "its standard error", since=3),
+    "own_lower": Variable((*_FIT, "own_name"), "lower end of its interval", since=3),
+    "own_upper": Variable((*_FIT, "own_name"), "upper end of its interval", since=3),
     "observed": Variable(_FIT, "number of tag histories", "int64"),
     MESSAGE: Variable(_FIT, "why the analysis failed", "str", since=2),
     "recycled_fraction": Variable((*_RUN, "occasion"), "share of the catch that was recycled"),
-    "done": Variable(_RUN, "whether the replicate is written", "bool"),
+    "done": Variable(_RUN, "whether all its analyses are written", "bool"),
 }
 
 # What follows from the config alone.
@@ -74,6 +83,10 @@ COORDINATES = {
     "dependence": Variable(("scenario",), "log odds ratio between the fates of two tags", since=2),
     "permanent": Variable(("scenario",), "chance that a new animal gets a permanent mark", since=2),
     "retagging": Variable(("scenario",), "chance that lost tags are replaced", since=2),
+    "removal": Variable(("scenario",), "probability of loss on capture", since=3),
+    "intervals": Variable(("scenario",), "times between the occasions", "str", since=3),
+    "term": Variable(("term",), "the rate and term of a coefficient", "str", since=3),
+    "own_name": Variable(("own_name",), "what a function estimated", "str", since=3),
     **{
         name: Variable(("scenario",), f"how {rate} varies", "str", since=2)
         for rate, name in zip(RATES, RATE_NAMES, strict=True)
@@ -94,11 +107,15 @@ FORMAT_VERSION = max(variable.since for variable in VARIABLES.values())
 def variables_of(
     study: Study, version: int, among: Mapping[str, Variable] = VARIABLES
 ) -> dict[str, Variable]:
-    """Those that its cube has in this format. Only a config's own analyses leave messages."""
+    """Those that its cube has in this format. Some need an analysis of the config's own."""
+    has_formulas = any(analysis.model.formulas for analysis in study.analyses.values())
+    is_used = {"term": has_formulas, "own_name": bool(study.own_names)}
     return {
         name: variable
         for name, variable in among.items()
-        if variable.since <= version and (name != MESSAGE or study.listed)
+        if variable.since <= version
+        and (name != MESSAGE or study.listed)
+        and is_used.get(variable.dims[-1], True)
     }
 
 
@@ -109,6 +126,8 @@ def sizes(study: Study) -> dict[str, int]:
         "analysis": len(study.analyses),
         "parameter": len(PARAMETERS),
         "occasion": study.occasions,
+        "term": len(study.terms),
+        "own_name": len(study.own_names),
     }
 
 
@@ -146,6 +165,11 @@ def fixed_values(study: Study) -> dict[str, NDArray[Any]]:
         "assumes": np.array([analysis.assumes for analysis in study.analyses.values()], object),
         "parameter": np.array(PARAMETERS, object),
         "occasion": np.arange(1, study.occasions + 1),
+        "term": np.array(study.terms, object),
+        "own_name": np.array(study.own_names, object),
+        "intervals": np.array(
+            [" ".join(f"{x:g}" for x in s.intervals or ()) or EQUAL for s in scenarios], object
+        ),
         "truth": truth,
         "true_abundance": abundance,
         "true_entry": entry,

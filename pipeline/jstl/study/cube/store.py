@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +20,6 @@ from jstl.checks import file_path
 from jstl.errors import InputError
 from jstl.inference.analyses import MESSAGE
 from jstl.model.streams import fingerprint, history_fingerprint
-from jstl.study.config.functions import Code
 from jstl.study.config.study import Study, load_study
 from jstl.study.cube.chunks import Chunk, Chunking
 from jstl.study.cube.faults import despite_faults, is_passing
@@ -27,6 +27,7 @@ from jstl.study.cube.frame import PREFIXES, chunk_files, chunk_path, frame_files
 from jstl.study.cube.permit import Permit
 from jstl.study.cube.schema import (
     FORMAT_VERSION,
+    PENDING,
     RESULTS,
     SCENARIO_LABELS,
     Variable,
@@ -50,7 +51,8 @@ def open_cube(path: str | Path) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The results by scenario, replicate and analysis. Replicates that are not `done` hold none.
+        The results by scenario, replicate and analysis. An analysis that is not yet done has
+        the `status` -1.
 
     Examples
     --------
@@ -163,13 +165,11 @@ class Cube:
         return cls(path, study, Chunking(*arrays["done"].chunks), style, attrs, group)
 
     @classmethod
-    def create(cls, path: Path, study: Study, sources: Sequence[Code] = ()) -> Cube:
+    def create(cls, path: Path, study: Study, memory: Mapping[str, str]) -> Cube:
         """Built aside and then moved, so that a kill never leaves half a cube."""
         draft = path.with_name(f".{path.name}.jstl-draft")
         shutil.rmtree(draft, ignore_errors=True)
-        attrs = made_with(study)
-        if sources:
-            attrs["functions"] = json.dumps({source.function: source.digest for source in sources})
+        attrs = made_with(study) | dict(memory)
         try:
             files = frame_files(study, Chunking.suited_to(study), attrs, "default")
             despite_faults(write_files)(draft, files)
@@ -184,15 +184,17 @@ class Cube:
         return cls.open(path)
 
     @despite_faults
-    def reframed(self, study: Study) -> Cube:
+    def reframed(self, study: Study, attrs: Mapping[str, Any]) -> Cube:
         """Write all but the results again, for a study with the same scenarios and analyses."""
-        write_files(self.path, frame_files(study, self.chunking, self.attrs, self.style))
+        write_files(self.path, frame_files(study, self.chunking, attrs, self.style))
         return Cube.open(self.path)
 
     @despite_faults
     def mark_undone(self, keys: Iterable[str]) -> None:
+        """Remove these chunks. What vouches for their results goes first."""
         for key in keys:
-            (self.path / chunk_path("done", key, self.style)).unlink(missing_ok=True)
+            for name in dict.fromkeys(["status", "done", *self.results]):
+                (self.path / chunk_path(name, key, self.style)).unlink(missing_ok=True)
 
     def progress(self, chunks: Iterable[Chunk] | None = None) -> Iterator[tuple[Chunk, int]]:
         """Each chunk, and how many of its replicates are done. A damaged flag counts as unset."""
@@ -206,12 +208,24 @@ class Cube:
     def written(self) -> tuple[set[str], set[str]]:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
 
-        def keys(name: str) -> set[str]:
-            names = self.chunks_in(name, self.style)
-            return {".".join(own.removeprefix("c.").split(".")[:2]) for own in names}
+        flagged = self.keys_of("done")  # first, because a running worker writes it last
+        return flagged, flagged.intersection(*map(self.keys_of, self.results))
 
-        flagged = keys("done")  # first, because a running worker writes it last
-        return flagged, flagged.intersection(*map(keys, self.results))
+    def keys_of(self, name: str) -> set[str]:
+        """Of the chunks that have a file of this variable."""
+        files = self.chunks_in(name, self.style)
+        return {".".join(file.removeprefix("c.").split(".")[:2]) for file in files}
+
+    def tally(self) -> dict[str, Counter[int]]:
+        """For each analysis, how many of its results have each status."""
+        counts = {name: Counter[int]() for name in self.study.analyses}
+        _, whole = self.written()
+        for chunk in (chunk for chunk in self.chunking.chunks(self.study) if chunk.key in whole):
+            status = read(self.group["status"], chunk.region)
+            if status is not None:
+                for own, column in zip(counts.values(), np.moveaxis(status, -1, 0), strict=True):
+                    own.update(column[column != PENDING].tolist())
+        return counts
 
     @cached_property
     def folder(self) -> Any:
@@ -241,8 +255,9 @@ class Cube:
         """The commonest first."""
         found: dict[tuple[str, str], Failure] = {}
         names = list(self.study.analyses)
-        for chunk, done in self.progress() if MESSAGE in self.results else ():
-            messages = read(self.group[MESSAGE], chunk.region) if done else None
+        whole = self.written()[1] if MESSAGE in self.results else set()
+        for chunk in (chunk for chunk in self.chunking.chunks(self.study) if chunk.key in whole):
+            messages = read(self.group[MESSAGE], chunk.region)
             if messages is None:
                 continue
             for row, column, analysis in np.argwhere(messages != "").tolist():

@@ -2,21 +2,23 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from jstl.errors import InputError
-from jstl.study.config.functions import Code, sources_of
+from jstl.planning.cost import seconds_for
+from jstl.study.config.revision import Revision
 from jstl.study.config.study import Study
-from jstl.study.cube.chunks import Chunking, bytes_per_replicate
+from jstl.study.cube.chunks import Chunk, Chunking, bytes_per_replicate
 from jstl.study.cube.damage import crash_damage, frame_is_sound
-from jstl.study.cube.differences import changed_functions, check_versions, differences
 from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.growth import needs_new_layout
+from jstl.study.cube.memory import check_versions
 from jstl.study.cube.storage import is_archive
 from jstl.study.cube.store import Cube
-from jstl.study.running.trial import try_analyses
+from jstl.study.running.changes import Changes, to_begin, to_revise
+from jstl.study.running.trial import hints, try_analyses
 from jstl.wording import argument
 
 MOST_FILES = 1_000_000
@@ -26,8 +28,7 @@ _LONG_SECONDS = 20  # of one core, from which a run states its cost
 
 class Admission(NamedTuple):
     cube: Cube | None  # if it is there already
-    study: Study  # that the cube is to hold
-    sources: tuple[Code, ...]
+    changes: Changes
     remarks: list[str]  # for the user, before the run starts
     warnings: list[str]
     complete: bool
@@ -35,28 +36,29 @@ class Admission(NamedTuple):
 
 
 @despite_faults
-def admit(study: Study, path: Path) -> Admission:
-    """Refuse to run `study` into `path`, or say what the run will take. Nothing is written."""
-    cube, sources = _own_cube(study, path), sources_of(study)
-    try_analyses(study, sources)
-    remarks = list(_changes(cube, study)) if cube else []
-    study = cube.study.grown_by(study) if cube else study
-    anew = cube is None or needs_new_layout(cube, study)
+def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
+    """Refuse to run `config` into `path`, or say what the run will take. Nothing is written."""
+    cube = _own_cube(path)
+    damaged = crash_damage(cube) if cube else set()
+    progress = [own for own in cube.progress() if own[0].key not in damaged] if cube else []
+    done = sum(count for _, count in progress)
+    if cube:
+        is_complete = done == len(cube.study.scenarios) * cube.study.replicates
+        changes = to_revise(cube, config, redo, is_complete)
+    else:
+        changes = to_begin(config, redo)
+    revision, study = changes.revision, changes.revision.study
+    try_analyses(study, changes.sources)
+    anew = cube is None or needs_new_layout(cube, revision)
     chunking = cube.chunking if cube and not anew else Chunking.suited_to(study)
 
-    done, seconds = 0, study.costs.sum() * study.replicates
-    damaged = crash_damage(cube) if cube else set()
+    remarks, warnings = [*revision.remarks, *hints(study)], changes.warnings
     if damaged:
         remarks.append(f"{len(damaged):,} chunk(s) are damaged, and will be done again.")
-    for chunk, count in cube.progress() if cube else ():
-        if chunk.key not in damaged:
-            done, seconds = done + count, seconds - count * study.costs[chunk.scenarios].mean()
     total = len(study.scenarios) * study.replicates
-    warnings = []
-    if cube and done < total:
-        warnings += check_versions(cube)
-    if cube:
-        warnings += changed_functions(cube, sources)
+    if cube and (done < total or revision.to_compute or revision.redoes_failures):
+        warnings = check_versions(cube) + warnings
+    seconds = _seconds_left(revision, progress)
     if seconds > _LONG_SECONDS:
         remarks.append(_expected_time(study, seconds))
 
@@ -79,11 +81,12 @@ def admit(study: Study, path: Path) -> Admission:
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
         f"up to {_size(total * each + 500 * files)} in {files:,} files at {path}"
     )
-    complete = cube is not None and done == total and frame_is_sound(cube)
-    return Admission(cube, study, sources, [cost, *remarks], warnings, complete, damaged)
+    complete = cube is not None and done == total and not anew and frame_is_sound(cube)
+    complete &= cube is not None and cube.study.grids == study.grids
+    return Admission(cube, changes, [cost, *remarks], warnings, complete, damaged)
 
 
-def _own_cube(study: Study, path: Path) -> Cube | None:
+def _own_cube(path: Path) -> Cube | None:
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return None
     if is_archive(path):
@@ -96,20 +99,17 @@ def _own_cube(study: Study, path: Path) -> Cube | None:
         raise InputError(
             f"{error}. It is left as it is: choose another {argument('out')}"
         ) from None
-    differs = next(differences(cube.study, study), None)
-    if differs:
-        raise InputError(
-            f"{path} holds a different study ({differs}): choose another {argument('out')}"
-        )
     return cube
 
 
-def _changes(cube: Cube, study: Study) -> Iterator[str]:
-    if cube.study.replicates > study.replicates:
-        yield f"The cube has {cube.study.replicates:,} replicates, and keeps them."
-    added = len(study.scenarios) - len(cube.study.scenarios)
-    if added:
-        yield f"The cube gains {added:,} scenario(s), numbered from {len(cube.study.scenarios):,}."
+def _seconds_left(revision: Revision, progress: list[tuple[Chunk, int]]) -> float:
+    """A replicate that was done needs only the analyses that are new or redone."""
+    study, spared = revision.study, revision.study.costs
+    if progress and revision.to_compute:
+        analyses = [study.analyses[name] for name in revision.to_compute]
+        spared = spared - [seconds_for(scenario, analyses) for scenario in study.scenarios]
+    saved = sum(count * spared[chunk.scenarios].mean() for chunk, count in progress)
+    return float(study.costs.sum() * study.replicates - saved)
 
 
 def _expected_time(study: Study, seconds: float) -> str:

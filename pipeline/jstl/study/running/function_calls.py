@@ -36,6 +36,8 @@ class FunctionCalls:
         name, analysis = self.analyses[number]
         assert analysis.function
         call = Call(self.chunk.scenarios.start + row, replicate, name, analysis.data)
+        if all(source.function != analysis.function for source in self.sources):
+            return failure("the config leaves this analysis out, and its module is gone")
         process, answer = self._attempt(call, analysis, data)
         # The cause may have been an earlier call or a signal from outside, and not these data.
         if isinstance(answer, Fault) and (answer.out_of_memory or process.crashed):
@@ -77,7 +79,9 @@ class FunctionCalls:
                 post_slow_call(self.permit, self.chunk.key, call._replace(detail=detail))
 
         assert analysis.function
-        answer = process.call(analysis.function, data, analysis.timeout, post_if_slow)
+        answer = process.call(
+            analysis.function, data, analysis.estimates, analysis.timeout, post_if_slow
+        )
         if next_post > slow:
             clear_slow_call(self.permit, self.chunk.key)
         return process, answer

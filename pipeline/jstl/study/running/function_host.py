@@ -51,17 +51,19 @@ def serve(connection: Connection, crash_report: int) -> None:
         threadpool_limits(1, "blas")  # with more, results would depend on where they ran
         connection.send({name: _definition(function) for name, function in functions.items()})
         while connection.poll(_IDLE_SECONDS):
-            name, data = connection.recv()
-            answer = _answer(functions[name], data)
+            name, data, own_names = connection.recv()
+            answer = _answer(functions[name], data, own_names)
             with suppress(OSError, ValueError):
                 sys.stdout.flush()
             connection.send(answer)
 
 
-def _answer(function: Callable[..., Any], data: Histories) -> Variables | Fault:
+def _answer(
+    function: Callable[..., Any], data: Histories, own_names: tuple[str, ...]
+) -> Variables | Fault:
     occasions = data.occasions
     try:
-        return checked_estimates(function(data), occasions)
+        return checked_estimates(function(data), occasions, own_names)
     except BaseException as error:  # the user's code may raise anything
         message = f"{type(error).__name__}: {error}".removesuffix(": ")
         return Fault(message, _frames(error), _is_for_memory(error))

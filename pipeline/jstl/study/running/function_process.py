@@ -84,12 +84,13 @@ class FunctionProcess:
         self,
         function: str,
         data: Histories,
+        own_names: tuple[str, ...],
         timeout: float | None,
         meanwhile: Callable[[float], None],
     ) -> Variables | Fault:
         """`meanwhile` is often given the seconds for which the call has run."""
         kills_before = kills_for_memory()
-        answer = self._ask((function, data), meanwhile, timeout)
+        answer = self._ask((function, data, own_names), meanwhile, timeout)
         if not isinstance(answer, Fault):
             return answer
         # The system may have killed this process, or one that the function had started.

@@ -10,7 +10,7 @@ from jstl.errors import InputError, choices
 from jstl.inference.analyses import DATA
 from jstl.model.linking import MOST_ANIMALS
 from jstl.model.streams import simulate_replicate
-from jstl.study.cube.differences import check_versions
+from jstl.study.cube.memory import check_versions
 from jstl.study.cube.store import Cube
 from jstl.wording import argument
 
@@ -31,7 +31,9 @@ def replayed(path: Path, scenario: Any, replicate: Any, data: Any) -> Histories:
     truth = study.scenarios[scenario]
     if truth.counts_suffice and truth.superpopulation > MOST_ANIMALS:
         raise InputError(f"histories can be drawn for fewer than {MOST_ANIMALS + 1:,} animals")
-    histories = Histories.simulated(simulate_replicate(study.seed, truth, replicate), data)
+    histories = Histories.simulated(
+        simulate_replicate(study.seed, truth, replicate), data, truth.survey
+    )
     name = f"scenario {scenario}, replicate {replicate} of {path.name}"
     if not len(histories.animals):
         raise InputError(f"in {name}, no animal was caught")

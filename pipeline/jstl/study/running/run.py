@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import random
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import threadpoolctl  # noqa: F401  (it sets a variable, which `jstl._imported` can undo only now)
 
-from jstl.checks import file_path, switch
+from jstl.checks import builtin, file_path, label, switch
 from jstl.errors import InputError, RunError
 from jstl.study.config.study import Config, Study, load_study
 from jstl.study.cube.lock import sole_driver
@@ -41,8 +41,9 @@ def run(
     cluster: str | Path | None = None,
     client: Client | None = None,
     progress: bool = True,
+    redo: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
-    """Run a study into a cube, or resume or extend it.
+    """Run a study into a cube, or resume, extend or revise it.
 
     Give at most one of `workers`, `cluster` and `client`. With none, it runs on every core of
     this machine, or of the SLURM allocation that it is in. The cube is the same wherever it runs.
@@ -64,6 +65,9 @@ def run(
         Your own Dask client, which is left open.
     progress : bool
         Whether to show progress on standard error.
+    redo : str or sequence of str, optional
+        Analyses to compute again, as after a change to their model or function. "failed" stands
+        for every fit that failed.
 
     Returns
     -------
@@ -80,11 +84,13 @@ def run(
     """
     where = Where(workers=workers, cluster=cluster, client=client)
     study = load_study(config, replicates)
-    path = cube_path(config, out)
+    path, given = cube_path(config, out), builtin(redo)
+    names = [] if given is None else given if isinstance(given, list) else [given]
+    names = [label("redo", name) for name in names]
     callers_random = random.getstate()  # Dask draws from it, even on import
     try:
         with ctrl_c_as_an_interrupt():
-            fill_cube(study, path, where, Reporter(switch("progress", progress)))
+            fill_cube(study, path, where, Reporter(switch("progress", progress)), names)
         from jstl.study.cube.store import open_cube
 
         return open_cube(path)
@@ -101,12 +107,14 @@ def cube_path(config: Config, out: str | Path | None) -> Path:
 
 
 @cluster_errors()
-def fill_cube(study: Study, path: Path, where: Where, reporter: Reporter) -> None:
+def fill_cube(
+    study: Study, path: Path, where: Where, reporter: Reporter, redo: Sequence[str] = ()
+) -> None:
     began = time.monotonic()
     with (
         where.prepared(path, reporter) as make_pool,
         disk_errors(path),
-        sole_access(study, path, reporter) as (cube, sources),
+        sole_access(study, path, reporter, redo) as (cube, sources),
     ):
         from jstl.study.running.tasks import tasks_for
 
@@ -126,7 +134,9 @@ def fill_cube(study: Study, path: Path, where: Where, reporter: Reporter) -> Non
     failures = cube.failures() if missing else []
     if failures:
         name, message, _, scenario, replicate = failures[0]
-        command = Call(scenario, replicate, name, study.analyses[name].data).replay_command(path)
+        command = Call(scenario, replicate, name, cube.study.analyses[name].data).replay_command(
+            path
+        )
         reporter.say(
             f"{sum(failure.replicates for failure in failures):,} analyses failed: `jstl status` "
             f"gives their messages. The commonest is from analysis {name!r}: {message}\n"
@@ -147,28 +157,34 @@ def disk_errors(path: Path) -> Iterator[None]:
 
 @contextmanager
 def sole_access(
-    study: Study, path: Path, reporter: Reporter
+    study: Study, path: Path, reporter: Reporter, redo: Sequence[str]
 ) -> Iterator[tuple[Cube, tuple[Code, ...]]]:
-    """The cube, made or extended to hold `study`, and locked; and its functions' sources."""
+    """The cube, made or revised to hold `study`, and locked; and its functions' sources."""
     # Only now, so that local workers load their libraries while we load ours.
     from jstl.study.cube.growth import laid_out_anew, needs_new_layout, tidied
     from jstl.study.cube.store import Cube
     from jstl.study.running.admission import admit
 
     if not path.parent.is_dir():
-        admit(study, path)  # refuse before the lock makes any folder
+        admit(study, path, redo)  # refuse before the lock makes any folder
     refuse_if_submitted(path, reporter.say)
     with sole_driver(path, reporter.say):
-        cube, study, sources, remarks, warnings, _, damaged = admit(study, path)
+        cube, changes, remarks, warnings, complete, damaged = admit(study, path, redo)
+        revision, sources, memory, _ = changes
         revoke_permits(path)
         forget_others_submission(path)
         reporter.announce(remarks, warnings)
-        cube = tidied(cube) if cube else Cube.create(path, study, sources)
-        cube.mark_undone(damaged)
-        if needs_new_layout(cube, study):
-            cube = laid_out_anew(cube, study)
-        elif study.config != cube.study.config:
-            cube = cube.reframed(study)  # it has more replicates, or a function has a new timeout
+        if cube is None:
+            cube = Cube.create(path, revision.study, memory.within({}))
+        else:
+            cube = tidied(cube)
+            cube.mark_undone(damaged)
+            attrs = memory.within(cube.attrs)
+            is_changed = revision.study.config != cube.study.config
+            if needs_new_layout(cube, revision):
+                cube = laid_out_anew(cube, revision, attrs)
+            elif is_changed or (attrs != cube.attrs and not complete):
+                cube = cube.reframed(revision.study, attrs)
         yield cube, sources
 
 

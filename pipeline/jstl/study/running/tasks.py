@@ -1,31 +1,40 @@
 """The work of one task: simulate, fit and write what one chunk still lacks."""
 
 import socket
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
 from jstl.errors import RunError
 from jstl.inference.analyses import ANALYSES, ANALYSIS, MESSAGE, Analysis
 from jstl.inference.maximum import Status
+from jstl.inference.study_design import term_names
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.streams import fingerprint
-from jstl.numerics.arrays import Mask
-from jstl.planning.replicates import FunctionCaller, analysed
+from jstl.numerics.arrays import distinct_rows
+from jstl.planning.replicates import FunctionCaller, Results, analysed
 from jstl.study.config.functions import Code
 from jstl.study.cube.chunks import Chunk
 from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.kept import Values, blank_values, complete, finished_fits
 from jstl.study.cube.permit import Permit
-from jstl.study.cube.schema import RESULTS
+from jstl.study.cube.schema import PENDING, RESULTS
 from jstl.study.cube.store import Cube, read, write_chunk
 from jstl.study.running.function_calls import FunctionCalls
 
 _NO_MAXIMUM = "no maximum was found, as when the data rule out a fixed rate, or leave a rate open"
+
+
+class Axes(NamedTuple):
+    """Those of a cube that follow from all its scenarios, and not from one chunk's."""
+
+    occasions: int
+    terms: tuple[str, ...] = ()
+    own_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,11 +42,12 @@ class Task:
     permit: Permit
     chunk: Chunk
     done: int  # of its replicates, already
+    is_begun: bool  # whether the cube has any result in it
     seed: int
     scenarios: tuple[Scenario, ...]
     analyses: dict[str, Analysis]
     sources: tuple[Code, ...]
-    occasions: int  # the length of the cube's occasion axis
+    axes: Axes
     streams: str  # the cube's fingerprint
     seconds: float  # of one core, roughly
 
@@ -50,17 +60,19 @@ def tasks_for(
     cube: Cube, missing: Iterable[tuple[Chunk, int]], permit: Permit, sources: tuple[Code, ...] = ()
 ) -> list[Task]:
     """`missing` has each chunk with the number of its replicates that are done."""
-    study, occasions = cube.study, cube.study.occasions
+    study, (_, begun) = cube.study, cube.written()
+    axes = Axes(study.occasions, study.terms, study.own_names)
     return [
         Task(
             permit=permit,
             chunk=chunk,
             done=done,
+            is_begun=chunk.key in begun,
             seed=study.seed,
             scenarios=study.scenarios[chunk.scenarios],
             analyses=study.analyses,
             sources=sources,
-            occasions=occasions,
+            axes=axes,
             streams=cube.attrs["streams"],
             seconds=float(study.costs[chunk.scenarios].mean()) * (chunk.size - done),
         )
@@ -76,11 +88,11 @@ def perform(task: Task) -> None:
             f"a worker on {host}, with numpy {np.__version__}, draws other random "
             "numbers than the cube was begun with: give all the same versions of jstl and numpy"
         )
-    old = _stored(task) if task.done else {}
+    old = _stored(task) if task.is_begun else {}
     if old:
         task.permit.check()  # or they may be another cube's
     analyses = list(task.analyses.values())
-    uses_blas = analyses[len(ANALYSES) :] or any(s.has_marks for s in task.scenarios)
+    uses_blas = analyses[len(ANALYSES) :] or any(s.fits_need_histories for s in task.scenarios)
     calls = FunctionCalls(task.permit, task.chunk, task.analyses, task.sources)
     try:
         with _one_thread() if uses_blas else nullcontext():
@@ -88,10 +100,10 @@ def perform(task: Task) -> None:
                 task.seed,
                 task.scenarios,
                 task.chunk.replicates,
-                task.occasions,
-                analyses,
+                task.axes,
+                task.analyses,
                 calls.call,
-                old.get("done"),
+                old,
             )
     except MemoryError:
         raise RunError(
@@ -99,10 +111,9 @@ def perform(task: Task) -> None:
             "more memory, or use fewer of them, and the same command resumes"
         ) from None
     for place in calls.finish():  # replicates for which a function ran out of memory
-        for name, variable in RESULTS.items():
-            values[name][place] = variable.fill
-    for name, stored in old.items():
-        values[name][old["done"]] = stored[old["done"]]
+        was_finished = finished_fits(old)[place] if old else np.zeros(len(analyses), bool)
+        values["status"][place][~was_finished] = PENDING
+        complete(values, task.analyses)
     write_chunk(task.permit, task.chunk, values)
 
 
@@ -110,39 +121,69 @@ def compute(
     seed: int,
     scenarios: Sequence[Scenario],
     replicates: slice,
-    occasions: int,
-    analyses: Sequence[Analysis] = tuple(ANALYSIS.values()),
+    axes: Axes,
+    analyses: Mapping[str, Analysis] = ANALYSIS,
     call_function: FunctionCaller | None = None,
-    done: Mask | None = None,
-) -> dict[str, NDArray[Any]]:
-    """The results, with the cube's axes, but for those that are `done` (scenario, replicate)."""
-    numbers = np.arange(replicates.start, replicates.stop)
-    size = {
-        "scenario": len(scenarios),
-        "replicate": len(numbers),
-        "analysis": len(analyses),
-        "parameter": len(PARAMETERS),
-        "occasion": occasions,
-    }
-    out = {
-        name: np.full([size[dim] for dim in variable.dims], variable.fill, variable.in_memory)
-        for name, variable in RESULTS.items()
-    }
-    wanted = [numbers] * len(scenarios) if done is None else [numbers[~row] for row in done]
-    for found in analysed(seed, scenarios, wanted, analyses, call_function):
-        place = [found.scenario, found.replicate - replicates.start]
-        place += [] if found.analysis is None else [found.analysis]
-        for name, values in found.values.items():
-            # A scenario may have fewer occasions than the cube.
-            last = [slice(np.shape(values)[-1])] if out[name].ndim > len(place) else []
-            out[name][*place, *last] = values
-    out["done"][...] = True
-    failed = out["status"] == Status.failed
-    out[MESSAGE][failed] = [message or _NO_MAXIMUM for message in out[MESSAGE][failed]]
-    return out
+    old: Values | None = None,
+) -> Values:
+    """The results, with the cube's axes. Those that are among the `old` are not computed again."""
+    numbers, listed = np.arange(replicates.start, replicates.stop), list(analyses.values())
+    size = {"scenario": len(scenarios), "replicate": len(numbers), "analysis": len(listed)}
+    size |= {"parameter": len(PARAMETERS), "occasion": axes.occasions}
+    values = blank_values(size | {"term": len(axes.terms), "own_name": len(axes.own_names)})
+    if old:
+        for name, stored in old.items():
+            values[name][...] = stored
+        values["status"][~finished_fits(old)] = PENDING
+        complete(values, analyses)
+
+    # Replicates that lack the same analyses are done together.
+    lacking = (values["status"] == PENDING).reshape(-1, len(listed))
+    examples, pattern = distinct_rows(lacking)
+    for number, example in enumerate(examples):
+        own = {a: listed[a] for a in np.flatnonzero(lacking[example]).tolist()}
+        wanted = [numbers[row] for row in (pattern == number).reshape(len(scenarios), -1)]
+        for found in analysed(seed, scenarios, wanted, own, call_function) if own else ():
+            _put(
+                values,
+                found._replace(replicate=found.replicate - numbers[0]),
+                scenarios,
+                listed,
+                axes,
+            )
+    failed = values["status"] == Status.failed
+    values[MESSAGE][failed] = [message or _NO_MAXIMUM for message in values[MESSAGE][failed]]
+    complete(values, analyses)
+    return values
 
 
-def _stored(task: Task) -> dict[str, NDArray[Any]]:
+def _put(
+    values: Values,
+    found: Results,
+    scenarios: Sequence[Scenario],
+    analyses: Sequence[Analysis],
+    axes: Axes,
+) -> None:
+    """A result has only its own scenario's occasions, and its own analysis's terms and names."""
+    place = [found.scenario, found.replicate]
+    last: dict[str, Any] = {}
+    if found.analysis is not None:
+        analysis, survey = analyses[found.analysis], scenarios[np.ravel(found.scenario)[0]].survey
+        place.append(found.analysis)
+        last["term"] = [axes.terms.index(name) for name in term_names(analysis, survey)]
+        last["own_name"] = [axes.own_names.index(name) for name in analysis.estimates]
+    for name, own in found.values.items():
+        dim = RESULTS[name].dims[-1]
+        if dim in last:
+            index = [np.expand_dims(part, -1) for part in place]
+            values[name][*index, np.array(last[dim], np.intp)] = own
+        elif values[name].ndim > len(place):
+            values[name][*place, : np.shape(own)[-1]] = own
+        else:
+            values[name][*place] = own
+
+
+def _stored(task: Task) -> Values:
     """What the chunk holds, or nothing if any of that is damaged."""
     group: Any = despite_faults(zarr.open_consolidated)(task.permit.cube, mode="r", zarr_format=3)
     held = group.metadata.consolidated_metadata.flattened_metadata

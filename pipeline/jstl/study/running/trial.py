@@ -1,8 +1,13 @@
 """Trying a config's analyses before any cube is made."""
 
+from collections.abc import Iterator
+
 from jstl.errors import InputError
-from jstl.inference.specification import study_specification
+from jstl.inference.analyses import ANALYSES, SINGLE_TAGS, Analysis
+from jstl.inference.likelihood_ratio import why_not_nested
+from jstl.inference.study_design import analysis_specification, suits
 from jstl.model.linking import MOST_ANIMALS
+from jstl.model.scenario import Scenario, Survey
 from jstl.study.config.functions import Code
 from jstl.study.config.study import Study
 from jstl.study.running.function_process import FunctionProcess
@@ -13,16 +18,50 @@ def try_analyses(study: Study, sources: tuple[Code, ...]) -> None:
     if sources:
         FunctionProcess(sources).end()
     for name, analysis in study.analyses.items():
-        if analysis.counts_suffice:
-            continue
-        for scenario in study.scenarios:
-            if scenario.counts_suffice and scenario.superpopulation > MOST_ANIMALS:
-                raise InputError(
-                    f"analysis {name!r} needs histories, which can be drawn for fewer than "
-                    f"{MOST_ANIMALS + 1:,} animals"
-                )
-        for k in {scenario.occasions for scenario in study.scenarios}:
+        if not analysis.counts_suffice and any(map(_is_too_large, study.scenarios)):
+            raise InputError(
+                f"analysis {name!r} needs histories, which can be drawn for fewer than "
+                f"{MOST_ANIMALS + 1:,} animals"
+            )
+        surveys = [survey for survey in study.surveys if suits(analysis, survey)]
+        if not surveys:
+            raise InputError(
+                f"analysis {name!r} uses group, and no scenario has groups: give a rate a table "
+                "such as { by_group = [0.6, 0.5], shares = [0.5, 0.5] }"
+            )
+        for survey in surveys if analysis.against or not analysis.counts_suffice else ():
             try:
-                study_specification(analysis.model, k)
+                analysis_specification(analysis, survey)
             except InputError as error:
-                raise InputError(f"analysis {name!r}, at {k} occasions: {error}") from None
+                raise InputError(
+                    f"analysis {name!r}, at {survey.occasions} occasions: {error}"
+                ) from None
+            if analysis.against:
+                _check_test(name, analysis, study.analyses[analysis.against], survey)
+
+
+def _is_too_large(scenario: Scenario) -> bool:
+    return scenario.counts_suffice and scenario.superpopulation > MOST_ANIMALS
+
+
+def _check_test(name: str, analysis: Analysis, null: Analysis, survey: Survey) -> None:
+    given = f"analysis {name!r} cannot be tested against {analysis.against!r}"
+    if analysis.against in ANALYSES and survey.groups and not analysis.pools_entry:
+        raise InputError(
+            f"{given}: that gives all groups one entry, so the test would be of entry too. List "
+            "a null analysis of your own, which needs only a name"
+        )
+    if suits(null, survey) and (cause := why_not_nested(null, analysis, survey)):
+        raise InputError(f"{given}: {cause}")
+
+
+def hints(study: Study) -> Iterator[str]:
+    """Why some analyses will give no estimate."""
+    if confounded := sum(scenario.confounds_death_and_tag_loss for scenario in study.scenarios):
+        yield f"In {confounded:,} scenario(s), {SINGLE_TAGS}"
+    for name, analysis in study.analyses.items():
+        if not all(suits(analysis, survey) for survey in study.surveys):
+            yield (
+                f"The analysis {name!r} uses group, so it fails in the scenarios that have none. "
+                "For groups that do not differ, give by_group the same value twice."
+            )

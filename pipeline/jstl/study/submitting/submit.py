@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,11 +33,18 @@ class Submission:
     cube: Path
     profile: Profile
     driver_arguments: list[str]
+    redo: Sequence[str]
 
     @classmethod
     @cluster_errors()
     def of(
-        cls, config: str, cluster: Path, cube: Path, replicates: int | None, array: bool | None
+        cls,
+        config: str,
+        cluster: Path,
+        cube: Path,
+        replicates: int | None,
+        array: bool | None,
+        redo: Sequence[str] = (),
     ) -> Submission:
         study, profile = load_study(config, replicates), load_profile(cluster)
         if profile.scheduler != "slurm":
@@ -51,9 +58,14 @@ class Submission:
             str(find_profile(cluster)),
             "--replicates",
             str(study.replicates),
+            *(f"--redo={name}" for name in redo),
         ]
         return cls(
-            study, cube, profile if array is None else replace(profile, array=array), arguments
+            study,
+            cube,
+            profile if array is None else replace(profile, array=array),
+            arguments,
+            redo,
         )
 
     @property
@@ -109,7 +121,7 @@ class Submission:
         driver = driver_of(self.cube)
         if driver:
             raise busy(self.cube, driver)
-        admission = admit(self.study, self.cube)
+        admission = admit(self.study, self.cube, self.redo)
         reporter.announce(admission.remarks, admission.warnings)
         return not admission.complete
 
@@ -119,7 +131,7 @@ class Submission:
 
         with (
             self._sole_submission(reporter),
-            sole_access(self.study, self.cube, reporter) as (cube, sources),
+            sole_access(self.study, self.cube, reporter, self.redo) as (cube, sources),
         ):
             missing = cube.missing()
             if not missing:
@@ -151,13 +163,15 @@ class Submission:
 
 
 @cluster_errors()
-def dry_run_of_workers(study: Study, cube: Path, cluster: Path, reporter: Reporter) -> str:
+def dry_run_of_workers(
+    study: Study, cube: Path, cluster: Path, reporter: Reporter, redo: Sequence[str]
+) -> str:
     """The script of the worker jobs that `jstl run --cluster` would submit."""
     from jstl.study.running.admission import admit
 
     profile = load_profile(cluster)
     script: str = example_worker_job(profile, logs_folder(cube)).job_script()
-    admission = admit(study, cube)
+    admission = admit(study, cube, redo)
     reporter.announce(admission.remarks, admission.warnings)
     reporter.say(_origins(profile))
     return script

@@ -1,0 +1,73 @@
+"""What a cube remembers of how its results were made, and how a run may differ from that."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jstl.errors import InputError
+from jstl.inference.analyses import Analysis
+from jstl.inference.formulas import parsed
+from jstl.model.streams import fingerprint, history_fingerprint
+from jstl.study.cube.store import Cube
+from jstl.version import __version__
+from jstl.wording import argument, flag
+
+
+class Memory(NamedTuple):
+    """Each field is an attribute of the cube, as JSON, unless it is empty."""
+
+    functions: dict[
+        str, str
+    ]  # the digest of each analysis's code; before format 3, each function's
+    mixed: list[str]  # the analyses whose results are from two versions of their code
+    redoing: list[str]  # the analyses whose recomputing has begun, so that it can be resumed
+
+    @classmethod
+    def of(cls, attrs: Mapping[str, Any]) -> Memory:
+        functions, *lists = (json.loads(attrs.get(name, "null")) for name in cls._fields)
+        return cls(functions or {}, *(own or [] for own in lists))
+
+    def within(self, attrs: Mapping[str, Any]) -> dict[str, Any]:
+        """Those attributes, with these in place of any that they had."""
+        others = {name: value for name, value in attrs.items() if name not in self._fields}
+        return others | {name: json.dumps(own) for name, own in self._asdict().items() if own}
+
+
+def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
+    """A warning if any analysis, or any `among` these, mixes two estimators."""
+    names = [name for name in Memory.of(attrs).mixed if among is None or name in among]
+    return " ".join(
+        f"The results of the analysis {name!r} mix two versions of its code, which changed while "
+        f"the cube was being filled. `jstl run` with {flag('redo', name)} replaces them."
+        for name in names
+    )
+
+
+def has_changed_since_format_2(analysis: Analysis) -> bool:
+    """Whether jstl 2 gave other numbers for it: see "Revising a study" in docs/studies.md."""
+    formulas = [analysis.model.formulas.get(rate) for rate in ("survival", "capture")]
+    used = {name for text in formulas if text for name in parsed(text).variables}
+    by_age = bool(used & {"Age", "age"})
+    if analysis.data == "scars" and (by_age or "mixture" in used):
+        return True
+    return analysis.correct and (by_age or "caught_before" in used)
+
+
+def check_versions(cube: Cube) -> list[str]:
+    began = f"jstl {cube.attrs['jstl_version']} and numpy {cube.attrs['numpy_version']}"
+    now = f"jstl {__version__} and numpy {np.__version__}"
+    of_histories = cube.attrs.get("history_streams")
+    if cube.attrs["streams"] != fingerprint() or (
+        of_histories and of_histories != history_fingerprint()
+    ):
+        raise InputError(
+            f"{cube.path} was begun with {began}, and {now} draw other random numbers: "
+            f"go on with those versions, or start again with another {argument('out')}"
+        )
+    if began == now:
+        return []
+    return [f"the cube was begun with {began}. In a test, {now} draw the same random numbers."]

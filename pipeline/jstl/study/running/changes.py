@@ -1,0 +1,117 @@
+"""What a run changes in a cube that is there already: its study, its results and its memory."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from jstl.errors import InputError, choices
+from jstl.inference.maximum import Status
+from jstl.study.config.functions import Code, sources_of
+from jstl.study.config.revision import Revision, revised
+from jstl.study.config.study import Study
+from jstl.study.cube.memory import Memory, has_changed_since_format_2
+from jstl.study.cube.store import Cube
+from jstl.wording import argument
+
+FAILED = "failed"  # for `redo`, unless an analysis has that name
+
+
+class Changes(NamedTuple):
+    revision: Revision
+    sources: tuple[Code, ...]
+    memory: Memory
+    warnings: list[str]
+
+
+def to_begin(study: Study, redo: Collection[str]) -> Changes:
+    """For a cube that is not there yet, so that there is nothing to redo."""
+    _check_redo(redo, study.analyses)
+    sources = sources_of(study, study.analyses)
+    memory = Memory(_digests(study, sources), [], sorted(redo))
+    return Changes(Revision(study, {}, []), sources, memory, [])
+
+
+def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: bool) -> Changes:
+    old, memory, tally = cube.study, Memory.of(cube.attrs), cache(cube.tally)
+    every = replace(config, analyses=old.analyses | config.analyses)
+    _check_redo(redo, every.analyses)
+    sources = sources_of(every, [*config.analyses, *redo])
+    digests = _digests(every, sources)
+    began_with = {name: _first_digest(cube, name) for name in old.analyses}
+
+    # After a kill, the same command must go on with its redo, and not begin it again.
+    under_way = [] if is_complete else memory.redoing
+    resumed = [
+        name
+        for name in redo
+        if name in under_way
+        and every.analyses.get(name) == old.analyses.get(name)
+        and digests.get(name) == began_with.get(name)
+    ]
+    begun = set(redo).difference(resumed)
+    try:
+        revision = revised(old, config, begun)
+    except InputError as error:
+        raise InputError(f"{cube.path} is left as it is: {error}") from None
+    remarks = [f"{argument('redo', name)} goes on from where it stopped." for name in resumed]
+    remarks += [f"The analysis {name!r} is done again." for name in old.analyses if name in begun]
+    failures = 0
+    if FAILED in begun and FAILED not in every.analyses:
+        failures = sum(tally()[name][Status.failed] for name in revision.old_names.values())
+        remarks.append(f"{failures:,} failed fit(s) are done again.")
+    revision = replace(revision, remarks=revision.remarks + remarks, redoes_failures=failures > 0)
+
+    study, warnings = revision.study, []
+    mixed = [name for name, was in revision.old_names.items() if was in memory.mixed]
+    for name, was in revision.old_names.items():
+        digest, is_gone = (
+            began_with[was],
+            bool(study.analyses[name].function) and name not in digests,
+        )
+        if digest is None or digest == digests.get(name):
+            continue
+        kept = tally()[was].total() - tally()[was][Status.failed] * revision.redoes_failures
+        if kept:
+            digests[name] = digest
+        if kept and not is_gone:
+            will_mix = kept < len(study.scenarios) * study.replicates
+            mixed += [name] * (will_mix and name not in mixed)
+            warnings.append(
+                _of_changed_code(name, study.analyses[name].function, sources, will_mix)
+            )
+    digests = {name: digests[name] for name in study.analyses if name in digests}
+    return Changes(revision, sources, Memory(digests, mixed, sorted({*under_way, *redo})), warnings)
+
+
+def _first_digest(cube: Cube, name: str) -> str | None:
+    """Of the code that an analysis was begun with. A model has none, unless jstl has changed."""
+    analysis, functions = cube.study.analyses[name], Memory.of(cube.attrs).functions
+    if cube.attrs["format_version"] < 3 and has_changed_since_format_2(analysis):
+        return "jstl 2"
+    return functions.get(name) or functions.get(analysis.function or "")
+
+
+def _check_redo(redo: Collection[str], analyses: Mapping[str, object]) -> None:
+    for name in redo:
+        if name != FAILED and name not in analyses:
+            raise InputError(f"{argument('redo', name)}: {choices(name, [*analyses, FAILED])}")
+
+
+def _digests(study: Study, sources: tuple[Code, ...]) -> dict[str, str]:
+    """By analysis."""
+    of_function = {source.function: source.digest for source in sources}
+    functions = {name: analysis.function or "" for name, analysis in study.analyses.items()}
+    return {name: of_function[own] for name, own in functions.items() if own in of_function}
+
+
+def _of_changed_code(
+    name: str, function: str | None, sources: tuple[Code, ...], is_mixed: bool
+) -> str:
+    files = [source.file for source in sources if source.function == function]
+    code = f"{files[0]}, or a module beside it that it imports," if files else "jstl's estimator"
+    effect = "the cube will mix two estimators" if is_mixed else "its results are of the old code"
+    return (
+        f"{code} has changed since the analysis {name!r} was begun. What is done is not redone, "
+        f"so {effect}. {argument('redo', name)} replaces them all."
+    )
