@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import jstl
-from jstl.results import export
+from jstl.results import export, replicate_rows
 from jstl.study.cube.schema import RESULTS
 from jstl.text import replacing
 from support import ROOT, assert_same_cube, run, study, wait_for
@@ -22,7 +22,7 @@ KEYS = ["scenario", "replicate", "analysis", "parameter"]
 
 @pytest.mark.parametrize("path", CUBES, ids=["format 1", "format 2"])
 def test_each_format_holds_the_cube(cli, path, monkeypatch):
-    monkeypatch.setattr(export, "_ROWS", 30)  # so that it takes several parts
+    monkeypatch.setattr(replicate_rows, "_ROWS", 30)  # so that it takes several parts
     cube = jstl.open_cube(path).load()
     for kind in ("nc", "csv", "parquet", "zip"):
         cli("export", path, f"--out=cube.{kind}")
@@ -59,7 +59,7 @@ def test_a_part_of_a_partial_cube(cli, quick):
     for flags, words in [
         (["--out=a.zip", *where], "a whole cube"),
         (["--out=a.xlsx"], "end the name with"),
-        (["--out=a.csv", "--where=occasion=2"], "write .nc"),
+        (["--out=a.csv", "--where=occasion=2", "--where=parameter=N"], "only abundance"),
         (["--out=a.csv", "--where=survival=7"], "nothing has survival=7"),
     ]:
         assert words in cli("export", "cube", *flags, exits=2).stderr
@@ -108,6 +108,7 @@ def midway(monkeypatch, kind, event):
         return function(*arguments, **keywords)
 
     monkeypatch.setattr(home, name, interrupted)
+    monkeypatch.setattr(replicate_rows, "computed", export.computed)
 
 
 @pytest.mark.parametrize("kind", ["csv", "parquet", "nc", "zip"])
@@ -168,3 +169,21 @@ def test_no_draft_outlasts_an_export_that_is_stopped(cli, launch, quick, number)
     if number == signal.SIGKILL:  # nothing can run then, so the next export tidies up
         cli("export", quick, "--out=out.csv")
     assert not list(Path().glob(".out.csv*"))
+
+
+def test_a_table_can_hold_abundance_and_coefficients(cli):
+    trend = {"name": "trend", "survival": "~ Time"}
+    cube = run(study(3, occasions=[4, 5]) | {"analysis": [trend]}).load()
+    cli("export", "cube.zarr", "--out=a.parquet", "--where=parameter=N,abundance,coefficient")
+    rows = pd.read_parquet("a.parquet").query("analysis == 'trend' and replicate == 2")
+    own = cube.sel(analysis="trend", replicate=2)
+    present = rows.query("parameter == 'abundance' and scenario == 0")
+    assert list(present.occasion) == [1, 2, 3, 4]
+    np.testing.assert_array_equal(
+        present[["estimate", "truth"]].T, [own.abundance[0, :4], own.true_abundance[0, :4]]
+    )
+    np.testing.assert_array_equal(
+        rows.query("parameter == 'survival: Time'").se, own.coefficient_se[:, 1]
+    )
+    np.testing.assert_array_equal(rows.query("parameter == 'superpopulation'").aic, own.aic)
+    assert set(jstl.summary(cube, occasions=5).scenario) == {1}

@@ -89,7 +89,7 @@ def test_a_difference_is_never_taken_without_r_prime(quick):
 def test_the_tidy_csv(cli, quick):
     table = pd.read_csv(io.StringIO(cli("summary", quick, "--csv", "-").stdout))
     keys = [*FACTORS, "analysis", "parameter", "occasion", "measure"]
-    assert table.columns.tolist() == [*keys, "value", "mcse", "n"]
+    assert table.columns.tolist() == [*keys, "value", "mcse", "n", "scenario"]
     assert not table.duplicated(keys).any()
     cube = jstl.select(quick, survival=0.9, capture=0.5, retention=0.2, analysis="R").squeeze()
     rows = table.query(

@@ -1,6 +1,8 @@
 """Commands that read a cube: summary, report, explore, export and replay."""
 
+import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -29,6 +31,13 @@ def _by_name(pairs: tuple[tuple[str, str], ...]) -> dict[str, list[str]]:
     return found
 
 
+def _warn_of(cube: Any) -> None:
+    from jstl.results.notes import mixed_note
+    from jstl.results.summary import partial_note
+
+    warn(list(filter(None, [partial_note(cube), mixed_note(cube)])))
+
+
 @click.command()
 @_cube
 @_where
@@ -39,19 +48,17 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
     --where takes a factor, such as survival=0.9, or analysis, parameter, occasion or measure.
     """
     from jstl.output import guarded_table
-    from jstl.results.summary import partial_note, summary_parts
+    from jstl.results.summary import tidy_parts
     from jstl.study.cube.store import open_cube
     from jstl.views.summary import printout
 
     opened = open_cube(cube)
-    note = partial_note(opened)
-    if note:
-        warn([note])
+    _warn_of(opened)
     if csv is None:
         click.echo(printout(opened, _by_name(where)))
         return
     with writing(csv) as file:
-        for i, part in enumerate(summary_parts(opened, _by_name(where))):
+        for i, part in enumerate(tidy_parts(opened, _by_name(where))):
             guarded_table(part).to_csv(file, header=not i, index=False, lineterminator="\n")
 
 
@@ -94,17 +101,18 @@ def explore(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> 
 def export(cube: Path, out: str, where: tuple[tuple[str, str], ...]) -> None:
     """Write a cube as NetCDF, as a tidy table, or as one archive."""
     from jstl.results.export import export as write
-    from jstl.results.summary import partial_note
     from jstl.study.cube.store import open_cube
 
-    click.echo(write(cube, out, **_by_name(where)))
-    warn(list(filter(None, [partial_note(open_cube(cube))])))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The results of the analysis")  # it is said below
+        click.echo(write(cube, out, **_by_name(where)))
+    _warn_of(open_cube(cube))
 
 
 @click.command()
 @_cube
 @click.option("--scenario", type=int, required=True, metavar="S", help="Its number, from 0.")
-@click.option("--replicate", type=int, required=True, metavar="R", help="Likewise.")
+@click.option("--replicate", type=int, required=True, metavar="R", help="Its number, from 0.")
 @click.option(
     "--data",
     type=click.Choice(["R", "R'", "scars"]),

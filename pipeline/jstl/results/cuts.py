@@ -7,7 +7,7 @@ import xarray as xr
 
 from jstl.errors import InputError
 from jstl.model.scenario import FACTORS
-from jstl.study.cube.schema import COORDINATES, RESULTS, TRUTHS
+from jstl.study.cube.schema import COORDINATES, PENDING, RESULTS, TRUTHS
 
 _DIMENSIONS = ("scenario", "replicate", "analysis", "parameter", "occasion")
 _REMEDY = "jstl.select chooses part of a cube, and keeps all that is needed"
@@ -19,6 +19,18 @@ def require(cube: xr.Dataset, names: Iterable[str]) -> None:
             raise InputError(f"the cube has no `{name}`: {_REMEDY}")
         if not cube[name].size:
             raise InputError(f"nothing is left of the cube's `{name}`")
+
+
+def finished(cube: xr.Dataset) -> xr.DataArray:
+    """Which results can be trusted: by analysis too, if the cube has its `status`.
+
+    While a cube is revised, a replicate that is not `done` still has its other analyses. One that
+    seems to have them all was caught in the middle of being written.
+    """
+    if "status" not in cube or "analysis" not in cube["status"].dims:
+        return cube["done"]
+    has_status = cube["status"] != PENDING
+    return cube["done"] | (has_status & ~has_status.all("analysis"))
 
 
 def unmasked(cube: xr.Dataset) -> xr.Dataset:
@@ -33,7 +45,7 @@ def unmasked(cube: xr.Dataset) -> xr.Dataset:
         values = cube[name]
         if name == "recycled_fraction" and "R" in values.indexes.get("analysis", ()):
             values = values.sel(analysis="R", drop=True)  # it is a measure of R
-        gained = [dim for dim in values.dims if dim in _DIMENSIONS and dim not in variable.dims]
+        gained = [dim for dim in values.dims if dim in COORDINATES and dim not in variable.dims]
         if gained:
             kept = values.fillna(-np.inf).max(gained)
             values = kept.where(kept > -np.inf)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,9 +18,10 @@ from jstl.model.scenario import FACTORS, PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.output import figure
 from jstl.results.cuts import with_all_dimensions
-from jstl.results.measures import SUBJECTS, batches, computed, measures
+from jstl.results.measures import SUBJECTS, batches, computed, lazy_measures, subjects_of
 from jstl.results.select import Source, select
 from jstl.results.summary import scenario_table
+from jstl.study.cube.schema import EQUAL
 
 RATES = list(RATE_NAMES)  # pandas takes a tuple for one name
 
@@ -64,6 +66,64 @@ class Digest:
         """Whether it has any truth or analysis beyond the paper's."""
         return bool({*self.analyses, *self.scenarios} - {*ANALYSES, *FACTORS, "entry"})
 
+    @property
+    def tested(self) -> list[str]:
+        """The analyses that have p-values."""
+        if "p_value" not in subjects_of(self.cube):
+            return []
+        return [a for a in self.analyses if self.get("power", "p_value", analysis=a)[2].any()]
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """The factors by scenario, with a rate as text if it is ever a named table."""
+        table = self.scenarios.copy()
+        for rate in RATES:
+            if f"{rate}_name" in table:
+                names = table.pop(f"{rate}_name")
+                table[rate] = names.where(names != CONSTANT, table[rate].map("{:.12g}".format))
+        return table
+
+    def labels(self, usual: Mapping[str, Any] | None = None) -> list[str]:
+        """Each scenario in words, but for its `usual` values: by default, those that all share."""
+        if usual is None:
+            usual = {name: self.scenarios[name].iloc[0] for name in self.shared_factors()}
+        labels = []
+        for row in self.scenarios.to_dict("records"):
+            words = []
+            for name, value in row.items():
+                if usual.get(name) != value and row.get(f"{name}_name", CONSTANT) == CONSTANT:
+                    # A default has no words, but needs some where the usual value is another.
+                    unlike = f"{name.replace('_', ' ')} {value}" * (name in usual)
+                    words.append(in_words(name, value) or unlike)
+            labels.append(", ".join(filter(None, words)))
+        return labels
+
+    def shared_factors(self) -> list[str]:
+        """Those that all the scenarios have alike. A named table is told by its name alone."""
+        named = [rate for rate in RATES if f"{rate}_name" in self.scenarios]
+        named = [rate for rate in named if (self.scenarios[f"{rate}_name"] != CONSTANT).any()]
+        return [name for name in self.usual(1) if name not in named]
+
+    def usual(self, share: float) -> dict[str, Any]:
+        """The values that at least this share of the scenarios have."""
+        table = self.scenarios
+        common = {name: table[name].mode()[0] for name in table}
+        return {name: own for name, own in common.items() if (table[name] == own).mean() >= share}
+
+    def fits_behind(
+        self, measure: str, of: str = "parameters", among: Sequence[str] = (), **labels: str
+    ) -> str:
+        """A sentence on how many fits each scenario's figure rests on, for each analysis."""
+        counts = {}
+        for analysis in among or self.analyses:
+            n = self.get(measure, of, analysis=analysis, **labels)[2]
+            if of == "abundance":  # a scenario has none past its last occasion
+                n = n[self.cube["occasion"].to_numpy() <= self.scenarios[["occasions"]].to_numpy()]
+            counts[analysis] = f"{n.min():,}" + f"–{n.max():,}" * bool(np.ptp(n)) if n.size else "0"
+        if len(set(counts.values())) == 1:
+            return f"Each rests on {counts.popitem()[1]} fits."
+        return f"Fits behind each: {', '.join(f'{name[:20]} {n}' for name, n in counts.items())}."
+
     def part(self, scenarios: pd.DataFrame) -> Digest:
         return Digest(self.cube, scenarios, self._measures)
 
@@ -86,7 +146,9 @@ class Digest:
 
     def measured(self, of: str) -> xr.Dataset:
         if of not in self._measures:
-            parts = [computed(measures(p, of)).reset_coords(drop=True) for p in batches(self.cube)]
+            parts = [
+                computed(lazy_measures(p, of)).reset_coords(drop=True) for p in batches(self.cube)
+            ]
             self._measures[of] = xr.concat(parts, "scenario").transpose("scenario", ...)
         return self._measures[of]
 
@@ -133,8 +195,12 @@ def in_words(factor: str, value: Any) -> str:
             return f"{100 * value:g}% double-tagged"
         case "deaths_before_first_capture":
             return "" if value else "no deaths before first capture"
-        case "dependence" | "permanent" | "retagging" if not value:
+        case "dependence" | "permanent" | "retagging" | "removal" if not value:
             return ""
+        case "removal":
+            return f"{100 * value:g}% lost on capture"
+        case "intervals":
+            return "" if value == EQUAL else f"intervals {value.replace(' ', '/')}"
         case "permanent":
             return f"{100 * value:g}% permanent marks"
         case "retagging":
@@ -152,3 +218,8 @@ def in_words(factor: str, value: Any) -> str:
 def with_error(value: float, mcse: float, digits: int) -> str:
     """Such as 1.953 (0.008)."""
     return figure(value, digits) + ("" if np.isnan(mcse) else f" ({figure(mcse, digits)})")
+
+
+def with_count(text: str, n: int) -> str:
+    """Such as 1.953 (0.008) [100], where n is the number of fits behind it."""
+    return f"{text} [{n:,}]"

@@ -12,12 +12,12 @@ import xarray as xr
 
 from jstl.checks import file_path, output_path
 from jstl.errors import InputError
-from jstl.inference.maximum import Status
 from jstl.output import guarded_table
-from jstl.results.cuts import require, with_all_dimensions
+from jstl.results.cuts import finished
 from jstl.results.measures import computed
+from jstl.results.notes import mixed_note, warn_if_mixed
+from jstl.results.replicate_rows import replicate_rows
 from jstl.results.select import Source, select
-from jstl.results.summary import scenario_table
 from jstl.study.cube.damage import all_faults
 from jstl.study.cube.frame import chunk_path
 from jstl.study.cube.schema import PENDING, RESULTS
@@ -27,8 +27,6 @@ from jstl.text import drafted
 from jstl.wording import argument
 
 _NEEDS = {".nc": "netCDF4", ".parquet": "pyarrow", ".csv": None, ".zip": None}
-_TIDY = ("estimate", "se", "lower", "upper", "truth", "status", "loglik", "observed")
-_ROWS = 200_000  # held at a time
 
 
 def export(cube: Source, out: str | Path, **where: Any) -> Path:
@@ -43,7 +41,8 @@ def export(cube: Source, out: str | Path, **where: Any) -> Path:
         scenario, replicate that is done, analysis and parameter. ``.zip`` is the cube itself, and
         opens wherever a cube is read.
     **where : value or list
-        The part to write, as in `select`.
+        The part to write, as in `select`. For a table, `parameter` may also be "abundance",
+        "coefficient" or "own_estimate".
 
     Returns
     -------
@@ -68,13 +67,14 @@ def export(cube: Source, out: str | Path, **where: Any) -> Path:
     if kind == ".zip" and (where or isinstance(cube, xr.Dataset | xr.DataArray)):
         raise InputError("a .zip holds a whole cube, from its path: write a part of one as .nc")
 
+    warn_if_mixed(select(cube))
     with drafted(target) as draft:
         if kind == ".zip":
             _write_archive(file_path("cube", cube), draft)
         elif kind == ".nc":
             _write_netcdf(_as_it_is_now(select(cube, **where)), draft)
         else:
-            tables = _tidy_parts(_as_it_is_now(select(cube)), where)
+            tables = replicate_rows(_as_it_is_now(select(cube)), where)
             (_write_csv if kind == ".csv" else _write_parquet)(tables, draft)
     return target
 
@@ -86,8 +86,11 @@ def _as_it_is_now(cube: xr.Dataset) -> xr.Dataset:
     done = computed(cube["done"])
     if done.all():
         return cube
+    is_finished = computed(finished(cube.assign(done=done)))
     results = {
-        name: cube[name].where(done, variable.fill)
+        name: cube[name].where(
+            is_finished.any(set(is_finished.dims) - set(cube[name].dims)), variable.fill
+        )
         for name, variable in RESULTS.items()
         if name in cube and set(done.dims) <= set(cube[name].dims)
     }
@@ -95,14 +98,14 @@ def _as_it_is_now(cube: xr.Dataset) -> xr.Dataset:
 
 
 def _write_archive(path: Path, target: Path) -> None:
-    """`done` is copied first, so that in a cube that is being written it claims nothing false."""
+    """`done` and `status` go first, so that they claim nothing false of a cube being written."""
     open_cube(path)  # which refuses one that has lost files
     root = (folder_of(path) / ROOT).read_bytes()
     cube = Cube.open(path)
     with zipfile.ZipFile(target, "w") as archive:  # the chunks are compressed already
         archive.writestr(ROOT, root)
         flagged, _ = cube.written()
-        for name in sorted(cube.variables, key=lambda name: name != "done"):
+        for name in sorted(cube.variables, key=lambda name: (name != "done", name != "status")):
             places = sorted(flagged) if name in RESULTS else ["0"]
             keys = [f"{name}/{ROOT}", *(chunk_path(name, place, cube.style) for place in places)]
             keys += [f"{name.partition('/')[0]}/{ROOT}"] * ("/" in name)
@@ -124,7 +127,9 @@ def _refuse_if_changed(cube: Cube, root: bytes) -> None:
 
 
 def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
-    cube = cube.drop_encoding()
+    cube = cube.drop_encoding().assign_attrs(
+        {"warning": mixed_note(cube)} if mixed_note(cube) else {}
+    )
     text = {name: own.astype(object) for name, own in cube.coords.items() if own.dtype.kind == "T"}
     if "status" in cube and "flag_values" in cube["status"].attrs:  # CF wants the variable's type
         flags = np.array(cube["status"].attrs["flag_values"], cube["status"].dtype)
@@ -135,29 +140,6 @@ def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
         cube["observed"].encoding["_FillValue"] = PENDING
     writing = cube.assign_coords(text).to_netcdf(target, engine="netcdf4", compute=False)
     computed(writing, scheduler="synchronous")
-
-
-def _tidy_parts(whole: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    if "occasion" in where:
-        raise InputError("a table has no occasions: for abundance, write .nc")
-    require(whole, _TIDY)
-    whole = with_all_dimensions(whole)
-    scenarios = scenario_table(whole)
-    cube = select(whole, **where)[["done", *_TIDY]].reset_coords(drop=True)
-    each = cube.sizes["analysis"] * cube.sizes["parameter"]
-    across = min(cube.sizes["replicate"], max(1, _ROWS // each))
-    down = max(1, _ROWS // (each * across))
-    for first in range(0, cube.sizes["scenario"], down):
-        for start in range(0, cube.sizes["replicate"], across):
-            part = cube.isel(
-                scenario=slice(first, first + down), replicate=slice(start, start + across)
-            )
-            rows = computed(part).to_dataframe(["scenario", "replicate", "analysis", "parameter"])
-            rows = rows[rows["done"] & rows["status"].notna()].reset_index()
-            rows["status"] = np.array([*Status.__members__])[rows["status"].astype(int)]
-            rows = rows.astype(dict.fromkeys(["analysis", "parameter", "status"], "string"))
-            columns = ["scenario", *scenarios, "replicate", "analysis", "parameter", *_TIDY]
-            yield rows.join(scenarios, on="scenario")[columns]
 
 
 def _write_csv(tables: Iterator[pd.DataFrame], target: Path) -> None:

@@ -1,5 +1,6 @@
 """A cube's performance measures, labelled and lazy."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 from zipfile import BadZipFile
@@ -13,7 +14,8 @@ from jstl.model.intervals import log_interval
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array
 from jstl.results import performance
-from jstl.results.cuts import require, unmasked
+from jstl.results.cuts import finished, require, unmasked
+from jstl.results.notes import warn_if_mixed
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, select
 from jstl.study.cube.schema import RESULTS, SCENARIO_LABELS
@@ -26,8 +28,13 @@ _NEEDED = {
     "abundance": ("abundance", "abundance_se", "true_abundance", "forecast_abundance"),
     "status": ("status",),
     "recycled_fraction": ("recycled_fraction",),
+    "p_value": ("p_value",),
+    "coefficient": ("coefficient", "coefficient_se"),
+    "own_estimate": ("own_estimate", "own_se"),
 }
-SUBJECTS = tuple(_NEEDED)
+SUBJECTS = tuple(_NEEDED)[:4]  # those that every cube has
+NAMED_BY = {"coefficient": "term", "own_estimate": "own_name"}  # the dimension that each is along
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 Lazy = TypeVar("Lazy")
 
@@ -45,9 +52,11 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
     ----------
     cube : xarray.Dataset or path
         A cube, or a part of one.
-    of : {"parameters", "abundance", "status", "recycled_fraction"}
-        The three rates and N; abundance by occasion; the share of fits that ended in each way; or
-        the share of each occasion's catch that was recycled.
+    of : str
+        "parameters", which are the three rates and N; "abundance" by occasion; "status", the share
+        of fits that ended in each way; "recycled_fraction", the share of each occasion's catch
+        that was recycled; "p_value", whose measure is the power; a formula's "coefficient"; or a
+        function's "own_estimate".
 
     Returns
     -------
@@ -62,11 +71,21 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
     >>> dict(bias.value.compute().sizes)
     {'scenario': 12, 'analysis': 3}
     """
-    if not isinstance(of, str) or of not in SUBJECTS:
-        raise InputError(f"{argument('of', of)}: {choices(of, SUBJECTS)}")
+    if not isinstance(of, str) or of not in _NEEDED:
+        raise InputError(f"{argument('of', of)}: {choices(of, _NEEDED)}")
     cube = select(cube)
+    warn_if_mixed(cube)
+    return lazy_measures(cube, of)
+
+
+def subjects_of(cube: xr.Dataset) -> list[str]:
+    """What can be measured in it."""
+    return [of for of, names in _NEEDED.items() if of in SUBJECTS or set(names) <= set(cube)]
+
+
+def lazy_measures(cube: xr.Dataset, of: str) -> xr.Dataset:
     require(cube, ["done", *_NEEDED[of]])
-    cube = unmasked(cube[["done", *_NEEDED[of]]])
+    cube = unmasked(cube[list({"done", *_NEEDED[of]} | ({"status"} & set(cube)))])
     if any("replicate" not in cube[name].dims for name in cube if name in RESULTS):
         raise InputError("the cube has lost its replicate dimension, which measures are taken over")
     labels = {
@@ -79,8 +98,11 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
 
 
 def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
+    is_finished = finished(cube)
+
     def usable(name: str) -> xr.DataArray:
-        values = cube[name].where(cube["done"])
+        others = [dim for dim in is_finished.dims if dim not in cube[name].dims]
+        values = cube[name].where(is_finished.any(others))
         chunks = {"replicate": -1, "scenario": max(1, _BLOCK // cube.sizes["replicate"])}
         return values.chunk({dim: size for dim, size in chunks.items() if dim in values.dims})
 
@@ -88,6 +110,11 @@ def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
         return _over_replicates(_status_shares, tuple(Status.__members__), [usable("status")])
     if of == "recycled_fraction":
         return _over_replicates(_mean_alone, ("mean",), [usable(of)])
+    if of == "p_value":
+        return _over_replicates(performance.power, ("power",), [usable(of)])
+    if of in NAMED_BY:
+        given = [usable(name) for name in _NEEDED[of]]
+        return _over_replicates(performance.without_a_truth, performance.WITHOUT_A_TRUTH, given)
     kernel: Callable[..., Array] = _of_abundance if of == "abundance" else performance.performance
     *estimated, truth, forecast = _NEEDED[of]
     given = [usable(name) for name in estimated]
@@ -96,6 +123,14 @@ def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
     baseline = estimate.sel(analysis="R'", drop=True) if paired else estimate
     found = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[truth], cube[forecast]])
     return found if paired else found.drop_sel(measure="relative_bias_difference")
+
+
+def spread(cube: xr.Dataset) -> xr.DataArray:
+    """The QUANTILES of each parameter's relative error, for a part that fits in memory."""
+    part = computed(cube[["done", "status", "estimate", "truth"]].reset_coords(drop=True))
+    errors = (part["estimate"] / part["truth"].where(part["truth"] > 0) - 1).where(finished(part))
+    with warnings.catch_warnings(action="ignore"):  # of an analysis with no estimate
+        return errors.quantile(QUANTILES, "replicate")
 
 
 def batches(cube: xr.Dataset) -> Iterator[xr.Dataset]:

@@ -17,6 +17,20 @@ MEASURES = (
     "rmse",
     "coverage",
 )
+WITHOUT_A_TRUTH = ("mean", "mean_se", "sd")  # the measures of coefficients and of own estimates
+LEVEL = 0.05  # of a test
+
+
+def power(p_value: Array) -> Array:
+    """(..., measure, 3), with one measure."""
+    return share(np.where(np.isnan(p_value), np.nan, p_value < LEVEL))[..., None, :]
+
+
+def without_a_truth(estimate: Array, se: Array) -> Array:
+    """(..., measure, 3)."""
+    unknown, zero = np.full_like(estimate, np.nan), np.zeros(estimate.shape[:-1])
+    every = performance(estimate, se, unknown, unknown, unknown, zero, zero)
+    return every[..., [MEASURES.index(name) for name in WITHOUT_A_TRUTH], :]
 
 
 @np.errstate(all="ignore")

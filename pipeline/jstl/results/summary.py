@@ -13,10 +13,12 @@ from jstl.inference.maximum import Status
 from jstl.model.factors import CONSTANT
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
 from jstl.results.cuts import with_all_dimensions
-from jstl.results.measures import SUBJECTS, batches, computed, measures
+from jstl.results.measures import NAMED_BY, SUBJECTS, batches, computed, lazy_measures, subjects_of
+from jstl.results.notes import warn_if_mixed
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, matches, select
-from jstl.study.cube.schema import RATE_NAMES
+from jstl.study.cube.memory import Memory
+from jstl.study.cube.schema import EQUAL, RATE_NAMES
 
 COLUMNS = ("analysis", "parameter", "occasion", "measure", "value", "mcse", "n")
 
@@ -35,7 +37,8 @@ def summary(cube: Source, **where: Any) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The factors, then `analysis`, `parameter`, `occasion`, `measure`, `value`, `mcse` and `n`.
+        The factors, then `analysis`, `parameter`, `occasion`, `measure`, `value`, `mcse`, `n` and
+        the number of the `scenario`. The power of a test is a measure of the parameter "p_value".
 
     Examples
     --------
@@ -44,7 +47,21 @@ def summary(cube: Source, **where: Any) -> pd.DataFrame:
     >>> len(rows), bool(rows.value.max() > 1000)
     (12, True)
     """
-    return pd.concat(summary_parts(cube, where), ignore_index=True)
+    whole = select(cube)
+    warn_if_mixed(whole)
+    return pd.concat(tidy_parts(whole, where), ignore_index=True)
+
+
+def tidy_parts(cube: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
+    """The `summary_parts` as a file has them."""
+    for part in summary_parts(cube, where):
+        yield with_mixed(part.assign(scenario=part.index), cube)
+
+
+def with_mixed(table: pd.DataFrame, cube: xr.Dataset) -> pd.DataFrame:
+    """If an analysis mixes two estimators, a column says so wherever the table goes."""
+    mixed = Memory.of(cube.attrs).mixed
+    return table.assign(mixed_estimators=table["analysis"].isin(mixed)) if mixed else table
 
 
 def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
@@ -52,23 +69,28 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
     cube = with_all_dimensions(select(source))
     scenarios, analyses = scenario_table(cube), cube.indexes["analysis"].union(ANALYSES, sort=False)
     cube = select(cube, **{name: value for name, value in where.items() if name not in COLUMNS[:4]})
+    subject_of = dict.fromkeys(PARAMETERS, "parameters")
+    for of, dim in NAMED_BY.items():
+        subject_of |= dict.fromkeys(cube.indexes[dim] if of in subjects_of(cube) else (), of)
     levels = {
         "analysis": analyses.to_numpy(),
-        "parameter": np.array([*PARAMETERS, *SUBJECTS[1:]]),
+        "parameter": np.array([*dict.fromkeys([*subject_of, *subjects_of(cube)[1:]])]),
         "occasion": cube["occasion"].to_numpy(),
-        "measure": np.array([*MEASURES, *Status.__members__]),
+        "measure": np.array([*MEASURES, *Status.__members__, "power"]),
     }
     wanted = {
         name: values[matches(name, values, where[name])].tolist()
         for name, values in levels.items()
         if name in where
     }
-    asked = {
-        name if name in SUBJECTS else "parameters" for name in wanted.get("parameter", SUBJECTS)
-    }
+    asked = {subject_of.get(name, name) for name in wanted.get("parameter", subjects_of(cube))}
+    if "parameter" in wanted:  # "coefficient" and "own_estimate" stand for all of theirs
+        wanted["parameter"] += [
+            name for name, of in subject_of.items() if of in wanted["parameter"]
+        ]
     empty = True
     for part in batches(cube):
-        rows = pd.concat([_tidy(part, of) for of in SUBJECTS if of in asked])
+        rows = pd.concat([_tidy(part, of) for of in subjects_of(cube) if of in asked])
         for name, values in wanted.items():
             rows = rows[rows[name].isin(values)]
         table = scenarios.loc[part.indexes["scenario"]].join(
@@ -81,7 +103,8 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
     if empty:
         raise InputError(
             "no measure matches all of these together. Occasions go with abundance and "
-            "recycled_fraction, and relative_bias_difference needs R' in the cube"
+            "recycled_fraction, relative_bias_difference needs R' in the cube, and power needs an "
+            "analysis that has against, or a function that returns a p_value"
         )
 
 
@@ -91,6 +114,7 @@ def scenario_table(cube: xr.Dataset) -> pd.DataFrame:
     `entry` is text.
     """
     defaults = dict.fromkeys(OPTIONAL_FACTORS, 0) | dict.fromkeys(RATE_NAMES, CONSTANT)
+    defaults["intervals"] = EQUAL
     used = [
         name for name in defaults if name in cube.coords and (cube[name] != defaults[name]).any()
     ]
@@ -127,10 +151,13 @@ def partial_note(cube: xr.Dataset) -> str:
 
 
 def _tidy(cube: xr.Dataset, of: str) -> pd.DataFrame:
-    found = computed(measures(cube, of)).reset_coords(drop=True)
+    found = computed(lazy_measures(cube, of)).reset_coords(drop=True)
+    found = found.rename({NAMED_BY[of]: "parameter"}) if of in NAMED_BY else found
     order = [dim for dim in ("scenario", *COLUMNS[:4]) if dim in found.dims]
     rows = found.to_dataframe(order).reset_index(order[1:])
     absent = {"analysis": "R", "parameter": of, "occasion": pd.NA}
     rows = rows.assign(**{name: value for name, value in absent.items() if name not in rows})
     rows = rows[(rows["analysis"] != "R'") | (rows["measure"] != "relative_bias_difference")]
+    if of not in SUBJECTS:  # most analyses have no such thing
+        rows = rows[rows.groupby(["scenario", "analysis", "parameter"])["n"].transform("max") > 0]
     return rows[list(COLUMNS)].astype({"occasion": "Int64"})

@@ -8,7 +8,8 @@ from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
-from jstl.results.digest import in_words, with_error
+from jstl.results.digest import in_words, with_count, with_error
+from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source, matches, select
 from jstl.results.summary import COLUMNS, assumptions, partial_note, summary_parts
 
@@ -33,19 +34,24 @@ def printout(source: Source, where: dict[str, Any]) -> str:
         parameters = ["abundance"]
     if set(where.get("measure", [None])) <= set(Status.__members__):
         parameters = ["status"]
+    if "p_value" in cube and "power" in where.get("measure", ["power"] * ("occasion" not in where)):
+        parameters.append("p_value")
     # Every measure is computed anyway, and the forecast stands beside whichever is shown.
     but_measure = {name: value for name, value in where.items() if name != "measure"}
     forecasts = rows = pd.concat(summary_parts(cube, {"parameter": parameters} | but_measure))
     if "measure" in where:
         rows = rows[matches("measure", rows["measure"].to_numpy(object), where["measure"])]
     status = pd.concat(summary_parts(cube, scenarios | {"parameter": "status"}))
+    has_listed = bool(set(status["analysis"]) - set(ANALYSES))
+    beside = None if has_listed else status
 
     names = rows["measure"].unique().tolist()
     usual = "measure" not in where and "relative_bias" in names
     parts = [f"{cube.attrs.get('title', 'Cube')}: {chosen.sizes['scenario']:,} scenario(s)"]
     parts[0] += f" x {chosen.sizes['replicate']:,} replicates. {partial_note(chosen)}".rstrip()
-    for name in ["relative_bias"] if usual else names:
-        parts.append(_table(rows[rows["measure"] == name], forecasts, status))
+    parts += filter(None, [mixed_note(chosen), single_tags_note(chosen)])
+    for name in ["power"] * ("power" in names) + ["relative_bias"] if usual else names:
+        parts.append(_table(rows[rows["measure"] == name], forecasts, beside))
     if usual:
         ok = status[(status["measure"] == "ok") & status["analysis"].isin(ANALYSES)]
         not_ok = ok[ok["value"] < 1 - _SPARSE].index
@@ -53,7 +59,9 @@ def printout(source: Source, where: dict[str, Any]) -> str:
         medians = medians[medians["parameter"] == "superpopulation"]
         if len(medians):
             parts.append("Where many fits are sparse, the median says more than the mean.")
-            parts.append(_table(medians, forecasts, status))
+            parts.append(_table(medians, forecasts, beside))
+    if has_listed:
+        parts += _fits_without_estimates(status[status["analysis"].isin(rows["analysis"])])
     failed = status[(status["measure"] == "failed") & (status["value"] > 0)]
     if len(failed):
         names = ", ".join(failed["analysis"].unique())
@@ -62,63 +70,86 @@ def printout(source: Source, where: dict[str, Any]) -> str:
         )
     parts.append(aligned(["analysis", "assumes"], assumptions(cube).items(), left=(0, 1)))
     parts.append(
-        "Boundary and unidentified are % of fits, under R/R'. For other figures, try"
-        "\n--where measure=coverage, --where parameter=status, or --csv -."
+        "Boundary and unidentified are % of fits, under R/R'. " * (not has_listed)
+        + "For other figures, try\n--where measure=coverage, --where parameter=status, or --csv -."
     )
     return "\n\n".join(parts)
 
 
-def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame) -> str:
-    """One measure, with a row for each scenario and quantity and a column for each analysis."""
-    measure = rows["measure"].iloc[0]
+def _settings(rows: pd.DataFrame) -> tuple[str, list[str], dict[int, list[str]]]:
+    """What all the scenarios share, the headings of the other factors, and each one's levels."""
     factors = [name for name in rows if name not in COLUMNS]
     shared = [name for name in factors if rows[name].nunique() == 1]
     common = ", ".join(filter(None, (in_words(name, rows[name].iloc[0]) for name in shared)))
     factors = [name for name in factors if name not in shared]
     distinct = rows[factors][~rows.index.duplicated()].astype(str)
-    settings = dict(zip(distinct.index, distinct.to_numpy().tolist(), strict=True))
-    analyses = rows["analysis"].unique().tolist()
-    done = status["n"].groupby(level=0).max()
+    levels = dict(zip(distinct.index, distinct.to_numpy().tolist(), strict=True))
+    return common, [_HEADINGS.get(name, name) for name in factors], levels
+
+
+def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame | None) -> str:
+    """One measure, with a row for each scenario and quantity and a column for each analysis."""
+    measure, analyses = rows["measure"].iloc[0], rows["analysis"].unique().tolist()
+    common, factors, levels = _settings(rows)
+    is_forecast = measure == "forecast_relative_bias"
     cells: dict[tuple[int, str], dict[str, str]] = {}
     for row in rows.itertuples():
         animals = row.parameter in ("superpopulation", "abundance") and measure in _IN_OWN_UNITS
         text = with_error(row.value, row.mcse, 1 if animals else 3)
-        if row.n < done[row.Index] / 2 and row.n and measure != "forecast_relative_bias":
-            text += "?"
-        cells.setdefault((row.Index, _quantity(row)), {})[row.analysis] = text
+        cell = cells.setdefault((row.Index, _quantity(row)), {})
+        cell[row.analysis] = text if is_forecast else with_count(text, row.n)
 
     limits = forecasts[(forecasts["measure"] == "forecast_relative_bias")]
     limits = limits[
         (limits["analysis"] == "R") & (measure in ("relative_bias", "median_relative_bias"))
     ]
+    limits = limits if limits["value"].notna().any() else limits[:0]
     forecast = {(row.Index, _quantity(row)): figure(row.value, 3) for row in limits.itertuples()}
-    share = {(r.Index, r.measure, r.analysis): r.value for r in status.itertuples()}
-    usual = status[status["analysis"].isin(["R", "R'"])]
-    failed = (usual.loc[usual["measure"] == "failed", "value"] > 0).any()
-    endings = list(Status.__members__)[1 : None if failed else -1]
-    fitted = [name for name in ("R", "R'") if name in set(status["analysis"])]
-
+    endings = {} if status is None else _endings(status)
     body = [
         [
-            *settings[scenario],
+            *levels[scenario],
             quantity,
             *(found.get(analysis, "") for analysis in analyses),
             *([forecast[scenario, quantity]] if forecast else []),
-            *("/".join(figure(100 * share[scenario, e, a], 0) for a in fitted) for e in endings),
-            str(done[scenario]),
+            *(shares[scenario] for shares in endings.values()),
         ]
         for (scenario, quantity), found in cells.items()
     ]
-    header = [*(_HEADINGS.get(name, name) for name in factors), "of", *analyses]
-    header += [*(["forecast R"] if forecast else []), *endings, "done"]
-    title = f"{measure.replace('_', ' ').capitalize()} (Monte Carlo SE)" + (
-        common and f": {common}"
-    )
-    doubt = any(text.endswith("?") for found in cells.values() for text in found.values())
-    note = "\n?: from fewer than half of the replicates." * doubt
-    return f"{title}\n{aligned(header, body, left=[len(factors)])}{note}"
+    header = [*factors, "of", *analyses, *(["forecast R"] if forecast else []), *endings]
+    title = measure.replace("_", " ").capitalize() + " (Monte Carlo SE) [fits]" * (not is_forecast)
+    return f"{title}{common and f': {common}'}\n{aligned(header, body, left=[len(factors)])}"
+
+
+def _endings(status: pd.DataFrame) -> dict[str, dict[int, str]]:
+    """For each way in which a fit is not ok, and each scenario: its % under R and under R'."""
+    status = status[status["analysis"].isin(["R", "R'"])]
+    failed = (status.loc[status["measure"] == "failed", "value"] > 0).any()
+    return {
+        ending: {
+            scenario: "/".join(figure(100 * share, 0) for share in shares)
+            for scenario, shares in status[status["measure"] == ending]["value"].groupby(level=0)
+        }
+        for ending in list(Status.__members__)[1 : None if failed else -1]
+        if len(status)
+    }
+
+
+def _fits_without_estimates(status: pd.DataFrame) -> list[str]:
+    """A row for each scenario and analysis in which some fits are unidentified or failed."""
+    if not len(status):
+        return []
+    _, factors, levels = _settings(status)
+    shares = status.set_index(["analysis", "measure"], append=True)["value"].unstack(sort=False)
+    shares = shares[shares["unidentified"] + shares["failed"] > 0][list(Status.__members__)]
+    body = [
+        [*levels[scenario], analysis, *(figure(100 * share, 0) for share in own)]
+        for (scenario, analysis), own in zip(shares.index, shares.to_numpy(), strict=True)
+    ]
+    table = aligned([*factors, "analysis", *shares], body, left=[len(factors)])
+    return [f"The % of fits by status, where some lack an estimate\n{table}"] * bool(body)
 
 
 def _quantity(row: Any) -> str:
-    name = "N" if row.parameter == "superpopulation" else row.parameter
+    name = {"superpopulation": "N", "p_value": "its test"}.get(row.parameter, row.parameter)
     return name if pd.isna(row.occasion) else f"{name}[{row.occasion}]"
