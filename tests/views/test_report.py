@@ -56,7 +56,7 @@ def test_the_page_in_a_browser(cli, built):
         printed = cli("summary", cube).stdout
         cells = page.locator("#bias td:nth-child(n+7):nth-child(-n+9)").all_inner_texts()
         table = printed.split("\n\n")[1]
-        assert [c for c in cells if "(" in c] == re.findall(r"\S+ \([\d.]+\)", table)
+        assert [c for c in cells if "(" in c] == re.findall(r"\S+ \([\d.]+\) \[\d+\]", table)
         worst = jstl.summary(
             cube, **WORST, parameter="superpopulation", analysis="R", measure="relative_bias"
         )
@@ -107,7 +107,7 @@ def dense(tmp_path_factory):
     return run(study(20, **rates), tmp_path_factory.mktemp("dense") / "cube").load()
 
 
-@pytest.mark.parametrize("name", sorted(set(jstl.plots.__all__) - {"fit", "rate"}))
+@pytest.mark.parametrize("name", sorted(set(jstl.plots.__all__) - {"fit", "rate", "power"}))
 def test_no_text_is_clipped_in_a_dense_grid(dense, name):
     figure = getattr(jstl.plots, name)(dense)
     drawn, canvas = [], FigureCanvasAgg(figure)
@@ -140,4 +140,27 @@ def test_a_wild_estimate_is_counted_and_flattens_nothing(quick):
     assert re.fullmatch(r"▲\d .*\?1", wild.texts[0].get_text())
     bias = jstl.plots.bias(cube)
     assert bias.axes[0].get_ylim()[1] < 1
-    assert "1 off the scale" in bias.texts[-1].get_text()
+    assert "1 off the scale" in bias.texts[-1].get_text().replace("\n", " ")
+
+
+def test_a_user_s_report_leads_with_each_worst_case_and_counts_the_fits():
+    classes = {"name": MARKUP, "classes": [0.2, 0.8], "shares": [0.5, 0.5]}
+    by_time = {"name": "by time", "capture": "occasion", "against": "R"}
+    config = study(20, capture=[0.5, classes], superpopulation=[500, 1000, 2000], retention=0.8)
+    cube = run(config | {"analysis": [by_time]})
+    index = jstl.report(cube, "out")
+    assert len(list(Path("out/figures").glob("*.png"))) == 7
+    bias = jstl.summary(
+        cube, analysis="corrected", parameter="superpopulation", measure="relative_bias"
+    )
+    worst = bias.loc[bias.value.abs().idxmax()]
+    with opened(index) as (page, _):
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        *_, corrected, last = page.locator("#worst-cases li").all_inner_texts()
+        assert f"{worst.value:+.1%}" in corrected
+        assert f"20 fits), in scenario {worst.scenario} (" in corrected
+        assert "Up to 100% of its fits are unidentified" in last
+        assert page.locator("#superpopulation tr").nth(4).inner_text().count("[0]") == 6
+        hidden = "b.scrollWidth - b.clientWidth + b.scrollHeight - b.clientHeight"
+        assert set(page.eval_on_selector_all(".scroll", f"all => all.map(b => {hidden})")) == {0}
+        assert page.evaluate("window.ran") is None

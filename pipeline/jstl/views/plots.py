@@ -1,8 +1,8 @@
 """The report's plots, as matplotlib figures. Use them as `jstl.plots.bias(cube)`.
 
-Each takes a cube or its path, and factors as `jstl.select` does. All but `analyses` show one
-setting: one value of each factor but the rates, which the title names. If several are left, it is
-the one with the largest bias.
+Each takes a cube or its path, and factors as `jstl.select` does. All but `analyses` and `power`
+show one setting: one value of each factor but the rates, which the title names. If several are
+left, it is the one with the largest bias.
 """
 
 from typing import Any
@@ -17,6 +17,7 @@ from jstl.results.digest import Digest
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, select
 from jstl.views.figures import boxes, curves, dots, fits, forest, maps
+from jstl.views.figures import power as power_curves
 from jstl.wording import argument
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "coverage",
     "estimates",
     "fit",
+    "power",
     "rate",
     "safe_designs",
     "status",
@@ -90,6 +92,39 @@ def analyses(
     return forest.forest(
         digest, measure, _one_of("parameter", parameter, tuple(digest.cube.indexes["parameter"]))
     )
+
+
+def power(cube: Source, against: str | None = None, **where: Any) -> Figure:
+    """Draw the power of each test against one factor, with a panel for each setting of the others.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        A cube in which some analysis has `against`, or some function returns a `p_value`.
+    against : str, optional
+        The factor along the axis. By default it is the one with the most levels.
+    **where : value or list
+        The part to draw, as in `jstl.select`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> grid = dict(superpopulation=[300, 1000], occasions=5, double_tagged=0, capture=0.6,
+    ...             survival={"by_occasion": [0.8, 0.7, 0.6, 0.5]}, retention=1)
+    >>> trend = {"name": "trend", "survival": "~ Time", "against": "R"}
+    >>> cube = jstl.run({"grid": grid, "analysis": trend}, "trend.zarr", workers=0, progress=False)
+    >>> jstl.plots.power(cube, "superpopulation").savefig("power.png")
+    """
+    digest = Digest.of(select(cube, **where), whole=False)
+    if not digest.tested:
+        raise InputError(
+            "no analysis here has a p-value: give one against, with the name of a nested analysis"
+        )
+    factor = power_curves.factor_with_most_levels(digest) if against is None else against
+    return power_curves.power(digest, _one_of("against", factor, tuple(digest.levels)))
 
 
 def bias(cube: Source, **where: Any) -> Figure:

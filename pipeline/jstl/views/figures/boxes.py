@@ -80,6 +80,7 @@ def estimates(digest: Digest, parameter: str) -> Figure:
     footnote(
         figure,
         "Estimates above (▲) or below (▼) the scale, or without a value (?).",
+        digest.fits_behind("mean", among=list(colours), parameter=parameter),
         thinned,
         analyses_left_out(digest),
     )

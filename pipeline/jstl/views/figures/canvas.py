@@ -83,7 +83,7 @@ def canvas(
         0.08 + 0.18 * max(len(text.splitlines()) for text in panels[i : i + columns])
         for i in range(0, len(panels), columns)
     ]
-    left, gap, bottom = 0.85, 0.56 if own_scales else 0.2, 0.8
+    left, gap, bottom = 0.85, 0.56 if own_scales else 0.2, 1.1
     wide = (WIDTH - left - (0.42 if sides else 0.17) - gap * (columns - 1)) / columns
     tops = top + np.cumsum([0, *headings]) + np.arange(rows + 1) * (high + 0.2)
     height = tops[-1] + bottom
@@ -96,7 +96,7 @@ def canvas(
             handles=legend, loc="upper center", bbox_to_anchor=anchor, ncols=per_row,
             borderaxespad=0, columnspacing=1.2, handletextpad=0.5, labelspacing=0.3,
         )  # fmt: skip
-    figure.text(0.55, 0.76 / height, xlabel, ha="center", va="top")
+    figure.text(0.55, 1.06 / height, xlabel, ha="center", va="top")
     middle = (bottom + (tops[-1] - top) / 2) / height
     figure.text(0.012, middle, ylabel, ha="left", va="center", rotation=90)
     axes = []
@@ -159,11 +159,11 @@ def key(label: str, analysis: str | None = None, **style: Any) -> Line2D:
     return Line2D([], [], label=label, **style)
 
 
-def styles(digest: Digest, most: int = 6) -> dict[str, dict[str, Any]]:
+def styles(digest: Digest, most: int = 6, among: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
     """The colour and marker of each analysis, for as many as a figure can tell apart."""
     others = zip(_OTHER_COLOURS, _OTHER_MARKERS, strict=True)
     found = {}
-    for name in digest.analyses[:most]:
+    for name in among or digest.analyses[:most]:
         own = (COLOURS[name], MARKERS[name]) if name in COLOURS else next(others, None)
         if own:
             found[name] = {"color": own[0], "marker": own[1]}

@@ -186,11 +186,14 @@ def _curves(
         ax.set_xlim(every_x[0] - margin, every_x[-1] + margin)
         ticks = thin(every_x, most_ticks)
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    measure = "relative_bias_difference" if "difference" in ylabel else "mean"
+    of: Any = {"of": "abundance"} if xlabel == "occasion" else {"parameter": "superpopulation"}
     beyond = sum(scale.beyond for scale in scales)
     missing = sum(int(np.isnan(y).sum()) for line in lines for _, y, _ in line.series.values())
     footnote(
         figure,
         "Bars are 2 Monte Carlo SEs.",
+        digest.fits_behind(measure, among=list(analyses), **of),
         f"Triangles at the edge: {beyond} off the scale." if beyond else "",
         f"{missing} points have no result." if missing else "",
         thinned,

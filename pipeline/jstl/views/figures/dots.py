@@ -60,8 +60,9 @@ def coverage(digest: Digest) -> Figure:
         ax.set_xticks(ticks, [f"{retentions[i]:g}" for i in ticks])
     footnote(
         figure,
-        f"A dot is a scenario. The band is for {replicates:,} intervals; sparse scenarios have "
-        "fewer, because a rate at a bound has none.",
+        f"A dot is a scenario. The band is for {replicates:,} intervals, but a rate at a bound "
+        "has none.",
+        digest.fits_behind("coverage", among=list(style_of)),
         analyses_left_out(digest),
     )
     return figure

@@ -2,10 +2,8 @@
 
 import math
 import textwrap
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
@@ -32,18 +30,30 @@ _TICKS = (-1, -0.2, -0.05, 0, 0.05, 0.2, 0.5, 2, 10)
 @styled
 def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     table = digest.scenarios
-    usual = _usual(table)
+    usual = digest.usual(0.67)
     part = digest.part(table.loc[thin(table.index, _MOST_ROWS)])
-    labels = [textwrap.wrap(text, 34, max_lines=4) for text in _labels(part, usual)]
+    texts = [text or "as in the title" for text in part.labels(usual)]
+    labels = [textwrap.wrap(text, 34, max_lines=4) for text in texts]
     style_of = styles(digest, _MOST_ANALYSES)
-    shared = ", ".join(filter(None, (in_words(name, value) for name, value in usual.items())))
+    shared = ", ".join(
+        filter(
+            None,
+            (
+                in_words(name, value)
+                for name, value in usual.items()
+                if f"{name}_name" not in usual or usual[f"{name}_name"] == CONSTANT
+            ),
+        )
+    )
     shared += ", unless a row says otherwise" * any((table[n] != v).any() for n, v in usual.items())
     of = "N" if parameter == "superpopulation" else parameter
-    title = [f"{measure.replace('_', ' ').capitalize()} of {of}", *textwrap.wrap(shared, 66)]
+    heading = {"rmse": "RMSE", "sd": "SD", "mean_se": "Mean SE"}.get(measure)
+    heading = heading or measure.replace("_", " ").capitalize()
+    title = [f"{heading} of {of}", *textwrap.wrap(shared, 66)]
 
     # The layout, in inches.
-    row = max(0.075 * len(style_of), 0.15 * max(map(len, labels))) + 0.08
-    top, bottom = 0.2 * len(title) + 0.24 * math.ceil(len(style_of) / 3) + 0.5, 0.85
+    row = max(0.1 * len(style_of), 0.15 * max(map(len, labels))) + 0.08
+    top, bottom = 0.2 * len(title) + 0.24 * math.ceil(len(style_of) / 3) + 0.5, 0.95
     height = top + row * len(labels) + bottom
     figure = NotebookFigure(figsize=(WIDTH, height), dpi=100)
     figure.text(0.5, 1 - 0.08 / height, "\n".join(title), ha="center", va="top", size=11.5)
@@ -54,7 +64,7 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
         ncols=3,
         labelspacing=0.3,
     )
-    ax = figure.add_axes((0.4, bottom / height, 0.57, row * len(labels) / height))
+    ax = figure.add_axes((0.4, bottom / height, 0.52, row * len(labels) / height))
     for i, lines in enumerate(labels):
         ax.axhspan(i - 0.5, i + 0.5, color="#f2f2f2" if i % 2 else "white", linewidth=0)
         ax.text(
@@ -68,9 +78,20 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
         )
     missing = 0
     for a, (name, style) in enumerate(style_of.items()):
-        value, mcse, _ = part.get(measure, analysis=name, parameter=parameter)
+        value, mcse, n = part.get(measure, analysis=name, parameter=parameter)
         y = np.arange(len(value)) + 0.84 * ((a + 0.5) / len(style_of) - 0.5)
         ax.errorbar(value, y, xerr=2 * mcse, linestyle="", elinewidth=0.9, **style)
+        for place, count in zip(y, n, strict=True):
+            across = ax.get_yaxis_transform()
+            ax.text(
+                1.01,
+                place,
+                f"{count:,}",
+                size=7,
+                color=style["color"],
+                transform=across,
+                va="center",
+            )
         missing += int(np.isnan(value).sum())
     if measure in (*_RELATIVE, "bias", "coverage"):
         ax.axvline(0.95 if measure == "coverage" else 0, zorder=1.5, **TRUTH)
@@ -87,7 +108,7 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     ax.xaxis.set_major_formatter(FuncFormatter(short))
 
     notes = [
-        "Bars are 2 Monte Carlo SEs.",
+        "Bars are 2 Monte Carlo SEs. The numbers on the right count the fits behind each point.",
         "The axis is stretched near zero." * stretched,
         f"{missing} points have no result." * bool(missing),
         f"{len(labels)} of {len(table):,} scenarios are shown." * (len(labels) < len(table)),
@@ -96,23 +117,3 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     note = textwrap.fill(" ".join(filter(None, notes)), 88)
     figure.text(0.5, 0.05 / height, note, ha="center", va="bottom", size=9.5)
     return figure
-
-
-def _usual(table: pd.DataFrame) -> dict[str, Any]:
-    """The values that over two thirds of the scenarios share."""
-    common = {name: table[name].mode()[0] for name in table}
-    return {name: own for name, own in common.items() if (table[name] == own).mean() > 2 / 3}
-
-
-def _labels(digest: Digest, usual: dict[str, Any]) -> list[str]:
-    """A rate that varies is told by its name, and not also by its mean."""
-    labels = []
-    for row in digest.scenarios.to_dict("records"):
-        words = []
-        for name, value in row.items():
-            if usual.get(name) != value and row.get(f"{name}_name", CONSTANT) == CONSTANT:
-                # A default has no words, but needs some where the title has another value.
-                unlike = f"{name.replace('_', ' ')} {value}" * (name in usual)
-                words.append(in_words(name, value) or unlike)
-        labels.append(", ".join(filter(None, words)) or "as in the title")
-    return labels

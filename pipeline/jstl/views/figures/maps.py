@@ -25,7 +25,8 @@ def safe_designs(digest: Digest) -> Figure:
         ("forecast", recycling_forecast(digest), [""] * len(value)),
         ("simulated", value, np.where(noisy, "?", "").tolist()),
     ]
-    note = "Pale designs are safe. ?: two Monte Carlo SEs exceed both 5% and the value."
+    note = "Pale designs are safe. ?: two Monte Carlo SEs exceed both 5% and the value. "
+    note += digest.fits_behind("relative_bias_difference", among=["R"], parameter="superpopulation")
     title = "Bias in N from recycling (R − R'), in %"
     return _heat(digest, title, layers, [1, 5, 15, 50, 100], "Purples", note)
 
@@ -39,6 +40,7 @@ def status(digest: Digest, analysis: str) -> Figure:
     note = (
         f"Monte Carlo SEs are at most {50 / n[n > 0].min() ** 0.5:.2g} points." if n.any() else ""
     )
+    note += f" {digest.fits_behind('ok', 'status', [analysis])}"
     title = f"Boundary and unidentified fits under {brief(analysis)}, in %"
     return _heat(digest, title, layers, [1, 5, 15, 30, 60], "Greys", note)
 

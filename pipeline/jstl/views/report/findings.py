@@ -6,6 +6,7 @@ import numpy as np
 
 from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
+from jstl.model.scenario import PARAMETERS
 from jstl.output import figure
 from jstl.results.digest import RATES, Digest
 from jstl.views.figures.curves import recycling_forecast
@@ -40,14 +41,9 @@ def findings(digest: Digest) -> Iterator[str]:
         among = f"{known:,} scenarios" + " that have a forecast" * (known < count)
         yield f"The forecast bias from recycling is below 5% in {safe:,} of {among}."
 
-    covered = {}
     for analysis in digest.analyses:
-        value, _, n = digest.size("coverage", analysis)
-        if n.any():
-            covered[analysis] = f"{np.nansum(value * n) / n.sum():.1%}"
-    if covered:
-        shares = ", ".join(f"{share} of the time for {name}" for name, share in covered.items())
-        yield f"The 95% intervals for N hold the truth {shares}."
+        if words := _least_coverage(digest, analysis, "superpopulation"):
+            yield f"Under {analysis}, {words}"
 
     endings = {}
     for status in Status:
@@ -66,3 +62,58 @@ def findings(digest: Digest) -> Iterator[str]:
             f"{endings[Status.unidentified]:,} are unidentified and {endings[Status.failed]:,} "
             "failed: these are counted, but what they leave unknown is in no mean."
         )
+
+
+def worst_cases(digest: Digest) -> Iterator[tuple[str, str]]:
+    """For each analysis, sentences on the scenarios in which it does worst."""
+    for analysis in digest.analyses:
+        estimated = (
+            parameter
+            for parameter in (PARAMETERS[-1], *PARAMETERS[:-1])
+            if digest.get("relative_bias", analysis=analysis, parameter=parameter)[2].any()
+        )
+        sentences = []
+        if parameter := next(estimated, None):
+            value, mcse, n = digest.get("relative_bias", analysis=analysis, parameter=parameter)
+            at = int(np.nanargmax(np.abs(value)))
+            bias = _with_source(f"{value[at]:+.1%}", mcse[at], n[at])
+            sentences.append(
+                f"The largest bias in {_named(parameter)} is {bias}{_where(digest, at)}."
+            )
+            sentences.append(_least_coverage(digest, analysis, parameter).replace("the", "The", 1))
+        lacking = sum(
+            digest.get(name, "status", analysis=analysis)[0] for name in ("unidentified", "failed")
+        )
+        if np.any(lacking > 0):
+            at = int(np.nanargmax(lacking))
+            share = np.ravel(lacking)[at]
+            sentences.append(
+                f"Up to {share:.0%} of its fits are unidentified or failed{_where(digest, at)}."
+            )
+        yield analysis, " ".join(filter(None, sentences)) or "It has no estimate of a rate or of N."
+
+
+def _least_coverage(digest: Digest, analysis: str, parameter: str) -> str:
+    value, mcse, n = digest.get("coverage", analysis=analysis, parameter=parameter)
+    if not n.any():
+        return ""
+    at = int(np.nanargmin(value))
+    share = _with_source(f"{value[at]:.0%}", mcse[at], n[at])
+    intervals = f"the 95% intervals for {_named(parameter)}"
+    return f"the lowest coverage of {intervals} is {share}{_where(digest, at)}."
+
+
+def _with_source(share: str, mcse: float, n: int) -> str:
+    error = "" if np.isnan(mcse) else f"Monte Carlo SE {100 * mcse:.1f} points, "
+    return f"{share} ({error}{n:,} {'fit' if n == 1 else 'fits'})"
+
+
+def _named(parameter: str) -> str:
+    return "N" if parameter == "superpopulation" else parameter
+
+
+def _where(digest: Digest, place: int) -> str:
+    if len(digest.scenarios) == 1:
+        return ""
+    label = digest.labels()[place]
+    return f", in scenario {digest.scenarios.index[place]}" + f" ({label})" * bool(label)

@@ -21,12 +21,13 @@ from jstl.output import guarded_table
 from jstl.results import published
 from jstl.results.claims import verdicts
 from jstl.results.digest import Digest
+from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source
 from jstl.results.summary import assumptions, partial_note
-from jstl.views.figures import boxes, curves, dots, forest, maps
+from jstl.views.figures import boxes, curves, dots, forest, maps, power
 from jstl.views.figures.canvas import thin
-from jstl.views.report import tables
-from jstl.views.report.findings import findings
+from jstl.views.report import study_tables, tables
+from jstl.views.report.findings import findings, worst_cases
 from jstl.views.report.latex import latex
 from jstl.views.report.tables import Table
 from jstl.views.templates import rendered
@@ -35,7 +36,8 @@ from jstl.wording import argument
 _DOTS = 150  # to the inch
 _MOST_SETTINGS = 12
 _MOST_PROCESSES = 4
-_MOST_ROWS = 750  # of a table on the page; its files have them all
+_LEAST_PER_SETTING = 3  # scenarios, on average, for the paper's figures
+_MOST_ROWS = 5000  # of a table on the page; its files have them all
 _SIGNATURE = '<meta name="generator" content="jstl'
 
 
@@ -68,7 +70,7 @@ def report(cube: Source, out: str | Path) -> Path:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
     with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
         folder = _Folder(Path(draft).absolute())
-        page = rendered("report/page.html.j2", _contents(digest, folder))
+        page = _page(digest, folder)
         (folder.path / "index.html").write_text(page, encoding="utf-8")
         for file in outdated:
             file.unlink(missing_ok=True)
@@ -122,26 +124,66 @@ def _earlier_report(out: Path) -> list[Path]:
     return []
 
 
-def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
+def _page(digest: Digest, folder: _Folder) -> str:
+    """The paper's figures need its model, and several rates within each setting."""
+    settings = len(digest.split(digest.setting_factors()))
+    is_dense = settings == 1 or len(digest.scenarios) >= _LEAST_PER_SETTING * settings
+    is_like_the_paper = is_dense and not digest.is_general
+    cube = digest.cube
+    contents = {
+        "title": cube.attrs.get("title", "jstl"),
+        "sizes": cube.sizes,
+        "most_rows": _MOST_ROWS,
+        "notes": list(filter(None, [partial_note(cube), mixed_note(cube), single_tags_note(cube)])),
+        "worst_cases": list(worst_cases(digest)),
+    }
+    if is_like_the_paper:
+        return rendered("report/recycling.html.j2", contents | _of_recycling(digest, folder))
+    return rendered("report/study.html.j2", contents | _of_any_study(digest, folder))
+
+
+def _of_any_study(digest: Digest, folder: _Folder) -> dict[str, Any]:
+    def picture(measure: str, parameter: str, caption: str) -> Picture:
+        name = f"analyses-{measure.replace('_', '-')}" + f"-{parameter}" * (parameter != size)
+        return folder.picture(name, forest.forest(digest, measure, parameter), caption)
+
+    size, power_curves = "superpopulation", None
+    if digest.tested:
+        figure = power.power(digest, power.factor_with_most_levels(digest))
+        caption = "The share of each test's p-values that are below 0.05."
+        power_curves = (
+            folder.picture("power", figure, caption),
+            folder.table(study_tables.power(digest)),
+        )
+    return {
+        "shared": digest.describe(digest.shared_factors()),
+        "assumptions": assumptions(digest.cube),
+        "power": power_curves,
+        "of_size": [
+            picture("relative_bias", size, "The relative bias in N of each analysis."),
+            picture("coverage", size, "The share of 95% intervals for N that hold the truth."),
+            picture("rmse", size, "The root mean square error in N, which counts bias and spread."),
+        ],
+        "of_rates": [
+            picture("relative_bias", rate, f"The relative bias in {rate}, or in its mean.")
+            for rate in PARAMETERS[:3]
+        ],
+        "tables": list(map(folder.table, study_tables.every_table(digest))),
+    }
+
+
+def _of_recycling(digest: Digest, folder: _Folder) -> dict[str, Any]:
     factors = digest.setting_factors()
     lead = digest.like(digest.worst(), factors)
     settings = digest.split(factors)
     others = [part for part in settings if not part.scenarios.index.equals(lead.scenarios.index)]
-    if digest.is_general:  # the rows of the first figures show a lone scenario better
-        others = [part for part in others if len(part.scenarios) > 1]
     shown = [lead, *thin(others, _MOST_SETTINGS - 1)]
     but_length = [name for name in factors if name != "occasions"]
     lengths = [p for p in digest.split(but_length) if p.scenarios["occasions"].nunique() > 1]
     deaths = "deaths_before_first_capture"
     pictures = _draw_all(shown, folder)
     return {
-        "title": digest.cube.attrs.get("title", "jstl"),
-        "sizes": digest.cube.sizes,
-        "most_rows": _MOST_ROWS,
-        "partial": partial_note(digest.cube),
         "findings": list(findings(digest)),
-        "assumptions": assumptions(digest.cube) if digest.is_general else {},
-        "overview": list(_overview(digest, folder)) if digest.is_general else [],
         "worst_case": folder.table(tables.worst_case(digest)),
         "settings": list(zip((part.describe(factors) for part in shown), pictures, strict=True)),
         "all_settings": len(settings),
@@ -155,7 +197,6 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
         ],
         "tables": [
             folder.table(tables.size_bias(digest)),
-            *([folder.table(tables.size_coverage(digest))] if digest.is_general else []),
             *(folder.table(tables.precision(digest, name)) for name in PARAMETERS),
             folder.table(tables.recycled_fraction(digest)),
         ],
@@ -164,16 +205,6 @@ def _contents(digest: Digest, folder: _Folder) -> dict[str, Any]:
             for part in published.paper_scenarios(digest).split([deaths])
         ],
     }
-
-
-def _overview(digest: Digest, folder: _Folder) -> Iterator[Picture]:
-    for measure, caption in {
-        "relative_bias": "The relative bias in N of each analysis.",
-        "coverage": "The share of 95% intervals for N that hold the truth.",
-        "rmse": "The root mean square error in N, which counts both bias and spread.",
-    }.items():
-        figure = forest.forest(digest, measure, "superpopulation")
-        yield folder.picture(f"analyses-{measure.replace('_', '-')}", figure, caption)
 
 
 def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:

@@ -8,7 +8,7 @@ import pandas as pd
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.results import published
-from jstl.results.digest import RATES, Digest, with_error
+from jstl.results.digest import RATES, Digest, with_count, with_error
 
 _HEADINGS = {
     "superpopulation": "N",
@@ -34,13 +34,25 @@ class Table:
         self.text = {_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
         self.labels = list(self.text)
 
-    def add(self, name: str, value: Array, mcse: Array | None = None, *, digits: int = 3) -> None:
+    def add(
+        self,
+        name: str,
+        value: Array,
+        mcse: Array | None = None,
+        n: Array | None = None,
+        *,
+        digits: int = 3,
+    ) -> None:
+        """`n` is the number of fits behind each value."""
         while name in self.text or name in self.numbers:  # an analysis may have any name
             name += " "
         columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
+        columns |= {} if n is None else {f"{name} n": np.asarray(n, int)}
         self.numbers = pd.concat([self.numbers, pd.DataFrame(columns)], axis=1)
         errors = np.full(len(value), np.nan) if mcse is None else mcse
         self.text[name] = [with_error(*pair, digits) for pair in zip(value, errors, strict=True)]
+        if n is not None:
+            self.text[name] = list(map(with_count, self.text[name], np.asarray(n, int)))
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -51,7 +63,7 @@ def worst_case(digest: Digest) -> Table:
     """The paper's main table: every setting that has the rates of the worst scenario."""
     cases = digest.like(digest.worst(), RATES)
     rows = cases.scenarios.drop(columns=RATES).merge(pd.DataFrame({"of": PARAMETERS}), how="cross")
-    caption = f"Relative bias (Monte Carlo SE) in the worst case: {cases.describe(RATES)}."
+    caption = f"Relative bias (Monte Carlo SE) [fits] in the worst case: {cases.describe(RATES)}."
     table = Table("worst-case", caption, rows)
 
     def column(measure: str, analysis: str) -> Array:
@@ -59,19 +71,18 @@ def worst_case(digest: Digest) -> Table:
         return np.transpose(found, (1, 2, 0)).reshape(3, -1)
 
     for analysis in digest.analyses:
-        value, mcse, _ = column("relative_bias", analysis)
-        table.add(analysis, value, mcse)
+        table.add(analysis, *column("relative_bias", analysis))
     table.add("forecast for R", column("forecast_relative_bias", "R")[0])
     return table
 
 
 def size_bias(digest: Digest) -> Table:
-    caption = "Relative bias in N (Monte Carlo SE), and the share of sparse fits under R."
+    caption = "Relative bias in N (Monte Carlo SE) [fits], and the share of sparse fits under R."
     table = Table("bias", caption, digest.scenarios)
     for analysis in digest.analyses:
-        table.add(analysis, *digest.size("relative_bias", analysis)[:2])
+        table.add(analysis, *digest.size("relative_bias", analysis))
     table.add("forecast for R", digest.size("forecast_relative_bias")[0])
-    table.add("median R", *digest.size("median_relative_bias")[:2])
+    table.add("median R", *digest.size("median_relative_bias"))
     for ending in ("boundary", "unidentified"):
         value, _, n = digest.get(ending, "status", analysis="R")
         table.add(ending, value, digits=2)
@@ -79,35 +90,24 @@ def size_bias(digest: Digest) -> Table:
     return table
 
 
-def size_coverage(digest: Digest) -> Table:
-    caption = "Coverage of the intervals for N (Monte Carlo SE), and the share of fits with one."
-    table = Table("coverage", caption, digest.scenarios)
-    done = np.maximum(digest.get("ok", "status", analysis="R")[2], 1)
-    for analysis in digest.analyses:
-        value, mcse, n = digest.size("coverage", analysis)
-        table.add(analysis, value, mcse)
-        table.add(f"share {analysis}", n / done, digits=2)
-    return table
-
-
 def precision(digest: Digest, parameter: str) -> Table:
-    caption = f"Mean SE, SD and RMSE of {parameter} (Monte Carlo SE)."
+    caption = f"Mean SE, SD and RMSE of {parameter} (Monte Carlo SE) [fits]."
     table = Table(f"precision-{parameter}", caption, digest.scenarios)
     is_size = parameter == "superpopulation"
     for analysis in (a for a in digest.analyses if is_size or a != "corrected"):
         for measure, label in (("mean_se", "SE"), ("sd", "SD"), ("rmse", "RMSE")):
-            value, mcse, _ = digest.get(measure, analysis=analysis, parameter=parameter)
-            table.add(f"{label} {analysis}", value, mcse, digits=1 if is_size else 4)
+            found = digest.get(measure, analysis=analysis, parameter=parameter)
+            table.add(f"{label} {analysis}", *found, digits=1 if is_size else 4)
     return table
 
 
 def recycled_fraction(digest: Digest) -> Table:
-    caption = "The mean recycled fraction of the catch, by occasion (Monte Carlo SE)."
+    caption = "The mean recycled fraction of the catch, by occasion (Monte Carlo SE) [replicates]."
     table = Table("recycled-fraction", caption, digest.scenarios)
-    value, mcse, _ = digest.get("mean", "recycled_fraction")
+    value, mcse, n = digest.get("mean", "recycled_fraction")
     for j, occasion in enumerate(digest.cube["occasion"].to_numpy()):
         if occasion <= digest.scenarios["occasions"].max():
-            table.add(f"occasion {occasion}", value[:, j], mcse[:, j])
+            table.add(f"occasion {occasion}", value[:, j], mcse[:, j], n[:, j])
     return table
 
 
