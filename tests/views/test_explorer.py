@@ -69,3 +69,36 @@ def test_names_stay_text():
         assert page.locator(".xtick").last.text_content() == MARKUP
         assert page.evaluate("window.ran") is None
         assert set(pd.read_csv(saved(page, "#save-csv")).retention) == {"0.5", f"'{MARKUP}"}
+
+
+def test_a_user_s_study_opens_on_its_own_factor_and_keeps_its_view():
+    classes = {"name": "mixed", "classes": [0.3, 0.7], "shares": [0.5, 0.5]}
+    trend = {"name": "trend", "survival": "~ Time", "against": "R"}
+    cube = run(study(20, capture=[0.5, classes]) | {"analysis": [trend]})
+    plotted = "document.getElementById('plot')"
+    with opened(jstl.explore(cube, "page.html")) as (page, _):
+        page.set_viewport_size({"width": 1366, "height": 768})
+        page.reload()
+        choose(page)
+        assert [page.input_value(f"#{id}") for id in ("measure", "across")] == ["power", "capture"]
+        choose(page, parameter="superpopulation", measure="coverage", only_capture="mixed")
+        page.reload()
+        choose(page)
+        assert page.evaluate(f"{plotted}.layout.shapes.map(line => line.y0)") == [0.95]
+        assert page.evaluate("document.documentElement.scrollHeight") <= 768
+        places = page.eval_on_selector_all(
+            ".scatterlayer .point", "all => all.map(p => p.getBoundingClientRect().x)"
+        )
+        assert np.all(np.diff(sorted(places)) > 10)
+        assert len(places) == 4
+        assert "trend 20" in page.inner_text("#note")
+
+        choose(page, measure="spread of relative error")
+        errors = (cube.estimate / cube.truth - 1).sel(analysis="R", parameter="superpopulation")[1]
+        box = page.evaluate(f"{plotted}.data[0]")
+        assert box["q1"] + box["median"] == pytest.approx(
+            np.quantile(errors, [0.25, 0.5]), rel=1e-5
+        )
+        page.select_option("#view", "table")
+        page.wait_for_selector("#table td")
+        assert page.locator("#table tbody tr").count() == 4

@@ -6,6 +6,10 @@ const PALETTE = ["#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933
 const SYMBOLS = ["circle", "square", "diamond", "cross", "x", "triangle-up", "star"];
 const ALL = "all";
 const NONE = "none";
+const MOST_ROWS = 2000;
+const SPREAD = "spread_of_relative_error";
+const QUANTILES = ["2.5%", "25%", "75%", "97.5%"];
+const GUIDES = { coverage: [0.95], power: [0.05, 0.8], bias: [0], relative_bias: [0], median_relative_bias: [0], [SPREAD]: [0] };
 
 const byId = (id) => document.getElementById(id);
 const cube = JSON.parse(byId("cube").textContent);
@@ -53,23 +57,34 @@ function chosen(role) {
   return [...dimensions(), scenario].find((d) => d.name === byId(role).value);
 }
 
-// The first of `preferred` that is on offer is chosen, unless the present choice still is.
+// The view that the page's address holds.
+function addressed() {
+  return new URLSearchParams(location.hash.slice(1));
+}
+
+function keepInAddress() {
+  const selects = [...document.querySelectorAll("select")].filter((select) => !select.parentElement.hidden);
+  history.replaceState(null, "", `#${new URLSearchParams(selects.map((select) => [select.id, select.value]))}`);
+}
+
+// The present choice stays if it is on offer. At first there is none, and the address decides.
 function offer(id, values, preferred = []) {
   const select = byId(id);
-  const value = [select.value, ...preferred, values[0]].find((v) => values.includes(v));
-  select.replaceChildren(...values.map((v) => new Option(words(v), v)));
+  const value = [select.value || addressed().get(id), ...preferred, values[0]].find((v) => values.includes(v));
+  select.replaceChildren(...values.map((v) => new Option(v === "p_value" ? "the tests" : words(v), v)));
   select.value = value;
 }
 
 function offerChoices() {
-  offer("parameter", [...new Set(cube.tables.map((t) => t.parameter))], ["superpopulation"]);
+  offer("parameter", [...new Set(cube.tables.map((t) => t.parameter))], [cube.opening.parameter]);
   const own = cube.tables.filter((t) => t.parameter === byId("parameter").value);
   offer("measure", own.map((t) => t.measure), ["relative_bias", "boundary"]);
   const names = varying().map((d) => d.name);
-  offer("across", [...names, "scenario"], cube.general ? ["scenario"] : ["retention"]);
+  offer("across", [...names, "scenario"], [cube.opening.across]);
   offer("colour", [NONE, ...names], ["analysis"]);
-  offer("panel", [NONE, ...names], cube.general || byId("across").value === "capture" ? [] : ["capture"]);
+  offer("panel", [NONE, ...names], [cube.opening.panel]);
   offer("scale", ["linear", "log"]);
+  offer("view", ["plot", "table"]);
   for (const dimension of others.concat(factors)) {
     byId(`only-${dimension.name}`).parentElement.hidden = !names.includes(dimension.name);
   }
@@ -97,16 +112,29 @@ function holdTheRest() {
   byId("only-occasion").value = 0;
 }
 
+function openView() {
+  for (const select of document.querySelectorAll("select")) {
+    select.value = select.id.startsWith("only-") ? ALL : "";
+  }
+  offerChoices();
+  holdTheRest();
+  for (const [id, value] of addressed()) {
+    const options = id.startsWith("only-") ? [...(byId(id)?.options ?? [])] : [];
+    if (options.some((option) => option.value === value)) byId(id).value = value;
+  }
+  draw();
+}
+
 async function unpacked(own) {
   const bytes = Uint8Array.from(atob(own.numbers), (character) => character.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   return new Float32Array(await new Response(stream).arrayBuffer());
 }
 
-// The numbers are the values, then the Monte Carlo SEs, then the counts.
+// The numbers are the values, then the Monte Carlo SEs, then the counts, and then any quantiles.
 function points(numbers) {
   const [analyses, occasions] = others.map((d) => (table().dims.includes(d.name) ? d.levels.length : 1));
-  const size = numbers.length / 3;
+  const size = cube.scenarios.length * analyses * occasions;
   const held = filters();
   const found = [];
   for (let i = 0; i < size; i++) {
@@ -116,7 +144,8 @@ function points(numbers) {
       occasion: i % occasions,
     };
     if (Number.isFinite(numbers[i]) && held.every(([d, value]) => d.place(point) === Number(value))) {
-      found.push({ ...point, value: rounded(numbers[i]), mcse: rounded(numbers[size + i]), n: numbers[2 * size + i] });
+      const quantiles = table().measure === SPREAD ? QUANTILES.map((_, q) => rounded(numbers[(3 + q) * size + i])) : [];
+      found.push({ ...point, quantiles, value: rounded(numbers[i]), mcse: rounded(numbers[size + i]), n: numbers[2 * size + i] });
     }
   }
   return found;
@@ -139,7 +168,7 @@ function byLevel(items, dimension) {
 function hoverText(point) {
   const error = Number.isFinite(point.mcse) ? ` (Monte Carlo SE ${Number(point.mcse.toPrecision(2))})` : "";
   const place = [scenario, ...varying()].map((d) => `${words(d.name)} ${asText(level(d, point))}`);
-  const source = point.n ? `from ${point.n} replicates` : "in large samples";
+  const source = point.n ? `from ${point.n} fits` : "in large samples";
   return [`<b>${Number(point.value.toPrecision(5))}</b>${error}`, source, ...place].join("<br>");
 }
 
@@ -148,6 +177,7 @@ function trace(own, colour, panel) {
   const across = chosen("across");
   const by = chosen("colour");
   const numeric = typeof across.levels[0] === "number";
+  const position = (point) => (numeric ? level(across, point) : asText(level(across, point)));
   const rest = varying().filter((d) => d !== across);
   const lines = grouped(own, (point) => rest.map((d) => d.place(point)).join());
   const path = [...lines.values()].flatMap((line) => [...line.sort((a, b) => across.place(a) - across.place(b)), null]);
@@ -156,21 +186,36 @@ function trace(own, colour, panel) {
   const usual = by?.name === "analysis" ? Object.keys(cube.colours) : [];
   const number = by ? by.levels.filter((value) => !usual.includes(value)).indexOf(name) : 3;
   const ink = usual.includes(name) ? cube.colours[name] : PALETTE[number % PALETTE.length];
-  return {
+  const placed = {
     name: asText(name),
     legendgroup: String(colour),
     legendrank: colour,
-    x: each((point) => (numeric ? level(across, point) : asText(level(across, point)))),
+    offsetgroup: String(colour),
+    xaxis: `x${panel + 1}`,
+    yaxis: `y${panel + 1}`,
+  };
+  if (table().measure === SPREAD) {
+    const [lowerfence, q1, q3, upperfence] = QUANTILES.map((_, q) => own.map((point) => point.quantiles[q]));
+    const median = own.map((point) => point.value);
+    return { ...placed, type: "box", x: own.map(position), lowerfence, q1, median, q3, upperfence, line: { color: ink, width: 1.3 } };
+  }
+  return {
+    ...placed,
+    x: each(position),
     y: each((point) => point.value),
     error_y: { array: each((point) => 2 * point.mcse || 0), thickness: 1, width: 0, color: ink },
     text: each(hoverText),
     hoverinfo: "text",
     mode: numeric && across !== scenario ? "lines+markers" : "markers",
-    marker: { color: ink, symbol: SYMBOLS[colour % SYMBOLS.length] },
+    marker: { color: ink, size: 8, symbol: SYMBOLS[colour % SYMBOLS.length] },
     line: { color: ink, width: 1.3 },
-    xaxis: `x${panel + 1}`,
-    yaxis: `y${panel + 1}`,
   };
+}
+
+// The height that is left in the window. On a phone the controls come first, so the page scrolls.
+function roomBelow(id) {
+  const top = byId(id).getBoundingClientRect().top + scrollY;
+  return Math.max(380, Math.floor(innerHeight - top - 16));
 }
 
 function layoutFor(panels) {
@@ -179,7 +224,11 @@ function layoutFor(panels) {
   const columns = Math.max(1, Math.min(panels.length, 3, Math.floor(byId("plot").clientWidth / 290)));
   const rows = Math.max(1, Math.ceil(panels.length / columns));
   const layout = {
-    height: 120 + rows * (panels.length > 1 ? 270 : 340),
+    height: Math.max(120 + rows * 200, roomBelow("plot")),
+    scattermode: "group", // the colours stand side by side
+    scattergap: typeof across.levels[0] === "number" && across !== scenario ? 0.8 : 0.4,
+    boxmode: "group",
+    shapes: [],
     margin: { l: 60, r: 10, t: 55, b: 50 },
     grid: { rows, columns, pattern: "independent", xgap: 0.12, ygap: 0.35 },
     legend: { orientation: "h", yref: "container", y: 1, yanchor: "top", title: { text: words(byId("colour").value) } },
@@ -198,8 +247,16 @@ function layoutFor(panels) {
       automargin: true,
       zeroline: false,
     };
+    if (across === scenario && cube.labels) {
+      const ticktext = cube.labels.map((label, s) => asText(`${cube.scenarios[s]}: ${label.slice(0, 32)}`.replace(/: $/, "")));
+      Object.assign(layout[`xaxis${axis}`], { tickvals: cube.scenarios, ticktext, tickangle: -40, ticklabeloverflow: "allow" });
+    }
+    for (const height of byId("scale").value === "linear" ? (GUIDES[table().measure] ?? []) : []) {
+      const span = { xref: `x${axis} domain`, yref: `y${axis}`, x0: 0, x1: 1, y0: height, y1: height };
+      layout.shapes.push({ type: "line", line: { color: "#444", width: 1, dash: "dash" }, layer: "below", ...span });
+    }
     layout[`yaxis${axis}`] = {
-      title: { text: i % columns ? "" : `${words(table().measure)}: ${words(table().parameter)}` },
+      title: { text: i % columns ? "" : asText(table().measure === "power" ? "power" : `${words(table().measure)}: ${words(table().parameter)}`) },
       type: byId("scale").value,
       matches: i ? "y" : undefined,
       automargin: true,
@@ -219,7 +276,41 @@ function remarks(panels) {
     return `That is ${shown.length.toLocaleString()} points in ${panels.length} panel(s), too many to draw. Set a filter, or save the data.`;
   }
   const hidden = byId("scale").value === "log" ? shown.filter((point) => point.value <= 0).length : 0;
-  return `${shown.length.toLocaleString()} points.${hidden ? ` The log scale leaves out ${hidden} that are not above 0.` : ""}`;
+  return `${shown.length.toLocaleString()} points. ${fitsBehind()}${hidden ? ` The log scale leaves out ${hidden} that are not above 0.` : ""}`;
+}
+
+function fitsBehind() {
+  const analysis = dimensions().find((d) => d.name === "analysis");
+  const counts = byLevel(shown, analysis).map(([place, own]) => {
+    const [least, most] = [Math.min, Math.max].map((extreme) => own.reduce((n, point) => extreme(n, point.n), own[0].n));
+    return `${analysis ? `${analysis.levels[place]} ` : ""}${least}${most > least ? `–${most}` : ""}`;
+  });
+  return shown.some((point) => point.n) ? `Fits behind each: ${counts.join(", ")}.` : "";
+}
+
+// The header, and then a row for each point.
+function asRows(columns) {
+  const { parameter, measure } = table();
+  const header = [...columns.map((d) => d.name), "parameter", "measure", "value", "mcse", "n", ...(measure === SPREAD ? QUANTILES : [])];
+  return [header, ...shown.map((point) => [...columns.map((d) => level(d, point)), parameter, measure, point.value, point.mcse, point.n, ...point.quantiles])];
+}
+
+function fillTable() {
+  const columns = [scenario, ...varying()];
+  // The controls already say which parameter and measure these are.
+  const [header, ...rows] = asRows(columns).map((row) => row.filter((_, i) => i < columns.length || i > columns.length + 1));
+  const element = document.createElement("table");
+  element.createTHead().insertRow().append(...header.map((name) => Object.assign(document.createElement("th"), { textContent: words(name) })));
+  const body = element.createTBody();
+  for (const row of rows.slice(0, MOST_ROWS)) {
+    const line = body.insertRow();
+    for (const cell of row) {
+      line.insertCell().textContent = typeof cell !== "number" || Number.isInteger(cell) ? cell : Number.isNaN(cell) ? "" : Number(cell.toPrecision(4));
+    }
+  }
+  if (rows.length > MOST_ROWS) element.createCaption().textContent = `The first ${MOST_ROWS} rows. Save the data to have them all.`;
+  byId("table").replaceChildren(element);
+  byId("table").style.maxHeight = `${roomBelow("table") - 16}px`;
 }
 
 async function draw() {
@@ -237,7 +328,11 @@ async function draw() {
   }
   byId("note").textContent = remarks(panels);
   byId("fixed").textContent = fixed().length ? `All have ${fixed().join(", ")}.` : "";
-  await Plotly.react("plot", traces, layoutFor(drawn), { displayModeBar: false });
+  const asTable = byId("view").value === "table";
+  byId("plot").hidden = byId("save-png").disabled = byId("save-svg").disabled = asTable;
+  byId("table").hidden = !asTable;
+  if (asTable) fillTable();
+  else await Plotly.react("plot", traces, layoutFor(drawn), { displayModeBar: false });
   if (drawing === drawings) byId("plot").ariaBusy = "false";
 }
 
@@ -248,39 +343,35 @@ function csvCell(value) {
 }
 
 function saveData() {
-  const columns = [scenario, ...dimensions()];
-  const header = [...columns.map((d) => d.name), "parameter", "measure", "value", "mcse", "n"];
-  const { parameter, measure } = table();
-  const rows = shown.map((point) => [...columns.map((d) => level(d, point)), parameter, measure, point.value, point.mcse, point.n]);
-  const text = [header, ...rows].map((row) => `${row.map(csvCell).join()}\n`).join("");
+  const text = asRows([scenario, ...dimensions()]).map((row) => `${row.map(csvCell).join()}\n`).join("");
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
-  Object.assign(document.createElement("a"), { href, download: `${measure}.csv` }).click();
+  Object.assign(document.createElement("a"), { href, download: `${table().measure}.csv` }).click();
 }
 
 // Away from the page, a figure must say what was held.
 function saveFigure(format) {
   const { clientWidth: width, clientHeight: height, data, layout } = byId("plot");
   const held = filters().map(([d, place]) => `${words(d.name)} ${asText(d.levels[place])}`);
-  const title = { text: `${held.join(", ")}<br>${asText(fixed().join(", "))}`, font: { size: 12 }, y: 0, yanchor: "bottom", pad: { b: 24 } };
-  const figure = { data, layout: { ...layout, title, margin: { ...layout.margin, b: 95 } } };
+  const title = { text: `${held.join(", ")}<br>${asText(fixed().join(", "))}<br>${asText(fitsBehind())}`, font: { size: 12 }, y: 0, yanchor: "bottom", pad: { b: 40 } };
+  const figure = { data, layout: { ...layout, title, margin: { ...layout.margin, b: 115 } } };
   Plotly.downloadImage(figure, { format, width, height, scale: format === "png" ? 2 : 1, filename: table().measure });
 }
 
 makeFilters();
-offerChoices();
-holdTheRest();
-draw();
+openView();
+addEventListener("hashchange", openView);
 document.addEventListener("change", ({ target }) => {
   // What is drawn is no longer held at one level.
   if (["across", "colour", "panel"].includes(target.id) && byId(`only-${target.value}`)) {
     byId(`only-${target.value}`).value = ALL;
   }
   offerChoices();
+  keepInAddress();
   draw();
 });
 let width = innerWidth;
 addEventListener("resize", () => {
-  if (innerWidth !== width) draw().then(() => Plotly.Plots.resize("plot"));
+  if (innerWidth !== width) draw().then(() => byId("plot").hidden || Plotly.Plots.resize("plot"));
   width = innerWidth;
 });
 byId("save-csv").onclick = saveData;

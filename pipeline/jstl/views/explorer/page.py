@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from jstl.checks import output_path
 from jstl.errors import InputError
-from jstl.model.factors import CONSTANT
-from jstl.model.parameters import RATES
 from jstl.results.digest import Digest
+from jstl.results.measures import NAMED_BY, SUBJECTS, batches, spread, subjects_of
+from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source, select
 from jstl.results.summary import assumptions, partial_note
 from jstl.text import replacing
@@ -23,6 +24,7 @@ from jstl.views.templates import rendered
 from jstl.wording import argument
 
 _MOST_BY_OCCASION = 60_000  # scenarios x analyses x occasions
+_MOST_LABELS = 30  # scenarios that an axis can name
 
 
 def explore(cube: Source, out: str | Path, **where: Any) -> Path:
@@ -53,22 +55,34 @@ def explore(cube: Source, out: str | Path, **where: Any) -> Path:
     digest = Digest.of(select(cube, **where), whole=False)
     sizes = digest.cube.sizes
     by_occasion = sizes["scenario"] * sizes["analysis"] * sizes["occasion"] <= _MOST_BY_OCCASION
-    subjects = ["parameters", "status", *["abundance", "recycled_fraction"] * by_occasion]
+    subjects = [
+        of
+        for of in subjects_of(digest.cube)
+        if by_occasion or of not in ("abundance", "recycled_fraction")
+    ]
     contents = {
         "title": digest.cube.attrs.get("title", "jstl"),
         "sizes": sizes,
-        "partial": partial_note(digest.cube),
+        "notes": list(
+            filter(
+                None, (note(digest.cube) for note in (partial_note, mixed_note, single_tags_note))
+            )
+        ),
         "by_occasion": by_occasion,
         "assumptions": assumptions(digest.cube),
         "plotly": get_plotlyjs(),
         "cube": {
             "scenarios": digest.scenarios.index.tolist(),
-            "factors": _factors(digest.scenarios),
+            "factors": _factors(digest),
+            "labels": digest.labels(digest.usual(0.67))
+            if len(digest.scenarios) <= _MOST_LABELS
+            else None,
             "analyses": digest.cube.indexes["analysis"].tolist(),
             "occasions": digest.cube.indexes["occasion"].tolist(),
             "colours": COLOURS,
-            "general": digest.is_general,
-            "tables": [table for of in subjects for table in _tables(digest, of)],
+            "opening": _opening(digest),
+            "tables": [table for of in subjects for table in _tables(digest, of)]
+            + list(_spreads(digest)),
         },
     }
     page = rendered("explorer/page.html.j2", contents)
@@ -77,33 +91,60 @@ def explore(cube: Source, out: str | Path, **where: Any) -> Path:
     return target
 
 
-def _factors(scenarios: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each factor's levels, and every scenario's place among them. A varying rate is its name."""
-    table = scenarios.copy()
-    for rate in RATES:
-        if f"{rate}_name" in table:
-            names = table.pop(f"{rate}_name")
-            table[rate] = names.where(names != CONSTANT, table[rate].map("{:.12g}".format))
+def _factors(digest: Digest) -> list[dict[str, Any]]:
+    """Each factor's levels, and every scenario's place among them. Names keep the study's order."""
     found = []
-    for name, column in table.items():
-        places, levels = pd.factorize(column, sort=True)
+    for name, column in digest.levels.items():
+        places, levels = pd.factorize(column, sort=column.dtype.kind in "iufb")
         found.append({"name": name, "levels": levels.tolist(), "of": places.tolist()})
     return found
+
+
+def _opening(digest: Digest) -> dict[str, str]:
+    """The first view: along the study's own factors, or by scenario if those are not crossed."""
+    counts = digest.levels.nunique()
+    varying = counts[counts > 1].sort_values(ascending=False, kind="stable").index.tolist()
+    view = {"parameter": "p_value" if digest.tested else "superpopulation", "panel": "none"}
+    if not digest.is_general and "retention" in varying:
+        return view | {"across": "retention", "panel": "capture"}
+    if not varying or counts.prod() > len(digest.scenarios):
+        return view | {"across": "scenario"}
+    return view | dict(zip(("across", "panel"), varying, strict=False))
 
 
 def _tables(digest: Digest, of: str) -> Iterator[dict[str, Any]]:
     """One for each parameter and measure, so that the page unpacks only what it shows."""
     found = digest.measured(of).sel(scenario=digest.scenarios.index)
-    for parameter in found.indexes.get("parameter", [of]):
+    named_by = NAMED_BY.get(of, "parameter")
+    for parameter in found.indexes.get(named_by, [of]):
         for measure in found.indexes["measure"]:
             own = found.sel(
-                measure=measure, **({"parameter": parameter} if of == "parameters" else {})
+                measure=measure, **({named_by: parameter} if named_by in found.dims else {})
             )
-            dims = [dim for dim in ("analysis", "occasion") if dim in own.dims]
-            numbers = (
-                own[["value", "mcse", "n"]].to_array().transpose("variable", "scenario", *dims)
-            )
-            with np.errstate(over="ignore"):
-                packed = gzip.compress(numbers.to_numpy().astype("<f4").tobytes(), 6, mtime=0)
-            text = base64.b64encode(packed).decode()
-            yield {"parameter": parameter, "measure": measure, "dims": dims, "numbers": text}
+            if of in SUBJECTS or own["n"].any():
+                yield _packed(parameter, measure, own[["value", "mcse", "n"]].to_array())
+
+
+def _spreads(digest: Digest) -> Iterator[dict[str, Any]]:
+    """The median takes the place of a value, and the other quantiles follow the count."""
+    scenarios = digest.scenarios.index
+    quantiles = xr.concat(list(map(spread, batches(digest.cube))), "scenario").sel(
+        scenario=scenarios
+    )
+    counts = digest.measured("parameters")["n"].sel(scenario=scenarios, measure="mean", drop=True)
+    lowest, first, median, third, highest = (
+        quantiles.isel(quantile=i, drop=True) for i in range(5)
+    )
+    numbers = xr.concat(
+        [median, median * np.nan, counts, lowest, first, third, highest], "variable"
+    )
+    for parameter in numbers.indexes["parameter"]:
+        yield _packed(parameter, "spread_of_relative_error", numbers.sel(parameter=parameter))
+
+
+def _packed(parameter: str, measure: str, numbers: xr.DataArray) -> dict[str, Any]:
+    dims = [dim for dim in ("analysis", "occasion") if dim in numbers.dims]
+    with np.errstate(over="ignore"):
+        values = numbers.transpose("variable", "scenario", *dims).to_numpy().astype("<f4")
+    text = base64.b64encode(gzip.compress(values.tobytes(), 6, mtime=0)).decode()
+    return {"parameter": parameter, "measure": measure, "dims": dims, "numbers": text}
