@@ -94,6 +94,19 @@ def test_a_format_2_cube_opens_whole_and_extends(cli):
     assert_extends(release / "study.toml", 3, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the cube was begun with")
+def test_a_format_3_cube_opens_whole_and_extends(cli):
+    release = ROOT / "tests/release_3"
+    shutil.copytree(release / "cube.zarr", "cube.zarr")
+    assert "is sound" in cli("status", "cube.zarr", "--verify").stdout
+    old = jstl.open_cube("cube.zarr").load()
+    assert (old.format_version, bool(old.done.all())) == (3, True)
+    assert float(old.estimate.sum()) == pytest.approx(42774.5748)
+    assert float(old.coefficient.sum()) == pytest.approx(2.87272, rel=1e-5)
+    assert "Power" in cli("summary", "cube.zarr").stdout
+    assert_extends(release / "study.toml", 3, rtol=1e-3)
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 @pytest.mark.slow
 def test_installed_outside_the_checkout(source, tmp_path):

@@ -4,6 +4,7 @@ earlier ones do not, and must keep working. It writes into the current folder.
 
 from pathlib import Path
 
+import pandas as pd
 from click.testing import CliRunner
 
 import jstl
@@ -61,3 +62,28 @@ counted = {"name": "counted", "data": "scars", "scar_probability": 0.6} | model
 assert jstl.run(
     {"grid": plan, "analysis": counted}, "scars.zarr", replicates=1, workers=0
 ).done.all()
+
+STUDY = HERE / "study.toml"
+cube = jstl.run(STUDY, "tested.zarr", workers=0, progress=False, redo="mine")
+assert {"p_value", "aic", "coefficient", "coefficient_se", "own_estimate", "own_se"} <= set(cube)
+assert {"own_lower", "own_upper", "term", "own_name", "removal", "intervals"} <= set(cube.variables)
+command("run --out tested.zarr --workers 0 --redo sex --redo failed", STUDY)
+assert "--redo=sex" in command("submit --cluster generic --dry-run --out c.zarr --redo sex", STUDY)
+assert list(jstl.summary("tested.zarr", measure="power", analysis="sex").scenario) == [0, 1]
+for of in ("p_value", "coefficient", "own_estimate"):
+    assert jstl.measures("tested.zarr", of).n.any()
+assert jstl.plots.power(cube="tested.zarr", against="retention", removal=0.05).axes
+for of in ("abundance", "coefficient", "own_estimate"):
+    assert len(pd.read_csv(jstl.export("tested.zarr", "rows.csv", parameter=of)))
+assert jstl.run({"grid": pd.DataFrame([grid])}, "rows.zarr", replicates=1, workers=0).done.all()
+
+field_work = {"removal": 0.1, "intervals": [1, 2]}
+assert jstl.read(jstl.simulate(**grid, **field_work)).intervals == (1, 2)
+assert jstl.design(**grid, **field_work, check=3)["check"]["replicates"] == 3
+scenario = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in grid.items())
+command(f"simulate {scenario} --removal 0.1 --intervals 1,2 --out uneven.csv")
+command(f"design {scenario} --removal 0.1 --intervals 1,2 --check 3")
+jstl.fit(data, study="plan.toml")
+jstl.compare(data, [{}], study="plan.toml")
+command("fit uneven.csv --study plan.toml")
+assert jstl.run("plan.toml", replicates=1, workers=0).done.all()
