@@ -31,8 +31,10 @@ def flag(name: str, value: object = _NO_VALUE) -> str:
     written = "--" + name.replace("_", "-")
     if value is _NO_VALUE or value is True:
         return written
-    if isinstance(value, list | tuple):
-        return f"{written} {','.join(map(str, value))}"
-    if isinstance(value, str) and (value.startswith("~") or name == "redo"):
-        return f"{written} {shlex.quote(value)}"  # a formula or a user's name may need quotes
-    return f"{written} {value}"
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return f"{written} {shlex.quote(text)}"
+
+
+def together(*arguments: str) -> str:
+    """Several arguments, as they would be written in one command or one call."""
+    return (" " if _IN_SHELL.get() else ", ").join(arguments)
