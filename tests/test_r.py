@@ -20,6 +20,9 @@ for (x in c("estimates", "bias", "errors", "replicates")) write.csv(get(x), past
 stopifnot(is.logical(replicates$deaths_before_first_capture), nrow(tests) > 5)
 seals$sex <- factor(rep_len(c("F", "M"), nrow(seals)))
 write.csv(as_table(jstl$fit(seals, survival = "~ sex", correct = TRUE)$corrected), "by_sex.csv")
+seals$site <- factor(rep_len(1:3, nrow(seals)), levels = c(3, 1, 2))
+terms <- as_table(jstl$fit(seals, survival = "~ site")$coefficients)$term
+stopifnot(terms[2:3] == c("site[T.1]", "site[T.2]"))
 seen <- data.frame(y1 = c(TRUE, TRUE, NA), y2 = c(NA, TRUE, TRUE), y3 = c(TRUE, FALSE, TRUE))
 read <- function(x) jstl$read(x, blank_is_missed = TRUE)
 stopifnot(grepl("as.integer", unlist(py_to_r(read(seen)$warnings))[1]))

@@ -54,11 +54,15 @@ def convert(table: Table, column: int, read: Callable[[str], Any], expected: str
     meanings = list(map(read, distinct))
     if None in meanings:
         cell = distinct[meanings.index(None)]
-        found = repr(cell[:40]) if cell else "nothing"
         raise table.fault(
-            cells.index(cell), f"column {table.title(column)} holds {found}, not {expected}"
+            cells.index(cell), f"column {table.title(column)} holds {shown(cell)}, not {expected}"
         )
     return np.array(meanings)[place]
+
+
+def shown(cell: str) -> str:
+    """For a message."""
+    return repr(cell[:40]) if cell else "nothing"
 
 
 def factorised(cells: Sequence[str]) -> tuple[Index, list[str]]:
@@ -78,17 +82,29 @@ def yes_no(table: Table, column: int) -> Mask:
 def identities(cells: Sequence[str]) -> tuple[Index, list[str]]:
     """`factorised`, where letter case and Unicode form make no difference."""
     place, distinct = factorised(cells)
-    same, _ = factorised([_folded(cell) for cell in distinct])
+    same, _ = factorised([folded(cell) for cell in distinct])
     first = np.unique(same, return_index=True)[1]
     return same[place], [distinct[i] or "(blank)" for i in first.tolist()]
 
 
-def labels(cells: Sequence[str]) -> tuple[Index, list[str]]:
-    """`identities`, sorted: numbers first, and then words."""
+def is_missing(cells: Sequence[str]) -> Mask:
+    return np.array([cell.casefold() in MISSING for cell in cells], bool)
+
+
+def in_order(names: list[str], levels: list[str] | None) -> list[str]:
+    """In the order of a factor's levels, if it has any. Other names come last."""
+    place = {folded(level): i for i, level in enumerate(levels or ())}
+    return sorted(names, key=lambda name: place.get(folded(name), len(place)))
+
+
+def labels(cells: Sequence[str], levels: list[str] | None = None) -> tuple[Index, list[str]]:
+    """`identities`, sorted: by their `levels`, or else numbers first, and then words."""
     place, names = identities(cells)
-    keys = [_folded(name).removesuffix("(blank)") for name in names]
+    keys = [folded(name).removesuffix("(blank)") for name in names]
     order = sorted(range(len(keys)), key=keys.__getitem__)
     order.sort(key=lambda i: len(keys[i]) if keys[i].isdecimal() else 99)
+    if levels:
+        order = [names.index(name) for name in in_order([names[i] for i in order], levels)]
     return np.argsort(order)[place], [names[i] for i in order]
 
 
@@ -101,5 +117,6 @@ def typed(cells: Sequence[str], *, as_text: bool = False) -> NDArray[Any]:
     return np.where(known, np.array(levels, object), np.array(None))[place]
 
 
-def _folded(cell: str) -> str:
+def folded(cell: str) -> str:
+    """A form in which letter case and Unicode form make no difference."""
     return cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).casefold()

@@ -1,9 +1,11 @@
 """From text to cells: comments, separators, quotes and MARK's semicolons."""
 
 import csv
+import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 
 from jstl.data.table import Sheet, check_size
@@ -17,6 +19,7 @@ _LINE_COMMENT = re.compile(
 )
 _STATED = re.compile(r"\b(groups|occasions|tags|scars) *= *(\d{1,3})\b", re.IGNORECASE)
 _STATED_INTERVALS = re.compile(r"\bintervals *= *([\d.]+(?: [\d.]+)*)", re.IGNORECASE)
+_STATED_LEVELS = re.compile(r"\blevels=(\{.*\})")
 _MARK_RECORD = re.compile(r"[\w.]\s+[-+]?\d[\d.eE+-]*\s*$")
 _GUARDED = re.compile(r"=?['\"]([\d .]+|[-+u0, ]+)['\"]?")
 # R's missing integers, of 32 and 64 bits, are these numbers once they leave R.
@@ -75,6 +78,11 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
         if "=" in comment[0]:
             for word, number in _STATED.findall(comment[0]):
                 sheet.stated.setdefault(word.lower(), int(number))
+            for levels in _STATED_LEVELS.findall(comment[0]):
+                with suppress(ValueError, AttributeError, TypeError):
+                    sheet.levels = {
+                        name: [*map(str, own)] for name, own in json.loads(levels).items()
+                    }
             for lengths in _STATED_INTERVALS.findall(comment[0]):
                 sheet.stated_intervals = lengths
         if re.match(r"\s*#\w*\d\S*\s+\S*\d", comment[0]):

@@ -33,6 +33,7 @@ class Source:
     notes: list[str] = field(default_factory=list)  # on all that was inferred or changed
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    conflicts: dict[str, str] = field(default_factory=dict)  # by column, why it is no covariate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +53,7 @@ class Histories:
     group: Index
     lines: Index  # where they stand in the source
     cells: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # the covariates, as text
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of those that came as factors
     groups: list[str] = field(default_factory=list)  # their names, if the data have any
     tags: int = 2  # that an animal can carry
     occasion_names: list[str] = field(default_factory=list)
@@ -135,7 +137,8 @@ class Histories:
         return any(np.any(part) for part in unusual)
 
     def covariate(self, name: str) -> NDArray[Any]:
-        return typed(self.cells[name].tolist(), as_text=plain(name) in NAMES["animal"])
+        as_text = plain(name) in NAMES["animal"] or name in self.levels
+        return typed(self.cells[name].tolist(), as_text=as_text)
 
     def only(self, group: str) -> Histories:
         known = [label.casefold() for label in self.groups]

@@ -20,6 +20,7 @@ class OccasionCovariates:
 
     columns: dict[str, NDArray[Any]]
     places: list[str]  # of each occasion's row
+    levels: dict[str, list[str]]  # of the columns that came as factors
 
 
 def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates:
@@ -50,8 +51,11 @@ def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates
                 f"{', '.join(data.occasion_names)}"
             )
     columns = {
-        table.heading(i): typed([cells[row] for row in order] + [""] * (k - len(order)))
+        table.heading(i): typed(
+            [cells[row] for row in order] + [""] * (k - len(order)),
+            as_text=table.heading(i) in sheet.levels,
+        )
         for i, cells in enumerate(table.columns)
     }
     places = [sheet.place(table.lines[row]) for row in order]
-    return OccasionCovariates(columns, [*places, f"{sheet.name}, the last occasion"])
+    return OccasionCovariates(columns, [*places, f"{sheet.name}, the last occasion"], sheet.levels)

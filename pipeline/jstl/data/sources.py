@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ import numpy as np
 
 from jstl.checks import builtin, file_path
 from jstl.data.delimited import split_text
+from jstl.data.mark_input import is_mark_input, read_mark_input
 from jstl.data.options import Reading
 from jstl.data.table import Sheet, check_size
-from jstl.data.values import sheet_of
+from jstl.data.values import sheet_of, text_of
 from jstl.data.workbooks import is_workbook, read_workbook
 from jstl.errors import InputError
 from jstl.text import decode, read_bytes
@@ -24,25 +25,12 @@ from jstl.wording import argument
 def load(source: Any, reading: Reading) -> Sheet:
     if isinstance(source, str | os.PathLike):
         return _from_file(file_path("data", source), reading)
-    if hasattr(source, "collect_schema"):  # polars, lazy or not
-        frame = source.lazy().collect()
-        check_size(len(frame), "the DataFrame")
-        return sheet_of("the DataFrame", frame.columns, frame.rows())
-    if hasattr(source, "column_names") and hasattr(source, "to_pydict"):  # Arrow
-        return _from_columns(source.to_pydict())
-    if hasattr(source, "columns") and hasattr(source, "notna"):  # pandas
-        check_size(len(source), "the DataFrame")
-        stated_intervals = " ".join(map(str, np.ravel(source.attrs.get("intervals", ()))))
-        single = [name for name, kind in source.dtypes.items() if kind == np.float32]
-        source = source.astype(dict.fromkeys(single, str)).astype(dict.fromkeys(single, float))
-        for name in source.index.names:  # last, so that the columns keep their numbers
-            if isinstance(name, str) and name not in source.columns:
-                source = source.assign(**{name: source.index.get_level_values(name)})
-        cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
-        unnamed = all(isinstance(name, int) and name < 1000 for name in source.columns)
-        sheet = sheet_of("the DataFrame", None if unnamed else list(source.columns), cells)
-        sheet.stated_intervals = stated_intervals
-        return sheet
+    if hasattr(source, "collect_schema"):  # lazy or not
+        return _from_polars(source.lazy().collect())
+    if hasattr(source, "column_names") and hasattr(source, "to_pydict"):
+        return _from_arrow(source)
+    if hasattr(source, "columns") and hasattr(source, "notna"):
+        return _from_pandas(source)
     if isinstance(source, Mapping):  # as R's named lists come
         return _from_columns(source)
     if getattr(getattr(source, "dtype", None), "names", None):  # numpy's records
@@ -50,12 +38,52 @@ def load(source: Any, reading: Reading) -> Sheet:
     return _from_array(source)
 
 
+def _from_pandas(frame: Any) -> Sheet:
+    check_size(len(frame), "the DataFrame")
+    stated_intervals = " ".join(map(str, np.ravel(frame.attrs.get("intervals", ()))))
+    single = [name for name, kind in frame.dtypes.items() if kind == np.float32]
+    frame = frame.astype(dict.fromkeys(single, str)).astype(dict.fromkeys(single, float))
+    for name in frame.index.names:  # last, so that the columns keep their numbers
+        if isinstance(name, str) and name not in frame.columns:
+            frame = frame.assign(**{name: frame.index.get_level_values(name)})
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    unnamed = all(isinstance(name, int) and name < 1000 for name in frame.columns)
+    sheet = sheet_of("the DataFrame", None if unnamed else list(frame.columns), cells)
+    sheet.stated_intervals = stated_intervals
+    factors = {name: kind for name, kind in frame.dtypes.items() if kind.name == "category"}
+    return _with_levels(sheet, {name: kind.categories for name, kind in factors.items()})
+
+
+def _from_polars(frame: Any) -> Sheet:
+    """An Enum has an order of levels, and a Categorical has none."""
+    check_size(len(frame), "the DataFrame")
+    kinds = {name: (type(kind).__name__, kind) for name, kind in frame.schema.items()}
+    levels = {name: kind.categories for name, (word, kind) in kinds.items() if word == "Enum"}
+    levels |= {name: [] for name, (word, _) in kinds.items() if word == "Categorical"}
+    return _with_levels(sheet_of("the DataFrame", frame.columns, frame.rows()), levels)
+
+
+def _from_arrow(table: Any) -> Sheet:
+    factors = [field.name for field in table.schema if hasattr(field.type, "index_type")]
+    levels = {name: table.select([name]).to_pandas()[name].cat.categories for name in factors}
+    return _with_levels(_from_columns(table.to_pydict()), levels)
+
+
+def _with_levels(sheet: Sheet, levels: Mapping[Any, Iterable[Any]]) -> Sheet:
+    for name, own in levels.items():
+        sheet.levels[text_of(name, sheet)] = [text_of(level, sheet) for level in own]
+    return sheet
+
+
 def _from_columns(columns: Mapping[Any, Any]) -> Sheet:
     values = [builtin(column) for column in columns.values()]
     if not all(isinstance(column, list) for column in values) or len(set(map(len, values))) != 1:
         raise InputError("the table's columns must be lists of one length")
     check_size(len(values[0]), "the table")
-    return sheet_of("the table", list(columns), list(zip(*values, strict=True)))
+    sheet = sheet_of("the table", list(columns), list(zip(*values, strict=True)))
+    kinds = {name: getattr(column, "dtype", None) for name, column in columns.items()}
+    factors = {name: kind for name, kind in kinds.items() if hasattr(kind, "categories")}
+    return _with_levels(sheet, {name: own.categories for name, own in factors.items() if own})
 
 
 def _from_array(source: Any) -> Sheet:
@@ -89,7 +117,7 @@ def _from_file(path: Path, reading: Reading) -> Sheet:
     del raw
     if re.match(r'\s*\{\s*"', text):
         return _from_json(text, str(path))
-    sheet = split_text(text, str(path))
+    sheet = (read_mark_input if is_mark_input(text) else split_text)(text, str(path))
     if assumed:
         sheet.notes.append(
             f"Not UTF-8, so read as {assumed}. If labels look odd, give {argument('encoding')}."

@@ -34,11 +34,14 @@ class Sheet:
     all_occasions: bool = False  # every column is an occasion, as in an array
     stated: dict[str, int] = field(default_factory=dict)  # "groups=2" in a comment
     stated_intervals: str = ""
+    count_columns: int | None = None  # how many follow the history, if the format says so
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of the columns that are factors
     long_numbers: set[str] = field(default_factory=set)  # stored as numbers, past 15 digits
     other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    conflicts: dict[str, str] = field(default_factory=dict)  # by column, why it is no covariate
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
@@ -89,10 +92,22 @@ class Table:
         """List these rows as suspect, and warn once, saying what was `done` about them."""
         if not len(rows):
             return
+        self.list_rows(kind, rows, detail)
+        where = self.sheet.listed([self.lines[row] for row in sorted(rows)[:6]])
+        self.warn(f"{kind[0].upper()}{kind[1:]}, in {len(rows):,} row(s) ({where}). {done}")
+
+    def list_rows(self, kind: str, rows: Sequence[int], detail: Callable[[int], str]) -> None:
         kept = sorted(rows)[:_MOST_PROBLEMS]
         self.sheet.problems += [Problem(kind, self.lines[row], detail(row)) for row in kept]
-        where = self.sheet.listed([self.lines[row] for row in kept[:6]])
-        self.warn(f"{kind[0].upper()}{kind[1:]}, in {len(rows):,} row(s) ({where}). {done}")
+
+    def text(self, row: int) -> str:
+        return ", ".join(column[row] for column in self.columns)[:80]
+
+    def joined(self, columns: Sequence[int]) -> Sequence[str]:
+        """The cells of several columns that together give one value, such as a site and an id."""
+        if len(columns) == 1:
+            return self.columns[columns[0]]
+        return [", ".join(parts) for parts in zip(*(self.columns[i] for i in columns), strict=True)]
 
     def only(self, rows: Sequence[int]) -> Table:
         columns: list[Sequence[str]] = [[column[i] for i in rows] for column in self.columns]

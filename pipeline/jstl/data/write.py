@@ -1,5 +1,6 @@
 """Clean histories, as CSV or as MARK's .inp, which read back with no options."""
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,6 +51,9 @@ def _csv_lines(data: Histories) -> Iterator[str]:
             columns[f"{name}_covariate" if takes_a_role else name] = _values(data, name)
     if data.intervals or data.recycled.any():
         yield f"# {_intervals(data)}{' scars=1' * bool(data.recycled.any())}\n"
+    if data.levels:  # in JSON, without what a comment or a spreadsheet would take for its own
+        levels = json.dumps(data.levels)
+        yield f"# levels={re.sub('[=*+@]', lambda mark: _escaped(mark[0]), levels)}\n"
     yield csv_line(columns)
     yield from map(csv_line, zip(*columns.values(), strict=True))
 
@@ -70,6 +74,10 @@ def _mark_lines(data: Histories) -> Iterator[str]:
         spelled(data.sightings, data.tags, ""), counts.tolist(), *covariates, strict=True
     ):
         yield f"{' '.join(map(str, [history, *own, *rest]))};\n"
+
+
+def _escaped(character: str) -> str:
+    return f"\\u{ord(character):04x}"
 
 
 def _signed_counts(data: Histories) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from jstl.checks import builtin, is_number, label, switch, whole_number
@@ -12,8 +13,10 @@ from jstl.data.options import Reading
 from jstl.data.read import read
 from jstl.errors import InputError, choices
 from jstl.inference.estimates import Settings
+from jstl.inference.formulas import parsed
 from jstl.inference.gof import captures
 from jstl.inference.models import checked_forms, checked_scar_probability
+from jstl.inference.spelling import column_named, respelt
 from jstl.model.factors import checked_seed
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Form
@@ -42,7 +45,8 @@ def checked_models(models: Any) -> list[dict[str, Form]]:
 
 def prepared(
     data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any]
-) -> tuple[Histories, Settings]:
+) -> tuple[Histories, list[dict[str, Form]], Settings]:
+    """The models come back with their columns spelt as the data spell them."""
     entry, at = arguments.get("entry"), arguments.get("at") or {}
     if entry is not None:
         entry = checked_forms({"entry": entry})["entry"].formula
@@ -71,23 +75,37 @@ def prepared(
     by_occasion = arguments["occasion_covariates"]
     if by_occasion is not None:
         by_occasion = read_occasion_covariates(by_occasion, histories)
+    columns = {*histories.cells, *histories.source.conflicts, "group"}
+    columns |= set(by_occasion.columns if by_occasion else ())
+    models = [{rate: _respelt(form, columns) for rate, form in own.items()} for own in models]
     is_estimate = _is_estimate(arguments.get("c_hat"))
     explained = captures.explained(histories, models, by_occasion) if is_estimate else []
     c_hat, remarks = _c_hat(arguments.get("c_hat"), histories, explained)
-    return histories, Settings(
-        correct=correct,
-        cjs=cjs,
-        entry=entry,
-        scar_probability=scar_probability,
-        by_occasion=by_occasion,
-        at=at,
-        confidence=confidence,
-        c_hat=c_hat,
-        c_hat_by_group=is_estimate and len(histories.groups) > 1,
-        bootstrap=bootstrap,
-        seed=seed,
-        remarks=remarks,
+    return (
+        histories,
+        [*map(dict, models)],
+        Settings(
+            correct=correct,
+            cjs=cjs,
+            entry=entry and respelt(entry, columns),
+            scar_probability=scar_probability,
+            by_occasion=by_occasion,
+            at={column_named(str(name), columns): values for name, values in at.items()},
+            confidence=confidence,
+            c_hat=c_hat,
+            c_hat_by_group=is_estimate and len(histories.groups) > 1,
+            bootstrap=bootstrap,
+            seed=seed,
+            remarks=remarks,
+        ),
     )
+
+
+def _respelt(form: Form, columns: set[str]) -> Form:
+    if not form.formula or not form.formula.startswith("~"):
+        return form
+    formula = respelt(form.formula, columns)
+    return replace(form, formula=formula, by_group="group" in parsed(formula).variables)
 
 
 def _is_estimate(given: Any) -> bool:

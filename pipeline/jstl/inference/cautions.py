@@ -280,8 +280,9 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
                 f"effect of the time that has passed, write {timed} in its place."
             )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
-        if name in OWN and name in data.cells:
+        alike = [column for column in data.cells if column.casefold() == name.casefold()]
+        if name in OWN and alike:
             yield (
                 f"In a formula, {name} is the model's own variable. For the file's column of that "
-                f"name, put it in backticks: `{name}`."
+                f"name, put it in backticks: `{alike[0]}`."
             )

@@ -52,6 +52,7 @@ def parsed(text: str) -> Formula:
         raise InputError(f"a formula may have {_LONGEST} characters")
     body = text.strip().removeprefix("~")
     body = re.sub("`([^`]+)`", lambda name: f"{COLUMN_PREFIX}{name[1].encode().hex()}_", body)
+    body = re.sub(r"""('[^']*'|"[^"]*")|\^""", lambda part: part[1] or "**", body)  # R's power
     _refuse_explosions(body)
     try:
         terms = Terms(body)
@@ -95,7 +96,7 @@ def _refuse_explosions(body: str) -> None:
     outside_calls, calls = body, 1
     while calls:
         outside_calls, calls = re.subn(r"\w+\((?:[^()]|\([^()]*\))*\)", "f", outside_calls)
-    powers = re.findall(r"(?:\*\*|\^)\s*(\(?\d*)", outside_calls)
+    powers = re.findall(r"\*\*\s*(\(?\d*)", outside_calls)
     if len(powers) > 1 or not all(
         power.isdecimal() and int(power) <= _LARGEST_POWER for power in powers
     ):

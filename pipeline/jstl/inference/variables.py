@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.cells import is_number
+from jstl.data.cells import in_order, is_number
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError, choices
@@ -27,12 +27,11 @@ OWN = {
 # More of them. A file's own column with one of these names takes precedence.
 ELAPSED = {"elapsed": "time", "elapsed_age": "age", "elapsed_tag_age": "tag_age"}
 _UNLESS_A_COLUMN = {"just_tagged": "just_tagged", **ELAPSED}
+ALL_OWN = OWN | _UNLESS_A_COLUMN
 
 
 def own_variables(rate: str) -> list[str]:
-    return [
-        name for name, axis in (OWN | _UNLESS_A_COLUMN).items() if axis in RATE_TABLE[rate].axes
-    ]
+    return [name for name, axis in ALL_OWN.items() if axis in RATE_TABLE[rate].axes]
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def variable(
         for j in times:
             if _is_missing(values[j : j + 1]).any():
                 raise InputError(f"{by_occasion.places[j]}: {column} is missing")
-        return _covariate("time", values, values[times])
+        return _covariate("time", values, values[times], by_occasion.levels.get(column))
     if column in data.cells:
         values = data.covariate(column)
         missing = _is_missing(values)
@@ -88,8 +87,11 @@ def variable(
                 f"{data.name}, {data.source.unit} {data.lines[missing.argmax()]}: {column} is "
                 f"missing, as it is in {missing.sum():,} row(s) in all"
             )
-        _refuse_spoilt_numbers(data, column, values)
-        return _covariate("kind", values, values)
+        if column not in data.levels:
+            _refuse_spoilt_numbers(data, column, values)
+        return _covariate("kind", values, values, data.levels.get(column))
+    if column in data.source.conflicts:
+        raise InputError(f"in {data.name}, {data.source.conflicts[column]}")
     for unused in data.source.columns:
         if unused["name"] == column:
             raise InputError(
@@ -101,7 +103,7 @@ def variable(
 
 
 def _own(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
-    axis, k = (OWN | _UNLESS_A_COLUMN)[name], data.occasions
+    axis, k = ALL_OWN[name], data.occasions
     rates = [other for other, table in RATE_TABLE.items() if axis in table.axes]
     if rate not in rates:
         raise InputError(
@@ -136,8 +138,13 @@ def _elapsed(axis: str, rate: str, lengths: Array) -> Array:
     return (now[:, None] - np.where(then < 0, -lengths[0], start[then])).round(9)
 
 
-def _covariate(axis: str, values: NDArray[Any], used: NDArray[Any]) -> Variable:
-    return Variable(axis, values, None if values.dtype == float else tuple(sorted(set(used))))
+def _covariate(
+    axis: str, values: NDArray[Any], used: NDArray[Any], order: list[str] | None
+) -> Variable:
+    """A factor's levels are in their stated `order`, and else in that of the alphabet."""
+    if values.dtype == float:
+        return Variable(axis, values)
+    return Variable(axis, values, tuple(in_order(sorted(set(used)), order)))
 
 
 def _is_missing(values: NDArray[Any]) -> Any:
