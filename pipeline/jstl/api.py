@@ -43,8 +43,8 @@ class ReadingKeywords(TypedDict, total=False):
     count_columns: Columns | None
     group_column: Column | None
     animal_column: Columns | None
-    occasion_column: Column | None
-    date_column: Column | None
+    occasion_column: Columns | None
+    date_column: Columns | None
     per: str | None
     season_start: str | None
     day_first: bool
@@ -59,6 +59,11 @@ class ReadingKeywords(TypedDict, total=False):
     impossible: str
     sheet: str | None
     encoding: str | None
+    where: str | Sequence[str] | Mapping[str, Any] | None
+    bad_rows: str
+    conflicts: str
+    occasion_order: str | Sequence[str] | None
+    previous_id_column: Column | None
 
 
 _READING_DEFAULTS = {  # the others are None
@@ -66,6 +71,8 @@ _READING_DEFAULTS = {  # the others are None
     "month_first": False,
     "blank_is_missed": False,
     "impossible": "refuse",
+    "bad_rows": "refuse",
+    "conflicts": "refuse",
 }
 
 
@@ -309,8 +316,8 @@ def gof(
     """
     arguments = {**locals(), **reading}
     forms = shared_forms(arguments)
-    histories, settings = prepared(data, [forms], arguments)
-    (model,) = built_models(histories, [forms], settings)
+    histories, models, settings = prepared(data, [forms], arguments)
+    (model,) = built_models(histories, models, settings)
     return ShownGoodnessOfFit(**vars(goodness_of_fit(histories, model, settings)))
 
 
@@ -371,7 +378,7 @@ def read_and_fit(
     config = None if arguments["study"] is None else output_path("study", arguments["study"], data)
     if config and config.suffix.lower() != ".toml":
         raise InputError(f"{argument('study', str(config))}: end the name with .toml")
-    histories, settings = prepared(data, models, arguments)
+    histories, models, settings = prepared(data, models, arguments)
     fits = Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
     if average:
         fits.average = ShownAverage(**vars(averaged(fits, histories)))

@@ -12,7 +12,7 @@ def test_each_repair_of_the_case_study():
         "\n".join(["seen,left,brand", *rows, "01111,UU010,b", "00101,UU0U0,B"])
     )
     every, first = read_permanent(
-        Path("a.csv"), "seen", "left", [("brand", "B")], (2, 5), Reading()
+        Path("a.csv"), "seen", "left", (2, 5), Reading.among({"where": "brand=B"})
     )
     own = [[2, 2, 1, 0], [2, 1, 0, 0], [2, 0, 1, 0], [1, 1, 1, 0], [0, 1, 0, 0]]
     assert first.tags_seen.tolist() == own

@@ -245,7 +245,7 @@ def gof(file: Path, as_json: bool, **options: Any) -> None:
 @file_argument
 @click.option("--sightings", default="sightings", show_default=True, help="Column: 1 or 0 each.")
 @click.option("--tag-counts", default="tag_counts", show_default=True, help="Column: 2, 1, 0 or U.")
-@click.option("--where", type=pair, multiple=True, metavar="COLUMN=VALUE", help="Keep these rows.")
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows.")
 @click.option("--occasions", type=_window, metavar="FIRST-LAST", help="Use these, counted from 1.")
 @_correct
 @sheet
@@ -257,7 +257,6 @@ def case_study(
     file: Path,
     sightings: str,
     tag_counts: str,
-    where: tuple[tuple[str, str], ...],
     occasions: tuple[int, int] | None,
     correct: bool,
     as_json: bool,
@@ -275,9 +274,7 @@ def case_study(
     from jstl.views.fits import side_by_side
 
     _check_outputs(file, csv, plot, as_json)
-    every, first = read_permanent(
-        file, sightings, tag_counts, where, occasions, Reading.among(reading)
-    )
+    every, first = read_permanent(file, sightings, tag_counts, occasions, Reading.among(reading))
     fits = {
         "R": fit_model(every, Model(), Settings(correct)),
         "R'": fit_model(first, Model(), Settings(recycling=False)),

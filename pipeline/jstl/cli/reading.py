@@ -12,6 +12,12 @@ sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet.  [de
 encoding = click.option("--encoding", metavar="NAME", help="The code page, if not Unicode.")
 
 reading_flags = together(
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=A,B",
+        help="Keep only these rows. != leaves them out, and A:B is a range. May be repeated.",
+    ),
     click.option("--tags", type=int, metavar="1|2", help="Digits for each occasion."),
     click.option("--occasions", type=int, metavar="K", help="Where the file leaves it open."),
     click.option("--intervals", type=numbers, metavar="T,T,...", help="Times between occasions."),
@@ -20,8 +26,16 @@ reading_flags = together(
     click.option("--count-columns", metavar="N|NAME,...", help="How many are counts, or which."),
     click.option("--group-column", metavar="NAME", help="The column of groups."),
     click.option("--animal-column", metavar="NAME,...", help="The id, in a table of captures."),
-    click.option("--occasion-column", metavar="NAME", help="The occasion or year of a capture."),
-    click.option("--date-column", metavar="NAME", help="Or its date."),
+    click.option(
+        "--previous-id-column", metavar="NAME|none", help="The id that a new tag replaced."
+    ),
+    click.option(
+        "--occasion-column", metavar="NAME,...", help="The occasion or year of a capture."
+    ),
+    click.option(
+        "--occasion-order", metavar="A,B,...", help="The order of occasions that are words."
+    ),
+    click.option("--date-column", metavar="NAME|YEAR,MONTH,DAY", help="The date of a capture."),
     click.option(
         "--per", type=click.Choice(["year", "month", "week", "day"]), help="Pool the dates so."
     ),
@@ -41,6 +55,20 @@ reading_flags = together(
         default="refuse",
         show_default=True,
         help="What to do with a tag that comes back.",
+    ),
+    click.option(
+        "--bad-rows",
+        type=click.Choice(["refuse", "drop"]),
+        default="refuse",
+        show_default=True,
+        help="What to do with rows that have no usable date or id, and with rows of totals.",
+    ),
+    click.option(
+        "--conflicts",
+        type=click.Choice(["refuse", "first", "commonest"]),
+        default="refuse",
+        show_default=True,
+        help="Which value an animal gets if a covariate differs between its captures.",
     ),
     sheet,
     encoding,

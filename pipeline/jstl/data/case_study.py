@@ -1,7 +1,6 @@
 """R and R' from animals with a permanent mark, whose tags were counted at each sighting."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from jstl.data.layouts.traits import yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
 from jstl.data.roles.counts import named_counts
+from jstl.data.selection import selected
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
@@ -30,12 +30,11 @@ def read_permanent(
     path: Path,
     sightings: str,
     tag_counts: str,
-    where: Sequence[tuple[str, str]],
     window: tuple[int, int] | None,
     reading: Reading,
 ) -> tuple[Histories, Histories]:
     """R and R' over the occasions in `window`, which count from 1. Notes list every repair."""
-    table = _chosen_rows(tabulate(load(path, reading), [sightings, tag_counts]), where)
+    table = selected(tabulate(load(path, reading), [sightings, tag_counts]), reading).kept
     notes = table.sheet.notes
     columns = table.named(sightings), table.named(tag_counts)
     # The tag counts give the number of occasions, should a spreadsheet have eaten zeros.
@@ -50,7 +49,7 @@ def read_permanent(
     _refuse_repeated_animals(plan)
     named_counts(plan)
     number = find_animals(plan, yes_or_no(plan, "removed")).number
-    unused = [i for i in plan.free if i not in [table.named(name) for name, _ in where]]
+    unused = [i for i in plan.free if i not in [table.named(own.column) for own in reading.where]]
     if unused:
         table.note(f"Did not use column(s) {table.titles(unused)}.")
 
@@ -95,19 +94,6 @@ def _refuse_repeated_animals(plan: Plan) -> None:
         for row, name in enumerate(table.columns[column]):
             if name and rows.setdefault(name, row) != row:
                 raise table.fault(row, f"animal {name!r} is listed again: give each one row")
-
-
-def _chosen_rows(table: Table, where: Sequence[tuple[str, str]]) -> Table:
-    for name, wanted in where:
-        cells = table.columns[table.named(name)]
-        accepted = {value.strip().casefold() for value in wanted.split(",")}
-        rows = [i for i, cell in enumerate(cells) if cell.casefold() in accepted]
-        if not rows:
-            found = ", ".join(map(repr, sorted(set(cells))[:10]))
-            raise InputError(f"no row has {name}={wanted}: that column holds {found}")
-        table.sheet.notes.append(f"Kept {len(rows):,} of {len(cells):,} rows: {name}={wanted}.")
-        table = table.only(rows)
-    return table
 
 
 def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:

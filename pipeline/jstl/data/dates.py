@@ -9,6 +9,13 @@ _MONTHS = [  # how they begin in English, French, German and Spanish
     *("jan|ene", "feb|f[eé]v", "mar|m[aä]r|mrz", "apr|avr|abr", "ma[yi]", "jun|juin"),
     *("jul|juil", "aug|ao[uû]|ago", "sep", "o[ck]t", "nov", "d[eé][cz]|dic"),
 ]
+_FULL_MONTHS = [
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december", "janvier", "février", "mars", "avril", "mai", "juin"),
+    *("juillet", "août", "septembre", "octobre", "novembre", "décembre", "märz", "mrz", "juni"),
+    *("juli", "oktober", "dezember", "enero", "febrero", "marzo", "abril", "mayo", "junio"),
+    *("julio", "agosto", "septiembre", "octubre", "noviembre", "diciembre"),
+]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _TIME = re.compile(
     r"[t\s,:]+\d{1,2}[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*([a-z]{1,4}|[-+][\d:]{2,5})?$"
@@ -31,7 +38,7 @@ def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]
         return (_EXCEL_EPOCH + timedelta(int(text[:5])),) * 2
     packed = re.fullmatch(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(t?\d{4}(\d\d)?z?)?", text)
     if packed:
-        return (_date(*packed.groups()[:3]),) * 2
+        return (date_of(*packed.groups()[:3]),) * 2
     if not re.fullmatch(r"[\w\s/.,-]+", text):
         return None, None
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b| de | of ", " ", text))
@@ -41,10 +48,10 @@ def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]
     if len(numbers) == 2:
         (word,) = set(parts) - set(numbers)
         year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
-        return (_date(year, str(month_of(word) or 0), day),) * 2
+        return (date_of(year, str(month_of(word) or 0), day),) * 2
     if len(parts[0]) == 4:
-        return (_date(*parts),) * 2
-    return _date(parts[2], parts[1], parts[0]), _date(parts[2], parts[0], parts[1])
+        return (date_of(*parts),) * 2
+    return date_of(parts[2], parts[1], parts[0]), date_of(parts[2], parts[0], parts[1])
 
 
 def is_date(cell: str) -> bool:
@@ -54,6 +61,12 @@ def is_date(cell: str) -> bool:
 def month_of(word: str) -> int | None:
     found = (i for i, start in enumerate(_MONTHS, 1) if re.match(start, word.casefold()))
     return next(found, None) if word.isalpha() and len(word) <= 10 else None
+
+
+def month_named(word: str) -> int | None:
+    """Stricter than `month_of`, for where no whole date vouches for it: mark1 is not 1 March."""
+    is_a_month = any(name.startswith(word.casefold()) for name in _FULL_MONTHS)
+    return month_of(word) if is_a_month else None
 
 
 def month_number(text: str) -> int:
@@ -80,24 +93,34 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
         if either and not only_day and not only_month:
             raise UnsettledOrderError(either[0])
         day_first = not only_month
-        _refuse_short_years_first(cells, [day if day_first else month for day, month in both])
+        dated = {cell: own[not day_first] for cell, own in by_cell}
+        _refuse_short_years_first({cell: day for cell, day in dated.items() if day})
     return [day if day_first else month for day, month in both]
 
 
-def _refuse_short_years_first(cells: Sequence[str], dates: list[date | None]) -> None:
+def _refuse_short_years_first(dates: dict[str, date]) -> None:
     """19-06-03 may be yy-mm-dd, and is likely to be if the dates then lie much closer together."""
-    parts = [re.match(r"(\d\d)\W(\d\d)\W(\d\d)(?!\d)", cell) for cell in cells]
-    other = [day for found in parts if found for day in [_date(*found.groups())] if day]
-    known = [day for day in dates if day]
+    parts = [re.match(r"(\d\d)\W(\d\d)\W(\d\d)(?!\d)", cell) for cell in dates]
+    other = [day for found in parts if found for day in [date_of(*found.groups())] if day]
+    known = list(dates.values())
     if (
         known
-        and len(other) == len(cells)
+        and len(other) == len(known)
         and max(other) - min(other) < (max(known) - min(known)) / 3
     ):
-        raise UnsettledOrderError(cells[0])
+        raise UnsettledOrderError(next(iter(dates)))
 
 
-def _date(year: str, month: str, day: str) -> date | None:
+def day_in_year(name: str) -> date | None:
+    """For a month's name and a day, as in may_02 or 2 May. The year is one with no leap day."""
+    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name.casefold()))
+    if len(parts) != 2 or parts[0].isdecimal() == parts[1].isdecimal():
+        return None
+    day, word = parts if parts[0].isdecimal() else reversed(parts)
+    return date_of("2001", str(month_named(word) or 0), day)
+
+
+def date_of(year: str, month: str, day: str) -> date | None:
     if len(year) == 2:
         year = ("20" if int(year) < 50 else "19") + year
     with suppress(ValueError):

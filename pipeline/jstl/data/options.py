@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from jstl.checks import builtin, label, switch, whole_number
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.wording import argument
+
+
+class Condition(NamedTuple):
+    """That a column holds one of these values, or none of them."""
+
+    column: str
+    is_equal: bool
+    values: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.column}{'=' if self.is_equal else '!='}{','.join(self.values)}"
 
 
 @dataclass(frozen=True)
@@ -25,8 +37,10 @@ class Reading:
     count_columns: int | tuple[str, ...] | None = None  # how many there are, or which
     group_column: str | None = None
     animal_column: tuple[str, ...] | None = None
-    occasion_column: str | None = None
-    date_column: str | None = None
+    previous_id_column: str | None = None
+    occasion_column: tuple[str, ...] | None = None
+    occasion_order: tuple[str, ...] | None = None
+    date_column: tuple[str, ...] | None = None
     per: str | None = None
     season_start: tuple[int, int] | None = None  # month and day
     day_first: bool | None = None  # False if the month is said to come first
@@ -38,6 +52,9 @@ class Reading:
     recycled_column: str | None = None
     blank_is_missed: bool = False
     impossible: str = "refuse"
+    where: tuple[Condition, ...] = ()
+    bad_rows: str = "refuse"
+    conflicts: str = "refuse"
     sheet: str | None = None
     encoding: str | None = None
 
@@ -58,7 +75,7 @@ class Reading:
     @property
     def column_names(self) -> list[str]:
         """All that the user has named."""
-        names: list[str] = []
+        names = [condition.column for condition in self.where]
         for option, value in vars(self).items():
             if "_column" in option and isinstance(value, str | tuple):
                 names += [value] if isinstance(value, str) else value
@@ -86,6 +103,26 @@ def _labels(name: str, given: Any) -> tuple[str, ...]:
     if isinstance(given, list):
         return tuple(label(name, each) for each in given)
     return tuple(label(name, given).split(","))
+
+
+def _conditions(name: str, given: Any) -> tuple[Condition, ...]:
+    if isinstance(given, Mapping):
+        return tuple(
+            Condition(label(name, column), True, _labels(name, builtin(values)))
+            for column, values in given.items()
+        )
+    conditions = []
+    for text in given if isinstance(given, list) else [given]:
+        found = re.fullmatch(r"(?s)(.*?[^<>\s])\s*(!=|==?)(.*)", label(name, text))
+        if not found or found[1].endswith("!"):
+            raise InputError(
+                f"{argument(name, text)}: write COLUMN=A,B to keep rows, or COLUMN!=A,B to leave "
+                "them out. A range is 2015:2019, and either end may be left open"
+            )
+        conditions.append(
+            Condition(found[1].strip(), found[2] != "!=", _labels(name, found[3].strip()))
+        )
+    return tuple(conditions)
 
 
 def _count_columns(name: str, given: Any) -> int | tuple[str, ...]:
@@ -120,8 +157,10 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "count_columns": _count_columns,
     "group_column": label,
     "animal_column": _labels,
-    "occasion_column": label,
-    "date_column": label,
+    "previous_id_column": label,
+    "occasion_column": _labels,
+    "occasion_order": _labels,
+    "date_column": _labels,
     "per": _one_of("year", "month", "week", "day"),
     "season_start": _season_start,
     "day_first": switch,
@@ -134,6 +173,9 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "recycled_column": label,
     "blank_is_missed": switch,
     "impossible": _one_of("refuse", "drop", "repair", "retag"),
+    "where": _conditions,
+    "bad_rows": _one_of("refuse", "drop"),
+    "conflicts": _one_of("refuse", "first", "commonest"),
     "sheet": label,
     "encoding": label,
 }

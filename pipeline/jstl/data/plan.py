@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from jstl.data.table import Table
 from jstl.data.vocabulary import NAMES, plain
+from jstl.errors import InputError
+from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
 Role = Literal[
     "history", "occasion", "released", "count", "group flag",  # where a row is a history
-    "occasion number", "date", "tags seen", "tag", "caught",  # where it is a capture
+    "occasion number", "date", "previous id", "tags seen", "tag", "caught",  # where it is a capture
     "animal", "group", "removed", "permanent", "recycled", "row names", "covariate", "unused",
 ]  # fmt: skip
 
@@ -41,6 +43,10 @@ class Plan:
                 )
             self.parts[column] = Part(role, evidence)
 
+    def only(self, rows: Index) -> Plan:
+        """For fewer rows. The two plans share their parts."""
+        return replace(self, table=self.table.only(rows.tolist()))
+
     def columns(self, role: Role) -> list[int]:
         return [column for column, part in self.parts.items() if part.role == role]
 
@@ -49,6 +55,10 @@ class Plan:
 
     def cells(self, role: Role) -> Sequence[str]:
         return self.table.columns[self.columns(role)[0]]
+
+    def levels(self, role: Role) -> list[str] | None:
+        """Those of the column with this role, if it came as a factor."""
+        return self.table.sheet.levels.get(self.table.heading(self.columns(role)[0]))
 
     @property
     def free(self) -> list[int]:
@@ -63,11 +73,15 @@ class Plan:
         """Likewise, where a choice among several would change the answer."""
         found = self.suited(kind)
         if len(found) > 1:
-            raise self.table.refusal(
-                f"columns {' and '.join(map(self.table.title, found))} could each be the {kind}: "
-                f"name one with {argument(option)}"
-            )
+            raise self.undecided(found, kind, option)
         return found
+
+    def undecided(self, columns: list[int], kind: str, option: str) -> InputError:
+        offers = " or ".join(argument(option, self.table.name(column)) for column in columns)
+        return self.table.refusal(
+            f"columns {' and '.join(map(self.table.title, columns))} could each be the {kind}: "
+            f"give {offers}"
+        )
 
 
 BY_NAME = "by its name"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jstl.data.bad_rows import without_totals
 from jstl.data.histories import Histories, Source
 from jstl.data.impossible import possible
 from jstl.data.layouts.by_capture import read_by_capture
@@ -13,6 +14,7 @@ from jstl.data.layouts.found import Found
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
 from jstl.data.roles.planner import make_plan
+from jstl.data.selection import report_cut_histories, selected
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
@@ -25,8 +27,10 @@ from jstl.wording import argument
 def read(source: Any, reading: Reading) -> Histories:
     if isinstance(source, Histories):
         return _as_read(source, reading)
-    table = tabulate(load(source, reading), reading.column_names)
+    selection = selected(tabulate(load(source, reading), reading.column_names), reading)
+    table = without_totals(selection.kept, reading)
     plan = make_plan(table, reading)
+    report_cut_histories(selection, plan, reading)
     found = (read_by_capture if plan.by_capture else read_by_history)(plan, reading)
     _check_against_options(plan, found, reading)
     return possible(_histories(plan, found, reading), table.sheet, reading.impossible)
@@ -42,7 +46,13 @@ def _as_read(data: Histories, reading: Reading) -> Histories:
 def _check_against_options(plan: Plan, found: Found, reading: Reading) -> None:
     table, k = plan.table, found.seen.sightings.shape[1]
     if not 2 <= k <= MOST_OCCASIONS:
-        raise table.refusal(f"a fit needs 2 to {MOST_OCCASIONS} occasions, not {k:,}")
+        remedy = f": leave out {argument('per')}, or pool by a shorter period" * bool(
+            reading.per and k < 2
+        )
+        raise table.refusal(f"a fit needs 2 to {MOST_OCCASIONS} occasions, not {k:,}{remedy}")
+    for name in ("occasion_order", "previous_id_column"):
+        if getattr(reading, name) not in (None, "none") and not plan.by_capture:
+            raise table.refusal(f"{argument(name)} is only for a table with a row for each capture")
     if reading.occasions not in (None, k):
         raise table.refusal(
             f"there are {k} occasions, against {argument('occasions', reading.occasions)}"
@@ -81,6 +91,7 @@ def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
             sheet.notes,
             sheet.warnings,
             sheet.problems,
+            sheet.conflicts,
         ),
         sightings=seen.sightings[row],
         added=(np.zeros_like(seen.sightings) if seen.added is None else seen.added)[row],
@@ -91,6 +102,7 @@ def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
         group=found.animals.group[counted],
         lines=found.lines[row],
         cells={name: text[row] for name, text in found.covariates.items()},
+        levels={name: own for name, own in sheet.levels.items() if name in found.covariates},
         groups=found.animals.groups,
         tags=seen.tags,
         occasion_names=timeline.names,

@@ -23,6 +23,22 @@ NAMES = {
     }.items()
 }
 ROLE_NAMES = frozenset(name for names in NAMES.values() for name in names)
+# 0 for a year, 1 for a month and 2 for a day.
+DATE_PARTS = {
+    name: part
+    for part, names in enumerate(
+        [
+            "year yr yyyy jahr annee année año",
+            "month mon mo mm monat mois mes",
+            "day dd jour dia día",
+        ]
+    )
+    for name in names.split()
+}
+WITHIN_A_YEAR = ("season", "period", "visit", "trip", "survey", "round")
+TIME_NAMES = frozenset([*NAMES["occasion"], *NAMES["date"], *DATE_PARTS, *WITHIN_A_YEAR, "when"])
+YEAR = re.compile(r"(?<!\d)(?:18|19|20)\d\d(?!\d)")
+LASTING = re.compile(r"sex[eo]?|gender|geschlecht|species|spp?|taxon|cohort|(birth|hatch)year")
 TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
 TRAITS |= {"treated", "treatment", "control"}
 PLACES = re.compile(r"site|colony|loc|plot|area|grid|station|island|pond|beach|lake|river|region")

@@ -1,0 +1,99 @@
+"""Rows that are no record of an animal: they are refused, or left out and listed."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from jstl.data import cells
+from jstl.data.options import Reading
+from jstl.data.table import Table
+from jstl.wording import argument
+
+_TOTAL = r"(?:sub-?|grand )?totals?|totaux|summe|gesamt\w*|suma"
+_IS_TOTAL = re.compile(rf"(?i)(?:{_TOTAL})\b\D*|.*\s(?:{_TOTAL})\W*")
+_MAY_BE_TOTAL = re.compile(r"(?i)(?:sums?|counts?|n|all|means?|averages?|σ)(?:[\s:=.]\D*)?")
+_MANY = 0.1  # of the rows, from which their loss is a warning
+_MOST_TOTALS = 0.3  # of the rows: a label that is commoner than that is a value
+_MOST_SUMS = 50  # rows without a label, whose sums are checked
+
+
+def refuse_or_list(
+    table: Table, rows: Sequence[int], kind: str, cause: Callable[[int], str], reading: Reading
+) -> None:
+    """If this returns, the caller is to leave the rows out. `kind` is such as "no usable date"."""
+    if 2 * len(rows) > len(table.lines) > 4 or len(rows) == len(table.lines):
+        raise table.fault(rows[0], f"{cause(rows[0])}. Most rows have {kind}")
+    if reading.bad_rows == "refuse":
+        lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
+        which = f"all {len(rows):,} such rows ({lines})" if len(rows) > 1 else "that row"
+        raise table.fault(
+            rows[0], f"{cause(rows[0])}. {argument('bad_rows', 'drop')} leaves out {which}"
+        )
+    list_as_left_out(table, rows, kind, is_doubtful=kind != "totals")
+
+
+def list_as_left_out(table: Table, rows: Sequence[int], kind: str, is_doubtful: bool) -> None:
+    table.list_rows(f"{kind}, and so left out", rows, table.text)
+    lines = table.sheet.listed([table.lines[row] for row in rows[:11]], 10)
+    say = table.warn if is_doubtful and len(rows) > _MANY * len(table.lines) else table.note
+    say(f"Left out {len(rows):,} of {len(table.lines):,} rows, with {kind}: {lines}.")
+
+
+def without_totals(table: Table, reading: Reading) -> Table:
+    rows = sorted({*_labelled_totals(table), *_unlabelled_totals(table)})
+    if not rows:
+        return table
+    refuse_or_list(
+        table, rows, "totals", lambda row: f"{table.text(row)!r} is a row of totals", reading
+    )
+    return table.only(sorted(set(range(len(table.lines))).difference(rows)))
+
+
+def _labelled_totals(table: Table) -> list[int]:
+    """Rows that begin with a word such as Total, and hold only numbers after it."""
+    found: list[int] = []
+    rows: Sequence[int] = range(len(table.lines))
+    for column, own in enumerate(table.columns[:3]):
+        words = [cell for cell in {own[row] for row in rows} if not cell[-1:].isdecimal()]
+        labels = {
+            word for word in words if _IS_TOTAL.fullmatch(word) or _MAY_BE_TOTAL.fullmatch(word)
+        }
+        labelled = [row for row in rows if own[row] in labels] if labels else []
+        if len(labelled) <= max(1, _MOST_TOTALS * len(table.lines)):
+            found += _unlike_records(table, column, labelled)
+        rows = [row for row in rows if not own[row]] if "" in words else []
+    return found
+
+
+def _unlike_records(table: Table, column: int, rows: list[int]) -> list[int]:
+    """Of labelled rows. An animal may be named N, and a method count."""
+    if not rows:
+        return []
+    others, skipped = table.columns[column + 1 :], set(rows)
+    usual = [{cell for row, cell in enumerate(own) if row not in skipped} for own in others]
+    found = []
+    for row in rows:
+        own = [cells[row] for cells in others]
+        words = [cell for cell in own if cell and not cells.is_number(cell.rstrip("%"))]
+        is_odd = any(
+            cell not in values and (not cell or values <= {"", "0", "1", "2"})
+            for cell, values in zip(own, usual, strict=True)
+        )
+        is_new = any(cell not in values for cell, values in zip(own, usual, strict=True))
+        is_total = _IS_TOTAL.fullmatch(table.columns[column][row])
+        if len(words) <= bool(is_total) and (is_odd or (is_total and is_new)):
+            found.append(row)
+    return found
+
+
+def _unlabelled_totals(table: Table) -> list[int]:
+    """The last row, and any with no first cell, if it holds the sums of the sightings above it."""
+    first, last = table.columns[0], len(table.lines) - 1
+    blank = [row for row, cell in enumerate(first) if not cell] if "" in first else []
+    found: list[int] = []
+    for row in sorted({*blank[:_MOST_SUMS], last}):
+        large = [own for own in table.columns if re.fullmatch("[3-9]|[1-9][0-9]+", own[row])]
+        for start in {0, found[-1] + 1 if found else 0}:
+            sums = [own for own in large if own[start:row].count("1") == int(own[row])]
+            if len(sums) >= 2 and len(sums) >= len(large) - 1:
+                found.append(row)
+    return found

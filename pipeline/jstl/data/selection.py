@@ -1,0 +1,124 @@
+"""Keeping some of a table's rows: one species, one site, or a range of years."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.data import cells
+from jstl.data.date_cells import dates_in
+from jstl.data.dates import is_date, readings
+from jstl.data.delimited import bare
+from jstl.data.options import Condition, Reading
+from jstl.data.plan import Plan
+from jstl.data.table import Table
+from jstl.data.vocabulary import MISSING, TIME_NAMES, plain
+from jstl.errors import choices
+from jstl.numerics.arrays import Mask
+from jstl.wording import argument
+
+_YEARS = re.compile(r"(\d{4})-(\d{4})")
+
+
+class Selection(NamedTuple):
+    whole: Table
+    passes: list[Mask]  # (row), for each condition
+    kept: Table
+
+
+def selected(table: Table, reading: Reading) -> Selection:
+    passes = [_passes(table, condition, reading) for condition in reading.where]
+    if not passes:
+        return Selection(table, passes, table)
+    rows = np.flatnonzero(np.all(passes, axis=0))
+    conditions = " and ".join(map(str, reading.where))
+    if not len(rows):
+        raise table.refusal(f"no row has {conditions}")
+    table.note(f"Kept {len(rows):,} of {len(table.lines):,} rows: {conditions}.")
+    return Selection(table, passes, table.only(rows.tolist()))
+
+
+def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> None:
+    """Say so if a condition on anything but time keeps only some of an animal's captures."""
+    table, owners = selection.whole, plan.columns("animal") or plan.columns("tag")[:1]
+    if not selection.passes or not plan.by_capture:
+        return
+    animal, ids = cells.identities(table.joined(owners))
+    is_kept = np.bincount(animal, np.all(selection.passes, axis=0)) > 0
+    is_kept &= [name != "(blank)" and name.casefold() not in MISSING for name in ids]
+    failures = np.sum(np.logical_not(selection.passes), axis=0)
+    times = plan.columns("date") + plan.columns("occasion number")
+    for condition, passes in zip(reading.where, selection.passes, strict=True):
+        column = table.named(condition.column)
+        rows = np.flatnonzero(~passes & (failures == 1) & is_kept[animal])
+        if not len(rows) or column in times or plain(table.heading(column)) in TIME_NAMES:
+            continue
+        lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
+        said = (
+            f"{condition} leaves out {len(rows):,} row(s) whose ids are in the kept rows too "
+            f"({lines}). If those are the same animals, they count as missed then."
+        )
+        if (cells.is_missing(table.columns[column]) & np.isin(animal, animal[rows])).any():
+            table.warn(
+                f"{said} Column {table.title(column)} is blank in some of their rows. To choose "
+                f"whole animals by it, use {argument('group_column', table.name(column))} and "
+                f"{argument('group')} in place of this condition."
+            )
+        else:
+            table.note(said)
+
+
+def _passes(table: Table, condition: Condition, reading: Reading) -> Mask:
+    column = table.named(condition.column)
+    place, distinct = cells.factorised(table.columns[column])
+    texts = np.array([cells.folded(cell) for cell in distinct], object)
+    whole = ",".join(condition.values)  # a cell may hold a comma
+    values = [whole] if (texts == cells.folded(whole)).any() else condition.values
+    matches = np.zeros(len(distinct), bool)
+    for value in values:
+        equal = texts == cells.folded(bare(value))
+        found = equal if equal.any() else _alike(table, column, distinct, value.strip(), reading)
+        if not found.any():
+            known = sorted(filter(None, distinct))
+            offer = choices(value, known[:30]) + ", ..." * (len(known) > 30)
+            absence = f"has {value!r} in column {table.title(column)}: {offer}"
+            if len(values) == 1 and condition.is_equal:
+                raise table.refusal(f"no row {absence}")
+            table.warn(f"No row {absence}")
+        matches |= found
+    return matches[place] == condition.is_equal
+
+
+def _alike(
+    table: Table, column: int, distinct: Sequence[str], value: str, reading: Reading
+) -> Mask:
+    """The cells that a value stands for, though none is written as it is."""
+    if value.casefold() in ("blank", "na", ""):
+        return cells.is_missing(distinct)
+    years = _YEARS.fullmatch(value)
+    low, colon, high = (years[1], ":", years[2]) if years else value.partition(":")
+    ends = (low.strip(), high.strip()) if colon else (value, value)
+    if any(map(is_date, distinct[:200])):
+        first, last = _day(ends[0], date.min, "01-01"), _day(ends[1], date.max, "12-31")
+        if first and last:
+            only_years = all(len(end) in (0, 4) for end in ends)
+            days = (
+                [max(filter(None, readings(cell)), default=None) for cell in distinct]
+                if only_years
+                else dates_in(table, [column], distinct, reading)
+            )
+            return np.array([day is not None and first <= day <= last for day in days])
+    least, most = (
+        cells.number(end) if end else x for end, x in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    return np.array([least <= cells.number(cell) <= most for cell in distinct])
+
+
+def _day(end: str, if_open: date, within_a_year: str) -> date | None:
+    """One end of a range, which is a year, an ISO date or nothing."""
+    if not end:
+        return if_open
+    day_first, month_first = readings(f"{end}-{within_a_year}" if len(end) == 4 else end)
+    return day_first if day_first == month_first else None
