@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from jstl.data.dates import UnsettledOrderError, month_number, month_of, read_dates
+from jstl.data.layouts.partial_dates import by_days_in_a_year, unused_dates
 from jstl.data.options import Reading
-from jstl.data.roles.occasion_columns import YEAR, choice_of
+from jstl.data.roles.occasion_columns import choice_of
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
+from jstl.data.vocabulary import YEAR
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
@@ -22,8 +24,12 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
     doubts: list[str] = []
     found = _by_dates(names, reading, doubts) or _by_numbers(names, reading, doubts)
     occasion, timeline = found or as_they_stand
+    if not found and reading.intervals is None:
+        doubts += unused_dates(_without_common_words(names))
     if reading.per and not timeline.unit and not quietly:
-        raise table.refusal(f"{argument('per')} needs dates, and the columns' names hold none")
+        raise table.refusal(
+            f"{argument('per')} needs dates, and the columns' names hold no whole ones"
+        )
 
     listed = reading.occasion_columns and not any(":" in name for name in reading.occasion_columns)
     if np.any(np.diff(occasion) < 0):
@@ -31,8 +37,8 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
         if listed:
             occasion, timeline = as_they_stand
             doubts = [
-                "The occasions were taken in the order given, but by their names it is "
-                f"{choice_of(table, in_order)}."
+                f"The occasions were taken in the order given, but {choice_of(table, in_order)} "
+                "is the order of their names."
             ]
         else:
             doubts.append(
@@ -41,7 +47,8 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
             )
     elif listed:
         doubts = [doubt for doubt in doubts if argument("occasion_columns") not in doubt]
-    if timeline.intervals and reading.intervals is None and not listed and not reading.per:
+    is_told = reading.intervals or listed or reading.per
+    if timeline.intervals and not is_told and not any("apart" in doubt for doubt in doubts):
         doubts.append(
             f"The names of columns {table.title(columns[0])} to {table.title(columns[-1])} show "
             f"uneven gaps, which were used. {argument('intervals')} overrules them."
@@ -59,7 +66,7 @@ def _by_dates(names: list[str], reading: Reading, doubts: list[str]) -> Order | 
         doubts.append(
             f"Column {error.cells[0]!r} may have its day or its month first, so the occasions were "
             f"taken as they stand, and as evenly spaced. Give {argument('day_first', True)} or "
-            f"{argument('month_first', True)}."
+            f"{argument('month_first', True)} to use the dates."
         )
         return np.arange(len(names)), Timeline(names)
     known = [day for day in dates if day]
@@ -69,7 +76,9 @@ def _by_dates(names: list[str], reading: Reading, doubts: list[str]) -> Order | 
     if all(in_year) and np.sum(np.diff(in_year) % 12) > 11 and np.any(np.diff(in_year) % 12 > 5):
         doubts.append(_as_they_stand(names))
     months = [month_number(name) for name in bare]
-    return _by_periods(names, months, "month") if all(months) else None
+    if all(months):
+        return _by_periods(names, months, "month")
+    return by_days_in_a_year(names, bare, reading, doubts)
 
 
 def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order | None:
@@ -99,8 +108,8 @@ def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order 
     if len(set(gaps)) > 1 and reading.intervals is None:
         doubts.append(
             f"The numbers in the names {names[0]!r} to {names[-1]!r} have gaps, and the occasions "
-            f"were taken as evenly spaced. If they are times, give {argument('intervals', gaps)}; "
-            f"if not, {argument('intervals', [1] * len(gaps))}."
+            f"were taken as evenly spaced. Give {argument('intervals', gaps)} if they are times, "
+            f"or {argument('intervals', [1] * len(gaps))} if not."
         )
     return np.argsort(np.argsort(series)), Timeline([names[i] for i in np.argsort(series)])
 

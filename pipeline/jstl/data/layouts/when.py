@@ -1,7 +1,6 @@
-"""The occasion of each row in a table of captures, from its number, its year or its date."""
+"""The occasion of each row in a table of captures, from its date, its number or its name."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -9,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.dates import UnsettledOrderError, month_number, read_dates
+from jstl.data.bad_rows import refuse_or_list
+from jstl.data.date_cells import dates_in, in_date_order
+from jstl.data.dates import month_number
+from jstl.data.layouts.named_occasions import by_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
-from jstl.errors import InputError
+from jstl.data.vocabulary import NO_NAME
 from jstl.model.factors import MOST_OCCASIONS
-from jstl.numerics.arrays import Index
+from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
 _FEW_DATES = 40
 _STRAY = 0.02  # of the usual number of rows
+_YEARS = range(1800, 2200)
 
 
 class When(NamedTuple):
@@ -29,71 +32,97 @@ class When(NamedTuple):
     timeline: Timeline
 
 
-def when_caught(plan: Plan, reading: Reading) -> When:
-    table, column = plan.table, plan.column("date")
-    if column is None:
-        column = plan.columns("occasion number")[0]
-        when = _by_number(table, column, reading)
+def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
+    """The plan comes back without any rows that have no usable date or occasion."""
+    dated = in_date_order(plan.table, plan.columns("date"))
+    columns = dated or plan.columns("occasion number")
+    place, distinct = cells.factorised(plan.table.joined(columns))
+    if dated:
+        dates = dates_in(plan.table, columns, distinct, reading)
+        kind, values = "date", [day.toordinal() if day else None for day in dates]
     else:
-        when = _by_date(table, column, reading)
+        kind, values = _meanings(distinct, np.bincount(place), len(columns), reading)
+    usable = np.array([value is not None for value in values])[place]
+    if not usable.all():
+        plan = _without_the_unusable(plan, columns, usable, kind, reading)
+    table, given = plan.table, np.array([value or 0 for value in values])[place[usable]]
+
+    if kind == "word":
+        occasion, timeline = by_name(plan, reading)
+        when = When(occasion, occasion, timeline)
+    elif kind == "number":
+        when = _by_number(table, columns[0], given, reading)
+    elif kind == "month" or len(columns) == 2:
+        per = "year" if reading.per == "year" else "month"
+        when = _by_date(table, columns, given, replace(reading, per=per))
+    else:
+        when = _by_date(table, columns, given, reading)
     rows = np.bincount(when.occasion)
     stray = [j for j in (0, len(rows) - 1) if rows[j] <= _STRAY * np.median(rows)]
     table.report(
         "a date far from the others",
         np.flatnonzero(np.isin(when.occasion, stray)).tolist(),
-        table.columns[column].__getitem__,
+        lambda row: ", ".join(table.columns[column][row] for column in columns),
         "It makes an occasion of its own, with hardly a capture. If it is a slip, mend it.",
     )
-    return when
+    return plan, when
 
 
-def _by_date(table: Table, column: int, reading: Reading) -> When:
-    written = table.columns[column]
-    distinct = list(dict.fromkeys(written))
-    try:
-        dates = read_dates(distinct, reading.day_first, serial=True)
-    except UnsettledOrderError as error:
-        raise _unsettled(table, column, error.cells) from None
-    order = {None: "", True: " with the day first", False: " with the month first"}
-    by_cell = {cell: day.toordinal() for cell, day in zip(distinct, dates, strict=True) if day}
-    days = cells.convert(
-        table,
-        column,
-        by_cell.get,
-        f"a date{order[reading.day_first]}",
-    )
-    distinct_days, place = np.unique(days, return_inverse=True)
-    occasion, timeline = from_dates([date.fromordinal(day) for day in distinct_days], reading)
+def _meanings(
+    distinct: list[str], rows: Index, columns: int, reading: Reading
+) -> tuple[str, list[int | None]]:
+    """What most rows hold, and each distinct cell as a day or a number. None is unusable."""
+    given = np.array([NO_NAME.isdisjoint(cell.casefold().split(", ")) for cell in distinct])
+
+    def most(values: list[int | None]) -> bool:
+        return 2 * rows[[value is not None for value in values]].sum() > rows[given].sum()
+
+    months = [month_number(cell) for cell in distinct]
+    days = [date(month // 12, month % 12 + 1, 1).toordinal() if month else None for month in months]
+    numbers = list(map(_number, distinct))
+    if not reading.occasion_order and columns == 1:
+        if most(days) and all(
+            day or number is None for day, number in zip(days, numbers, strict=True)
+        ):
+            return "month", days
+        years = [number if number in _YEARS else None for number in numbers]
+        if most(years) and rows[[year is None for year in years]].sum() < 0.2 * rows.sum():
+            return "number", years
+        if most(numbers):  # a negative one is a placeholder, unless the numbers run through 0
+            return "number", [None if x and x < 0 and 0 not in numbers else x for x in numbers]
+    return "word", [1 if is_given else None for is_given in given]
+
+
+def _without_the_unusable(
+    plan: Plan, columns: list[int], usable: Mask, kind: str, reading: Reading
+) -> Plan:
+    table, what = plan.table, "date" if kind in ("date", "month") else "occasion"
+
+    def cause(row: int) -> str:
+        text = ", ".join(table.columns[column][row] for column in columns)
+        expected = "a date" if what == "date" else "an occasion like those of the other rows"
+        return f"column {table.titles(columns)} holds {cells.shown(text)}, not {expected}"
+
+    refuse_or_list(table, np.flatnonzero(~usable).tolist(), f"no usable {what}", cause, reading)
+    return plan.only(np.flatnonzero(usable))
+
+
+def _by_date(table: Table, columns: list[int], days: Index, reading: Reading) -> When:
+    distinct, place = np.unique(days, return_inverse=True)
+    occasion, timeline = from_dates([date.fromordinal(day) for day in distinct], reading)
     most = MOST_OCCASIONS if reading.per or reading.occasions else _FEW_DATES
     if len(timeline.names) > most:
-        span = distinct_days[-1] - distinct_days[0]
+        span = distinct[-1] - distinct[0]
         per = "year" if span > 730 else "month" if span > 180 else "week"
         raise table.refusal(
-            f"column {table.title(column)} has dates on {len(timeline.names):,} "
+            f"column {table.titles(columns)} has dates on {len(timeline.names):,} "
             f"{reading.per or 'day'}s, from {timeline.names[0]} to {timeline.names[-1]}, which are "
-            f"too many for one occasion each. Pool them with {argument('per', per)}, or by another "
+            f"too many for one occasion each. Pool them with {argument('per', per)} or by another "
             f"period; {argument('season_start')} says when a year begins"
         )
     if reading.per == "year":
         _warn_if_a_season_is_cut(table, days, reading)
     return When(occasion[place], days, timeline)
-
-
-def _unsettled(table: Table, column: int, examples: tuple[str, ...]) -> InputError:
-    rows = [table.columns[column].index(cell) for cell in examples]
-    if len(rows) == 2:
-        return table.fault(
-            rows[1],
-            f"{examples[1]!r} has its month first, but {examples[0]!r} in {table.sheet.unit} "
-            f"{table.lines[rows[0]]} has its day first: write column {table.title(column)} in "
-            "one way",
-        )
-    return table.fault(
-        rows[0],
-        f"{examples[0]!r} may have its day, its month or its year first, and no other row "
-        "settles it. Write the years in full and first, or give "
-        f"{argument('day_first', True)} or {argument('month_first', True)}",
-    )
 
 
 def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> None:
@@ -108,18 +137,14 @@ def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> Non
         )
 
 
-def _by_number(table: Table, column: int, reading: Reading) -> When:
-    months = {cell: month_number(cell) for cell in set(table.columns[column])}
-    if all(months.values()):
-        return _by_month(table.columns[column], months, reading)
-    given = cells.convert(table, column, _number, "an occasion's number, a year or a date")
+def _by_number(table: Table, column: int, given: Index, reading: Reading) -> When:
     distinct, rank = np.unique(given, return_inverse=True)
     first, last, k = int(distinct[0]), int(distinct[-1]), reading.occasions
-    years = 1800 <= first <= last < 2200
+    years = first in _YEARS and last in _YEARS
     if reading.per and (reading.per != "year" or reading.season_start or not years):
         raise table.refusal(
-            f"{argument('per', reading.per)} needs dates, and column {table.title(column)} holds "
-            f"none: name those with {argument('date_column')}"
+            f"column {table.title(column)} holds no dates, so leave out {argument('per')}, or "
+            f"name the dates with {argument('date_column')}"
         )
     if k and k != len(distinct):
         first = 1 if 1 <= first <= last <= k else first
@@ -131,11 +156,7 @@ def _by_number(table: Table, column: int, reading: Reading) -> When:
             f"{len(distinct):,} occasions are more than the {MOST_OCCASIONS} allowed"
         )
     elif last - first >= len(distinct) and reading.intervals is None and not reading.per:
-        raise table.refusal(
-            f"some occasions between {first} and {last} have no capture. If there was no sampling "
-            f"then, give {argument('intervals', np.diff(distinct).tolist())}; if nothing was "
-            f"caught, give {argument('occasions', last - first + 1)}"
-        )
+        raise table.fault(*_gap(table, column, given))
     names = list(map(str, distinct))
     if first != 1:
         table.note(f"Occasion 1 is the file's {first}.")
@@ -143,12 +164,25 @@ def _by_number(table: Table, column: int, reading: Reading) -> When:
     return When(rank, rank, timeline)
 
 
-def _by_month(written: Sequence[str], months: dict[str, int], reading: Reading) -> When:
-    place, distinct = cells.factorised(written)
-    days = [date(months[cell] // 12, months[cell] % 12 + 1, 1) for cell in distinct]
-    per = "year" if reading.per == "year" else "month"
-    occasion, timeline = from_dates(days, replace(reading, per=per))
-    return When(occasion[place], occasion[place], timeline)
+def _gap(table: Table, column: int, given: Index) -> tuple[int, str]:
+    """The row and the message, for numbers that skip some occasions."""
+    distinct, first_row, rows = np.unique(given, return_index=True, return_counts=True)
+    gaps, span = np.diff(distinct), int(distinct[-1] - distinct[0])
+    for end in (0, -1):
+        if gaps[end] > len(distinct) and rows[end] <= 0.1 * np.median(rows):
+            cell = table.columns[column][first_row[end]]
+            return first_row[end], (
+                f"the occasion {cell} is far from all the others. If it is a slip or a "
+                f"placeholder, {argument('where', f'{table.name(column)}!={cell}')} leaves it "
+                f"out. If it is right, give {argument('intervals', gaps.tolist())}"
+            )
+    after = int(np.argmax(gaps > 1)) + 1
+    empty = f"; if nothing was caught, give {argument('occasions', span + 1)}"
+    return first_row[after], (
+        f"no capture is between the occasions {distinct[after - 1]} and {distinct[after]}. If "
+        f"there was no sampling then, give {argument('intervals', gaps.tolist())} for the times "
+        f"between the occasions{empty * (span < MOST_OCCASIONS)}"
+    )
 
 
 def _number(cell: str) -> int | None:

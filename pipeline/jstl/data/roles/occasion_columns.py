@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from itertools import groupby
 
-from jstl.data.dates import is_date, month_of
+from jstl.data.dates import day_in_year, is_date, month_of
+from jstl.data.occasion_words import SEASON
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
-from jstl.data.vocabulary import BLANKS, OCCASION_CELLS, ROLE_NAMES, TRAITS, plain, side_of
-from jstl.wording import argument
-
-YEAR = re.compile(r"(?<!\d)(?:18|19|20)\d\d(?!\d)")
+from jstl.data.vocabulary import BLANKS, OCCASION_CELLS, ROLE_NAMES, TRAITS, YEAR, plain, side_of
+from jstl.wording import argument, together
 
 _GAPS = BLANKS | {".", ".."}
 _SAMPLE = 1000
@@ -57,7 +56,9 @@ def choice_of(table: Table, columns: list[int]) -> str:
 
 
 def _pattern(name: str) -> str:
-    return "#date" if is_date(name) else re.sub(r"\d+", "#", name.casefold())
+    if is_date(name) or day_in_year(name):
+        return "#date"
+    return re.sub(r"\d+", "#", SEASON.sub("season", name.casefold()))
 
 
 def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int]:
@@ -114,8 +115,8 @@ def _unless_tags(table: Table, columns: list[int], reading: Reading) -> list[int
         in_pairs = [i for pair in zip(columns[:half], columns[half:], strict=True) for i in pair]
         raise table.refusal(
             f"columns {table.title(columns[0])} and {table.title(columns[half])} have the same "
-            f"number. If each column is an occasion, give {argument('tags', 1)}. If they are an "
-            f"animal's two tags, give {argument('tags', 2)} and {choice_of(table, in_pairs)}"
+            f"number. Give {argument('tags', 1)} if each column is an occasion. If they are an "
+            f"animal's two tags, give {together(argument('tags', 2), choice_of(table, in_pairs))}"
         )
     return columns
 
@@ -140,9 +141,12 @@ def _by_cells(table: Table, run: list[int], reading: Reading) -> list[int]:
     if reading.tags != 2 and not paired and not any("2" in values[i] for i in run[:-1]):
         run = [i for i in run if "2" not in values[i]]
     if run[-1] == len(values) - 1 and _may_end_in_counts(table, run):
+        each = 1 if paired else reading.tags or 1
         raise table.refusal(
-            "the last columns could be occasions or counts: give the number of occasions with "
-            f"{argument('occasions')}"
+            "the last columns could be occasions or counts. Give "
+            f"{argument('occasions', (len(run) - 1) // each)} if only the last is a count, "
+            f"{argument('occasions', len(run) // each)} if none is, or else the true number of "
+            "occasions"
         )
     return run
 

@@ -1,0 +1,79 @@
+"""Column names that hold part of a date, such as may_02 or Spring 2011."""
+
+import re
+
+import numpy as np
+
+from jstl.data.dates import day_in_year, month_named
+from jstl.data.occasion_words import evident_times, uneven_gaps
+from jstl.data.options import Reading
+from jstl.data.timeline import Timeline
+from jstl.numerics.arrays import Index
+from jstl.wording import argument
+
+_DAY_AND_MONTH = re.compile(r"(?<![\d.])\d\d?[-/.]\d\d?(?!\d)")
+
+
+def by_days_in_a_year(
+    names: list[str], bare: list[str], reading: Reading, doubts: list[str]
+) -> tuple[Index, Timeline] | None:
+    """As long as the days stand in order within twelve months, and are unevenly spaced."""
+    in_days, in_months = _gaps(bare)
+    if len(set(in_days)) < 2:
+        return None
+    if reading.intervals is None:
+        doubts.append(
+            f"The names {names[0]!r} to {names[-1]!r} were read as days in one year, "
+            f"{', '.join(map(str, in_days))} days apart, which {argument('intervals', in_days)} "
+            f"confirms.{_if_years(in_months)}"
+        )
+    return np.arange(len(names)), Timeline(names, tuple(map(float, in_days)), "day")
+
+
+def unused_dates(names: list[str]) -> list[str]:
+    """A warning if the names seem to hold dates or seasons that may be unevenly spaced."""
+    evident, (in_days, in_months) = evident_times(names), _gaps(names)
+    if in_days or len(set(in_months)) == 1:
+        return []
+    if in_months:
+        remedy = _if_years(in_months)
+    elif evident and evident.unit != "occasion":
+        gaps = uneven_gaps(evident)
+        if not gaps or evident.times != sorted(evident.times):
+            return []
+        remedy = f" {argument('intervals', gaps)} gives rates per {evident.unit}."
+    elif all(map(_holds_a_date, names)):
+        remedy = f" {argument('intervals')} gives the times between them."
+    else:
+        return []
+    return [
+        f"The names {names[0]!r} to {names[-1]!r} seem to hold dates, which were not used: the "
+        f"occasions were taken as evenly spaced.{remedy}"
+    ]
+
+
+def _gaps(names: list[str]) -> tuple[list[int], list[int]]:
+    """The days between them if may_02 is 2 May, and the months if it is May 2002.
+
+    Either list is empty if the names would then be out of order.
+    """
+    days = [day for day in map(day_in_year, names) if day]
+    if len(days) < len(names):
+        return [], []
+    in_days = np.diff([day.toordinal() for day in days]) % 365
+    in_months = np.diff([12 * day.day + day.month for day in days])
+    return (
+        in_days.tolist() if in_days.all() and in_days.sum() < 365 else [],
+        in_months.tolist() if np.all(in_months > 0) else [],
+    )
+
+
+def _if_years(in_months: list[int]) -> str:
+    if not in_months:
+        return ""
+    return f" If the numbers are years, {argument('intervals', in_months)} gives rates per month."
+
+
+def _holds_a_date(name: str) -> bool:
+    has_month = any(map(month_named, re.findall(r"[^\W\d_]+", name)))
+    return bool(_DAY_AND_MONTH.search(name) or (has_month and re.search(r"\d", name)))

@@ -1,0 +1,83 @@
+"""Occasions that are named in words, such as Spring 2011, and the order that their names show."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jstl.data.dates import month_named
+from jstl.data.vocabulary import YEAR
+
+# The months after the new year, in the northern hemisphere. A winter may lie at either end of it.
+_SEASONS = {"spring": 3, "summer": 6, "fall": 9, "autumn": 9, "winter": None}
+SEASON = re.compile("|".join(_SEASONS))
+
+
+class Evident(NamedTuple):
+    times: list[float]  # which put the names in order
+    unit: str = ""  # of the times, unless they show only the order
+
+
+def evident_times(names: Sequence[str]) -> Evident | None:
+    """None unless the names differ only in their seasons, their months or their numbers."""
+    for reading in (_by_season, _by_month, _by_numbers):
+        found = reading([name.casefold() for name in names])
+        if found and len(set(found.times)) == len(names):
+            return found
+    return None
+
+
+def uneven_gaps(found: Evident) -> list[float]:
+    """The times between the occasions, if the names show that those are not all equal."""
+    gaps = np.diff(sorted(found.times)).round(6)
+    return (
+        [int(gap) if gap % 1 == 0 else gap for gap in gaps.tolist()]
+        if found.unit and len(set(gaps)) > 1
+        else []
+    )
+
+
+def _by_season(names: list[str]) -> Evident | None:
+    seasons = [SEASON.findall(name) for name in names]
+    years = [YEAR.search(name) or re.search(r"(?<!\d)\d\d(?!\d)", name) for name in names]
+    if any(len(own) != 1 for own in seasons) or any(years) != all(years):
+        return None
+    months = [_SEASONS[season] for (season,) in seasons]
+    if None in months and any(months):
+        return None
+    numbers = [int(year[0]) if year else 0 for year in years]
+    if max(numbers) - min(numbers) > 50:  # short years, on both sides of 2000
+        return None
+    return Evident(
+        [year + (month or 0) / 12 for year, month in zip(numbers, months, strict=True)], "year"
+    )
+
+
+def _by_month(names: list[str]) -> Evident | None:
+    """A season of field work begins after the longest gap, if that is half a year or more."""
+    months = [month_named(name.rstrip(".")) or 0 for name in names]
+    if not all(months):
+        return None
+    ordered = np.array(sorted(months))
+    gaps = np.diff(ordered, prepend=ordered[-1] - 12)
+    if gaps.max() < 6:
+        return None
+    return Evident([float((month - ordered[gaps.argmax()]) % 12) for month in months], "month")
+
+
+def _by_numbers(names: list[str]) -> Evident | None:
+    """Such as "trip 2", or "2011 visit 2", in which a year counts before the other numbers."""
+    if len({re.sub(r"\d+", "#", name) for name in names}) > 1:
+        return None
+    numbers = [[int(digits) for digits in re.findall(r"\d{1,9}", name)] for name in names]
+    varying = [place for place in zip(*numbers, strict=False) if len(set(place)) > 1]
+    years = [place for place in varying if all(YEAR.fullmatch(str(number)) for number in place)]
+    if len(varying) == 1:
+        return Evident([float(number) for number in varying[0]], "year" if years else "occasion")
+    if len(varying) != 2 or len(years) != 1:
+        return None
+    (within,) = (place for place in varying if place not in years)
+    each = max(within) - min(within) + 1
+    times = [float(year * each + number) for year, number in zip(years[0], within, strict=True)]
+    return Evident(times, "occasion")
