@@ -1,13 +1,15 @@
 """A table with a row for each capture: who, when, and with what tags."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data import cells
+from jstl.data.bad_rows import list_as_left_out
+from jstl.data.layouts.capture_covariates import covariates_of_animals
 from jstl.data.layouts.found import Animals, Found, Seen
+from jstl.data.layouts.previous_ids import with_replaced_ids
 from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
 from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
 from jstl.data.layouts.when import When, when_caught
@@ -24,7 +26,7 @@ from jstl.data.tagsets import (
     absent,
     present,
 )
-from jstl.data.vocabulary import MISSING, THERE, YES_NO
+from jstl.data.vocabulary import THERE, YES_NO
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
@@ -33,9 +35,10 @@ _THERE = {word: int(there) for word, there in THERE.items()} | {"u": UNREAD}
 
 
 def read_by_capture(plan: Plan, reading: Reading) -> Found:
-    when = when_caught(plan, reading)
+    plan, when = when_caught(plan, reading)
     plan, when = _without_misses(plan, when)
     animal, ids = animals_by_id(plan, reading, when.occasion)
+    animal, ids = with_replaced_ids(plan, reading, animal, ids, when.time)
     numbers = None
     if _has_tag_numbers(plan):
         numbers = read_numbers(plan, {name.casefold() for name in reading.unknown_ids})
@@ -59,13 +62,11 @@ def read_by_capture(plan: Plan, reading: Reading) -> Found:
     if repeats:
         table.note(f"Counted {repeats:,} repeated capture(s) in an occasion once.")
 
-    covariates = {
-        covariate_name(table, i): _of_each(plan, i, animal) for i in plan.columns("covariate")
-    }
+    covariates = covariates_of_animals(plan, reading, animal, ids, when)
     group, groups = np.zeros(len(ids), np.intp), list[str]()
     for column in plan.columns("group"):
-        covariates[covariate_name(table, column)] = labels = _groups(plan, column, animal, ids)
-        group, groups = cells.labels(labels.tolist())
+        labels = covariates[covariate_name(table, column)].tolist()
+        group, groups = cells.labels(labels, plan.levels("group"))
     number = np.where(_removed(plan, reading, seen, animal, ids, when), -1, 1)
     return Found(
         seen,
@@ -78,8 +79,7 @@ def read_by_capture(plan: Plan, reading: Reading) -> Found:
 
 
 def _only(plan: Plan, when: When, rows: Index) -> tuple[Plan, When]:
-    fewer = replace(plan, table=plan.table.only(rows.tolist()))
-    return fewer, When(when.occasion[rows], when.time[rows], when.timeline)
+    return plan.only(rows), When(when.occasion[rows], when.time[rows], when.timeline)
 
 
 def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
@@ -102,15 +102,14 @@ def _has_tag_numbers(plan: Plan) -> bool:
 def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) -> None:
     table = plan.table
     if not left:
-        raise table.refusal(f"no row names an animal: give {argument('animal_column')}")
-    if reading.unknown_ids and not plan.columns("tag"):
-        where = table.sheet.listed([table.lines[row] for row in rows[:6]])
-        table.note(f"Left out {len(rows):,} row(s) whose id is unknown: {where}.")
+        raise table.refusal("no row has an id or a tag number that names an animal")
+    if not plan.columns("tag"):
+        list_as_left_out(table, rows.tolist(), "no usable id", is_doubtful=not reading.unknown_ids)
         return
     table.report(
         "no id and no tag number that can be read",
         rows.tolist(),
-        lambda row: ", ".join(column[row] for column in table.columns)[:80],
+        table.text,
         "Those rows were left out.",
     )
 
@@ -121,12 +120,14 @@ def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
     np.minimum.at(first, animal, when.occasion)
     if plan.columns("caught") or len(animal) != np.sum(k - first):
         return
-    for column in plan.columns("unused") + plan.columns("covariate") + plan.columns("group"):
-        answers = {YES_NO.get(cell.casefold()) for cell in set(table.columns[column])}
-        if answers == {True, False}:
+    for column in plan.free + plan.columns("group"):
+        answers = {cell: YES_NO.get(cell.casefold()) for cell in sorted(set(table.columns[column]))}
+        if set(answers.values()) == {True, False}:
+            captures = f"{table.name(column)}={','.join(cell for cell in answers if answers[cell])}"
             raise table.refusal(
                 "every animal is listed at every occasion from its first. If column "
-                f"{table.title(column)} says whether it was caught, name that column caught"
+                f"{table.title(column)} says whether it was caught, give "
+                f"{argument('where', captures)} or name that column caught"
             )
 
 
@@ -150,15 +151,15 @@ def _tags_seen(
         plan,
         (codes == CAUGHT) & ~permanent[animal],
         lambda row: (
-            f"animal {ids[animal[row]]!r} has no tag. If it was not caught, leave the row "
-            "out or add a 0/1 column named caught; if a permanent mark identified it, give "
-            f"{argument('permanent_column')}"
+            f"animal {ids[animal[row]]!r} has no tag. If a permanent mark identified it, give "
+            f"{argument('permanent_column', 'all')} or the name of a column that says which "
+            "animals have one. If it was not caught, leave such rows "
+            f"out{_without_cell(plan, column, row)}"
         ),
     )
     sightings = np.zeros((len(ids), len(when.timeline.names)), np.int8)
-    if plan.columns(
-        "date"
-    ):  # within an occasion a tag may be lost, and one that was seen was there
+    if plan.columns("date") or reading.impossible == "repair":
+        # Within an occasion a tag may be lost, and one that was seen was there.
         np.bitwise_or.at(sightings, (animal, when.occasion), codes.astype(np.int8))
         sightings &= ~(UNREAD * present(sightings))
     else:
@@ -167,7 +168,8 @@ def _tags_seen(
             plan,
             sightings[animal, when.occasion] != codes,
             lambda row: (
-                f"animal {ids[animal[row]]!r} is listed again at this occasion, with other tags"
+                f"animal {ids[animal[row]]!r} is listed again at this occasion, with other tags. "
+                f"{argument('impossible', 'repair')} counts every tag that was seen in an occasion"
             ),
         )
     added = np.zeros_like(sightings)
@@ -177,6 +179,13 @@ def _tags_seen(
     two = np.any((sightings | added) & (SECOND_TAG | UNREAD * SECOND_TAG))
     has_tags = column is not None or bool(plan.columns("tag"))
     return Seen(sightings, 2 if two else reading.tags or 1, when.timeline, added, has_tags)
+
+
+def _without_cell(plan: Plan, column: int | None, row: int) -> str:
+    if column is None:
+        return ""
+    condition = f"{plan.table.name(column)}!={plan.table.columns[column][row]}"
+    return f" with {argument('where', condition)}"
 
 
 def _codes(plan: Plan, column: int) -> NDArray[np.int8]:
@@ -210,33 +219,6 @@ def _removed(
 
 def _ever(plan: Plan, role: Role, animal: Index) -> Mask:
     return np.bincount(animal, yes_or_no(plan, role)) > 0
-
-
-def _of_each(plan: Plan, column: int, animal: Index) -> NDArray[np.object_]:
-    """(animal): its first cell in this column that is not blank, or else its first."""
-    values = np.array(plan.table.columns[column], object)
-    filled = cells.convert(plan.table, column, lambda cell: cell.casefold() not in MISSING, "")
-    found = np.empty(animal.max() + 1, object)
-    found[animal[::-1]] = values[::-1]
-    found[animal[filled][::-1]] = values[filled][::-1]
-    return found
-
-
-def _groups(plan: Plan, column: int, animal: Index, ids: list[str]) -> NDArray[np.object_]:
-    table, own = plan.table, _of_each(plan, column, animal)
-    written = table.columns[column]
-    label, _ = cells.labels([*written, *own[animal]])
-    filled = cells.convert(table, column, lambda cell: cell.casefold() not in MISSING, "")
-    both = [table.name(column), *map(table.name, plan.columns("animal"))]
-    _refuse(
-        plan,
-        filled & (label[: len(written)] != label[len(written) :]),
-        lambda row: (
-            f"animal {ids[animal[row]]!r} changes group. If ids start again in each group, "
-            f"give {argument('animal_column', both)} and {argument('group_column', both[0])}"
-        ),
-    )
-    return own
 
 
 def _refuse(plan: Plan, wrong: Mask, cause: Callable[[int], str]) -> None:

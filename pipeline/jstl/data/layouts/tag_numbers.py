@@ -47,7 +47,7 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
             and "xx" not in name.lower()
         ):
             continue
-        if name == "(blank)" or name.casefold() in NO_TAG:
+        if name == "(blank)" or name.casefold() in NO_TAG or re.fullmatch(r"-\d+", name):
             meaning[i] = ABSENT
         elif name.casefold() in unknown or _ILLEGIBLE.search(name):
             meaning[i] = ILLEGIBLE
@@ -143,7 +143,7 @@ def tag_histories(
         rows_where(unexplained),
         lambda row: _both(plan, row),
         "Its tags count as not looked for, and at a first capture as one. If the id is a permanent "
-        f"mark and the animal had no tag, give {argument('permanent_column', 'all')}.",
+        f"mark and the animal had no tag, give {argument('permanent_column', 'all')} to say so.",
     )
     if later.any():
         table.note(f"Took {later.sum():,} new number(s) on known animals for re-tagging.")

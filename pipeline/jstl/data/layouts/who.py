@@ -1,7 +1,6 @@
 """Which animal each row of a table of captures is, by its id. Ids are text, and often spoilt."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
-from jstl.data.vocabulary import MISSING, NO_NAME, PLACES, plain
+from jstl.data.vocabulary import MISSING, NO_NAME
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
@@ -17,7 +16,6 @@ NOBODY = -1
 
 _ROUNDED = re.compile(r"\d([.,]\d{1,12})?[eE]\+[1-9]\d")
 _PADDING = re.compile(r"[\W_]+|(?<!\d)0+(?=\d)")
-_MOST_SITES = 50
 
 
 def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index, list[str]]:
@@ -34,15 +32,12 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     unknown |= MISSING if plan.columns("tag") else set()
     nameless = np.zeros(len(table.lines), bool)
     for column in columns:
-        _refuse_spoilt_ids(table, column, unknown, reading)
+        refuse_rounded(table, column)
+        unknown.update(_placeholders(table, column, unknown, reading))
         if unknown:
             nameless |= cells.convert(table, column, lambda cell: cell.casefold() in unknown, "")
 
-    written = table.columns[columns[0]]
-    if len(columns) > 1:
-        written = [
-            ", ".join(parts) for parts in zip(*(table.columns[i] for i in columns), strict=True)
-        ]
+    written = table.joined(columns)
     named = np.flatnonzero(~nameless)
     animal = np.full(len(written), NOBODY)
     if not len(named):
@@ -54,24 +49,30 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
         table.note(f"Took {merged:,} name(s) for the same animal as another, but for letter case.")
     warn_of_variants(table, columns[-1:], names)
     _warn_of_placeholders(table, columns[-1], names, animal[named], occasion[named])
-    if len(columns) == 1:
-        _warn_of_restarts(plan, names, named, animal[named], occasion[named])
     return animal, names
 
 
-def _refuse_spoilt_ids(table: Table, column: int, unknown: set[str], reading: Reading) -> None:
+def is_placeholder(cell: str) -> bool:
+    """Whether it stands where an id is not known, as a blank, "unmarked" and -1 do."""
+    return cell.casefold() in NO_NAME or (cell[0] == "-" and cell[1:].isdecimal())
+
+
+def _placeholders(table: Table, column: int, unknown: set[str], reading: Reading) -> set[str]:
+    """Those that are not yet `unknown`, if their rows may be left out."""
     ids = table.columns[column]
     distinct = [cell for cell in dict.fromkeys(ids) if cell.casefold() not in unknown]
-    refuse_rounded(table, column)
-    placeholders = [cell for cell in distinct if cell.casefold() in NO_NAME]
-    if placeholders:
-        listed = [*reading.unknown_ids, *(cell or "blank" for cell in placeholders)]
-        found = repr(placeholders[0]) if placeholders[0] else "nothing"
+    found = [cell for cell in distinct if is_placeholder(cell)]
+    if sum(cell[:1] == "-" for cell in found) > max(3, len(distinct) / 2):  # ids that count down
+        found = [cell for cell in found if cell.casefold() in NO_NAME]
+    if found and reading.bad_rows == "refuse":
+        listed = [*reading.unknown_ids, *(cell or "blank" for cell in found)]
         raise table.fault(
-            ids.index(placeholders[0]),
-            f"column {table.title(column)} holds {found}, not an animal's name. "
-            f"{argument('unknown_ids', listed)} leaves such rows out",
+            ids.index(found[0]),
+            f"column {table.title(column)} holds {cells.shown(found[0])}, which "
+            f"is a placeholder and not an animal's name. {argument('unknown_ids', listed)} leaves "
+            f"such rows out, and so does {argument('bad_rows', 'drop')}",
         )
+    return {cell.casefold() for cell in found}
 
 
 def refuse_rounded(table: Table, column: int) -> None:
@@ -131,30 +132,3 @@ def _warn_of_placeholders(
             "within one occasion, and may stand for several animals, as a placeholder or a rounded "
             f"number does. {argument('unknown_ids', suspects[:5])} leaves those rows out."
         )
-
-
-def _warn_of_restarts(
-    plan: Plan, names: list[str], rows: Index, animal: Index, occasion: Index
-) -> None:
-    """Numbers that start again at each site, or in each year."""
-    table, ids = plan.table, plan.columns("animal")[0]
-    others = [*plan.columns("group"), *plan.columns("unused"), *plan.columns("occasion number")]
-    for column in others:
-        if not 2 <= len(set(table.columns[column])) <= _MOST_SITES:
-            continue
-        site = cells.labels(table.columns[column])[0][rows]
-        there = np.unique(np.stack([site, animal], axis=1) @ [len(names), 1])
-        if len(there) == len(names):
-            continue
-        by_site = Counter((there // len(names)).tolist())
-        # The ids are in order, so numbers that start again fill each site's range from the first.
-        highest = {s: (there[there // len(names) == s] % len(names)).max() + 1 for s in by_site}
-        restarts = all(3 < by_site[s] >= 0.97 * highest[s] for s in by_site)
-        captures = animal * (occasion.max() + 1) + occasion
-        at_two = len(np.unique(captures * _MOST_SITES + site)) - len(np.unique(captures))
-        if restarts or (at_two and PLACES.search(plain(table.heading(column)))):
-            both = argument("animal_column", [table.name(column), table.name(ids)])
-            table.warn(
-                f"The same ids come with several values of column {table.title(column)}, and were "
-                f"taken for the same animals. If the ids start again with each, give {both}."
-            )

@@ -1,13 +1,13 @@
 """The columns that are left are covariates. Any that could be more than that gets a warning."""
 
 import re
+from collections.abc import Collection
 
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.roles.captures import names_animals
 from jstl.data.roles.occasion_columns import choice_of, could_be_occasion
-from jstl.data.roles.traits import is_steady
 from jstl.data.vocabulary import (
     BLANKS,
     MISSING,
@@ -27,7 +27,7 @@ _COUNT_WORDS = re.compile(
 _DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
 
 
-def plan_the_rest(plan: Plan, reading: Reading) -> None:
+def plan_the_rest(plan: Plan, reading: Reading, changing: Collection[int]) -> None:
     table, rest = plan.table, plan.free
     if plan.by_capture:
         _may_be_tags(plan, rest)
@@ -38,7 +38,7 @@ def plan_the_rest(plan: Plan, reading: Reading) -> None:
     for column in rest:
         if MISSING.issuperset(cell.casefold() for cell in set(table.columns[column])):
             plan.give("unused", [column], "it is empty")
-        elif is_steady(plan, column):
+        elif column not in changing:
             plan.give("covariate", [column], "it has no other role")
         else:
             plan.give("unused", [column], "it changes between an animal's captures")
@@ -63,8 +63,8 @@ def _may_be_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
         for column in may_be_occasions(plan, rest):
             table.warn(
                 f"Column {table.title(column)} looks like an occasion, and was not taken for one. "
-                f"If it is one, give {choice_of(table, sorted([*occasions, column]))}; if not, "
-                f"{choice_of(table, occasions)}."
+                f"Give {choice_of(table, sorted([*occasions, column]))} if it is one, or "
+                f"{choice_of(table, occasions)} if not."
             )
     if plan.columns("history") and reading.history_column is None:
         for column in rest:
@@ -106,10 +106,10 @@ def _may_be_tags(plan: Plan, rest: list[int]) -> None:
     ]
     suspects = sorted({*named, *(numbers if len(numbers) > 1 else [])})
     if suspects:
-        pair = [table.name(i) for i in suspects] if len(suspects) == 2 else ["LEFT", "RIGHT"]
+        pair = [[table.name(i) for i in suspects]] if len(suspects) == 2 else []
         table.warn(
             f"Column(s) {table.titles(suspects)} may hold tags, and yet the animals were read as "
-            f"having single marks that are never lost. {argument('tag_columns', pair)} reads two "
+            f"having single marks that are never lost. {argument('tag_columns', *pair)} reads two "
             "columns of tags, and a column named tags is read as the number seen."
         )
 

@@ -1,5 +1,7 @@
 """Giving every column a role: first those that the user has named, then those that show theirs."""
 
+from collections.abc import Collection
+
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan, Role
 from jstl.data.roles import captures, counts, histories, leftovers, traits
@@ -12,6 +14,7 @@ _OPTIONS: dict[str, Role] = {
     "count_columns": "count",
     "group_column": "group",
     "animal_column": "animal",
+    "previous_id_column": "previous id",
     "occasion_column": "occasion number",
     "date_column": "date",
     "tag_columns": "tag",
@@ -23,6 +26,7 @@ _OPTIONS: dict[str, Role] = {
 
 
 def make_plan(table: Table, reading: Reading) -> Plan:
+    """A table of captures gets its groups and covariates later, once its rows are linked."""
     plan = Plan(table)
     _as_told(plan, reading)
     if table.header and not table.header[0] and 0 in plan.free:
@@ -38,9 +42,14 @@ def make_plan(table: Table, reading: Reading) -> Plan:
     traits.plan_marks(plan, reading)
     if not plan.by_capture:
         counts.plan_counts(plan, reading)
-    traits.plan_groups(plan, reading)
-    leftovers.plan_the_rest(plan, reading)
+        plan_covariates(plan, reading)
     return plan
+
+
+def plan_covariates(plan: Plan, reading: Reading, changing: Collection[int] = ()) -> None:
+    """The last step. In a table of captures, it needs the columns that change within an animal."""
+    traits.plan_groups(plan, reading, changing)
+    leftovers.plan_the_rest(plan, reading, changing if reading.conflicts == "refuse" else ())
 
 
 def _as_told(plan: Plan, reading: Reading) -> None:

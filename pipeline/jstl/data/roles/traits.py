@@ -1,12 +1,13 @@
 """Which columns say something of each animal: its group, its marks, and whether it was removed."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 
 from jstl.data import cells
 from jstl.data.dates import is_date
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.vocabulary import MISSING, SIGN_HISTORY, plain
+from jstl.data.vocabulary import SIGN_HISTORY, plain
 from jstl.wording import argument
 
 _MOST_LABELS = 50
@@ -23,7 +24,7 @@ def plan_marks(plan: Plan, reading: Reading) -> None:
         plan.give("permanent", plan.suited("permanent")[:1], BY_NAME)
 
 
-def plan_groups(plan: Plan, reading: Reading) -> None:
+def plan_groups(plan: Plan, reading: Reading, changing: Collection[int]) -> None:
     """Groups are pooled unless they are asked for, so a guess does no harm."""
     table = plan.table
     if plan.columns("group") or plan.columns("group flag") or len(plan.columns("count")) > 1:
@@ -33,27 +34,14 @@ def plan_groups(plan: Plan, reading: Reading) -> None:
     if plan.suited("group"):
         plan.give("group", plan.suited("group")[:1], BY_NAME)
         return
-    steady = [i for i in plan.free if is_steady(plan, i)]
-    likely = [i for i in steady if plain(table.heading(i)) == "sex"]
+    steady = [i for i in plan.free if i not in changing]
+    settled = steady if reading.conflicts == "refuse" else plan.free
+    likely = [i for i in settled if plain(table.heading(i)) == "sex"]
     evidence = BY_NAME if likely else "it alone holds a few words"
     likely = likely or [i for i in steady if _holds_a_few_words(table.columns[i])]
     if len(likely) == 1:
         plan.give("group", likely, evidence)
         table.note(f"Took column {table.title(likely[0])} for groups ({argument('group_column')}).")
-
-
-def is_steady(plan: Plan, column: int) -> bool:
-    """Whether each animal has one value there, but for cells that are left blank."""
-    if not plan.by_capture:
-        return True
-    values = plan.table.columns[column]
-    owners = [plan.table.columns[i] for i in plan.columns("animal") or plan.columns("tag")]
-    pairs = {
-        (value.casefold(), *owner)
-        for value, *owner in set(zip(values, *owners, strict=True))
-        if value.casefold() not in MISSING
-    }
-    return len(pairs) == len({pair[1:] for pair in pairs})
 
 
 def _shows_bare_animals(plan: Plan) -> bool:
@@ -70,4 +58,6 @@ def _holds_a_few_words(column: Sequence[str]) -> bool:
     values = set(column) - {"", "NA"}
     if not 1 < len(values) < _MOST_LABELS:
         return False
+    if len(values) > 3 and 2 * len(values) > len(column) - column.count("") - column.count("NA"):
+        return not any(re.search(r"\d", value) for value in values)  # else they are ids
     return not any(cells.is_number(value) or is_date(value) for value in values)

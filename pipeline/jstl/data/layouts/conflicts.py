@@ -1,0 +1,78 @@
+"""A covariate of each animal from its captures, which may not all agree."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.data import cells
+from jstl.data.table import Table
+from jstl.numerics.arrays import Index, Mask
+from jstl.wording import argument
+
+BLANK = -1
+_SHOWN = 5  # animals
+
+
+class Recorded(NamedTuple):
+    """One column's values, beside the animals that they are of."""
+
+    column: int
+    value: Index  # (row): a place among the names, or BLANK
+    names: list[str]
+    differs: Mask  # (animal)
+
+
+def recorded(table: Table, column: int, animal: Index) -> Recorded:
+    value, names = cells.identities(table.columns[column])
+    is_blank = cells.is_missing(names) | np.equal(names, "(blank)")
+    value = np.where(is_blank[value], BLANK, value)
+    return Recorded(column, value, names, differing(value, animal))
+
+
+def differing(value: Index, owner: Index) -> Mask:
+    """(owner): whether its rows hold several values, blanks apart."""
+    filled = value != BLANK
+    any_value = np.full(owner.max() + 1, BLANK)
+    any_value[owner[filled]] = value[filled]
+    return np.bincount(owner, filled & (value != any_value[owner])) > 0
+
+
+def of_each_animal(
+    table: Table, own: Recorded, animal: Index, time: Index, rule: str
+) -> NDArray[np.object_]:
+    """(animal): its earliest cell that is not blank, or the earliest of its commonest."""
+    keys = [own.value == BLANK]
+    if own.differs.any():
+        pairs = animal * (len(own.names) + 1) + own.value + 1
+        _, pair, times = np.unique(pairs, return_inverse=True, return_counts=True)
+        keys = [time, -times[pair] * (rule == "commonest"), *keys]
+    last_to_first = np.lexsort(keys)[::-1]
+    chosen = np.empty(len(own.differs), np.intp)
+    chosen[animal[last_to_first]] = last_to_first
+    return np.array(table.columns[own.column], object)[chosen]
+
+
+def conflict(table: Table, own: Recorded, animal: Index, ids: list[str]) -> str:
+    """What follows the word "column", in a sentence that names the animals and their lines."""
+    which = np.flatnonzero(own.differs)
+    shown = []
+    for one in which[:_SHOWN]:
+        rows = np.flatnonzero((animal == one) & (own.value != BLANK))
+        values = [
+            f"{own.names[value]!r} in "
+            + table.sheet.listed([table.lines[row] for row in rows[own.value[rows] == value]], 3)
+            for value in list(dict.fromkeys(own.value[rows].tolist()))[:3]
+        ]
+        shown.append(f"{ids[one]} has {' and '.join(values)}")
+    return (
+        f"{table.title(own.column)} differs between the captures of {len(which):,} "
+        f"animal(s): {'; '.join(shown)}{'; ...' * (len(which) > _SHOWN)}"
+    )
+
+
+def remedy() -> str:
+    return (
+        f"{argument('conflicts', 'commonest')} gives each animal its commonest value, and "
+        f"{argument('conflicts', 'first')} its first"
+    )

@@ -1,0 +1,106 @@
+"""Replaced tags: a column that gives the id that an animal had before."""
+
+import re
+
+import numpy as np
+
+from jstl.data import cells
+from jstl.data.layouts.who import NOBODY, is_placeholder
+from jstl.data.options import Reading
+from jstl.data.plan import Part, Plan
+from jstl.numerics.arrays import Index
+from jstl.wording import argument
+
+_OF_A_REPLACEMENT = re.compile(r"old|prev|former|orig|replac|new|retag|reband|rering")
+
+
+def with_replaced_ids(
+    plan: Plan, reading: Reading, animal: Index, ids: list[str], time: Index
+) -> tuple[Index, list[str]]:
+    """Each row's animal and the animals' ids, once each old id is joined to its replacement."""
+    column = plan.column("previous id")
+    if column is None:
+        _warn_of_unused_links(plan, reading, animal, ids, time)
+        return animal, ids
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    table = plan.table
+    rows, previous = _links(plan, column, animal, ids)
+    known = previous != NOBODY
+    pairs = animal[rows[known]], previous[known]
+    graph = coo_array((np.ones(known.sum(), bool), pairs), shape=(len(ids), len(ids)))
+    count, joined = connected_components(graph, directed=False)
+    table.note(
+        f"Column {table.title(column)} joins {len(ids) - count:,} id(s) to an animal's other ids."
+        + f" In {(~known).sum():,} row(s) it names an id that has no capture here."
+        * (not known.all())
+    )
+    first, last = _spans(animal, time, len(ids))
+    order = np.lexsort([first, joined])
+    before, after = order[:-1], order[1:]
+    at_once = (joined[before] == joined[after]) & (first[after] < last[before])
+    table.report(
+        "an id that was in use at the same time as the one that it replaces",
+        rows[np.isin(joined[animal[rows]], joined[after[at_once]])].tolist(),
+        table.text,
+        "The ids were taken for one animal. If a tag was used again on another, rename it.",
+    )
+    earliest = order[np.unique(joined[order], return_index=True)[1]]
+    return np.where(animal == NOBODY, NOBODY, joined[animal]), [ids[i] for i in earliest]
+
+
+def _links(plan: Plan, column: int, animal: Index, ids: list[str]) -> tuple[Index, Index]:
+    """The rows in which this column names another id, and that id's animal, or NOBODY."""
+    table = plan.table
+    place, distinct = cells.factorised(table.columns[column])
+    is_id = np.array([not is_placeholder(cell) and cell != "0" for cell in distinct])
+    rows = np.flatnonzero(is_id[place] & (animal != NOBODY))
+    number = {cells.folded(name): i for i, name in enumerate(ids)}
+    previous = []
+    for row in rows.tolist():
+        site, comma, _ = ids[animal[row]].rpartition(", ")  # if an id is in several columns
+        name = site + comma + distinct[place[row]]
+        previous.append(number.get(cells.folded(name), NOBODY))
+    is_other = np.array(previous, np.intp) != animal[rows]
+    return rows[is_other], np.array(previous, np.intp)[is_other]
+
+
+def _spans(animal: Index, time: Index, size: int) -> tuple[Index, Index]:
+    named = animal != NOBODY
+    first, last = np.full(size, time.max()), np.full(size, time.min())
+    np.minimum.at(first, animal[named], time[named])
+    np.maximum.at(last, animal[named], time[named])
+    return first, last
+
+
+def _warn_of_unused_links(
+    plan: Plan, reading: Reading, animal: Index, ids: list[str], time: Index
+) -> None:
+    """An old id ends where the new one begins, unlike the id of a mother or a mate."""
+    table = plan.table
+    for column in plan.free if plan.columns("animal") and ids else ():
+        is_named = bool(_OF_A_REPLACEMENT.search(table.heading(column).casefold()))
+        is_sparse = cells.is_missing(table.columns[column][:2000]).mean() > 0.5
+        if not is_named and not is_sparse:
+            continue
+        rows, other = _links(plan, column, animal, ids)
+        known = other != NOBODY
+        if known.sum() <= 0.3 * len(rows) or 2 * len(set(other[known])) < len(
+            set(animal[rows[known]])
+        ):
+            continue
+        first, last = _spans(animal, time, len(ids))
+        own, other = animal[rows[known]], other[known]
+        in_turn = np.mean((last[other] <= first[own]) | (last[own] <= first[other]))
+        if reading.previous_id_column is None and (is_named or in_turn > 0.9):
+            plan.parts[column] = Part("unused", "it holds ids")
+            table.warn(
+                f"Column {table.title(column)} holds ids, as in {table.sheet.unit} "
+                f"{table.lines[rows[known][0]]}, and each id was taken for another animal. If it "
+                f"records replaced tags, {argument('previous_id_column', table.name(column))} "
+                f"joins them to their animals. If not, {argument('previous_id_column', 'none')} "
+                "confirms this."
+            )
+        elif not all(cell.isdecimal() for cell in set(table.columns[column]) if cell):
+            plan.give("covariate", [column], "it holds ids")
