@@ -141,7 +141,7 @@ def test_columns_that_may_hold_tags_are_not_passed_over():
     text = "id,year,first,second\n" + "".join(
         f"{i},{y},A{i},B{i}\n" for i in range(9) for y in (1, 2)
     )
-    assert "tag_columns=['first', 'second']" in jstl.read(saved(text)).warnings[0]
+    assert "tag_columns=['first', 'second']" in jstl.read(saved(text)).warnings[-1]
     assert jstl.read("data.txt", tag_columns=["first", "second"]).tags == 2
 
 

@@ -257,7 +257,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, options
         ("1" * 301, "2 to 100 occasions"),
         ("id,occasion,tags\na,1,2\na,2,0", "line 3.*permanent mark"),
         ("id,occasion,tags\na,1,2\na,1,1\na,2,1", "listed again"),
-        ("id,occasion,group\na,1,x\na,2,y", "line 3.*changes group"),
+        ("id,occasion,group\na,1,x\na,2,y", "a has 'x' in line 2 and 'y' in line 3.*--conflicts"),
         (b"\xd0\xcf\x11\xe0....", "save it as .xlsx"),
         (b"PK\x03\x04broken", "cannot be read as an .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),

@@ -83,9 +83,9 @@ def test_a_mass_is_not_a_third_group(cli):
 
 
 def test_empty_columns_are_no_occasions(cli):
-    advice = "--animal-column animal_id and --occasion-column when"
+    advice = "--animal-column animal_id --date-column when"
     assert advice in fit(cli, "empty_columns_as_occasions.csv", exits=2).stderr
-    found = fit(cli, "empty_columns_as_occasions.csv", *advice.replace("and ", "").split())
+    found = fit(cli, "empty_columns_as_occasions.csv", *advice.split())
     assert json.loads(found.stdout)["observed"] == 7
 
 

@@ -87,3 +87,19 @@ jstl.fit(data, study="plan.toml")
 jstl.compare(data, [{}], study="plan.toml")
 command("fit uneven.csv --study plan.toml")
 assert jstl.run("plan.toml", replicates=1, workers=0).done.all()
+
+sheet = {"ring": [*"abacdb", ""], "old": [*[""] * 4, "c", "", ""], "sex": [*"FMMFFMF"]}
+sheet |= {"trip": ["wet", "wet", "dry", "dry", "late", "late", "wet"], "site": ["x"] * 7}
+pd.DataFrame(sheet).to_csv("sheet.csv", index=False)
+reading = {"animal_column": "ring", "occasion_column": "trip", "previous_id_column": "old"}
+reading |= {"occasion_order": "wet,dry,late", "where": "site=x"}
+reading |= {"bad_rows": "drop", "conflicts": "first"}
+assert jstl.read("sheet.csv", **reading).animals.sum() == 3
+assert jstl.fit("sheet.csv", **reading).observed == 3
+assert jstl.compare("sheet.csv", [{}], **reading)
+assert jstl.gof("sheet.csv", **reading).read["animals"] == 3
+flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in reading.items())
+for name in ("read", "fit", "gof"):
+    command(f"{name} sheet.csv {flags}")
+dated = {"id": ["a", "a"], "y": [2020, 2020], "m": [4, 6], "d": [1, 1]}
+assert jstl.read(dated, date_column=["y", "m", "d"], where={"id": "a"}).occasions == 2

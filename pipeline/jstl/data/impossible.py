@@ -68,7 +68,7 @@ def _refuse_the_unrecognisable(data: Histories, sheet: Sheet) -> None:
         (history,) = in_signs(data.sightings[[row]], data.tags)
         raise InputError(
             f"{sheet.place(data.lines[row])}: {history} is seen with no tag, which takes a "
-            f"permanent mark. Give {argument('permanent_column', 'all')}, or the name of the "
+            f"permanent mark. Give {argument('permanent_column', 'all')} or the name of the "
             "column that says which animals have one"
         )
 
@@ -112,9 +112,9 @@ def _say(verb: str, changed: Mask, data: Histories, sheet: Sheet) -> None:
     if changed.sum() >= 5 and number > _MANY * data.animals.sum():
         sheet.warnings.append(
             f"{verb} {number / data.animals.sum():.0%} of the histories as impossible. So many "
-            f"are no slips: the cells may not be tags at all ({argument('tags', 1)}, or a code "
-            "such as 2 for not seen), or lost tags may have been replaced "
-            f"({argument('impossible', 'retag')})."
+            f"are no slips: the cells may not be tags at all. Give {argument('tags', 1)} for "
+            "single marks, and recode any 2 that means not seen. Give "
+            f"{argument('impossible', 'retag')} if lost tags were replaced."
         )
 
 
@@ -139,9 +139,9 @@ def _refusal(data: Histories, sheet: Sheet, rows: Index, returns: Mask) -> Input
     if returns.mean() > _MANY:
         remedy = (
             "So many are no slips. If lost tags were replaced, give "
-            f"{argument('impossible', 'retag')}, or {argument('released_column')} if only some "
-            f"were. If the digits are not pairs of tags, give {argument('tags', 1)}. "
-            f"Else {remedy}"
+            f"{argument('impossible', 'retag')} for that, or {argument('released_column')} if "
+            f"only some were. If the digits are not pairs of tags, give {argument('tags', 1)} "
+            f"instead. Else {remedy}"
         )
     heading = f"{sheet.name} has {len(rows):,} impossible history(ies):"
     return InputError("\n".join([heading, *listing, *sheet.notes, remedy]))

@@ -10,7 +10,15 @@ from itertools import zip_longest
 from jstl.data.cells import is_number
 from jstl.data.dates import is_date
 from jstl.data.table import Sheet, Table
-from jstl.data.vocabulary import MISSING, OCCASION_CELLS, ROLE_NAMES, is_history, plain
+from jstl.data.vocabulary import (
+    MISSING,
+    OCCASION_CELLS,
+    ROLE_NAMES,
+    TIME_NAMES,
+    TRAITS,
+    is_history,
+    plain,
+)
 from jstl.errors import InputError
 from jstl.wording import argument
 
@@ -24,7 +32,10 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     sheet.rows, sheet.lines = [], []  # the table has them from here on
     if not rows:
         raise InputError(f"{sheet.name} is empty")
-    top, start = _find_top(sheet, rows, {plain(name) for name in names})
+    known = {plain(name) for name in names if not name.isdecimal()} | ROLE_NAMES
+    if sheet.has_header is None:
+        _split_a_lone_header(rows, known)
+    top, start = _find_top(sheet, rows, known)
     for row, line in zip(rows[: start if top is None else top], lines, strict=False):
         text = " ".join(row).strip()
         if top is None and _is_mangled(row, rows[start]):
@@ -68,11 +79,23 @@ def naming_advice() -> str:
     )
 
 
+def _split_a_lone_header(rows: list[Sequence[str]], names: set[str]) -> None:
+    """A header that was typed in by hand may have another separator than the rows under it."""
+    first_wide = next((i for i, row in enumerate(rows[:_HEAD]) if len(row) > 1), 0)
+    if not first_wide or len(names & set(map(plain, rows[first_wide]))) > 1:
+        return
+    for separator in (r"\s*[,;|\t]\s*", r"\s{2,}", r"\s+"):
+        parts = re.split(separator, rows[first_wide - 1][0])
+        is_telling = separator == r"\s{2,}" or len((names | TRAITS) & set(map(plain, parts))) > 1
+        if len(parts) == len(rows[first_wide]) and is_telling:
+            rows[first_wide - 1] = parts
+            return
+
+
 def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
     if sheet.has_header is not None:
         return (0, 1) if sheet.has_header else (None, 0)
-    names = {name for name in names if not name.isdecimal()} | ROLE_NAMES
     head = rows[:_HEAD]
     is_record = _like_the_rest(rows)
     start = next((i for i, row in enumerate(head) if _holds_data(row) or is_record(row)), len(head))
@@ -85,12 +108,16 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
         below = rows[min(i + 1, len(rows) - 1)]
         return len(below) - 1 <= len(rows[i]) and cells(rows[i]) <= len(below) + 3
 
+    if start == len(head):  # a table of captures may hold nothing but words
+        names = names | TIME_NAMES
     named = [i for i in range(start) if heads(i) and names & set(map(plain, rows[i]))]
     if named:
         top = max(named, key=lambda i: (len(names & set(map(plain, rows[i]))), i))
         return top, top + 1
     if start == len(head):
         raise InputError(f"{sheet.name}: found no tag histories such as 1101. {naming_advice()}")
+    while start > 1 and cells(rows[start - 2]) > 1 and is_record(rows[start - 1], with_blanks=True):
+        start -= 1
     above, first = rows[start - 1], rows[start]
     as_wide = cells(above) > 1 and 0 <= len(first) - len(above) <= 1
     if start and as_wide and not sheet.terminated and not _is_mangled(above, first):
@@ -106,7 +133,7 @@ def _kind(cell: str) -> str:
     return "number" if is_number(cell) or is_date(cell) else "text"
 
 
-def _like_the_rest(rows: list[Sequence[str]]) -> Callable[[Sequence[str]], bool]:
+def _like_the_rest(rows: list[Sequence[str]]) -> Callable[..., bool]:
     """A test of whether a row has numbers and dates just where the table's last rows have them."""
     sample = rows[max(len(rows) // 2, len(rows) - _HEAD) :]
     sample = sample[:-2] if len(sample) > 4 else sample  # the very last may be totals
@@ -115,10 +142,10 @@ def _like_the_rest(rows: list[Sequence[str]]) -> Callable[[Sequence[str]], bool]
     kinds = [set(map(_kind, column)) for column in columns]
     telling = {i: found for i, found in enumerate(kinds) if "text" not in found}
 
-    def is_record(row: Sequence[str]) -> bool:
+    def is_record(row: Sequence[str], with_blanks: bool = False) -> bool:
         if len(row) != width or width < 2 or _count_up([cell for cell in row if cell.isdecimal()]):
             return False
-        own = {i: _kind(row[i]) for i in telling}
+        own = {i: _kind(row[i]) for i in telling if not with_blanks or _kind(row[i]) != "missing"}
         fits = all(
             kind in telling[i] or (kind == "sighting" and "number" in telling[i])
             for i, kind in own.items()

@@ -10,10 +10,10 @@ from jstl.data.layouts.columns import from_columns
 from jstl.data.layouts.found import Animals, Found, Seen
 from jstl.data.layouts.strings import from_strings
 from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
+from jstl.data.layouts.who import is_placeholder
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.tagsets import absent, at_first_capture, present
-from jstl.data.vocabulary import MISSING
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -50,7 +50,7 @@ def find_animals(plan: Plan, removed: Mask) -> Animals:
         group = np.argmax([cells.counts(table, i) for i in flags], axis=0)
         names = [f"{n + 1}" for n in range(len(flags))]
     elif plan.columns("group"):
-        group, names = cells.labels(plan.cells("group"))
+        group, names = cells.labels(plan.cells("group"), plan.levels("group"))
         group = group[row]
     nobody = np.flatnonzero(~matrix.any(axis=0))
     if len(nobody):
@@ -90,12 +90,21 @@ def _warn_of_repeated_animals(plan: Plan) -> None:
     times = Counter(names)
     table.report(
         "an id that stands in several rows",
-        [
-            i
-            for i, name in enumerate(names)
-            if times[name] > 1 and name[0].casefold() not in MISSING
-        ],
+        [i for i, name in enumerate(names) if times[name] > 1 and not is_placeholder(name[0])],
         lambda row: " ".join(names[row]),
-        f"Each row was taken for another animal. If ids start again at each site, say so with "
-        f"{argument('animal_column', ['SITE', table.name(columns[0])])}.",
+        f"Each row was taken for another animal.{_if_ids_start_again(plan, names)}",
     )
+
+
+def _if_ids_start_again(plan: Plan, names: list[tuple[str, ...]]) -> str:
+    table = plan.table
+    for column in (
+        plan.columns("group") + plan.columns("covariate") if len(set(names)) < len(names) else ()
+    ):
+        if len(set(zip(names, table.columns[column], strict=True))) == len(names):
+            both = [table.name(i) for i in (column, *plan.columns("animal"))]
+            return (
+                f" If the ids start again in each value of column {table.title(column)}, "
+                f"{argument('animal_column', both)} confirms that."
+            )
+    return ""

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from jstl.data.cells import shown
 from jstl.data.layouts.column_names import ordered
 from jstl.data.layouts.found import Seen
 from jstl.data.layouts.strings import from_bits
@@ -15,7 +16,7 @@ from jstl.data.table import Table
 from jstl.data.tagsets import AS_COUNT, AS_ONE_SIGN, AS_PAIR, AS_SIGNS, Sightings
 from jstl.data.timeline import Timeline
 from jstl.data.vocabulary import BLANKS
-from jstl.wording import argument
+from jstl.wording import argument, together
 
 
 def from_columns(plan: Plan, reading: Reading) -> Seen:
@@ -23,7 +24,7 @@ def from_columns(plan: Plan, reading: Reading) -> Seen:
     found: Counter[str] = Counter()
     for column in columns:
         found.update(table.columns[column])
-    meaning = _coding(table, found, reading)
+    meaning = _coding(plan, found, reading)
     blanks = dict.fromkeys(BLANKS, 0) if reading.blank_is_missed else {}
     sightings = np.stack([_column(table, i, blanks | meaning) for i in columns], axis=1)
     _refuse_a_missing_occasion(plan, sightings, reading)
@@ -48,7 +49,8 @@ def _tags(plan: Plan, unit_of_time: str) -> int | None:
     return 2 if plan.paired else 1 if unit_of_time else None
 
 
-def _coding(table: Table, found: Counter[str], reading: Reading) -> dict[str, int]:
+def _coding(plan: Plan, found: Counter[str], reading: Reading) -> dict[str, int]:
+    table = plan.table
     if any(found[cell] for cell in AS_SIGNS if cell != "0" and "+" in cell):
         return AS_SIGNS
     if found["+"]:
@@ -58,11 +60,14 @@ def _coding(table: Table, found: Counter[str], reading: Reading) -> dict[str, in
         return AS_PAIR
     if found["2"] and reading.tags != 2 and not table.sheet.all_occasions:
         no_zero = "" if found["0"] else " No cell holds 0, so it probably means not seen."
-        raise table.refusal(
-            "some occasions hold a 2. It may be a state, a count of sightings, a loss on capture "
+        column = next(i for i in plan.columns("occasion") if "2" in table.columns[i])
+        raise table.fault(
+            table.columns[column].index("2"),
+            f"column {table.title(column)} holds a 2. It may be a state, a count of sightings, a "
+            "loss on capture "
             f'or "not seen": for those, recode the cells as 1 for caught and 0 for not.{no_zero} '
-            f"Only if it is the number of tags seen, give {argument('tags', 2)}. If some of those "
-            f"columns are no occasions, give {argument('occasion_columns')}"
+            f"Only if it is the number of tags seen, give {argument('tags', 2)} for that. If some "
+            f"of those columns are no occasions, give {argument('occasion_columns')}",
         )
     return AS_COUNT
 
@@ -76,8 +81,7 @@ def _column(table: Table, column: int, meaning: dict[str, int]) -> Sightings:
                 remedy += f"; if a blank means not caught, give {argument('blank_is_missed', True)}"
             raise table.fault(
                 cells.index(cell),
-                f"column {table.title(column)} holds {repr(cell[:40]) if cell else 'nothing'}, not "
-                f"the tags seen. {remedy}",
+                f"column {table.title(column)} holds {shown(cell)}, not the tags seen. {remedy}",
             )
     return np.array([meaning[cell] for cell in cells], np.int8)
 
@@ -93,7 +97,7 @@ def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Readin
             raise table.fault(
                 never[0],
                 f"this animal was caught only at {table.title(column)}, if that is an occasion. "
-                f"If it is, give {choice}; if not, {choice_of(table, plan.columns('occasion'))}",
+                f"Give {choice} if it is, or {choice_of(table, plan.columns('occasion'))} if not",
             )
 
 
@@ -112,8 +116,8 @@ def _warn_if_unsampled(
         return  # that is refused later
     gaps = np.diff(np.cumsum([0, *lengths])[sampled])
     if len(set(gaps)) > 1 and (reading.intervals or not timeline.unit):
-        advice += f" and {argument('intervals', [float(f'{gap:g}') for gap in gaps])}"
+        advice = together(advice, argument("intervals", [float(f"{gap:g}") for gap in gaps]))
     table.warn(
         f"No animal was caught at {table.titles(empty)}. If there was no sampling then, give "
-        f"{advice}."
+        f"{advice} to leave it out."
     )

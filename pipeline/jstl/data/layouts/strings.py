@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from jstl.data.history_cells import refuse_spoilt_histories
 from jstl.data.layouts.found import Seen
 from jstl.data.options import Reading
 from jstl.data.table import Table
 from jstl.data.tagsets import AS_ONE_SIGN, AS_SIGNS, comes_back, from_tagsets, looks_live_dead
 from jstl.data.vocabulary import SIGN_HISTORY
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
-from jstl.wording import argument
+from jstl.wording import argument, together
 
 
 def from_strings(table: Table, column: int, reading: Reading) -> Seen:
@@ -26,9 +27,7 @@ def from_strings(table: Table, column: int, reading: Reading) -> Seen:
         seen = _from_signs(table, cells, distinct)
         return seen._replace(sightings=seen.sightings[rows])
 
-    for cell in distinct:
-        if not re.fullmatch(r"[01][01 ,]*", cell) or cell in table.sheet.long_numbers:
-            raise table.fault(cells.index(cell), _not_a_history(cell))
+    refuse_spoilt_histories(table, column)
     parts = [re.split("[ ,]+", cell) for cell in distinct]
     widths = {len(part) for cell in parts for part in cell}
     spaced = widths in ({1}, {2}) and min(map(len, parts)) > 1
@@ -95,9 +94,9 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
     absurd = int(comes_back(recaught).sum())
     if absurd < max(5, 0.3 * len(recaught)) or looks_live_dead(pairs):
         raise table.refusal(
-            f"histories of {width} digits could be {width} occasions of single marks "
-            f"({argument('tags', 1)}) or {width // 2} occasions with a digit for each tag "
-            f"({argument('tags', 2)}): say which"
+            f"histories of {width} digits can be read in two ways. Give {argument('tags', 1)} for "
+            f"{width} occasions of single marks, or {argument('tags', 2)} for {width // 2} "
+            "occasions with a digit for each tag"
         )
     # But so do tags that are replaced. Their digits then change far less within pairs than between.
     changes = np.mean(sample[:, 1:] != sample[:, :-1], axis=0)
@@ -106,7 +105,7 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
             "Read one digit an occasion, though the digits go in pairs. Give "
             f"{argument('tags', 1)} if that is right. If they are two tags that were "
             "replaced when lost, give "
-            f"{argument('tags', 2)} and {argument('impossible', 'retag')}."
+            f"{together(argument('tags', 2), argument('impossible', 'retag'))} instead."
         )
     else:
         table.note(
@@ -135,9 +134,11 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
     row = next(i for i, cell in enumerate(cells) if _digits(cell) != usual)
     remedy = ""
     if eaten:
+        pairs = together(argument("occasions", (longest + 1) // 2), argument("tags", 2))
         remedy = (
-            "; a spreadsheet may have eaten leading zeros. If so, the number of occasions in "
-            f"{argument('occasions')} puts them back"
+            ". A spreadsheet may have eaten leading zeros, and the number of occasions puts them "
+            f"back: {together(argument('occasions', longest), argument('tags', 1))} if these are "
+            f"single marks, or {pairs} if each tag has a digit"
         )
     raise table.fault(
         row, f"{cells[row][:60]} has {_digits(cells[row])} digits and others have {usual}{remedy}"
@@ -146,21 +147,3 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
 
 def _digits(cell: str) -> int:
     return cell.count("0") + cell.count("1")
-
-
-def _not_a_history(cell: str) -> str:
-    shown = repr(cell[:60])
-    if cell in ("", "NA"):
-        return "the history is missing"
-    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+|[01]+|1\d{15,}", cell):
-        return (
-            f"a spreadsheet has turned a history into the number {cell}, and digits may be lost: "
-            "format the column as text, and enter the histories again"
-        )
-    if re.fullmatch(r"[01., ]+", cell):
-        return f"{shown} has dots for missed occasions, which this model cannot use"
-    odd = re.sub("[01 ,]", "", cell)[:1]
-    return (
-        f"{shown} is not a history: it holds {odd!r}, and only 0 and 1 can be used. Multi-state "
-        "histories cannot be used, nor recoveries or totals; a loss on capture is a negative count"
-    )

@@ -45,6 +45,6 @@ def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
     else:
         table.warn(
             f"Column {title} was taken for animals lost on capture, which {confirm} confirms. If "
-            f"it means that a tag was lost, give {argument('removed_column', 'none')}."
+            f"it means that a tag was lost, give {argument('removed_column', 'none')} instead."
         )
     return removed

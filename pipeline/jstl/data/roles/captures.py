@@ -1,26 +1,28 @@
 """Whether a table has a row for each capture, and if so, which columns say who, when and what."""
 
-import re
-
 from jstl.data import cells
-from jstl.data.dates import is_date
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
+from jstl.data.roles.guesses import animal_advice
 from jstl.data.roles.histories import holds_histories, shows_histories
+from jstl.data.roles.times import date_columns, plan_time
 from jstl.data.vocabulary import MISSING, NO_TAG, TAG_WORDS, THERE, plain, side_of
 from jstl.wording import argument
 
-_SAMPLE, _LARGE_SAMPLE = 200, 20_000
+_LARGE_SAMPLE = 20_000
 
 
 def is_by_capture(plan: Plan, reading: Reading) -> bool:
     """A row for each animal can have an id and a year too, but then no id comes twice."""
     if plan.columns("occasion number") or plan.columns("date") or plan.columns("tag"):
         return True
+    if plan.columns("previous id") and not holds_histories(plan):
+        return True
     if plan.columns("history") or plan.columns("occasion") or plan.suited("history"):
         return False
-    if not plan.suited("occasion") and not _date_columns(plan):
-        return reading.animal_column is not None and not holds_histories(plan)
+    if not plan.suited("occasion") and not date_columns(plan):
+        told = reading.animal_column or reading.occasion_order
+        return bool(told) and not holds_histories(plan)
     if not plan.columns("animal"):
         return bool(_tag_columns(plan)) and not holds_histories(plan)
     ids = plan.cells("animal")
@@ -39,7 +41,7 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
 
 def plan_captures(plan: Plan, reading: Reading) -> None:
     table = plan.table
-    _plan_time(plan, reading)
+    plan_time(plan, reading)
     _unless_record_numbers(plan, reading)
     if not plan.columns("tag"):
         found = [] if plan.suited("tags") else _tag_columns(plan)
@@ -52,9 +54,11 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
         raise table.refusal(f"{argument('tag_columns')} needs two columns, the left and the right")
     if not plan.columns("animal") and not plan.columns("tag"):
         raise table.refusal(
-            f"no column says which animal was caught: give {argument('animal_column')}, or "
-            f"{argument('tag_columns')} if only its tag numbers do"
+            f"no column says which animal was caught: give {animal_advice(plan)} for its id, or "
+            f"{argument('tag_columns')} if it has two tags with a column each"
         )
+    if plan.columns("previous id") and not plan.columns("animal"):
+        raise table.refusal(f"{argument('previous_id_column')} needs {argument('animal_column')}")
     if not plan.columns("tag"):
         plan.give("tags seen", plan.suited("tags")[:1], BY_NAME)
     plan.give("caught", plan.suited("caught")[:1], BY_NAME)
@@ -64,48 +68,6 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
             f"a table of captures cannot have counts of animals. If column {table.title(count[0])} "
             f"holds the tags seen, name it tags; else give {argument('count_columns', 0)}"
         )
-
-
-def _plan_time(plan: Plan, reading: Reading) -> None:
-    table = plan.table
-    if plan.columns("occasion number") and plan.columns("date"):
-        raise table.refusal(
-            f"give {argument('occasion_column')} or {argument('date_column')}, not both"
-        )
-    if not plan.columns("occasion number") and not plan.columns("date"):
-        dates = _date_columns(plan)
-        agreeing = [i for i in plan.suited("occasion") if dates and _goes_with(plan, i, dates[0])]
-        if dates and (reading.per or not agreeing):
-            if len(dates) > 1:
-                raise table.refusal(
-                    f"columns {table.titles(dates)} could each be the date of capture: name one "
-                    f"with {argument('date_column')}"
-                )
-            plan.give("date", dates, BY_NAME)
-        elif len(agreeing) == 1:
-            plan.give("occasion number", agreeing, BY_NAME)
-        else:
-            plan.give("occasion number", plan.only_suited("occasion", "occasion_column"), BY_NAME)
-    column = plan.column("occasion number")
-    if column is not None and any(map(is_date, table.columns[column][:_SAMPLE])):
-        evidence = plan.parts.pop(column).evidence
-        plan.give("date", [column], f"{evidence}, and it holds dates")
-    if not plan.columns("occasion number") and not plan.columns("date"):
-        raise table.refusal(
-            f"no column says when an animal was caught: give {argument('occasion_column')} or "
-            f"{argument('date_column')}"
-        )
-
-
-def _goes_with(plan: Plan, column: int, dates: int) -> bool:
-    """Whether a column can number the occasions. A time of day, or a sample taken, cannot."""
-    table = plan.table
-    if plain(table.heading(column)) not in ("time", "sample"):
-        return True
-    pairs = set(zip(table.columns[dates], table.columns[column], strict=True))
-    return len(pairs) == len(set(table.columns[dates])) and not any(
-        ":" in cell for _, cell in pairs
-    )
 
 
 def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
@@ -125,18 +87,6 @@ def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
         table.note(f"Took column {table.title(column)} for the rows' numbers, and not for animals.")
     else:
         plan.parts[column] = as_animal
-
-
-def _date_columns(plan: Plan) -> list[int]:
-    """Those named date, or else those with date in their names that may be of a capture."""
-    table = plan.table
-    return plan.suited("date") or [
-        i
-        for i in plan.free
-        if "date" in plain(table.heading(i))
-        and not re.search("birth|hatch|death|enter|entry|update", plain(table.heading(i)))
-        and any(map(is_date, table.columns[i][:_SAMPLE]))
-    ]
 
 
 def _tag_columns(plan: Plan) -> list[int]:

@@ -17,7 +17,8 @@ _ENOUGH_ROWS = 10  # to tell anything from how values repeat
 
 
 def plan_counts(plan: Plan, reading: Reading) -> None:
-    table, told = plan.table, reading.count_columns
+    table = plan.table
+    told = table.sheet.count_columns if reading.count_columns is None else reading.count_columns
     last = max(plan.columns("history") + plan.columns("occasion"))
     after = [i for i in _spare(plan) if i > last]
     if isinstance(told, int):
@@ -34,7 +35,8 @@ def plan_counts(plan: Plan, reading: Reading) -> None:
 
 
 def _spare(plan: Plan) -> list[int]:
-    return [i for i in plan.free if i not in plan.suited("group")[:1]]
+    factors = [i for i in plan.free if plan.table.heading(i) in plan.table.sheet.levels]
+    return [i for i in plan.free if i not in plan.suited("group")[:1] + factors]
 
 
 def _so_many(plan: Plan, told: int, candidates: list[int]) -> None:
@@ -101,7 +103,8 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
     if matrix[needed:].any() or (in_several and _repeats(plan, []) > 0.2):
         raise table.refusal(
             f"the {len(whole)} columns of whole numbers after the history could be counts for "
-            f"groups, or covariates. Say how many are counts with {argument('count_columns')}"
+            f"groups, or covariates. Give {argument('count_columns', needed)} if only {needed} of "
+            "them count animals, or else the number that do"
         )
     plan.give("count", whole, evidence)
     if len(table.lines) >= _ENOUGH_ROWS and matrix[-1].min() > 5 * max(

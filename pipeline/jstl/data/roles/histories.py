@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from jstl.data.dates import is_date
+from jstl.data.history_cells import refuse_spoilt_histories
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
+from jstl.data.roles.guesses import animal_advice, likely_animal, likely_time, time_advice
 from jstl.data.roles.occasion_columns import longest_run, plan_occasions
 from jstl.data.tabulate import naming_advice
-from jstl.data.vocabulary import is_history, plain
-from jstl.wording import argument
+from jstl.data.vocabulary import BLANKS, is_history, plain
+from jstl.wording import argument, together
 
 _SAMPLE = 1000  # rows that suggest what a column is; reading it checks them all
 
@@ -24,6 +25,8 @@ def plan_histories(plan: Plan, reading: Reading) -> None:
         plan.give("occasion", plan.free, "an array has a column for each")
     if not plan.columns("history") and not plan.columns("occasion"):
         _find(plan, reading)
+    for column in plan.columns("history"):  # before any question about the counts
+        refuse_spoilt_histories(table, column)
     if plan.columns("history") and reading.released_column is None:
         released = [i for i in plan.suited("released") if _mostly_histories(table.columns[i])]
         plan.give("released", released[:1], BY_NAME)
@@ -58,21 +61,31 @@ def _find(plan: Plan, reading: Reading) -> None:
                 f"({argument('history_column')})."
             )
         return
-    plan_occasions(plan, reading)
+    if not _looks_like_captures(plan):
+        plan_occasions(plan, reading)
     if plan.columns("occasion"):
         return
-    dates = [i for i in plan.free if is_date(table.columns[i][0])]
-    if dates:
-        animal = plan.column("animal")
-        whose = argument("animal_column", *([] if animal is None else [table.name(animal)]))
+    if likely_time(plan) is not None:
+        is_named = plan.suited("occasion") or plan.suited("date")  # and so found without a flag
+        advice = [animal_advice(plan)] if is_named else [animal_advice(plan), time_advice(plan)]
         raise table.refusal(
-            f"no column holds histories, and column {table.title(dates[0])} holds dates. If each "
-            f"row is one capture, give {whose} and "
-            f"{argument('occasion_column', table.name(dates[0]))}"
+            "no column holds histories such as 1101. If each row is one capture, give "
+            + together(*advice)
         )
     if len(table.columns) > 2 or 0 not in plan.free:
         raise table.refusal(f"no column holds histories such as 1101. {naming_advice()}")
     plan.give("history", [0], "it comes first")
+
+
+def _looks_like_captures(plan: Plan) -> bool:
+    """Columns of yes or blank are no occasions, if ids come again and many rows have no yes."""
+    table, run, animal = plan.table, longest_run(plan), likely_animal(plan)
+    if not run or animal is None or likely_time(plan) is None or shows_histories(plan):
+        return False
+    rows = zip(*(table.columns[column] for column in run), strict=True)
+    never_caught = sum(BLANKS.issuperset(set(row) - {"0"}) for row in rows)
+    repeats = len(table.lines) - len(set(table.columns[animal]))
+    return min(never_caught, repeats) > 0.1 * len(table.lines)
 
 
 def _by_content(plan: Plan) -> list[int]:
@@ -98,6 +111,7 @@ def _spoilt_histories(plan: Plan) -> list[int]:
         varied = places and all(1 < len(set(place)) <= 5 for place in places[1:])
         has_zeros = sum("0" in place for place in places) >= len(places) - 1
         named = "hist" in plain(plan.table.heading(column))
-        if alike and (named or (varied and has_zeros and len(longest_run(plan)) < 3)):
+        is_marks = plan.table.sheet.terminated and column == 0
+        if alike and (named or is_marks or (varied and has_zeros and len(longest_run(plan)) < 3)):
             found.append(column)
     return found

@@ -1,0 +1,42 @@
+"""Why a cell is no history."""
+
+import re
+
+from jstl.data.table import Table
+from jstl.data.vocabulary import SIGN_HISTORY
+
+
+def refuse_spoilt_histories(table: Table, column: int) -> None:
+    """For histories in digits. Those in signs are checked as they are read."""
+    cells = table.columns[column]
+    distinct = dict.fromkeys(cells)
+    spoilt = [
+        cell
+        for cell in distinct
+        if not re.fullmatch(r"[01][01 ,]*", cell) or cell in table.sheet.long_numbers
+    ]
+    if spoilt and not any(map(SIGN_HISTORY.fullmatch, spoilt)):
+        raise table.fault(cells.index(spoilt[0]), _cause(spoilt[0]))
+
+
+def _cause(cell: str) -> str:
+    shown = repr(cell[:60])
+    if cell in ("", "NA"):
+        return "the history is missing"
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+|[01]+|1\d{15,}", cell):
+        return (
+            f"a spreadsheet has turned a history into the number {cell}, and digits may be lost: "
+            "format the column as text, and enter the histories again"
+        )
+    if re.fullmatch(r"[01., ]+", cell):
+        return f"{shown} has dots for missed occasions, which this model cannot use"
+    if re.fullmatch(r"[\d.]*\.\.[\d.]*", cell):
+        return (
+            f"{shown} has dots for missed occasions, and counts of sightings. This model can use "
+            "neither: it needs a 1 or a 0 at every occasion"
+        )
+    odd = re.sub("[01 ,]", "", cell)[:1]
+    return (
+        f"{shown} is not a history: it holds {odd!r}, and only 0 and 1 can be used. Multi-state "
+        "histories cannot be used, nor recoveries; a loss on capture is a negative count"
+    )
