@@ -155,7 +155,7 @@ def test_a_coefficients_interval_is_in_the_frame_the_json_and_the_table(cli, c_h
 @pytest.mark.parametrize(
     ("text", "options", "in_python", "in_shell"),
     [
-        ("1100\n1111", {}, "(tags=2)", "(--tags 2)"),
+        ("1100\n1111", {}, "tags=2", "--tags 2"),
         ("101", {"tags": 3}, "tags=3: ", "--tags 3: "),
         ("101", {"survival": 90}, "survival=90: ", "--survival 90"),
         ("101", {"encoding": "x"}, "encoding='x': ", "--encoding x: "),

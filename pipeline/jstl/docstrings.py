@@ -92,20 +92,9 @@ group_column : str or int, optional
     The column of groups, or "none".
 animal_column : str, int or sequence, optional
     The column of ids, or several that make an id together, such as ["site", "id"].
-previous_id_column : str or int, optional
-    The column that gives an animal's earlier id where a tag was replaced, or "none".
 occasion_column, date_column : str, int or sequence, optional
     When the animal was caught, in a table with a row for each capture. Either may be several
     columns, such as ["year", "season"] or ["year", "month", "day"].
-occasion_order : str or sequence, optional
-    The names of the occasions in the order of time, if they are words.
-where : str, sequence or dict, optional
-    The rows to keep, as in "site=north,south", ["year=2015:2019", "species!=newt"] or
-    ``{"site": ["north", "south"]}``.
-bad_rows : {"refuse", "drop"}
-    What to do with rows that have no usable date or id, and with rows of totals.
-conflicts : {"refuse", "first", "commonest"}
-    Which value an animal gets if a covariate differs between its captures.
 per : {"year", "month", "week", "day"}, optional
     The period by which dates become occasions. If they are few, each is one by default.
 season_start : str, optional
@@ -131,7 +120,18 @@ impossible : {"refuse", "drop", "repair", "retag"}
 sheet : str, optional
     The workbook's sheet, if not the first.
 encoding : str, optional
-    The file's code page, if it is not Unicode.""",
+    The file's code page, if it is not Unicode.
+where : str, sequence or dict, optional
+    The rows to keep, as in "site=north,south", ["year=2015:2019", "species!=newt"] or
+    ``{"site": ["north", "south"]}``.
+bad_rows : {"refuse", "drop"}
+    What to do with rows that have no usable date or id, and with rows of totals.
+conflicts : {"refuse", "first", "commonest"}
+    Which value an animal gets if a covariate differs between its captures.
+occasion_order : str or sequence, optional
+    The names of the occasions in the order of time, if they are words.
+previous_id_column : str or int, optional
+    The column that gives an animal's earlier id where a tag was replaced, or "none".""",
 }
 
 
