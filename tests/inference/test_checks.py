@@ -11,7 +11,7 @@ from support import z_limit
 pytestmark = pytest.mark.slow
 
 CELLS = list(itertools.product(VARIABLES, DATA))
-MOST_COMPARISONS = 18  # in one cell
+MOST_COMPARISONS = 22  # in one cell: three rates at every occasion, and three sizes
 WITH_HIDDEN_RECYCLING = "double tags", "60% of scars", "permanent marks"
 
 
