@@ -27,7 +27,8 @@ _INSIDE_LIMITS = 5.0  # nor could one from a logit that is nearer than this to i
 _STEPS_FOR_AN_ERROR = 4  # that cost as much as the variance of a size
 _FEW_RECAPTURES = 50
 _FARTHEST_WITH_CLASSES = np.log(20)  # a class that is that well hidden can hide any number
-_ON_A_KINK = 1e-4  # a size's error jumps where a pooling begins, so such a point is left unpooled
+_ON_A_KINK = 0.05  # SEs. A size's error jumps where a pooling begins, so there we do not pool
+_ANCHOR = 1e-3  # the stiffness of a weak spring, along the directions that the data leave open
 _MOST_STEPS = 40  # where a pooling of entry begins, a size has a kink that Newton's method circles
 
 
@@ -172,6 +173,8 @@ def _ends(
 
     design, inside = solution.design, _off_the_bounds(solution.design, solution.x)
     tolerance = 1e-4 if design.linked_rates else 1e-7  # a logit only creeps towards its bound
+    # The error of a size varies along a flat ridge, so rounding must not decide where on it we are.
+    anchors = _ANCHOR * solution.null_space[..., sets] * bool(target.error)
 
     def pull(start: Array, aim: Array, slack: Array, ends: Index) -> ProfilePoint:
         own = interval[ends]
@@ -182,10 +185,13 @@ def _ends(
             free, drawn = point.loglik, target.quantity(point, x, own[rows])
             stiffness = slack[rows] ** -2
             tension = stiffness * (aim[rows] - drawn.value)
+            anchor, moved = anchors[..., own[rows]], x - inside[:, sets[own[rows]]]
+            back = (anchor * moved).sum(axis=1)
             return Derivatives(
-                free.value - tension**2 / stiffness / 2,
-                free.gradient + tension * drawn.gradient,
+                free.value - tension**2 / stiffness / 2 - (back * moved).sum(axis=0) / 2,
+                free.gradient + tension * drawn.gradient - back,
                 free.hessian
+                - anchor
                 + tension * drawn.hessian
                 - stiffness * drawn.gradient * drawn.gradient[:, None],
             )

@@ -75,23 +75,24 @@ class Blocks:
 
 
 def pool(first: Array, capture: Dual, unseen: Dual, slack: float = 0.0) -> Blocks:
-    """The best blocks for given rates. A relative violation below `slack` is let pass."""
+    """The best blocks for given rates. A violation below about `slack` SEs is let pass."""
     p = np.broadcast_to(capture.value, first.shape)
     # At p = 1 the blocks must be those of p just below 1, or the gradient there would be wrong.
     stay = np.maximum(unseen.value, 1e-100)
     untagged = first / p
-    pooled: Mask = untagged[1:] < (1 - slack) * stay * untagged[:-1]
+    least = stay * (1 - slack / np.sqrt(1 + first.sum(axis=0))) if slack else stay
+    pooled: Mask = untagged[1:] < least * untagged[:-1]
     ahead, total = first.copy(), first.copy()
 
     rows = batch_indices(pooled.any(axis=0))
     while len(rows):
-        u, p_now, stay_now, joined = take(rows, first, p, stay, pooled)
+        u, p_now, stay_now, least_now, joined = take(rows, first, p, stay, least, pooled)
         carry = stay_now * joined
         ahead[:, rows] = sums = recurrence(u, joined, backward=True)
         sums[1:] *= ~joined
         total[:, rows] = sums
         untagged = recurrence(sums / recurrence(p_now, carry, backward=True), carry)
-        broken = (untagged[1:] < (1 - slack) * stay_now * untagged[:-1]) & ~joined
+        broken = (untagged[1:] < least_now * untagged[:-1]) & ~joined
         pooled[:, rows] = joined | broken
         rows = rows[batch_indices(broken.any(axis=0))]
     return Blocks(first, pooled, ahead, total, capture, unseen)
