@@ -15,7 +15,8 @@ class RunError(RuntimeError):
 def choices(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     known = list(known)
-    near = get_close_matches(str(word).lower(), known, n=1)
+    near = [name for name in known if name == str(word).capitalize()]
+    near = near or get_close_matches(str(word).lower(), known, n=1)
     if near:
         return f"did you mean {near[0]}?"
     return f"choose from {', '.join(known)}"

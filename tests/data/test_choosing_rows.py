@@ -1,5 +1,7 @@
 """Filters, rows that are no records, conflicts between captures, and ids that change or recur."""
 
+import random
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -207,3 +209,89 @@ def test_an_input_file_that_rmark_wrote():
     Path("data.txt").write_text(RMARK.replace("POPAN", "Multistrata"))
     with pytest.raises(jstl.InputError, match=r"line 1.*Multistrata cannot be used"):
         jstl.read("data.txt")
+
+
+def captures(header, rows):
+    return saved("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+
+
+YEARLY = [(f"a{i}", 2011 + j) for i in range(100, 130) for j in range(3) if (i + j) % 3]
+
+
+def test_an_id_that_pandas_wrote_as_a_float_is_the_same_id():
+    rows = [(100, 1, ""), ("100.0", 2, ""), (7, 3, "100.0"), (5, 1, "")]
+    assert histories(captures("id,year,was", rows), previous_id_column="was") == ["100", "111"]
+
+
+@pytest.mark.parametrize(
+    ("year", "options"), [("", {"bad_rows": "drop"}), (2012, {"where": "year!=2012"})]
+)
+def test_a_row_that_is_left_out_for_its_time_still_links_two_ids(year, options):
+    rows = [(1, 2011, ""), (2, 2011, ""), (3, year, 1), (4, year, 3), (4, 2013, ""), (5, 2013, "")]
+    found = histories(
+        captures("id,year,was", rows), previous_id_column="was", intervals=[2], **options
+    )
+    assert found == ["01", "10", "11"]
+
+
+def test_a_link_at_a_site_that_is_left_out_is_not_used_but_named():
+    file = captures("id,year,site,was", [(1, 1, "x", ""), (3, 2, "y", 1), (3, 2, "x", "")])
+    found = jstl.read(file, previous_id_column="was", where="site=x")
+    assert found.animals.sum() == 2
+    assert "would join 1 more id(s)" in " ".join(found.warnings)
+
+
+def test_ids_that_start_again_each_year_are_not_put_down_to_sex():
+    rng = random.Random(1)
+    rows = [(i, 2011 + j, rng.choice("FM")) for j in range(8) for i in range(1, 41)]
+    with pytest.raises(jstl.InputError, match="start again in each year, there are 320 animals"):
+        jstl.read(captures("id,year,sex", rows))
+
+
+def test_a_total_with_a_year_and_a_remark_are_no_animals():
+    with pytest.raises(jstl.InputError, match=r"line 62.*row of totals"):
+        jstl.read(captures("id,year", [*YEARLY, ("Subtotal", 2011), ("Total:", 2012)]))
+    assert jstl.read("data.txt", bad_rows="drop").animals.sum() == 30
+    found = jstl.read(captures("id,year", [*YEARLY, ("escaped", 2011), ("escaped", 2012)]))
+    assert "unknown_ids=['escaped']" in found.warnings[0]
+
+
+def test_short_years_run_through_2000():
+    rows = [("a", year) for year in ("97", "98", "00", "01")]
+    found = jstl.read(captures("id,year", rows), intervals=[1, 2, 1])
+    assert found.occasion_names == ["1997", "1998", "2000", "2001"]
+
+
+def test_the_zero_date_of_a_spreadsheet_is_no_date():
+    rows = [(name, f"{year}-06-01") for name, year in YEARLY] + [("b1", "1899-12-30")]
+    assert jstl.read(captures("id,date", rows), bad_rows="drop").occasions == 3
+
+
+@pytest.mark.parametrize("parts", [("Nov", "Feb"), ("Autumn", "Spring")])
+def test_a_part_of_a_season_that_spans_two_years_is_not_put_in_the_calendar_s_order(parts):
+    order = [f"{part} {season}" for season in ("2011/12", "2012/13") for part in parts]
+    with pytest.raises(jstl.InputError, match=re.escape(f"occasion_order={order}")):
+        named(*order)
+
+
+def test_no_order_is_offered_that_the_rows_contradict_but_a_ranked_factor_gives_one():
+    sheet = pd.DataFrame({"id": list("aabb"), "session": ["dry", "wet", "wet", "dry"]})
+    with pytest.raises(jstl.InputError, match=r"no order either.*occasion_order=$"):
+        jstl.read(sheet)
+    ranked = pd.Categorical(sheet.session, ["wet", "dry"], ordered=True)
+    assert jstl.read(sheet.assign(session=ranked)).occasion_names == ["wet", "dry"]
+
+
+def test_a_misspelt_occasion_is_named_with_its_line():
+    rows = [(name, f"Spring {year}") for name, year in YEARLY] + [("b1", "Sprng 2012")]
+    with pytest.raises(jstl.InputError, match=r"line 62.*'Sprng 2012'.*did you mean Spring 2012"):
+        jstl.read(captures("id,session", rows))
+
+
+def test_a_negative_placeholder_is_no_measurement():
+    rows = [(name, year, -99 if year == 2011 else name[1:]) for name, year in YEARLY]
+    file = captures("id,year,mass", [*rows, ("b1", 2012, "-99.0")])
+    assert jstl.read(file).covariates.mass.dropna().tolist() == list(range(100, 130))
+    with pytest.raises(jstl.InputError, match=r"line 62: mass is missing.*where='id!=b1'"):
+        jstl.fit(file, survival="~ mass")
+    assert jstl.fit(file, survival="~ mass", where="id!=b1").to_dict()["observed"] == 30

@@ -70,6 +70,7 @@ def _unlike_records(table: Table, column: int, rows: list[int]) -> list[int]:
         return []
     others, skipped = table.columns[column + 1 :], set(rows)
     usual = [{cell for row, cell in enumerate(own) if row not in skipped} for own in others]
+    holds_ids = len(set(table.columns[column])) > max(10, _MANY * len(table.lines))
     found = []
     for row in rows:
         own = [cells[row] for cells in others]
@@ -80,7 +81,7 @@ def _unlike_records(table: Table, column: int, rows: list[int]) -> list[int]:
         )
         is_new = any(cell not in values for cell, values in zip(own, usual, strict=True))
         is_total = _IS_TOTAL.fullmatch(table.columns[column][row])
-        if len(words) <= bool(is_total) and (is_odd or (is_total and is_new)):
+        if len(words) <= bool(is_total) and (is_odd or (is_total and (is_new or holds_ids))):
             found.append(row)
     return found
 

@@ -91,6 +91,16 @@ def is_missing(cells: Sequence[str]) -> Mask:
     return np.array([cell.casefold() in MISSING for cell in cells], bool)
 
 
+def negative_placeholders(distinct: Sequence[str]) -> list[str]:
+    """Of a measurement's cells: one such as -99, if no other is negative."""
+    negative = [cell for cell in distinct if cell[:1] == "-" and is_number(cell)]
+    values = set(map(number, negative))
+    likely = {-99, -999, -9999} | (
+        {-1, -9} if len(distinct) > 10 and "0" not in distinct else set()
+    )
+    return negative if len(values) == 1 and values <= likely else []
+
+
 def in_order(names: list[str], levels: list[str] | None) -> list[str]:
     """In the order of a factor's levels, if it has any. Other names come last."""
     place = {folded(level): i for i, level in enumerate(levels or ())}
@@ -118,5 +128,7 @@ def typed(cells: Sequence[str], *, as_text: bool = False) -> NDArray[Any]:
 
 
 def folded(cell: str) -> str:
-    """A form in which letter case and Unicode form make no difference."""
+    """A form in which letter case, Unicode form and a whole number's ".0" make no difference."""
+    if cell.endswith(".0") and cell[:-2].isdecimal():
+        return cell[:-2]
     return cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).casefold()

@@ -47,6 +47,8 @@ def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]
         return None, None
     if len(numbers) == 2:
         (word,) = set(parts) - set(numbers)
+        if len(numbers[0]) == 4 and parts[1] != word:  # a month of a season, as in Nov 2011/12
+            return None, None
         year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
         return (date_of(year, str(month_of(word) or 0), day),) * 2
     if len(parts[0]) == 4:

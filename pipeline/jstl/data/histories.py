@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.cells import typed
+from jstl.data.cells import negative_placeholders, typed
 from jstl.data.table import Problem
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
 from jstl.data.vocabulary import NAMES, plain
@@ -138,7 +138,9 @@ class Histories:
 
     def covariate(self, name: str) -> NDArray[Any]:
         as_text = plain(name) in NAMES["animal"] or name in self.levels
-        return typed(self.cells[name].tolist(), as_text=as_text)
+        cells = self.cells[name].tolist()
+        unknown = [] if as_text else negative_placeholders(list(set(cells)))
+        return typed(["" if cell in unknown else cell for cell in cells], as_text=as_text)
 
     def only(self, group: str) -> Histories:
         known = [label.casefold() for label in self.groups]

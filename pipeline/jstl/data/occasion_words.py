@@ -12,6 +12,7 @@ from jstl.data.vocabulary import YEAR
 # The months after the new year, in the northern hemisphere. A winter may lie at either end of it.
 _SEASONS = {"spring": 3, "summer": 6, "fall": 9, "autumn": 9, "winter": None}
 SEASON = re.compile("|".join(_SEASONS))
+_TWO_YEARS = re.compile(r"\d\d[-/]\d\d")  # Spring 2011/12 may lie in either
 
 
 class Evident(NamedTuple):
@@ -45,6 +46,8 @@ def _by_season(names: list[str]) -> Evident | None:
         return None
     months = [_SEASONS[season] for (season,) in seasons]
     if None in months and any(months):
+        return None
+    if len(set(months)) > 1 and any(map(_TWO_YEARS.search, names)):
         return None
     numbers = [int(year[0]) if year else 0 for year in years]
     if max(numbers) - min(numbers) > 50:  # short years, on both sides of 2000

@@ -31,7 +31,11 @@ def read(source: Any, reading: Reading) -> Histories:
     table = without_totals(selection.kept, reading)
     plan = make_plan(table, reading)
     report_cut_histories(selection, plan, reading)
-    found = (read_by_capture if plan.by_capture else read_by_history)(plan, reading)
+    found = (
+        read_by_capture(plan, reading, selection)
+        if plan.by_capture
+        else read_by_history(plan, reading)
+    )
     _check_against_options(plan, found, reading)
     return possible(_histories(plan, found, reading), table.sheet, reading.impossible)
 

@@ -49,11 +49,10 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
     is_kept = np.bincount(animal, np.all(selection.passes, axis=0)) > 0
     is_kept &= [name != "(blank)" and name.casefold() not in MISSING for name in ids]
     failures = np.sum(np.logical_not(selection.passes), axis=0)
-    times = plan.columns("date") + plan.columns("occasion number")
     for condition, passes in zip(reading.where, selection.passes, strict=True):
         column = table.named(condition.column)
         rows = np.flatnonzero(~passes & (failures == 1) & is_kept[animal])
-        if not len(rows) or column in times or plain(table.heading(column)) in TIME_NAMES:
+        if not len(rows) or _is_time(plan, column):
             continue
         lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
         said = (
@@ -68,6 +67,22 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
             )
         else:
             table.note(said)
+
+
+def at_all_times(selection: Selection, plan: Plan, reading: Reading) -> Table:
+    """The rows that would be kept if no condition were on time."""
+    whole = selection.whole
+    passes = [
+        passes
+        for condition, passes in zip(reading.where, selection.passes, strict=True)
+        if not _is_time(plan, whole.named(condition.column))
+    ]
+    return whole.only(np.flatnonzero(np.all(passes, axis=0)).tolist()) if passes else whole
+
+
+def _is_time(plan: Plan, column: int) -> bool:
+    times = plan.columns("date") + plan.columns("occasion number")
+    return column in times or plain(plan.table.heading(column)) in TIME_NAMES
 
 
 def _passes(table: Table, condition: Condition, reading: Reading) -> Mask:

@@ -51,7 +51,7 @@ def _from_pandas(frame: Any) -> Sheet:
     sheet = sheet_of("the DataFrame", None if unnamed else list(frame.columns), cells)
     sheet.stated_intervals = stated_intervals
     factors = {name: kind for name, kind in frame.dtypes.items() if kind.name == "category"}
-    return _with_levels(sheet, {name: kind.categories for name, kind in factors.items()})
+    return _with_categories(sheet, factors)
 
 
 def _from_polars(frame: Any) -> Sheet:
@@ -69,6 +69,12 @@ def _from_arrow(table: Any) -> Sheet:
     return _with_levels(_from_columns(table.to_pydict()), levels)
 
 
+def _with_categories(sheet: Sheet, factors: Mapping[Any, Any]) -> Sheet:
+    """From the types of pandas's categorical columns."""
+    sheet.ordered = {text_of(name, sheet) for name, kind in factors.items() if kind.ordered}
+    return _with_levels(sheet, {name: kind.categories for name, kind in factors.items()})
+
+
 def _with_levels(sheet: Sheet, levels: Mapping[Any, Iterable[Any]]) -> Sheet:
     for name, own in levels.items():
         sheet.levels[text_of(name, sheet)] = [text_of(level, sheet) for level in own]
@@ -82,8 +88,8 @@ def _from_columns(columns: Mapping[Any, Any]) -> Sheet:
     check_size(len(values[0]), "the table")
     sheet = sheet_of("the table", list(columns), list(zip(*values, strict=True)))
     kinds = {name: getattr(column, "dtype", None) for name, column in columns.items()}
-    factors = {name: kind for name, kind in kinds.items() if hasattr(kind, "categories")}
-    return _with_levels(sheet, {name: own.categories for name, own in factors.items() if own})
+    factors = {name: kind for name, kind in kinds.items() if hasattr(kind, "ordered")}
+    return _with_categories(sheet, factors)
 
 
 def _from_array(source: Any) -> Sheet:

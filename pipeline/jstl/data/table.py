@@ -36,6 +36,7 @@ class Sheet:
     stated_intervals: str = ""
     count_columns: int | None = None  # how many follow the history, if the format says so
     levels: dict[str, list[str]] = field(default_factory=dict)  # of the columns that are factors
+    ordered: set[str] = field(default_factory=set)  # the factors whose levels are ranked
     long_numbers: set[str] = field(default_factory=set)  # stored as numbers, past 15 digits
     other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
     notes: list[str] = field(default_factory=list)

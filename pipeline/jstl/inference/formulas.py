@@ -112,6 +112,8 @@ def _names_in(code: str) -> list[str]:
     tree = ast.parse(code.strip(), mode="eval")
     called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
     for function in called:
+        if ast.unparse(function) in ("factor", "as_factor"):
+            raise refusal("is in R's words: write C() in place of factor()")
         if not isinstance(function, ast.Name) or function.id not in FUNCTIONS:
             raise refusal(f"calls {ast.unparse(function)}: only {', '.join(FUNCTIONS)} may be used")
     for node in ast.walk(tree):

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.cells import in_order, is_number
+from jstl.data.cells import in_order, is_number, shown
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
+from jstl.data.vocabulary import MISSING
 from jstl.errors import InputError, choices
 from jstl.inference.formulas import spelt
 from jstl.model.design import Cells, possible_cells
 from jstl.model.parameters import RATE_TABLE
-from jstl.numerics.arrays import Array, Index
+from jstl.numerics.arrays import Array, Index, Mask
+from jstl.wording import argument
 
 # The model's own variables, and the axis that each is a function of.
 OWN = {
@@ -28,6 +30,7 @@ OWN = {
 ELAPSED = {"elapsed": "time", "elapsed_age": "age", "elapsed_tag_age": "tag_age"}
 _UNLESS_A_COLUMN = {"just_tagged": "just_tagged", **ELAPSED}
 ALL_OWN = OWN | _UNLESS_A_COLUMN
+_MOST_IDS_LISTED = 20
 
 
 def own_variables(rate: str) -> list[str]:
@@ -81,12 +84,7 @@ def variable(
         return _covariate("time", values, values[times], by_occasion.levels.get(column))
     if column in data.cells:
         values = data.covariate(column)
-        missing = _is_missing(values)
-        if missing.any():
-            raise InputError(
-                f"{data.name}, {data.source.unit} {data.lines[missing.argmax()]}: {column} is "
-                f"missing, as it is in {missing.sum():,} row(s) in all"
-            )
+        _refuse_missing_values(data, column, _is_missing(values))
         if column not in data.levels:
             _refuse_spoilt_numbers(data, column, values)
         return _covariate("kind", values, values, data.levels.get(column))
@@ -98,7 +96,7 @@ def variable(
                 f"{column} is no covariate: its role is {unused['role']} ({unused['evidence']})"
             )
     known = [*data.cells, *(by_occasion.columns if by_occasion else ())]
-    known += own_variables(rate)
+    known += ["group"] * bool(data.groups) + own_variables(rate)
     raise InputError(f"there is no variable {column}: {choices(column, known)}")
 
 
@@ -149,6 +147,34 @@ def _covariate(
 
 def _is_missing(values: NDArray[Any]) -> Any:
     return ~np.isfinite(values) if values.dtype == float else np.equal(values, np.array(None))
+
+
+def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
+    """The advice must leave out whole animals, and not just some of their captures."""
+    if not missing.any():
+        return
+    written = {
+        "blank" if cell.casefold() in MISSING else cell for cell in data.cells[column][missing]
+    }
+    advice = argument("where", f"{column}!={','.join(sorted(written))}")
+    roles = {own["name"]: own["role"] for own in data.source.columns}
+    owners = [name for name, role in roles.items() if role in ("animal", "tag", "previous id")]
+    if {"date", "occasion number"}.isdisjoint(roles.values()):
+        advice += " leaves those animals out"
+    elif len(owners) == 1 and missing.sum() <= _MOST_IDS_LISTED:
+        advice = argument("where", f"{owners[0]}!={','.join(data.cells['id'][missing])}")
+        advice += " leaves those animals out"
+    else:
+        advice = (
+            "To leave those animals out, save the histories with `jstl read --out clean.csv`, and "
+            f"fit that file with {advice}"
+        )
+    raise InputError(
+        f"{data.name}, {data.source.unit} {data.lines[missing.argmax()]}: {column} is missing "
+        f"({shown(data.cells[column][missing][0])}), as it is in {missing.sum():,} row(s) in all. "
+        f"{advice}. That biases survival upwards if {column} is likelier to be known for animals "
+        "that were recaptured"
+    )
 
 
 def _refuse_spoilt_numbers(data: Histories, column: str, values: NDArray[Any]) -> None:

@@ -16,6 +16,7 @@ from jstl.data.layouts.when import When, when_caught
 from jstl.data.layouts.who import NOBODY, animals_by_id
 from jstl.data.options import Reading
 from jstl.data.plan import Plan, Role
+from jstl.data.selection import Selection
 from jstl.data.tagsets import (
     AS_COUNT,
     AS_ONE_SIGN,
@@ -34,11 +35,11 @@ from jstl.wording import argument
 _THERE = {word: int(there) for word, there in THERE.items()} | {"u": UNREAD}
 
 
-def read_by_capture(plan: Plan, reading: Reading) -> Found:
+def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Found:
     plan, when = when_caught(plan, reading)
     plan, when = _without_misses(plan, when)
     animal, ids = animals_by_id(plan, reading, when.occasion)
-    animal, ids = with_replaced_ids(plan, reading, animal, ids, when.time)
+    animal, ids = with_replaced_ids(plan, reading, selection, animal, ids, when.time)
     numbers = None
     if _has_tag_numbers(plan):
         numbers = read_numbers(plan, {name.casefold() for name in reading.unknown_ids})

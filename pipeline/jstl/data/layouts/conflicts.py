@@ -25,7 +25,9 @@ class Recorded(NamedTuple):
 
 def recorded(table: Table, column: int, animal: Index) -> Recorded:
     value, names = cells.identities(table.columns[column])
-    is_blank = cells.is_missing(names) | np.equal(names, "(blank)")
+    is_blank = cells.is_missing(names) | np.isin(
+        names, ["(blank)", *cells.negative_placeholders(names)]
+    )
     value = np.where(is_blank[value], BLANK, value)
     return Recorded(column, value, names, differing(value, animal))
 

@@ -16,6 +16,8 @@ from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
+_RARE = 0.1  # of the usual number of rows
+
 
 def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
     """Each row's occasion, and the occasions. Words give their order, and no intervals."""
@@ -30,12 +32,16 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
             f"column {title} names {len(names):,} occasions, and a fit may have {MOST_OCCASIONS}"
         )
     evident = evident_times(names)
+    is_ranked = len(columns) == 1 and table.heading(columns[0]) in table.sheet.ordered
     if reading.occasion_order:
         order = [_tidy(name) for name in reading.occasion_order]
+    elif is_ranked:
+        order = cells.in_order(names, list(map(_tidy, plan.levels("occasion number") or ())))
     elif evident:
         order = [names[i] for i in np.argsort(evident.times)]
         table.note(f"Took the occasions in the order {', '.join(order)}.")
     else:
+        _refuse_a_slip(plan, named, names)
         raise _no_evident_order(plan, named, names)
 
     known = [cells.folded(name) for name in order]
@@ -46,7 +52,7 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
             raise table.fault(
                 int(np.argmax(named == i)),
                 f"the occasion {name!r} is not in {argument('occasion_order')}: "
-                f"{choices(name, order)}. Add it there, or leave its rows out with "
+                f"{choices(name, order)} (or add it to that list). Its rows can be left out with "
                 + argument("where", f"{table.name(columns[-1])}!={name}"),
             )
     occasion = np.array([known.index(cells.folded(name)) for name in names])
@@ -55,7 +61,7 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
         table.warn(f"No row has the occasion {', '.join(empty)}, so nothing was caught then.")
     elif evident and reading.intervals is None:
         _warn_if_uneven(table, evident, occasion)
-    if not reading.occasion_order and _has_spring_and_autumn(names):
+    if not reading.occasion_order and not is_ranked and _has_spring_and_autumn(names):
         table.warn(
             "Spring was taken to come before autumn in each year, as in the northern hemisphere. "
             f"{argument('occasion_order', order)} confirms that, and another list overrules it."
@@ -83,8 +89,26 @@ def _has_spring_and_autumn(names: list[str]) -> bool:
     return sum(season in text for season in ("spring", "summer", "fall", "autumn")) > 1
 
 
+def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
+    """A rare name, without which the others show their order."""
+    table, columns = plan.table, plan.columns("occasion number")
+    rows = np.bincount(named)
+    is_rare = rows <= _RARE * np.median(rows)
+    others = [name for name, rare in zip(names, is_rare, strict=True) if not rare]
+    if is_rare.any() and evident_times(others):
+        row = int(is_rare[named].argmax())
+        condition = f"{table.name(columns[-1])}!={table.columns[columns[-1]][row]}"
+        raise table.fault(
+            row,
+            f"the occasion {names[named[row]]!r} has hardly a capture, and is unlike the others "
+            f"({choices(names[named[row]], others)}). Mend it, or leave it out with "
+            f"{argument('where', condition)}. If it is right, give {argument('occasion_order')} "
+            "with every occasion in the order of time",
+        )
+
+
 def _no_evident_order(plan: Plan, named: Index, names: list[str]) -> InputError:
-    """It offers the order in which each animal's rows stand, and else that of the whole file."""
+    """It offers the order in which each animal's rows stand, if they all agree on one."""
     table, sorter = plan.table, TopologicalSorter[int](dict.fromkeys(range(len(names)), ()))
     owners = plan.columns("animal") or plan.columns("tag")
     animal = cells.factorised(table.joined(owners))[0] if owners else np.zeros_like(named)
@@ -94,13 +118,20 @@ def _no_evident_order(plan: Plan, named: Index, names: list[str]) -> InputError:
     }:
         if before != after:
             sorter.add(int(after), int(before))
+    cause = (
+        f"column {table.titles(plan.columns('occasion number'))} names the occasions in words such "
+        f"as {names[0]!r}, which do not show their order in time"
+    )
     try:
         order = [names[i] for i in sorter.static_order()]
     except CycleError:
-        order = names
+        return table.fault(
+            0,
+            f"{cause}, and the rows are in no order either. They are {', '.join(sorted(names))}. "
+            f"List them from first to last, with commas, in {argument('occasion_order')}",
+        )
     return table.fault(
         0,
-        f"column {table.titles(plan.columns('occasion number'))} names the occasions in words such "
-        f"as {names[0]!r}, which do not show their order in time. Check this order, which is only "
-        f"that of the rows, and give {argument('occasion_order', order)}",
+        f"{cause}. Check this order, which is only that of the rows, and give "
+        + argument("occasion_order", order),
     )

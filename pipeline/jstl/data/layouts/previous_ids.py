@@ -8,6 +8,8 @@ from jstl.data import cells
 from jstl.data.layouts.who import NOBODY, is_placeholder
 from jstl.data.options import Reading
 from jstl.data.plan import Part, Plan
+from jstl.data.selection import Selection, at_all_times
+from jstl.data.table import Table
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
@@ -15,27 +17,32 @@ _OF_A_REPLACEMENT = re.compile(r"old|prev|former|orig|replac|new|retag|reband|re
 
 
 def with_replaced_ids(
-    plan: Plan, reading: Reading, animal: Index, ids: list[str], time: Index
+    plan: Plan, reading: Reading, selection: Selection, animal: Index, ids: list[str], time: Index
 ) -> tuple[Index, list[str]]:
     """Each row's animal and the animals' ids, once each old id is joined to its replacement."""
     column = plan.column("previous id")
-    if column is None:
+    if column is None or not ids:
         _warn_of_unused_links(plan, reading, animal, ids, time)
         return animal, ids
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     table = plan.table
+    owners = table.all_named(reading.animal_column or ()) or plan.columns("animal")
+    # A row that is left out for its date still shows that two ids are one animal.
+    joined = _animals_of(ids, at_all_times(selection, plan, reading), owners, column)
+    count = joined.max() + 1
     rows, previous = _links(plan, column, animal, ids)
-    known = previous != NOBODY
-    pairs = animal[rows[known]], previous[known]
-    graph = coo_array((np.ones(known.sum(), bool), pairs), shape=(len(ids), len(ids)))
-    count, joined = connected_components(graph, directed=False)
+    absent = np.sum(previous == NOBODY)
     table.note(
         f"Column {table.title(column)} joins {len(ids) - count:,} id(s) to an animal's other ids."
-        + f" In {(~known).sum():,} row(s) it names an id that has no capture here."
-        * (not known.all())
+        + f" In {absent:,} row(s) it names an id that has no capture here." * bool(absent)
     )
+    if reading.where:
+        apart = count - 1 - _animals_of(ids, selection.whole, owners, column).max()
+        if apart:
+            table.warn(
+                f"The rows that {argument('where')} leaves out would join {apart:,} more id(s), "
+                "which were taken for separate animals. If ids mean the same in those rows, write "
+                f"the earlier id in column {table.title(column)} of a kept row too."
+            )
     first, last = _spans(animal, time, len(ids))
     order = np.lexsort([first, joined])
     before, after = order[:-1], order[1:]
@@ -50,11 +57,31 @@ def with_replaced_ids(
     return np.where(animal == NOBODY, NOBODY, joined[animal]), [ids[i] for i in earliest]
 
 
+def _animals_of(ids: list[str], table: Table, owners: list[int], column: int) -> Index:
+    """(id): its animal. A chain of replacements may run through ids that are not among these."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    names = list(ids)
+    for *site, new, old in set(zip(*(table.columns[i] for i in [*owners, column]), strict=True)):
+        if _is_id(old) and not is_placeholder(new):
+            names += [", ".join([*site, new]), ", ".join([*site, old])]
+    node, distinct = cells.identities(names)
+    pairs = node[len(ids) :].reshape(-1, 2)
+    graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(distinct),) * 2)
+    component = connected_components(graph, directed=False)[1]
+    return np.unique(component[node[: len(ids)]], return_inverse=True)[1]
+
+
+def _is_id(cell: str) -> bool:
+    return not is_placeholder(cell) and cell != "0"
+
+
 def _links(plan: Plan, column: int, animal: Index, ids: list[str]) -> tuple[Index, Index]:
     """The rows in which this column names another id, and that id's animal, or NOBODY."""
     table = plan.table
     place, distinct = cells.factorised(table.columns[column])
-    is_id = np.array([not is_placeholder(cell) and cell != "0" for cell in distinct])
+    is_id = np.array([_is_id(cell) for cell in distinct])
     rows = np.flatnonzero(is_id[place] & (animal != NOBODY))
     number = {cells.folded(name): i for i, name in enumerate(ids)}
     previous = []

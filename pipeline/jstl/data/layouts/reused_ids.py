@@ -42,6 +42,8 @@ def reuse_of_ids(
     many = [own for own in columns if _has_many_conflicts(own, animal)]
     lasting = [own for own in many if is_lasting(table, own)]
     if lasting:
+        # Where ids are reused in any way, nearly every id comes with either sex.
+        restarting.sort(key=lambda own: own.column == lasting[0].column)
         places = [own for own in divisions if is_place(table, own.column)]
         years = [own for own in divisions if own.is_time and _holds_several_visits(own, when)]
         settling = [own for own in restarting + places + years if _settles(own, lasting[0], animal)]

@@ -16,7 +16,7 @@ from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
-from jstl.data.vocabulary import NO_NAME
+from jstl.data.vocabulary import DATE_PARTS, NO_NAME, plain
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
@@ -24,6 +24,7 @@ from jstl.wording import argument
 _FEW_DATES = 40
 _STRAY = 0.02  # of the usual number of rows
 _YEARS = range(1800, 2200)
+_ZERO_DATES = date(1899, 12, 30), date(1899, 12, 31)  # what spreadsheets make of an empty cell
 
 
 class When(NamedTuple):
@@ -39,7 +40,10 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
     place, distinct = cells.factorised(plan.table.joined(columns))
     if dated:
         dates = dates_in(plan.table, columns, distinct, reading)
-        kind, values = "date", [day.toordinal() if day else None for day in dates]
+        kind, values = (
+            "date",
+            [day.toordinal() if day and day not in _ZERO_DATES else None for day in dates],
+        )
     else:
         kind, values = _meanings(distinct, np.bincount(place), len(columns), reading)
     usable = np.array([value is not None for value in values])[place]
@@ -51,21 +55,45 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
         occasion, timeline = by_name(plan, reading)
         when = When(occasion, occasion, timeline)
     elif kind == "number":
-        when = _by_number(table, columns[0], given, reading)
+        when = _by_number(table, columns[0], _with_centuries(table, columns[0], given), reading)
     elif kind == "month" or len(columns) == 2:
         per = "year" if reading.per == "year" else "month"
         when = _by_date(table, columns, given, replace(reading, per=per))
     else:
         when = _by_date(table, columns, given, reading)
-    rows = np.bincount(when.occasion)
-    stray = [j for j in (0, len(rows) - 1) if rows[j] <= _STRAY * np.median(rows)]
+    _report_strays(table, columns, when)
+    return plan, when
+
+
+def _report_strays(table: Table, columns: list[int], when: When) -> None:
+    captures = np.bincount(when.occasion)
+    stray = [j for j in (0, len(captures) - 1) if captures[j] <= _STRAY * np.median(captures)]
+    rows = np.flatnonzero(np.isin(when.occasion, stray)).tolist()
+    remedy = "mend it"
+    if len(columns) == 1:
+        written = ",".join(dict.fromkeys(table.columns[columns[0]][row] for row in rows))
+        remedy += f", or give {argument('where', f'{table.name(columns[0])}!={written}')}"
     table.report(
         "a date far from the others",
-        np.flatnonzero(np.isin(when.occasion, stray)).tolist(),
+        rows,
         lambda row: ", ".join(table.columns[column][row] for column in columns),
-        "It makes an occasion of its own, with hardly a capture. If it is a slip, mend it.",
+        f"It makes an occasion of its own, with hardly a capture. If it is a slip, {remedy}",
     )
-    return plan, when
+
+
+def _with_centuries(table: Table, column: int, given: Index) -> Index:
+    """Years such as 98, 99, 00 and 01 in full. A lone 99 may as well be a placeholder."""
+    distinct = np.unique(given)
+    early, late = distinct[distinct >= 50], distinct[distinct < 50]
+    if distinct[0] < 0 or distinct[-1] > 99 or not len(early) or not len(late):
+        return given
+    is_year = DATE_PARTS.get(plain(table.heading(column))) == 0 and len(early) > 1
+    if early[0] - late[-1] < 30 or not (is_year or (early[-1], late[0]) == (99, 0)):
+        return given
+    table.note(
+        f"Took column {table.title(column)} for years, from 19{early[0]} to 20{late[-1]:02}."
+    )
+    return given + np.where(given < 50, 2000, 1900)
 
 
 def _meanings(

@@ -1,6 +1,7 @@
 """Which animal each row of a table of captures is, by its id. Ids are text, and often spoilt."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from jstl.wording import argument
 
 NOBODY = -1
 
+_MOST_REMARKS = 0.05  # of the ids: words that are commoner than that are names
+_DIGIT = re.compile(r"\d")
 _ROUNDED = re.compile(r"\d([.,]\d{1,12})?[eE]\+[1-9]\d")
 _PADDING = re.compile(r"[\W_]+|(?<!\d)0+(?=\d)")
 
@@ -46,9 +49,14 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     animal[named], names = cells.labels(known)
     merged = len(set(known)) - len(names)
     if merged:
-        table.note(f"Took {merged:,} name(s) for the same animal as another, but for letter case.")
+        table.note(
+            f"Took {merged:,} name(s) for the same animal as another, but for letter case or a "
+            "final .0."
+        )
     warn_of_variants(table, columns[-1:], names)
-    _warn_of_placeholders(table, columns[-1], names, animal[named], occasion[named])
+    _warn_of_placeholders(
+        table, columns[-1], names, animal[named], occasion[named], reading.unknown_ids
+    )
     return animal, names
 
 
@@ -108,19 +116,32 @@ def warn_of_variants(table: Table, columns: list[int], names: list[str]) -> None
 
 
 def _warn_of_placeholders(
-    table: Table, column: int, names: list[str], animal: Index, occasion: Index
+    table: Table,
+    column: int,
+    names: list[str],
+    animal: Index,
+    occasion: Index,
+    unknown_ids: Sequence[str],
 ) -> None:
     """An id that stands for many animals comes again and again within an occasion."""
     distinct = np.unique(animal * (occasion.max() + 1) + occasion) // (occasion.max() + 1)
     repeats = np.bincount(animal) / np.bincount(distinct) - 1  # in an occasion
     usual = np.quantile(repeats, 0.9, method="lower")
-    with_digits = bool(np.mean([bool(re.search(r"\d", name)) for name in names[:1000]]) > 0.8)
+    with_digits = bool(np.mean([bool(_DIGIT.search(name)) for name in names[:1000]]) > 0.8)
 
     def odd(name: str) -> bool:
         return bool(re.fullmatch(r"-?(0+|9{2,})|\d{5,}0{6}", name)) or (
-            with_digits and not re.search(r"\d", name)
+            with_digits and not _DIGIT.search(name)
         )
 
+    words = [i for i, name in enumerate(names) if not _DIGIT.search(name)] if with_digits else []
+    remarks = [names[i] for i in words if repeats[i] <= usual]
+    if remarks and len(words) <= _MOST_REMARKS * len(names):
+        table.warn(
+            f"Column {table.title(column)} holds {', '.join(map(repr, remarks[:5]))} among ids "
+            "that have digits, and each such word was taken for one animal. If they are remarks, "
+            f"{argument('unknown_ids', [*unknown_ids, *remarks])} leaves their rows out."
+        )
     suspects = [
         names[i]
         for i in np.flatnonzero(repeats > usual)
@@ -130,5 +151,6 @@ def _warn_of_placeholders(
         table.warn(
             f"In column {table.title(column)}, {', '.join(map(repr, suspects[:5]))} come(s) often "
             "within one occasion, and may stand for several animals, as a placeholder or a rounded "
-            f"number does. {argument('unknown_ids', suspects[:5])} leaves those rows out."
+            f"number does. {argument('unknown_ids', [*unknown_ids, *suspects[:5]])} "
+            "leaves those rows out."
         )

@@ -24,6 +24,7 @@ from jstl.wording import argument
 _COUNT_WORDS = re.compile(
     r"^(n|no|num|nb|total)[\W_]|freq|count(?!r|y)|anzahl|effectif", re.IGNORECASE
 )
+_SPECIES = ("species", "sp", "spp", "taxon")
 _DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
 
 
@@ -42,6 +43,17 @@ def plan_the_rest(plan: Plan, reading: Reading, changing: Collection[int]) -> No
             plan.give("covariate", [column], "it has no other role")
         else:
             plan.give("unused", [column], "it changes between an animal's captures")
+    for column in rest:
+        species = (
+            sorted(set(table.columns[column]) - MISSING)
+            if plain(table.heading(column)) in _SPECIES
+            else []
+        )
+        if len(species) > 1:
+            table.note(
+                f"Column {table.title(column)} names {len(species):,} species, which were read "
+                f"together. {argument('where', f'{table.name(column)}={species[0]}')} keeps one."
+            )
     if plan.columns("covariate"):
         table.note(f"Kept column(s) {table.titles(plan.columns('covariate'))} as covariates.")
     if plan.columns("unused"):
