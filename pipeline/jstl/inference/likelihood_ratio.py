@@ -11,20 +11,24 @@ from jstl.model.design import Design, RateDesign, possible_cells
 from jstl.model.scenario import Survey
 from jstl.numerics.arrays import Array, Index
 
+_SHORTFALL = 0.1  # of the statistic below 0, that is put down to rounding
+
 
 @np.errstate(invalid="ignore")
 def p_values(analyses: Mapping[str, Analysis], loglik: Array, aic: Array) -> dict[int, Array]:
     """By the number of each analysis that has a null. The arrays' last axis is the analysis.
 
-    The degrees of freedom are the difference in estimable parameters. With none there is no test.
+    The degrees of freedom are the difference in estimable parameters. There is no test with none,
+    or if the larger model has missed its maximum, and so fits worse than the null.
     """
     estimable, names, found = np.round(aic / 2 + loglik), list(analyses), {}
     for own, analysis in enumerate(analyses.values()):
         if analysis.against:
             null = names.index(analysis.against)
             df = estimable[..., own] - estimable[..., null]
-            statistic = np.maximum(2 * (loglik[..., own] - loglik[..., null]), 0)
-            found[own] = chdtrc(np.where(df > 0, df, np.nan), statistic)
+            statistic = 2 * (loglik[..., own] - loglik[..., null])
+            is_valid = (df > 0) & (statistic > -_SHORTFALL)
+            found[own] = chdtrc(np.where(is_valid, df, np.nan), np.maximum(statistic, 0))
     return found
 
 
@@ -41,6 +45,10 @@ def why_not_nested(null: Analysis, other: Analysis, survey: Survey) -> str:
             return f"it fixes {name}, and the null does not fix it at that value"
         if theirs.fixed is None and not _spans(*_links(large, [theirs, ours], kinds[::-1])):
             return f"the null's {name} is no special case of its own"
+    if not large.free_entry and small.subtracts_recycled != large.subtracts_recycled:
+        return (
+            "with a formula for entry, correct changes the model, so both must have it or neither"
+        )
     if not large.cjs and not _spans(*map(_entry_links, (large, small), kinds[::-1])):
         return "the null's entry is no special case of its own"
     if parameter_count(small, survey) >= parameter_count(large, survey):
