@@ -151,7 +151,8 @@ def test_every_reader_tells_of_mixed_estimators_until_they_are_redone(first_day,
             cli("status", "cube.zip").stdout,
         ]
         cli("summary", "cube.zarr", "--csv=measures.csv")
-        marked = ["mixed_estimators" in pd.read_csv(f"{name}.csv") for name in ("cube", "measures")]
+        tables = ["cube.csv", "measures.csv", *Path("cube-report/tables").glob("*.csv")]
+        marked = ["mixed_estimators" in pd.read_csv(table) for table in tables]
         return {"mix two versions" in text for text in texts} | set(marked)
 
     write_module(factor=3)

@@ -23,7 +23,7 @@ from jstl.results.claims import verdicts
 from jstl.results.digest import Digest
 from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source
-from jstl.results.summary import assumptions, partial_note
+from jstl.results.summary import assumptions, partial_note, with_mixed
 from jstl.views.figures import boxes, curves, dots, forest, maps, power
 from jstl.views.figures.canvas import thin
 from jstl.views.report import study_tables, tables
@@ -147,13 +147,18 @@ def _of_any_study(digest: Digest, folder: _Folder) -> dict[str, Any]:
         name = f"analyses-{measure.replace('_', '-')}" + f"-{parameter}" * (parameter != size)
         return folder.picture(name, forest.forest(digest, measure, parameter), caption)
 
+    def table(own: Table) -> Table:
+        own.numbers = with_mixed(own.numbers, digest.cube)
+        own.caption = f"{own.caption} {mixed_note(digest.cube)}".strip()
+        return folder.table(own)
+
     size, power_curves = "superpopulation", None
     if digest.tested:
         figure = power.power(digest, power.factor_with_most_levels(digest))
         caption = "The share of each test's p-values that are below 0.05."
         power_curves = (
             folder.picture("power", figure, caption),
-            folder.table(study_tables.power(digest)),
+            table(study_tables.power(digest)),
         )
     return {
         "shared": digest.describe(digest.shared_factors()),
@@ -168,7 +173,7 @@ def _of_any_study(digest: Digest, folder: _Folder) -> dict[str, Any]:
             picture("relative_bias", rate, f"The relative bias in {rate}, or in its mean.")
             for rate in PARAMETERS[:3]
         ],
-        "tables": list(map(folder.table, study_tables.every_table(digest))),
+        "tables": list(map(table, study_tables.every_table(digest))),
     }
 
 
