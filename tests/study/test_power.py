@@ -182,6 +182,10 @@ def test_a_function_s_own_p_value_and_estimates(cli):
         ([NULL, BY_GROUP | {"capture": 0.7}], "it fixes capture"),
         ([NULL, BY_GROUP | {"entry": "~ group"}], "the null's entry is no special case"),
         ([NULL | {"survival": "group"}, BY_GROUP], "no more parameters"),
+        (
+            [NULL | {"entry": "~ 1"}, BY_GROUP | {"entry": "~ 1", "correct": True}],
+            "correct changes the model",
+        ),
         ([NULL, BY_GROUP | {"capture": "~ mixture"}], "the number of classes"),
     ],
 )
@@ -252,6 +256,31 @@ def test_a_fit_as_a_study_has_the_truth_that_made_its_data(truth, model):
     last = run("plan.toml", replicates=1).isel(scenario=0, replicate=0, analysis=-1)
     assert float(last.aic / 2 + last.loglik) == pytest.approx(fit.estimable)
     assert np.isnan(last.p_value) == ("capture" in model)
+
+
+@pytest.mark.parametrize("formula", ["~ I(site == 'c')", "~ I(height > 15)", "~ height"])
+def test_a_contrast_between_groups_keeps_its_degrees_of_freedom(formula):
+    parts = [
+        jstl.simulate(**MARKS | {"survival": survival, "seed": i}).assign(site=site, height=10 * i)
+        for i, (site, survival) in enumerate(zip("abc", [0.6, 0.6, 0.8], strict=True))
+    ]
+    fit = jstl.fit(pd.concat(parts), survival=formula, group_column="none", study="plan.toml")
+    last = run("plan.toml", replicates=1).isel(scenario=0, replicate=0, analysis=-1)
+    assert float(last.aic / 2 + last.loglik) == pytest.approx(fit.estimable)
+
+
+def test_a_truth_with_an_inflated_superpopulation_says_so():
+    data = jstl.simulate(**GRID | {"retention": 0.5})
+    for correct in (False, True):
+        fit = jstl.fit(data, study=f"{correct}.toml", correct=correct)
+        assert ("not corrected for recycling" in " ".join(fit.warnings)) != correct
+
+
+def test_a_config_that_was_edited_is_not_lost():
+    Path("plan.toml").write_text("mine")
+    fit = jstl.fit(jstl.simulate(**MARKS), study="plan.toml")
+    assert Path("plan.toml.1.bak").read_text() == "mine"
+    assert "plan.toml.1.bak" in " ".join(fit.warnings)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,10 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
         if not isinstance(name, str) or not name.strip() or "," in name:
             raise InputError(f"analysis {i} needs a name, in quotes and with no comma")
         if name.strip().lower() in map(str.lower, (*_OWN_WORDS, *analyses)):
-            raise InputError(f"the name {name!r} of analysis {i} is taken: choose another")
+            raise InputError(
+                f"the name {name!r} of analysis {i} is taken: choose another. Each must differ "
+                f"from the others, and from {', '.join(_OWN_WORDS)}"
+            )
         analyses[name.strip()] = _analysis(table, f" in analysis {name!r}")
     for name, analysis in analyses.items():
         _check_null(name, analysis, ANALYSIS | analyses)
@@ -193,7 +196,7 @@ def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysi
         if name.lower() in _TAKEN_NAMES or re.search("[,:]", name) or names.count(name) > 1:
             raise InputError(
                 f"{written('estimates', names)}: list only names of your own, each once and with "
-                f"no comma or colon, unlike {name!r}"
+                f"no comma or colon, unlike {name!r}. jstl itself uses {', '.join(_TAKEN_NAMES)}"
             )
     return Analysis(
         data, function=function, seconds=float(seconds), timeout=timeout, estimates=tuple(names)

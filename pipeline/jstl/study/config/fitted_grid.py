@@ -15,10 +15,13 @@ from jstl.model.design import RateDesign
 from jstl.model.factors import MOST_GROUPS
 from jstl.model.parameters import RATES
 
+_NOTABLE = 0.05  # the share of the animals seen that are recycled ones with no scar
+
 
 class FittedGrid(NamedTuple):
     values: dict[str, Any]
     factor: str | None  # the covariate that the study's groups stand for, as a formula names it
+    levels: list[Any]  # its value in each group
     notes: list[str]  # on what is simplified
 
 
@@ -52,10 +55,15 @@ def fitted_grid(found: Estimates, correct: bool) -> FittedGrid:
         notes.append("A truth has one entry for all animals, so the classes' entries are pooled.")
     if unread(data.sightings).any():
         notes.append("The data have unread tags, but in the study every tag is read.")
+    if (
+        not correct
+        and found.recycled[0] - data.animals @ data.recycled > _NOTABLE * data.animals.sum()
+    ):
+        notes.append("The superpopulation is not corrected for recycling, so it is too large.")
     if solution.c_hat > 1:
         notes.append("The study has no overdispersion, so it overstates the power of these data.")
     return FittedGrid(
-        {key: own for key, own in values.items() if own or key in _ALWAYS}, factor, notes
+        {key: own for key, own in values.items() if own or key in _ALWAYS}, factor, levels, notes
     )
 
 

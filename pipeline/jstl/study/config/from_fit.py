@@ -2,9 +2,11 @@
 
 import json
 import re
+import shutil
 import textwrap
 import tomllib
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from jstl.text import replacing
 from jstl.wording import argument
 
 _REPLICATES = 400  # which give a power to within 2.5 points
+_NULL = "constant"  # pandas would read the name "null" as a missing value
 _MEANINGS = {
     "superpopulation": "the animals that are ever present",
     "occasions": "to change it, change every list that is by occasion too",
@@ -47,9 +50,17 @@ def write_study(path: Path, found: Estimates, settings: Settings) -> list[str]:
         ) from None
     text = "\n".join(_lines(path, found, settings.correct, grid, analyses)) + "\n"
     load_study(tomllib.loads(text))
+    warnings = [
+        f"In {path.name}: {note}" for note in grid.notes if not note.startswith("The groups")
+    ]
+    if path.is_file() and path.read_bytes() != text.encode():  # it may have been edited
+        copies = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+        copy = next(own for own in copies if not own.exists())
+        shutil.copy(path, copy)
+        warnings.append(f"{path.name} was there already. Its earlier text is in {copy.name}.")
     with replacing(path) as file:
         file.write(text)
-    return [f"In {path.name}: {note}" for note in grid.notes if not note.startswith("The groups")]
+    return warnings
 
 
 def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[dict[str, Any]]:
@@ -59,39 +70,47 @@ def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[di
     for rate, form in model.all_forms.items():
         if form.fixed is not None and (rate != "dependence" or form.fixed):
             table[rate] = form.fixed
-        elif "by_group" in str(grid.values.get(rate)):
-            table[rate] = "~ group"
         elif form.formula:
-            table[rate] = _for_a_study(form.formula, rate, found, grid.factor)
+            table[rate] = _for_a_study(form.formula, rate, found, grid)
+        elif form.by_group:
+            table[rate] = "~ group"
         elif form.fixed is None:
             table[rate] = "occasion" if form.by_occasion else "constant"
     if not model.entry.is_free:
-        table["entry"] = _for_a_study(str(model.entry.formula), "entry", found, grid.factor)
+        table["entry"] = _for_a_study(str(model.entry.formula), "entry", found, grid)
     elif grid.factor and not model.entry.factors:
         table["entry"] = "shared"
     table |= {"scar_probability": model.scar_probability} if model.scar_probability else {}
     table |= {"correct": True} if settings.correct else {}
 
     constant = {rate: "constant" for rate in RATES if isinstance(table[rate], str)}
-    null = table | constant | {"name": "null"}
+    null = table | constant | {"name": _NULL}
     study = load_study({"grid": grid.values, "analysis": [table]})
-    analysis_specification(study.analyses["model"], study.surveys[0])
+    terms = analysis_specification(study.analyses["model"], study.surveys[0]).terms
+    for rate, own in found.specification.terms.items():
+        if rate != "entry" and len(terms[rate].design.place) != len(own.design.place):
+            raise InputError(f"its formula for {rate} cannot be written in terms of groups")
     if "mixture" in " ".join(model.formulas.values()):
         return [table]
     study = load_study({"grid": grid.values, "analysis": [null, table]})
-    if why_not_nested(study.analyses["null"], study.analyses["model"], study.surveys[0]):
+    if why_not_nested(study.analyses[_NULL], study.analyses["model"], study.surveys[0]):
         return [table]
-    return [null, table | {"against": "null"}]
+    return [null, table | {"against": _NULL}]
 
 
-def _for_a_study(formula: str, rate: str, found: Estimates, factor: str | None) -> str:
-    """A study has no covariates. One of occasions is written out as a function of Time."""
+def _for_a_study(formula: str, rate: str, found: Estimates, grid: FittedGrid) -> str:
+    """A study has no covariates, so each is written out as a function of group or of Time."""
     terms = found.specification.terms.get(rate)
-    written = {factor: "group"} if factor else {}
+    written = {grid.factor: "group"} if grid.factor else {}
+    numbers = {str(level): f"'{group}'" for group, level in enumerate(grid.levels, 1)}
+    formula = re.sub(r"""(['"])(.*?)\1""", lambda text: numbers.get(text[2], text[0]), formula)
+    if grid.factor and not isinstance(grid.levels[0], str):
+        steps = [f"{x:g} * (group == '{group}')" for group, x in enumerate(grid.levels, 1)]
+        written[grid.factor] = f"I({' + '.join(steps)})"
     for name, variable in terms.columns.variables.items() if terms else ():
         if variable.axis == "time" and name not in ("time", "occasion", "Time", "elapsed"):
-            numbers = variable.values if variable.levels is None else variable.codes
-            steps = [f"{x:g} * (Time == {j})" for j, x in enumerate(numbers) if x == x and x]
+            values = variable.values if variable.levels is None else variable.codes
+            steps = [f"{x:g} * (Time == {j})" for j, x in enumerate(values) if x == x and x]
             function = "I" if variable.levels is None else "C"
             written[name] = f"{function}({' + '.join(steps) or '0 * Time'})"
     for name, text in written.items():
@@ -122,7 +141,7 @@ def _lines(
         yield ""
         if "against" in table:
             yield from _comment("The fitted model. Its likelihood-ratio test gives the power.")
-        elif table["name"] == "null":
+        elif table["name"] == _NULL:
             yield from _comment(
                 "The null hypothesis. To test one effect alone, keep the others here."
             )
