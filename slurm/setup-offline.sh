@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Install jstl at a site without internet.
+# Install jstl on a cluster that has no internet access.
 #
 #   slurm/setup-offline.sh fetch WHEELS          where there is internet: collect all the wheels
 #   slurm/setup-offline.sh install WHEELS VENV   on the cluster: make an environment from them
 #
-# Fetch with the cluster's Python version and processor type; its login node is best if it is
-# online. On the cluster, load Python first (module load python/3.11). PYTHON picks another.
+# Run `fetch` with the same Python version and processor type as the cluster has. The login node is
+# the best place, if it is online. On the cluster, load Python first (module load python/3.11).
+# Set PYTHON to use an interpreter other than python3.
 set -euo pipefail
 python=${PYTHON:-python3}
 project=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
