@@ -1,4 +1,6 @@
-"""Exact derivatives and a bounded Newton method, for whole batches. It knows nothing of animals.
+"""Numerical methods for batches of problems. Nothing in this package knows about animals.
 
-Every array's last axis is a batch of independent problems.
+The main ones are automatic differentiation (`dual`), a projected Newton method (`newton`) and the
+search for profile-likelihood confidence limits (`profile`). The last axis of every array is a batch
+of independent problems.
 """

@@ -1,9 +1,10 @@
-"""Automatic differentiation, so that each formula is written once.
+"""Automatic differentiation by dual numbers, so that no formula's derivative is written by hand.
 
-A `Dual` is a dual number: it carries its gradient in the parameters (forward mode), and arithmetic
-on it looks like arithmetic on an array. A Hessian is only ever wanted of one sum, such as the
-log-likelihood. So it is not carried forward, but collected by walking back through the operations
-(reverse mode).
+Gradients come from forward-mode automatic differentiation. A `Dual` carries its gradient with
+respect to the parameters, and arithmetic on it looks like arithmetic on an array.
+
+A Hessian is only ever needed for one sum, such as the log-likelihood, so it is not carried forward.
+It is collected in a single reverse-mode sweep back through the recorded operations.
 """
 
 from __future__ import annotations
@@ -20,23 +21,24 @@ from jstl.numerics.arrays import Array, Mask, in_any_order, recurrence, sum_if_c
 if TYPE_CHECKING:
     from jstl.numerics.sparse import Picks, Sums
 
-# Given a result's adjoint, which is its weight in a sum: its operands' adjoints, and the
-# matrix S such that the operation itself adds S + S' to the sum's Hessian.
+# One operation's step of the reverse sweep. It takes the adjoint of the result, which is the
+# derivative of the final sum with respect to that result. It returns the adjoints of the operands,
+# and the matrix S such that the operation adds S + S' to the Hessian (None if it is linear).
 Pullback = Callable[[Array], tuple[list[Array], Array | None]]
 
 _creation_order = count()
-_MANY_ROWS = 200
+_MANY_ROWS = 200  # above this, `_outer` uses BLAS if the order of summation is free
 
 
 class Dual:
     """A value (row, batch) and its gradient (parameter, row, batch). The rows are often times.
 
-    What is constant in time has one row, which stands for every time, in slices too. A gradient
-    may leave out the last parameters, if the value does not depend on them.
+    A value that is constant in time has one row, which stands for every time, even when it is
+    sliced. A gradient may leave out the last parameters, if the value does not depend on them.
     """
 
     __slots__ = ("gradient", "operands", "order", "pullback", "value")
-    __array_ufunc__ = None  # so that array * dual comes here
+    __array_ufunc__ = None  # makes numpy leave array * dual to `__rmul__`
 
     def __init__(
         self,
@@ -45,12 +47,8 @@ class Dual:
         operands: tuple[Dual, ...] = (),
         pullback: Pullback = lambda weight: ([], None),
     ) -> None:
-        self.value, self.gradient, self.operands, self.pullback = (
-            value,
-            gradient,
-            operands,
-            pullback,
-        )
+        self.value, self.gradient = value, gradient
+        self.operands, self.pullback = operands, pullback
         self.order = next(_creation_order)
 
     def __len__(self) -> int:
@@ -70,19 +68,17 @@ class Dual:
     def __add__(self, other: Dual | Array | Mask | float) -> Dual:
         if not isinstance(other, Dual):
             return Dual(self.value + other, self.gradient, (self,), lambda w: ([w], None))
-        ours, theirs = _gradients(self, other)
-        return Dual(
-            self.value + other.value, ours + theirs, (self, other), lambda w: ([w, w], None)
-        )
+        left, right = _gradients(self, other)
+        return Dual(self.value + other.value, left + right, (self, other), lambda w: ([w, w], None))
 
     __radd__ = __add__
 
     def __sub__(self, other: Dual | float) -> Dual:
         if not isinstance(other, Dual):
             return self + -other
-        ours, theirs = _gradients(self, other)
+        left, right = _gradients(self, other)
         return Dual(
-            self.value - other.value, ours - theirs, (self, other), lambda w: ([w, -w], None)
+            self.value - other.value, left - right, (self, other), lambda w: ([w, -w], None)
         )
 
     def __rsub__(self, other: float) -> Dual:
@@ -128,12 +124,12 @@ class Dual:
         return self.mapped(value, value, value)
 
     def through(self, linear: Picks | Sums) -> Dual:
-        """A linear map of its rows."""
+        """Apply a linear map to the rows, which either selects some of them or adds them up."""
         value, gradient = linear(self.value), linear(self.gradient)
         return Dual(value, gradient, (self,), lambda w: ([linear.transposed(w)], None))
 
     def products(self, powers: Array) -> Dual:
-        """For each row of powers (row, time), the product over time of self to those powers."""
+        """Raise the value at each time to `powers` (row, time), and multiply over time."""
         log = self.log()
         sums = Dual(
             np.einsum("rt,tb->rb", powers, log.value),
@@ -144,7 +140,7 @@ class Dual:
         return sums.exp()
 
     def mapped(self, value: Array, first: Array, second: Array) -> Dual:
-        """A function of this number, given its value and its two derivatives."""
+        """Apply the chain rule for a function whose value and first two derivatives are given."""
         return Dual(
             value,
             first * self.gradient,
@@ -153,7 +149,7 @@ class Dual:
         )
 
     def delayed(self) -> Dual:
-        """From intervals to occasions: each interval's value at the occasion that ends it."""
+        """Move each interval's value to the occasion that ends it. The first occasion gets 0."""
         value = np.zeros((len(self) + 1, self.value.shape[-1]))
         gradient = np.zeros((len(self.gradient), *value.shape))
         value[1:], gradient[:, 1:] = self.value, self.gradient
@@ -161,13 +157,13 @@ class Dual:
 
 
 def _gradients(*numbers: Dual) -> list[Array]:
-    """Each in all the parameters that any of them has."""
+    """Return the gradients of these numbers, padded with zeros to the same parameters."""
     size = max(len(number.gradient) for number in numbers)
     return [_padded(number.gradient, size) for number in numbers]
 
 
 def _padded(array: Array, size: int, axes: int = 1) -> Array:
-    """With zeros for further parameters, along so many leading axes."""
+    """Pad each of the first `axes` axes with zeros, so that it has `size` parameters."""
     if array.shape[:axes] == (size,) * axes:
         return array
     padded = np.zeros((*(size,) * axes, *array.shape[axes:]))
@@ -176,7 +172,7 @@ def _padded(array: Array, size: int, axes: int = 1) -> Array:
 
 
 def concatenated(parts: Sequence[Dual]) -> Dual:
-    """Their rows, one after another."""
+    """Stack the rows of several dual numbers, one after another."""
     ends = np.cumsum([len(part) for part in parts]).tolist()
     return Dual(
         np.concatenate([part.value for part in parts]),
@@ -187,13 +183,13 @@ def concatenated(parts: Sequence[Dual]) -> Dual:
 
 
 def linear(x: Array, matrix: Array) -> Dual:
-    """matrix @ x, for the parameters x (parameter, batch) and a matrix (row, parameter)."""
+    """Return matrix @ x, for the parameters x (parameter, batch) and a matrix (row, parameter)."""
     gradient = np.broadcast_to(matrix.T[:, :, None], (*matrix.T.shape, x.shape[-1]))
     return Dual(np.einsum("rp,pb->rb", matrix, x), gradient)
 
 
 def monomial(x: Array, powers: Array, offset: Array) -> Dual:
-    """exp(powers @ x + offset): x is (parameter, batch), powers (time, parameter)."""
+    """Return exp(powers @ x + offset), for x (parameter, batch) and powers (time, parameter)."""
     value = np.exp(np.einsum("tp,pb->tb", powers, x) + offset[:, None])
     gradient = powers.T[:, :, None] * value
     return Dual(value, gradient, (), lambda w: ([], _outer(w / 2, gradient, powers.T[:, :, None])))
@@ -202,7 +198,7 @@ def monomial(x: Array, powers: Array, offset: Array) -> Dual:
 def dual_recurrence(
     source: Dual | Array, carry: Dual, times: int, *, backward: bool = False
 ) -> Dual:
-    """`recurrence` over `times` rows, with derivatives."""
+    """Solve the linear recurrence of `arrays.recurrence` over `times` rows, with derivatives."""
     if not isinstance(source, Dual):
         source = Dual(source, np.zeros((len(carry.gradient), 1, 1)))
     start, to = slice(None, -1), slice(1, None)
@@ -225,13 +221,14 @@ def dual_recurrence(
 
 
 class Derivatives(NamedTuple):
-    """A function and its first two derivatives at a point."""
+    """The value, gradient and Hessian of a function at one point."""
 
     value: Array  # (batch)
     gradient: Array  # (parameter, batch)
     hessian: Array  # (parameter, parameter, batch)
 
     def plus(self, other: Derivatives) -> Derivatives:
+        """Add two functions, either of which may leave out the last parameters."""
         size = max(len(self.gradient), len(other.gradient))
         return Derivatives(
             self.value + other.value,
@@ -241,31 +238,37 @@ class Derivatives(NamedTuple):
 
 
 def log_sum(terms: Iterable[tuple[Array, Dual]]) -> Derivatives:
-    """The sum of count * ln(probability) over rows and over terms, where 0 ln 0 is 0."""
+    """Return the sum of count * ln(probability) over all rows and terms, with its derivatives.
+
+    Each term is a pair of counts and probabilities, both (row, batch). 0 ln 0 is taken as 0.
+    """
     values, gradients, halves, weights = [], [], [], []
     for counts, probability in terms:
         counts = sum_if_constant(counts, len(probability))
-        safe = probability.value + (counts == 0)
-        weight = counts / safe
-        values.append(np.einsum("tb,tb->b", counts, np.log(safe)))
+        nonzero = probability.value + (counts == 0)
+        weight = counts / nonzero
+        values.append(np.einsum("tb,tb->b", counts, np.log(nonzero)))
         gradients.append(np.einsum("tb,ptb->pb", weight, probability.gradient))
-        halves.append(_outer(weight / safe * -0.5, probability.gradient, probability.gradient))
+        halves.append(_outer(weight / nonzero * -0.5, probability.gradient, probability.gradient))
         weights.append((weight, probability))
     size = max(map(len, gradients))
     hessian = _hessian(weights, np.sum([_padded(half, size, 2) for half in halves], axis=0))
-    gradient = np.sum([_padded(own, size) for own in gradients], axis=0)
+    gradient = np.sum([_padded(term, size) for term in gradients], axis=0)
     return Derivatives(np.sum(values, axis=0), gradient, hessian)
 
 
 def weighted_sum(terms: Sequence[tuple[Array, Dual]]) -> Derivatives:
-    """The sum of weight * number over time and over terms."""
+    """Return the sum of weight * number over all times and terms, with its derivatives."""
     value = np.sum([np.einsum("tb,tb->b", w, number.value) for w, number in terms], axis=0)
     gradient = np.sum([np.einsum("tb,ptb->pb", w, number.gradient) for w, number in terms], axis=0)
     return Derivatives(value, gradient, _hessian(terms, np.zeros((len(gradient), *gradient.shape))))
 
 
 def _hessian(terms: Iterable[tuple[Array, Dual]], half: Array) -> Array:
-    """That of the sum of weight * number, plus half + half'."""
+    """Return the Hessian of the sum of weight * number, plus half + half', by a reverse sweep.
+
+    The newest operation is always visited first, so that its adjoint is complete by then.
+    """
     adjoints: dict[Dual, Array] = {}
     newest_first: list[tuple[int, Dual]] = []
 
@@ -281,16 +284,16 @@ def _hessian(terms: Iterable[tuple[Array, Dual]], half: Array) -> Array:
         accumulate(number, weight)
     while newest_first:
         _, node = heapq.heappop(newest_first)
-        shares, own = node.pullback(adjoints.pop(node))
-        if own is not None:
-            half[: own.shape[0], : own.shape[1]] += own
-        for operand, share in zip(node.operands, shares, strict=True):
-            accumulate(operand, share)
+        operand_adjoints, curvature = node.pullback(adjoints.pop(node))
+        if curvature is not None:
+            half[: curvature.shape[0], : curvature.shape[1]] += curvature
+        for operand, adjoint in zip(node.operands, operand_adjoints, strict=True):
+            accumulate(operand, adjoint)
     return half + half.swapaxes(0, 1)
 
 
 def _outer(weight: Array, a: Array, b: Array) -> Array:
-    """The sum over rows of weight * a b', for gradients a and b: (parameter, parameter, batch)."""
+    """Sum weight * a b' over rows, for gradients a and b, giving (parameter, parameter, batch)."""
     if a.shape[1] == 1:
         return a * np.einsum("tb,qtb->qb", weight, b)
     weighted = weight * b

@@ -1,4 +1,10 @@
-"""Inverting a batch of information matrices, some of which are singular."""
+"""Inverting a batch of information matrices, some of which are singular.
+
+Each matrix is scaled to a unit diagonal, and inverted by Gauss-Jordan elimination if it is small or
+by Cholesky factorisation if it is large. A matrix that is not clearly positive definite gets an
+eigendecomposition instead, which also gives its null space: the directions that are not
+identifiable.
+"""
 
 from typing import NamedTuple
 
@@ -8,20 +14,22 @@ from jstl.numerics.arrays import Array, Index, Mask
 
 # With a unit diagonal, an eigenvalue below this is rounding error and not curvature.
 _SINGULAR = 1e-7
-_FEW = 8  # parameters
+_SMALL_SIZE = 8  # up to this many parameters, numpy over the whole batch is used and not LAPACK
 
 
 class Inverse(NamedTuple):
-    matrix: Array  # (parameter, parameter, batch): positive, and 0 for parameters not free
-    null_space: Array  # (parameter, parameter, batch): the sum of v v' over its unit directions v
-    nullity: Index  # (batch): the number of those directions
+    """The inverses of a batch of information matrices, and the null space of each."""
+
+    matrix: Array  # (parameter, parameter, batch): positive definite in the free ones, else 0
+    null_space: Array  # (parameter, parameter, batch): the sum of v v' over unit null vectors v
+    nullity: Index  # (batch): the number of null vectors
 
 
 def invert(information: Array, free: Mask, least: float) -> Inverse:
-    """Invert over the `free` parameters (parameter, batch).
+    """Invert `information` (parameter, parameter, batch) in the `free` ones (parameter, batch).
 
-    A curvature below `least` counts as none. Negative curvature counts by its size, so that a
-    Newton step with this inverse always points uphill.
+    A curvature below `least` counts as zero. A negative eigenvalue is replaced by its absolute
+    value, so that a Newton step with this inverse always points uphill.
     """
     size = len(free)
     diagonal = np.arange(size)
@@ -30,7 +38,7 @@ def invert(information: Array, free: Mask, least: float) -> Inverse:
     scaled = information * scales
     scaled[diagonal, diagonal] += ~free
 
-    inverse, definite = (_gauss_jordan if size <= _FEW else _cholesky)(scaled)
+    inverse, definite = (_gauss_jordan if size <= _SMALL_SIZE else _cholesky)(scaled)
     null_space, nullity = np.zeros(inverse.shape), np.zeros(len(definite), np.intp)
     singular = np.flatnonzero(~definite)
     if len(singular):
@@ -48,9 +56,10 @@ def invert(information: Array, free: Mask, least: float) -> Inverse:
 
 
 def _gauss_jordan(matrix: Array) -> tuple[Array, Mask]:
-    """The inverses, and which matrices were clearly positive definite. The others' are junk.
+    """Return the inverses by Gauss-Jordan elimination, and which are clearly positive definite.
 
-    For small matrices this is many times faster than LAPACK, which takes them one at a time.
+    The inverses of the other matrices are meaningless. For small matrices this is many times faster
+    than LAPACK, which takes them one at a time.
     """
     a = matrix.copy()
     definite = np.ones(a.shape[-1], bool)
@@ -67,7 +76,7 @@ def _gauss_jordan(matrix: Array) -> tuple[Array, Mask]:
 
 
 def _cholesky(matrix: Array) -> tuple[Array, Mask]:
-    """The same by LAPACK, for larger matrices."""
+    """Return the inverses by Cholesky factorisation, and which are clearly positive definite."""
     from scipy.linalg import lapack
 
     inverse, definite = np.zeros(matrix.shape), np.zeros(matrix.shape[-1], bool)
@@ -81,7 +90,10 @@ def _cholesky(matrix: Array) -> tuple[Array, Mask]:
 
 
 def quadratic_form(matrix: Array, left: Array, right: Array) -> Array:
-    """left' matrix right, for gradients (parameter, quantity, batch): (quantity, batch)."""
-    if matrix.shape[-1] == 1 and len(matrix) > _FEW:
+    """Return left' matrix right (quantity, batch), for gradients (parameter, quantity, batch).
+
+    With a covariance matrix and the same gradient on both sides, this is the delta method.
+    """
+    if matrix.shape[-1] == 1 and len(matrix) > _SMALL_SIZE:
         return (left[..., 0] * (matrix[..., 0] @ right[..., 0])).sum(axis=0)[:, None]
     return np.einsum("pnb,pnb->nb", left, np.einsum("pqb,qnb->pnb", matrix, right))

@@ -1,11 +1,16 @@
-"""The ends of profile-likelihood intervals, for a whole batch at once.
+"""The limits of profile-likelihood confidence intervals, for a whole batch at once.
 
-To maximise loglik - ((quantity - aim) / slack)² / 2 is to find a point of the quantity's profile,
-as if a spring drew it towards the aim. The spring's tension is the profile's slope there. So an
-end is found by moving the aim until the profile has dropped far enough.
+Points on the profile are found by a quadratic penalty method. The maximum of
+
+    loglik - ((quantity - aim) / slack)² / 2
+
+lies on the quantity's profile, as if a spring had drawn the quantity towards the aim, and the
+spring's tension is the slope of the profile there. The secant method then moves the aim until the
+profile has dropped far enough.
 
 A quantity may be the log of an estimate that would still have a relative `error` if the parameters
-were known. An end then also lies z such errors from the estimate, and z² adds to the deviance.
+were known, as a number of animals does. A limit may then also lie z such errors away from that
+estimate, at the cost of adding z² to the deviance.
 """
 
 from collections.abc import Callable
@@ -16,30 +21,40 @@ import numpy as np
 from jstl.numerics.arrays import Array, Index, Mask, batch_indices
 
 _MOST_AIMS = 60
-_CLOSE = 2e-4  # to the wanted root of the deviance
-_GROWTH = 4  # the most by which the aim's distance is multiplied at once
+_TOLERANCE = 2e-4  # in the square root of the deviance
+_MOST_GROWTH = 4  # the largest factor by which the aim's distance grows in one step
 
 
 class ProfilePoint(NamedTuple):
+    """A point on the profile of each problem in a batch."""
+
     x: Array  # (parameter, batch)
-    loglik: Array  # (batch), like the others
-    quantity: Array
-    error: Array
+    loglik: Array  # (batch)
+    quantity: Array  # (batch)
+    error: Array  # (batch): the relative error that would remain if the parameters were known
 
 
-# From a start (parameter, row), with an aim and a slack (row), for those rows of the batch.
-Pull = Callable[[Array, Array, Array, Index], ProfilePoint]
+# Maximises the penalised log-likelihood. Its arguments are the starting values (parameter, row),
+# the aim (row), the slack (row) and the rows of the batch.
+PenalisedFit = Callable[[Array, Array, Array, Index], ProfilePoint]
 
 
 @np.errstate(all="ignore")
 def profile_ends(
-    pull: Pull, top: ProfilePoint, se: Array, limit: Array, root: Array, go_on: Callable[[], bool]
+    pull: PenalisedFit,
+    top: ProfilePoint,
+    se: Array,
+    limit: Array,
+    root: Array,
+    go_on: Callable[[], bool],
 ) -> Array:
-    """(batch): the quantity where the root of the deviance reaches `root`, on the way to `limit`.
+    """Return the quantity (batch) at which the square root of the deviance reaches `root`.
 
-    It is infinite if that is not before the limit, and NaN where `top` has no quantity. `se` is a
-    rough SE of the quantity, which sets only the size of the steps. The search starts at `top.x`.
-    It is NaN too if it has not been found when `go_on` says to stop.
+    The search starts at the maximum, `top`, and moves the quantity towards `limit`. `se` is a rough
+    standard error of the quantity, which only sets the size of the steps.
+
+    The result is infinite if the quantity reaches `limit` first. It is NaN where `top` has no
+    quantity, or if the search is unfinished when `go_on` returns False.
     """
     side = np.sign(limit - top.quantity)
     scale = np.where(se > 0, np.minimum(se, 1), 1)
@@ -61,42 +76,48 @@ def profile_ends(
         # The best z is that at which z² rises with the end as steeply as the deviance does.
         steepness = (aim - point.quantity) / slack**2 * point.error
         z = 2 * steepness / (1 + np.sqrt(np.maximum(1 + 4 * steepness * point.error, 0)))
-        reached = np.sqrt(np.maximum(2 * (top.loglik[rows] - point.loglik), 0) + z**2)
-        reached[np.isnan(reached)] = np.inf
-        here = point.quantity + np.log(np.maximum(1 + z * point.error, 1e-300))
+        root_deviance = np.sqrt(np.maximum(2 * (top.loglik[rows] - point.loglik), 0) + z**2)
+        root_deviance[np.isnan(root_deviance)] = np.inf
+        candidate = point.quantity + np.log(np.maximum(1 + z * point.error, 1e-300))
 
-        inside = reached < root[rows] + _CLOSE
-        at_a_bound = inside & (np.abs(here - end[rows]) < 1e-12) & (distance[rows] > 1)
-        beyond = inside & (side[rows] * (here - limit[rows]) >= 0)
-        end[rows] = np.where(beyond, side[rows] * np.inf, np.where(inside, here, end[rows]))
-        start[:, rows] = np.where(inside | (reached < 1.2 * root[rows]), point.x, start[:, rows])
-        distance[rows], found = search.next(rows, distance[rows], reached)
-        rows = rows[batch_indices(~(found | at_a_bound | beyond))]
+        inside = root_deviance < root[rows] + _TOLERANCE
+        at_a_bound = inside & (np.abs(candidate - end[rows]) < 1e-12) & (distance[rows] > 1)
+        beyond = inside & (side[rows] * (candidate - limit[rows]) >= 0)
+        end[rows] = np.where(beyond, side[rows] * np.inf, np.where(inside, candidate, end[rows]))
+        start[:, rows] = np.where(
+            inside | (root_deviance < 1.2 * root[rows]), point.x, start[:, rows]
+        )
+        distance[rows], converged = search.next(rows, distance[rows], root_deviance)
+        rows = rows[batch_indices(~(converged | at_a_bound | beyond))]
     return end
 
 
 class _Secant:
-    """Where each of a batch of rising functions, which are 0 at 0, reaches its `wanted` value."""
+    """The secant method, safeguarded by bisection, for a batch of increasing functions.
+
+    Each function is 0 at 0, and the search is for the point at which it has its `wanted` value.
+    """
 
     def __init__(self, wanted: Array) -> None:
         self.wanted = wanted
         self.below, self.above = np.zeros(len(wanted)), np.full(len(wanted), np.inf)
         self.last, self.last_value = np.zeros((2, len(wanted)))
-        self.tried_again = np.zeros(len(wanted), bool)
+        self.retried = np.zeros(len(wanted), bool)
 
-    def next(self, rows: Index, here: Array, value: Array) -> tuple[Array, Mask]:
-        """From the values just found: where to look next, and whether there is no need."""
-        short = self.wanted[rows] - value
-        below = self.below[rows] = np.where(short > 0, here, self.below[rows])
-        above = self.above[rows] = np.where(short > 0, self.above[rows], here)
-        secant = here + short * (here - self.last[rows]) / (value - self.last_value[rows])
-        self.last[rows], self.last_value[rows] = here, value
-        usable = (below < secant) & (secant < np.minimum(above, _GROWTH * here))
-        fallback = np.where(np.isinf(above), _GROWTH * here, (below + above) / 2)
-        close, jump = np.abs(short) < _CLOSE, above - below < 1e-3 * below
-        # A jump may only mean that one search slipped to a lower peak, so look beyond it once.
-        again = jump & (short > 0.01) & ~self.tried_again[rows]
-        self.tried_again[rows] |= again
-        self.above[rows] = np.where(again, np.inf, above)
-        ahead = np.select([again, usable], [1.1 * here, secant], fallback)
-        return ahead, close | (jump & (short > 0) & ~again) | (above - below < 1e-6 * below)
+    def next(self, rows: Index, x: Array, value: Array) -> tuple[Array, Mask]:
+        """Take the functions' values at `x`, and return the next x and which searches are done."""
+        shortfall = self.wanted[rows] - value
+        below = self.below[rows] = np.where(shortfall > 0, x, self.below[rows])
+        above = self.above[rows] = np.where(shortfall > 0, self.above[rows], x)
+        secant = x + shortfall * (x - self.last[rows]) / (value - self.last_value[rows])
+        self.last[rows], self.last_value[rows] = x, value
+        usable = (below < secant) & (secant < np.minimum(above, _MOST_GROWTH * x))
+        fallback = np.where(np.isinf(above), _MOST_GROWTH * x, (below + above) / 2)
+        close, jump = np.abs(shortfall) < _TOLERANCE, above - below < 1e-3 * below
+        # A jump in the function may only mean that one fit slipped to a lower local maximum, so the
+        # search looks beyond a jump once.
+        retry = jump & (shortfall > 0.01) & ~self.retried[rows]
+        self.retried[rows] |= retry
+        self.above[rows] = np.where(retry, np.inf, above)
+        next_x = np.select([retry, usable], [1.1 * x, secant], fallback)
+        return next_x, close | (jump & (shortfall > 0) & ~retry) | (above - below < 1e-6 * below)

@@ -1,6 +1,8 @@
-"""Linear maps on the rows of arrays (..., row, batch): picking rows, and adding them up.
+"""Sparse linear maps that select or add up the rows of arrays (..., row, batch).
 
-Each sum is taken in the order of its rows, so no result depends on the rest of the batch.
+These are the gather and scatter-add operations, each with the transpose that reverse-mode
+differentiation needs. Every sum is taken in the order of its rows, so no result depends on the rest
+of the batch.
 """
 
 from functools import cached_property
@@ -13,7 +15,7 @@ from jstl.numerics.arrays import Array, Index
 
 
 class Picks:
-    """Row i of the result is row `index[i]` of an array that has `size` rows."""
+    """A selection: row i of the result is row `index[i]` of an array that has `size` rows."""
 
     def __init__(self, index: Index, size: int) -> None:
         self.index, self.size = np.ravel(index), size
@@ -31,7 +33,10 @@ class Picks:
 
 
 class Sums:
-    """Each `source` row is added to its `target` row. `shape` is (targets, sources)."""
+    """A summation that adds each `source` row to its `target` row.
+
+    `shape` is (targets, sources).
+    """
 
     def __init__(self, target: Index, source: Index, shape: tuple[int, int]) -> None:
         self.matrix = csr_array(
@@ -40,7 +45,7 @@ class Sums:
 
     @classmethod
     def by(cls, target: Index, targets: int) -> "Sums":
-        """Every row is added to its own target."""
+        """Make the summation that adds every row i to row `target[i]` of `targets` rows."""
         return cls(target, np.arange(np.size(target)), (targets, np.size(target)))
 
     def __call__(self, values: Array) -> Array:
@@ -55,6 +60,7 @@ class Sums:
 
 
 def _product(matrix: Any, values: Array) -> Array:
+    """Multiply the rows of `values`, which may have one leading axis, by a sparse matrix."""
     if values.ndim == 2:
         return matrix @ values
     leading, rows, batch = values.shape
