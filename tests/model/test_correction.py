@@ -1,4 +1,4 @@
-"""The corrected analysis."""
+"""The corrected analysis has no bias, and its standard errors and intervals are calibrated."""
 
 import json
 
@@ -17,7 +17,7 @@ from support import GRID, OFF_GRID, counts_of, fit_counts, rows_of, run, study, 
 
 
 def assert_calibrated(estimate, truth):
-    """`estimate` holds arrays (quantity, replicate)."""
+    """Check the bias, SE and coverage of `estimate`, whose arrays are (quantity, replicate)."""
     value, se, lower, upper = estimate
     (count, n), truth = value.shape, np.reshape(truth, (-1, 1))
     z = (value - truth).mean(axis=1) / value.std(axis=1, ddof=1) * np.sqrt(n)
@@ -81,11 +81,11 @@ def test_a_fit_warns_of_inflation_and_correct_removes_it(cli):
     assert "corrected" not in json.loads(plain.stdout)
 
     result = cli("fit", "r.csv", "--correct", "--json")
-    found = json.loads(result.stdout)
-    size = next(row for row in found["corrected"] if row["name"] == "superpopulation")
+    fit = json.loads(result.stdout)
+    size = next(row for row in fit["corrected"] if row["name"] == "superpopulation")
     assert abs(size["estimate"] - 50_000) < z_limit(1) * size["se"]
-    # The recycled are most of what the correction takes away, and are no less certain than it.
-    assert abs(found["recycled"] - sum(recycled)) < z_limit(1) * size["se"]
+    # Recycled animals are most of what the correction subtracts, so its SE bounds their error too.
+    assert abs(fit["recycled"] - sum(recycled)) < z_limit(1) * size["se"]
     assert "--correct" not in result.stderr
 
 

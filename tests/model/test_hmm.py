@@ -1,4 +1,4 @@
-"""The hidden Markov engine, against the plain reference."""
+"""The hidden Markov engine, tested against the plain implementation in general_reference.py."""
 
 import itertools
 import math
@@ -51,7 +51,10 @@ def entry_by_class(hidden, x):
 
 
 def engine(records):
-    """An engine that has each (history, permanent, removed, x) as a data set, and the truth."""
+    """Return an engine and the true parameters, with each record as a data set of one animal.
+
+    A record is (history, permanent, removed, x).
+    """
     histories, permanent, removed, x = zip(*records, strict=True)
     table = {
         "seen": [plain.in_signs(h) for h in histories],
@@ -76,7 +79,11 @@ def engine(records):
 
 
 def every_history(permanent, retagged, unread):
-    """Whether an animal is re-tagged, or a tag is looked for, is no part of the likelihood."""
+    """Yield every possible history, with re-tagging and an unread tag at the given occasions.
+
+    The likelihood does not model whether an animal is re-tagged or a tag is read, so both are fixed
+    here.
+    """
     for states in itertools.product([None, *plain.STATES[: 4 if permanent else 3]], repeat=4):
         caught = [j for j, state in enumerate(states) if state]
         if not caught or states[caught[0]] != (1, 1):
@@ -93,7 +100,7 @@ def every_history(permanent, retagged, unread):
 
 @pytest.mark.parametrize("permanent", [False, True])
 @pytest.mark.parametrize(("retagged", "unread"), [(None, None), (2, 1), (1, 2)])
-def test_all_histories_have_the_references_chance_and_sum_to_one(permanent, retagged, unread):
+def test_history_probabilities_match_the_reference_and_sum_to_one(permanent, retagged, unread):
     histories = list(dict.fromkeys(every_history(permanent, retagged, unread)))
     records = [(history, permanent, False, x) for x in (-1, 2) for history in histories]
     likelihood, truth = engine(records)
@@ -135,7 +142,7 @@ def test_derivatives_match_numerical_ones(mixed):
         np.testing.assert_allclose(here.hessian[i], (up.gradient - down.gradient) / 2e-5, atol=1e-6)
 
 
-def test_simulated_histories_are_the_references():
+def test_simulated_histories_match_the_reference():
     scenario = Scenario(60_000, 4, 0.7, 0.8, 0.6, 0.6, dependence=1.5, permanent=0.3, retagging=0.5)
     values = {name: getattr(scenario, name) for name in RATES}
     rates = {name: lambda value=value, **_: value for name, value in values.items()}

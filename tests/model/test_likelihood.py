@@ -1,3 +1,5 @@
+"""The count likelihood, tested against the plain implementation in reference.py."""
+
 import itertools
 import math
 from collections import Counter
@@ -41,16 +43,21 @@ def test_all_histories_and_the_unseen_sum_to_one(k, first_tags):
     b = rng.dirichlet(np.ones(k))
     psi, chi, ever = reference.recursions(phi, p, lam, b)
     histories = [(history, False) for history in every_history(k, first_tags)]
-    chances = dict(zip(histories, reference.chances(histories)(phi, p, lam, psi, chi), strict=True))
+    probabilities = dict(
+        zip(histories, reference.chances(histories)(phi, p, lam, psi, chi), strict=True)
+    )
     unseen = sum(b[j] * chi_untagged(phi, p, j) for j in range(k))
-    assert sum(chances.values()) + unseen == pytest.approx(1, abs=1e-12)
+    assert sum(probabilities.values()) + unseen == pytest.approx(1, abs=1e-12)
 
-    # Given each history as often as its chance, jstl must give each that same chance.
+    # If each history's count is its probability, the true rates must be the maximum, and jstl must
+    # give each history that same probability.
     likelihood = Likelihood.of(
-        counts_of(chances), Parameters(design_of(MODELS["by occasion"], k), 0)
+        counts_of(probabilities), Parameters(design_of(MODELS["by occasion"], k), 0)
     )
     point = likelihood.at(np.log([*phi, *p, *lam])[:, None])
-    entropy = sum(chance * math.log(chance / ever) for chance in chances.values())
+    entropy = sum(
+        probability * math.log(probability / ever) for probability in probabilities.values()
+    )
     assert point.loglik.value[0] == pytest.approx(entropy, abs=1e-12)
     np.testing.assert_allclose(point.loglik.gradient, 0, atol=1e-12)
     np.testing.assert_allclose(point.blocks.entrants().value[:, 0], b, atol=1e-12)
@@ -62,7 +69,7 @@ def chi_untagged(phi, p, j):
 
 
 def sample(seed):
-    """Losses on capture, and entry so uneven that some occasions are pooled."""
+    """Simulate losses on capture, and entry so uneven that some occasions are pooled."""
     return reference.simulate(seed, 400, 5, 0.6, 0.6, 0.8, 0.9, [9, 0, 4, 0, 0], removal=0.1)[0]
 
 
@@ -87,12 +94,12 @@ def test_derivatives_match_numerical_ones(name):
     step, here = 1e-6, engine.at(x).loglik
     for i, shift in enumerate(step * np.eye(design.size)[..., None]):
         up, down = engine.at(x + shift).loglik, engine.at(x - shift).loglik
-        slope, bend = (
+        slope, curvature = (
             (up.value - down.value) / (2 * step),
             (up.gradient - down.gradient) / (2 * step),
         )
         np.testing.assert_allclose(here.gradient[i], slope, rtol=1e-6, atol=1e-5)
-        np.testing.assert_allclose(here.hessian[i], bend, rtol=1e-6, atol=1e-5)
+        np.testing.assert_allclose(here.hessian[i], curvature, rtol=1e-6, atol=1e-5)
 
 
 def test_pooling_is_scipys_isotonic_regression():

@@ -1,3 +1,5 @@
+"""The simulators, tested against each other and against the plain one in reference.py."""
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,7 @@ SCENARIOS = [
 
 
 def statistics(every, first, recycled):
-    """(statistic, replicate). Totals and differences check the joint spread too."""
+    """Return an array (statistic, replicate). Totals and differences test the covariances too."""
     parts = [recycled, every.observed, first.observed, every.observed - first.observed]
     for counts in (every, first):
         parts += [counts.first, counts.recaptures, counts.last, counts.caught.sum(axis=(0, 1))]

@@ -1,7 +1,9 @@
-"""An engine is a design bound to a batch of data sets. This is the only place where one is chosen.
+"""The likelihood of a design for a batch of data sets, summed over the entry groups.
 
-The count engine takes the designs and data for which counts are sufficient. The hidden Markov
-engine takes any. Both have the design's parameters, so nothing above this file can tell them apart.
+An *engine* is a design that is bound to a batch of data sets, and this is the only module that
+chooses one. The count engine takes the designs and data for which the m-array is a sufficient
+statistic. The hidden Markov engine takes any design and any data. Both use the design's parameters,
+so the code that calls them cannot tell them apart.
 """
 
 from __future__ import annotations
@@ -22,11 +24,14 @@ from jstl.model.parameters import RATES
 from jstl.numerics.arrays import Array, Index, ratio
 from jstl.numerics.dual import Derivatives, weighted_sum
 
-_BATCH_SECONDS = 0.025  # for one evaluation of a batch: a larger one outgrows the cache
+_BATCH_SECONDS = 0.025  # to evaluate one batch; a larger batch outgrows the processor's cache
 
 
 def counts_are_sufficient(design: Design) -> bool:
-    """Whether the m-array of each group says all that ordinary data can about this design."""
+    """Return whether each group's m-array is a sufficient statistic for this design.
+
+    The answer holds for ordinary data, as `DataSets.is_ordinary` defines them.
+    """
     rates = [design.rates[name] for name in RATES]
     return (
         all(rate.on_log_scale and rate.varies_only_with("time") for rate in rates)
@@ -40,9 +45,11 @@ def counts_are_sufficient(design: Design) -> bool:
 def engine_for(
     design: Design, data: DataSets | Sequence[Counts], as_histories: bool = False
 ) -> tuple[Engine, Summary]:
-    """`data` may be each group's counts, if those are sufficient.
+    """Choose the engine for this design and these data, and return it with a summary of the data.
 
-    `as_histories` keeps ordinary data with others of the same study that are not ordinary.
+    `data` may be each group's counts, if counts are sufficient. `as_histories` forces the hidden
+    Markov engine, so that a study's ordinary data sets are fitted in the same way as those that are
+    not ordinary.
     """
     if isinstance(data, DataSets):
         group = design.group_of_kind[data.kind]
@@ -62,13 +69,15 @@ def engine_for(
 
 @dataclass(frozen=True)
 class Engine:
+    """A design that is bound to a batch of data sets, with one likelihood for each entry group."""
+
     design: Design
     groups: Sequence[GroupLikelihood]
-    scars: Array | None = None  # S (occasion, batch): the histories that begin with one
+    scars: Array | None = None  # S (occasion, batch): the histories that begin with a scar
 
     @property
     def seconds(self) -> float:
-        """Very roughly, for one step of Newton's method in one data set."""
+        """A very rough estimate of the time for one Newton step on one data set."""
         return sum(group.seconds for group in self.groups) + 2e-10 * self.design.size**3
 
     @property
@@ -78,30 +87,38 @@ class Engine:
 
     @property
     def largest_batch(self) -> int:
+        """The largest number of data sets that should be evaluated together."""
         return max(1, int(_BATCH_SECONDS / self.seconds))
 
     def take(self, rows: Index) -> Engine:
+        """Select some data sets of the batch."""
         scars = None if self.scars is None else self.scars[:, rows]
         return Engine(self.design, [group.take(rows) for group in self.groups], scars)
 
     def at(self, x: Array, slack: float = 0.0) -> Point:
-        """Evaluate at the parameters x (parameter, batch)."""
+        """Evaluate at the parameters x (parameter, batch). `slack` is passed to `entry.pool`."""
         design = self.design
-        own = list(map(np.append, design.rate_parameters, design.entry_places))
-        groups = [group.at(x[index], slack) for group, index in zip(self.groups, own, strict=True)]
-        return Point(self, own, groups)
+        indices = list(map(np.append, design.rate_parameters, design.entry_places))
+        groups = [
+            group.at(x[index], slack) for group, index in zip(self.groups, indices, strict=True)
+        ]
+        return Point(self, indices, groups)
 
 
 @dataclass(frozen=True)
 class Point:
-    """All the groups at given parameters. Each has derivatives only in its `own` parameters."""
+    """All the groups at given values of the parameters.
+
+    A group's derivatives cover only the parameters that the group depends on.
+    """
 
     engine: Engine
-    own: Sequence[Index]
+    parameter_indices: Sequence[Index]  # for each group, the parameters that it depends on
     groups: Sequence[GroupPoint]
 
     @cached_property
     def loglik(self) -> Derivatives:
+        """The log-likelihood, with its gradient and Hessian in all the parameters."""
         loglik = self.total([group.loglik for group in self.groups])
         scars, probability = self.engine.scars, self.engine.design.scar_probability
         if scars is None or not probability:
@@ -109,15 +126,19 @@ class Point:
         return loglik.plus(self._loglik_of_scars(scars, probability))
 
     def _loglik_of_scars(self, scars: Array, probability: float) -> Derivatives:
-        """The scars at each occasion are Poisson, with the mean s r[j] over all the groups."""
+        """Return the Poisson log-likelihood of the number of scars at each occasion.
+
+        The mean is s r[j], where s is the probability of seeing a scar, and r[j] is the expected
+        number of recycled first captures in all the groups.
+        """
         by_group = [group.recycled for group in self.groups]
-        recycled = np.sum([own.value for own in by_group], axis=0)
-        of_recycled = reduce(np.add, (self.widened(g, r.gradient) for g, r in enumerate(by_group)))
+        recycled = np.sum([r.value for r in by_group], axis=0)
+        r_gradient = reduce(np.add, (self.widened(g, r.gradient) for g, r in enumerate(by_group)))
         relative = ratio(scars, recycled)
         _, gradient, hessian = self.total(
             [weighted_sum([(relative - probability, r)]) for r in by_group]
         )
-        hessian -= np.einsum("ptb,qtb->pqb", ratio(relative, recycled) * of_recycled, of_recycled)
+        hessian -= np.einsum("ptb,qtb->pqb", ratio(relative, recycled) * r_gradient, r_gradient)
         mean = probability * recycled
         value = np.sum(scars * np.log(mean + (scars == 0)) - mean, axis=0)
         return Derivatives(value, gradient, hessian)
@@ -131,33 +152,34 @@ class Point:
         return {}
 
     def populations(self, corrected: bool) -> list[Population]:
+        """Return each group's numbers of animals, with or without the correction."""
         if corrected not in self._populations:
             self._populations[corrected] = [group.population(corrected) for group in self.groups]
         return self._populations[corrected]
 
     def total(self, parts: Sequence[Derivatives]) -> Derivatives:
-        """The sum of one function for each group."""
+        """Sum one function from each group, with derivatives in all the parameters."""
         size, batch = self.size, len(parts[0].value)
         if len(parts) == 1 and len(parts[0].gradient) == size:
             return parts[0]
         total = Derivatives(np.zeros(batch), np.zeros((size, batch)), np.zeros((size, size, batch)))
-        for part, own in zip(parts, self.own, strict=True):
-            own = own[: len(part.gradient)]
+        for part, indices in zip(parts, self.parameter_indices, strict=True):
+            indices = indices[: len(part.gradient)]
             total.value[:] += part.value
-            total.gradient[own] += part.gradient
-            total.hessian[np.ix_(own, own)] += part.hessian
+            total.gradient[indices] += part.gradient
+            total.hessian[np.ix_(indices, indices)] += part.hessian
         return total
 
     def widened(self, group: int, gradient: Array) -> Array:
-        """From a gradient in one group's parameters to one in all."""
+        """Expand a gradient in one group's parameters to a gradient in all the parameters."""
         if len(gradient) == self.size:
             return gradient
         wide = np.zeros((self.size, *gradient.shape[1:]))
-        wide[self.own[group][: len(gradient)]] = gradient
+        wide[self.parameter_indices[group][: len(gradient)]] = gradient
         return wide
 
     def added(self, parts: Iterable[tuple[int, Linearised]]) -> Linearised:
-        """The sum of some groups' estimates, each given with the number of its group."""
+        """Sum the estimates of some groups. Each part is a group's index and its estimates."""
         wide = [
             (value, self.widened(g, gradient), from_counts, self.widened(g, with_score))
             for g, (value, gradient, from_counts, with_score) in parts
@@ -166,7 +188,10 @@ class Point:
 
 
 def sizes_with_random_recycling(point: Point, returns: Array, true_size: float) -> Linearised:
-    """For a planned study under the paper's model: see `CountPopulation.with_random_recycling`."""
+    """Return the uncorrected N and N[j] of a planned study, with their true sampling variance.
+
+    The point must be of the count engine: see `CountPopulation.with_random_recycling`.
+    """
     (population,) = point.populations(corrected=False)
     assert isinstance(population, CountPopulation)
     return population.with_random_recycling(returns, true_size)

@@ -1,4 +1,8 @@
-"""Checking the values that make a scenario, wherever they were typed."""
+"""Validation of the values that define a scenario, from a config, the command line or Python.
+
+A *factor* is one such value, as in a factorial simulation study. Each check returns the value in a
+standard form, or raises an InputError. `written` formats the value as the user typed it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +24,7 @@ _TABLE_KEYS = ("name", *WAYS, "shares", "untagged")
 
 
 def factor(name: str, value: object, written: Written = argument) -> Any:
-    """One checked value of the factor `name`."""
+    """Check one value of the factor `name`, and return it in its standard form."""
     if name == "superpopulation":
         return whole_number(name, value, 1, MOST_ANIMALS, written)
     if name == "occasions":
@@ -38,45 +42,55 @@ def factor(name: str, value: object, written: Written = argument) -> Any:
 
 
 def _varying(rate: str, table: Mapping[Any, Any], written: Written) -> Varying:
+    """Check a table that describes a varying rate, such as {"by_age": [0.9, 0.8]}."""
     given = written(rate, dict(table))
     for key in table:
         if key not in _TABLE_KEYS:
             raise InputError(f"{given}: unknown key {key!r}: {choices(key, _TABLE_KEYS)}")
     ways = [way for way in WAYS if way in table]
     if len(ways) != 1:
-        raise InputError(f"{given}: give just one of {', '.join(WAYS)}")
+        raise InputError(f"{given}: say how the rate varies with just one of {', '.join(WAYS)}")
     (way,) = ways
     if ("shares" in table) != (way in WAYS_WITH_SHARES):
-        raise InputError(f"{given}: classes and shares go together, and so do by_group and shares")
+        raise InputError(
+            f"{given}: classes and shares go together, and so do by_group and shares. The shares "
+            "are the proportions of the animals that belong to each class or group"
+        )
 
-    def chances(key: str) -> tuple[float, ...]:
+    def probabilities(key: str) -> tuple[float, ...]:
         values = builtin(table[key])
         if not isinstance(values, list) or not 1 <= len(values) <= MOST_OCCASIONS:
-            raise InputError(f"{given}: {key} needs a list of 1 to {MOST_OCCASIONS} numbers")
+            raise InputError(f"{given}: {key} needs a list of 1 to {MOST_OCCASIONS} probabilities")
         return tuple(probability(key, x, lambda _, x: f"{given}: {x!r} in {key}") for x in values)
 
-    values, shares = chances(way), chances("shares") if "shares" in table else ()
+    values, shares = probabilities(way), probabilities("shares") if "shares" in table else ()
     if shares and (len(shares) != len(values) or abs(sum(shares) - 1) > 0.011):
-        each = "class" if way == "classes" else "group"
-        raise InputError(f"{given}: give a share for each {each}, and let them sum to 1")
+        noun = "class" if way == "classes" else "group"
+        raise InputError(f"{given}: give a share for each {noun}. The shares must sum to 1")
     if way == "by_group" and not (2 <= len(values) <= MOST_GROUPS and min(shares) > 0):
         raise InputError(f"{given}: give 2 to {MOST_GROUPS} groups, each with a share above 0")
     name, untagged = f"{way} {' '.join(f'{value:g}' for value in values + shares)}", None
     if "untagged" in table:
         if rate == "retention":
-            raise InputError(f"{given}: untagged is only for survival and capture")
+            raise InputError(
+                f"{given}: untagged is only for survival and capture, because it is the rate of "
+                "animals that were never tagged"
+            )
         untagged = probability(
             "untagged", table["untagged"], lambda _, x: f"{given}: untagged = {x!r}"
         )
         name += f" untagged {untagged:g}"
     name = table.get("name", name)
     if not isinstance(name, str) or name.strip().lower() in ("", CONSTANT) or "," in name:
-        raise InputError(f"{given}: give a name in quotes, with no comma, other than {CONSTANT}")
+        raise InputError(
+            f"{given}: give a name in quotes. It cannot be empty, contain a comma "
+            f"or be {CONSTANT!r}"
+        )
     return Varying(name.strip(), way, values, shares, untagged)
 
 
 def check_together(scenario: Scenario, written: Written = argument) -> None:
-    """What its varying rates need of one another, and of the number of occasions."""
+    """Check that a scenario's varying rates agree with each other and with its occasions."""
     for name, rate in scenario.varying.items():
         times = "occasions" if name == "capture" else "intervals"
         needed = scenario.occasions - (name != "capture")
@@ -85,17 +99,22 @@ def check_together(scenario: Scenario, written: Written = argument) -> None:
                 f"{written(name, rate.table)} has {len(rate.values)} values, and "
                 f"{scenario.occasions} occasions need {needed}: one for each of the {times}"
             )
-    for way, sorts in zip(WAYS_WITH_SHARES, ("classes", "groups"), strict=True):
-        own = {name: rate for name, rate in scenario.varying.items() if rate.way == way}
-        if len({rate.shares for rate in own.values()}) > 1:
-            tables = " and ".join(written(name, rate.table) for name, rate in own.items())
-            raise InputError(f"{tables}: all rates have the same {sorts}, so give the same shares")
+    for way, noun in zip(WAYS_WITH_SHARES, ("classes", "groups"), strict=True):
+        rates = {name: rate for name, rate in scenario.varying.items() if rate.way == way}
+        if len({rate.shares for rate in rates.values()}) > 1:
+            tables = " and ".join(written(name, rate.table) for name, rate in rates.items())
+            raise InputError(
+                f"{tables}: all rates have the same {noun}, so give each the same shares"
+            )
 
 
 def interval_lengths(
     lengths: Any, occasions: int, written: Written = argument
 ) -> tuple[float, ...] | None:
-    """The times between occasions, or None if all are 1, so that a pattern has one form."""
+    """Check the times between occasions.
+
+    The result is None if all are 1, so that equal scenarios have only one representation.
+    """
     if lengths is None:
         return None
     lengths = builtin(lengths)
@@ -111,11 +130,12 @@ def interval_lengths(
 
 
 def dependence(value: Any, written: Written = argument) -> float:
+    """Check a log odds ratio between the fates of an animal's two tags."""
     value = builtin(value)
     if not is_number(value) or abs(value) > MOST_DEPENDENCE:
         raise InputError(
             f"{written('dependence', value)}: give a log odds ratio from -{MOST_DEPENDENCE} to "
-            f"{MOST_DEPENDENCE}, where 0 is independence"
+            f"{MOST_DEPENDENCE}, where 0 means that an animal's two tags are lost independently"
         )
     return round(float(value), 12) + 0.0
 
@@ -123,7 +143,10 @@ def dependence(value: Any, written: Written = argument) -> float:
 def entry_shares(
     weights: Any, occasions: int, written: Written = argument
 ) -> tuple[float, ...] | None:
-    """Weights scaled to sum to 1, or None if they are equal, so that a pattern has one form."""
+    """Check the entry weights, and scale them into entry probabilities that sum to 1.
+
+    The result is None if they are equal, so that equal scenarios have only one representation.
+    """
     if weights is None:
         return None
     weights = builtin(weights)
@@ -136,7 +159,7 @@ def entry_shares(
         )
     total = sum(map(float, weights)) if max(map(abs, weights)) < 1e308 else math.inf
     if min(weights) < 0 or not 0 < total < math.inf:
-        raise InputError(f"{given}: no weight may be negative, and one must be above 0")
+        raise InputError(f"{given}: no weight may be negative, and at least one must be above 0")
     shares = tuple(round(float(weight) / total, 12) + 0.0 for weight in weights)
     return shares if len(set(shares)) > 1 else None
 
@@ -146,6 +169,7 @@ def checked_seed(seed: object, written: Written = argument) -> int:
 
 
 def checked_scenario(entry: object = None, intervals: object = None, **factors: object) -> Scenario:
+    """Check every factor, alone and together, and return the scenario that they define."""
     values = {name: factor(name, value) for name, value in factors.items()}
     k = values["occasions"]
     scenario = Scenario(

@@ -1,4 +1,7 @@
-"""The m-array by number of tags: the sufficient statistics of the paper's model."""
+"""The m-array, split by number of tags, which is the sufficient statistic of the paper's model.
+
+The m-array counts the animals released at each occasion by the occasion of their next capture.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,11 @@ ONE_ONE, TWO_ONE, TWO_TWO = range(3)
 
 @dataclass(frozen=True)
 class Counts:
-    """All that the likelihood needs. A `tags` axis holds one tag, then two."""
+    """The m-array and the first captures of a batch of data sets.
+
+    A `tags` axis has the animals with one tag, and then those with two. In this module, a `kind`
+    axis has the three kinds of recapture.
+    """
 
     first: Array  # (tags, occasion, batch): tagged as new
     recaptures: Array  # (kind, release occasion, next capture occasion, batch)
@@ -30,43 +37,43 @@ class Counts:
 
     @cached_property
     def observed(self) -> Array:
-        """(batch): the number of histories."""
+        """The number of histories (batch)."""
         return self.first.sum(axis=(0, 1))
 
     @cached_property
     def departures(self) -> Array:
-        """(kind, occasion, batch): recaptures by the occasion of release."""
+        """The recaptures by the occasion of release (kind, occasion, batch)."""
         return self.recaptures.sum(axis=2)
 
     @cached_property
     def arrivals(self) -> Array:
-        """(kind, occasion, batch): recaptures by the occasion of recapture."""
+        """The recaptures by the occasion of recapture (kind, occasion, batch)."""
         return self.recaptures.sum(axis=1)
 
     @cached_property
     def recaptured(self) -> Mask:
-        """(batch): whether any animal was seen again."""
+        """Whether any animal was recaptured (batch)."""
         return np.any(self.arrivals, axis=(0, 1))
 
     @cached_property
     def caught(self) -> Array:
-        """(tags, occasion, batch)."""
-        back = self.arrivals
-        return self.first + np.stack([back[ONE_ONE] + back[TWO_ONE], back[TWO_TWO]])
+        """All captures, first or not (tags, occasion, batch)."""
+        again = self.arrivals
+        return self.first + np.stack([again[ONE_ONE] + again[TWO_ONE], again[TWO_TWO]])
 
     @cached_property
     def released(self) -> Array:
-        """(tags, occasion, batch)."""
+        """The animals that were caught and not lost on capture (tags, occasion, batch)."""
         return self.caught - self.removed
 
     @property
     def last(self) -> Array:
-        """(tags, occasion, batch): released and never seen again."""
+        """The animals that were released and never seen again (tags, occasion, batch)."""
         out = self.departures
         return difference(self.released, np.stack([out[ONE_ONE], out[TWO_ONE] + out[TWO_TWO]]))
 
     def after(self, gap: int) -> Array:
-        """(kind, batch): the recaptures that came `gap` intervals after release."""
+        """Return the recaptures (kind, batch) that came `gap` intervals after release."""
         release = np.arange(self.occasions - gap)
         return self.recaptures[:, release, release + gap].sum(axis=1)
 
@@ -82,7 +89,7 @@ class Counts:
 
 
 def join(batches: Sequence[Counts]) -> Counts:
-    """Several batches as one."""
+    """Concatenate several batches of counts into one batch."""
     if len(batches) == 1:
         return batches[0]
     return Counts(
@@ -95,17 +102,18 @@ def join(batches: Sequence[Counts]) -> Counts:
 def count_histories(
     tags: NDArray[np.int8], animals: Array, removed: Mask, data_set: Any = 0, batch: int = 1
 ) -> Counts:
-    """The counts of a `batch` of data sets, given the `data_set` that each history belongs to.
+    """Tabulate the m-arrays of `batch` data sets, given the `data_set` of each history.
 
-    tags (history, occasion) holds the tags seen, 0 where not caught. `animals` (history) is how
-    many had each history, and `removed` (history) whether they were lost at their last capture.
+    `tags` (history, occasion) holds the number of tags seen, or 0 if the animal was not caught.
+    `animals` (history) is the number of animals with each history, and `removed` (history) says
+    whether they were lost at their last capture.
     """
     k = tags.shape[1]
     history, occasion = np.nonzero(tags)
     held = tags[history, occasion].astype(np.intp) - 1
     weight, member = animals[history], np.broadcast_to(data_set, animals.shape)[history]
-    opens = np.diff(history, prepend=-1) != 0
-    closes = np.diff(history, append=-1) != 0
+    is_first = np.diff(history, prepend=-1) != 0
+    is_last = np.diff(history, append=-1) != 0
 
     def table(cells: NDArray[np.intp], chosen: Mask, shape: tuple[int, ...]) -> Array:
         size = int(np.prod(shape)) * batch
@@ -115,7 +123,7 @@ def count_histories(
     cell = held * k + occasion
     kind = held + np.minimum(held, np.roll(held, -1))
     return Counts(
-        first=table(cell, opens, (2, k)),
-        recaptures=table((kind * k + occasion) * k + np.roll(occasion, -1), ~closes, (3, k, k)),
-        removed=table(cell, closes & removed[history], (2, k)),
+        first=table(cell, is_first, (2, k)),
+        recaptures=table((kind * k + occasion) * k + np.roll(occasion, -1), ~is_last, (3, k, k)),
+        removed=table(cell, is_last & removed[history], (2, k)),
     )

@@ -1,14 +1,16 @@
-"""The rates that a model has, and the form that the user gives to each."""
+"""The specification of a model: which rates it has, and how the user lets each one vary."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 
 class Rate(NamedTuple):
-    is_probability: bool  # its formula is on the logit scale; otherwise it is the log of odds
-    by_interval: bool  # it applies between two occasions, and not at one
-    per_unit_of_time: bool  # it is raised to the length of the interval
-    axes: tuple[str, ...]  # what it may depend on, besides the animal's covariates
+    """The properties of one rate that hold in every model."""
+
+    is_probability: bool  # if so its link is the logit; otherwise it is odds, with a log link
+    by_interval: bool  # whether it applies between two occasions, and not at one
+    per_unit_of_time: bool  # whether it is raised to the length of the interval
+    axes: tuple[str, ...]  # the variables that it may depend on, besides the animal's covariates
 
 
 RATE_TABLE = {
@@ -17,10 +19,10 @@ RATE_TABLE = {
     "retention": Rate(True, True, True, ("time", "age", "tag", "tag_age", "alone")),
     "dependence": Rate(False, True, False, ("time", "age")),
     "share": Rate(True, False, False, ()),  # the mixing proportion of the second hidden class
-    "scarred_share": Rate(True, False, False, ()),  # the same, of histories that begin with a scar
-    "entry": Rate(False, False, False, ("time", "mixture")),  # against the first occasion
+    "scarred_share": Rate(True, False, False, ()),  # among histories that begin with a scar
+    "entry": Rate(False, False, False, ("time", "mixture")),  # odds against the first occasion
 }
-RATES = ("survival", "capture", "retention")  # those of the paper's model
+RATES = ("survival", "capture", "retention")  # the rates of the paper's model
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,12 @@ class Form:
 
     @property
     def factors(self) -> tuple[str, ...]:
-        """Those that a word such as "occasion" stands for."""
+        """The factors that a word such as "occasion" or "both" stands for."""
         return ("group",) * self.by_group + ("time",) * self.by_occasion
 
     @property
     def as_formula(self) -> str:
-        """A word's formula has a coefficient for each of its rates."""
+        """The form as a formula. The formula for a word has one coefficient for each rate."""
         return self.formula or (f"~ 0 + {':'.join(self.factors)}" if self.factors else "~ 1")
 
 
@@ -49,21 +51,21 @@ class Entry:
 
     factors: tuple[str, ...] = ()  # each combination of their levels is an entry group
     formula: str | None = None  # a multinomial logit of the later occasions against the first
-    is_free: bool = True  # each entry group has free entry by occasion, whatever the formula adds
+    is_free: bool = True  # whether each entry group has free entry by occasion, besides any formula
 
 
 @dataclass(frozen=True)
 class Model:
-    """What is fitted. It holds nothing of any data set."""
+    """The model to be fitted, which holds nothing that belongs to a particular data set."""
 
     survival: Form = Form()
     capture: Form = Form()
     retention: Form = Form()
     dependence: Form = Form(fixed=0.0)
-    cjs: bool = False  # conditional on first capture, and so with no entry and no N
+    cjs: bool = False  # Cormack-Jolly-Seber: conditional on first capture, with no entry or N
     entry: Entry = Entry()
-    scar_probability: float | None = None  # that a recycled animal is recognised, if it is known
-    correct: bool = False  # whether a formula of entry is for the animals that are really new
+    scar_probability: float | None = None  # the probability of seeing a recycled animal's scar
+    correct: bool = False  # whether an entry formula describes only the animals that are really new
 
     @property
     def forms(self) -> dict[str, Form]:
@@ -75,7 +77,7 @@ class Model:
 
     @property
     def formulas(self) -> dict[str, str]:
-        """By rate, with that of entry."""
+        """The formulas that were given, by the name of the rate or "entry"."""
         texts = {rate: form.formula for rate, form in self.all_forms.items()}
         return {
             rate: text for rate, text in (texts | {"entry": self.entry.formula}).items() if text
@@ -92,6 +94,6 @@ class Model:
     @property
     def is_in_words(self) -> bool:
         """Whether it is the paper's model, with rates that are constant or by occasion or group."""
-        own_entry = self.entry_by_group or not self.by_group
+        groups_enter_apart = self.entry_by_group or not self.by_group
         is_plain = not self.cjs and not self.scar_probability and self.dependence.fixed is not None
-        return is_plain and not self.formulas and own_entry
+        return is_plain and not self.formulas and groups_enter_apart

@@ -1,4 +1,7 @@
-"""A population and the design of its study."""
+"""A scenario: the true population and the design of the study that samples it.
+
+Entry follows the superpopulation (POPAN) formulation of Schwarz & Arnason (1996).
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -26,11 +29,11 @@ OPTIONAL_FACTORS = ("dependence", "permanent", "retagging", "removal")  # all 0 
 
 
 class Survey(NamedTuple):
-    """What an analyst knows of a scenario, and so all that its analyses' designs depend on."""
+    """The part of a scenario that an analyst knows, and on which the design matrices depend."""
 
     occasions: int
     intervals: tuple[float, ...] | None = None
-    group_shares: tuple[float, ...] = ()  # they weight a mean rate; none if there are no groups
+    group_shares: tuple[float, ...] = ()  # the weights for a mean rate; empty without groups
     single_marks: bool = False  # whether each animal has one mark, which is never lost
 
     @property
@@ -40,7 +43,10 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """What is true. A new factor needs a default that leaves the process as it is."""
+    """The true values from which data are simulated.
+
+    A new factor needs a default that leaves the simulated process as it is.
+    """
 
     superpopulation: int
     occasions: int
@@ -49,15 +55,17 @@ class Scenario:
     capture: Rate
     retention: Rate
     deaths_before_first_capture: bool = True
-    entry: tuple[float, ...] | None = None  # shares of N by occasion; None if they are equal
+    entry: tuple[float, ...] | None = None  # the entry probabilities; None if they are equal
     dependence: float = 0.0
-    permanent: float = 0.0  # the chance that a newly tagged animal also gets a permanent mark
-    retagging: float = 0.0  # that a recognised animal with fewer than two tags leaves with two
-    removal: float = 0.0  # that a caught animal is lost on capture
+    permanent: float = 0.0  # the probability that a newly tagged animal gets a permanent mark
+    # The probability that a recaptured animal with fewer than two tags is released with two.
+    retagging: float = 0.0
+    removal: float = 0.0  # the probability that a caught animal is lost on capture
     intervals: tuple[float, ...] | None = None  # the times between occasions; None if all are 1
 
     @property
     def varying(self) -> dict[str, Varying]:
+        """The rates that are not constant, by name."""
         rates = {name: getattr(self, name) for name in RATES}
         return {name: rate for name, rate in rates.items() if isinstance(rate, Varying)}
 
@@ -68,39 +76,44 @@ class Scenario:
 
     @property
     def has_marks(self) -> bool:
+        """Whether animals get permanent marks or are re-tagged."""
         return bool(self.permanent or self.retagging)
 
     @property
     def confounds_death_and_tag_loss(self) -> bool:
-        """Whether its single tags can be lost, with nothing to show that they were."""
+        """Whether animals have single tags that can be lost, with nothing to reveal the loss."""
         return not self.double_tagged and not self.has_marks and self.retention != 1
 
     @property
     def fits_need_histories(self) -> bool:
-        """Whether its data hold more than one set of counts can."""
+        """Whether the data hold marks or groups, which a single m-array cannot represent."""
         return self.has_marks or bool(self._shares("by_group"))
 
     @property
     def counts_suffice(self) -> bool:
-        """Whether the simulator of counts can draw it, as all in one release are then alike."""
+        """Whether `simulate_counts` can draw the data.
+
+        That simulator needs all the animals that are released together to have the same rates, and
+        has no marks or losses on capture.
+        """
         tables = self.varying.values()
         by_occasion = all(rate.way == "by_occasion" and rate.untagged is None for rate in tables)
         return by_occasion and not self.has_marks and not self.removal
 
     @property
     def has_closed_form(self) -> bool:
-        """Whether `planning.forecast` can follow it."""
+        """Whether `planning.forecast` can project this scenario without simulation."""
         return not (self.varying or self.retagging or self.removal or self.intervals)
 
     @property
     def entry_shares(self) -> Array:
-        """b (occasion)."""
+        """The entry probabilities b (occasion)."""
         weights = np.array(self.entry or [1.0] * self.occasions)
         return weights / weights.sum()
 
     @property
     def shares(self) -> Array:
-        """(group, hidden class): of the animals that enter."""
+        """The proportion of entrants in each group and hidden class (group, hidden class)."""
         groups, classes = (np.array(self._shares(way) or [1.0]) for way in ("by_group", "classes"))
         return np.outer(groups / groups.sum(), classes / classes.sum())
 
@@ -110,7 +123,7 @@ class Scenario:
     def rate(
         self, name: str, time: Any, age: Any = 0, hidden_class: Any = 0, group: Any = 0
     ) -> Any:
-        """At an occasion, or over the whole interval after it."""
+        """Return a true rate at the occasion `time`, or over the whole interval that follows it."""
         value = self._per_unit_of_time(name, time, age, hidden_class, group)
         if self.intervals and name in ("survival", "retention"):
             return value ** np.take(self.intervals, time, mode="clip")
@@ -119,9 +132,11 @@ class Scenario:
     def _per_unit_of_time(
         self, name: str, time: Any, age: Any, hidden_class: Any, group: Any
     ) -> Any:
-        """`age` is the occasions since an animal's first capture, or for retention, its tag's.
+        """Return a true rate before it is raised to the length of the interval.
 
-        An animal that was NEVER caught has the rate `untagged`, or else the first value by age.
+        `age` counts the occasions since the animal's first capture or, for retention, since the tag
+        was put on. An animal whose age is NEVER has the rate `untagged`, if one was given, and
+        otherwise the rate of the youngest age.
         """
         rate = getattr(self, name)
         if not isinstance(rate, Varying):
@@ -130,7 +145,7 @@ class Scenario:
         return value if rate.untagged is None else np.where(age == NEVER, rate.untagged, value)
 
     def mean(self, name: str) -> float:
-        """Over the times, groups and classes, for an animal tagged at the first occasion."""
+        """Average a rate over times, groups and classes, for an animal tagged at occasion 0."""
         if name not in self.varying:
             return float(getattr(self, name))
         time = np.arange(self.occasions - (name != "capture"))[:, None]
@@ -143,7 +158,7 @@ class Scenario:
 
     @property
     def abundance(self) -> Array:
-        """The expected N[j] (occasion)."""
+        """The expected abundance N[j] (occasion)."""
         entrants = self.superpopulation * self.entry_shares[:, None]
         if "survival" not in self.varying and not self.removal:
             return recurrence(
@@ -154,15 +169,15 @@ class Scenario:
         for j, new in enumerate(entrants * self.shares.ravel()):
             never_caught = never_caught + new
             present.append(never_caught.sum() + cohorts.sum())
-            ages, sort = np.arange(j, -1, -1)[:, None], (hidden_class, group)
-            caught = never_caught * self.rate("capture", j, NEVER, *sort)
-            never_caught = (never_caught - caught) * self.rate("survival", j, NEVER, *sort)
-            cohorts = cohorts * (1 - self.removal * self.rate("capture", j, ages[:-1], *sort))
+            ages, stratum = np.arange(j, -1, -1)[:, None], (hidden_class, group)
+            caught = never_caught * self.rate("capture", j, NEVER, *stratum)
+            never_caught = (never_caught - caught) * self.rate("survival", j, NEVER, *stratum)
+            cohorts = cohorts * (1 - self.removal * self.rate("capture", j, ages[:-1], *stratum))
             cohorts = np.vstack([cohorts, caught * (1 - self.removal)])
-            cohorts = cohorts * self.rate("survival", j, ages, *sort)
+            cohorts = cohorts * self.rate("survival", j, ages, *stratum)
         return np.array(present)
 
-    # As a `Truth`, for the simulator of histories.
+    # The remaining members implement `Truth`, for the simulator of histories.
     recycling = 1.0
     has_trap_response = False
     full_set = BOTH_TAGS
@@ -183,7 +198,7 @@ class Scenario:
         return np.eye(1, BOTH_TAGS + 1)
 
     def chance(self, event: str, animals: Living) -> Any:
-        chance = self.rate(event, animals.time, animals.age, animals.hidden_class, animals.kind)
+        value = self.rate(event, animals.time, animals.age, animals.hidden_class, animals.kind)
         if event == "survival" and not self.deaths_before_first_capture:
-            return np.where(animals.age == NEVER, 1, chance)
-        return chance
+            return np.where(animals.age == NEVER, 1, value)
+        return value

@@ -1,4 +1,4 @@
-"""Simulating the animals themselves, for when their histories are wanted and not just counts."""
+"""An individual-based simulator, which keeps each animal's successive histories together."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,25 @@ from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 
 
 class Captures(NamedTuple):
-    """Each (animal, occasion), and 0 where the animal was not caught."""
+    """Two arrays (animal, occasion), which are both 0 where the animal was not caught."""
 
-    tags: NDArray[np.int8]  # the set of tags that it left with
-    history: NDArray[np.int8]  # which of its tag histories the capture belongs to, from 1
+    tags: NDArray[np.int8]  # the set of tags that the animal was released with
+    history: NDArray[np.int8]  # which of the animal's histories the capture belongs to, from 1
 
 
 def simulate_animals(scenario: Scenario, rng: np.random.Generator) -> Captures:
-    """The animals that were ever caught, in a scenario whose counts would suffice."""
+    """Simulate each animal, and return the captures of those that were ever caught.
+
+    The scenario must be one for which `Scenario.counts_suffice` is true.
+    """
     size, k = scenario.superpopulation, scenario.occasions
     entered = rng.choice(k, size, p=scenario.entry_shares)
     alive = np.zeros(size, bool)
     tags, history = np.zeros((2, size), np.int8)
     captures = Captures(*np.zeros((2, size, k), np.int8))
 
-    def happens(chance: float) -> NDArray[np.bool_]:
-        return rng.random(size) < chance
+    def happens(probability: float) -> NDArray[np.bool_]:
+        return rng.random(size) < probability
 
     for j in range(k):
         alive |= entered == j

@@ -1,6 +1,7 @@
-"""An exact simulator of counts. Its cost is O(k²) a replicate, whatever the number of animals.
+"""An exact simulator of the m-array, by a sequence of multinomial draws.
 
-Animals in one state are alike, so one multinomial draw settles the fate of them all.
+Animals in the same state are exchangeable, so one multinomial draw settles the fates of them all.
+The cost of a replicate is therefore O(k²), whatever the number of animals.
 """
 
 from collections.abc import Callable
@@ -13,50 +14,53 @@ from jstl.model.m_array import ONE_ONE, TWO_ONE, TWO_TWO, Counts
 from jstl.model.scenario import Scenario
 from jstl.numerics.arrays import Array, product_of_first
 
-# Shares animals (..., batch) among outcomes with chances (..., outcome), giving
-# (outcome, ..., batch). The last outcome takes whatever chance is left.
+# Divides animals (..., batch) among outcomes with probabilities (..., outcome), and returns
+# (outcome, ..., batch). The last outcome takes whatever probability is left.
 Draw = Callable[[NDArray[Any], Array], NDArray[Any]]
 
 
 class Simulated(NamedTuple):
-    every_history: Counts  # R
-    first_history: Counts  # R'
+    """The counts of a batch of simulated replicates."""
+
+    every_history: Counts  # for the analysis R, which includes the histories of recycled animals
+    first_history: Counts  # for the analysis R', which has only each animal's first history
     recycled: Array  # (occasion, batch): caught with no tag, having been tagged before
 
     @property
     def recycled_fraction(self) -> Array:
-        """(occasion, batch), NaN where no animal was caught."""
+        """The proportion of each catch that was recycled (occasion, batch), or NaN if no catch."""
         with np.errstate(invalid="ignore"):
             return self.recycled / self.every_history.caught.sum(axis=0)
 
 
 def simulate(scenario: Scenario, replicates: int, *streams: np.random.Generator) -> Simulated:
-    """So many replicates from each stream."""
+    """Simulate `replicates` replicates from each random stream, as one batch."""
 
-    def draw(animals: NDArray[Any], chances: Array) -> NDArray[Any]:
-        drawn = np.empty((chances.shape[-1], *animals.shape), animals.dtype)
-        outcome_last, chances = np.moveaxis(drawn, 0, -1), chances[..., None, :]
+    def draw(animals: NDArray[Any], probabilities: Array) -> NDArray[Any]:
+        drawn = np.empty((probabilities.shape[-1], *animals.shape), animals.dtype)
+        outcome_last, probabilities = np.moveaxis(drawn, 0, -1), probabilities[..., None, :]
         for i, rng in enumerate(streams):
-            own = slice(i * replicates, (i + 1) * replicates)
-            outcome_last[..., own, :] = rng.multinomial(animals[..., own], chances)
+            columns = slice(i * replicates, (i + 1) * replicates)
+            outcome_last[..., columns, :] = rng.multinomial(animals[..., columns], probabilities)
         return drawn
 
     return follow(scenario, np.full(replicates * len(streams), scenario.superpopulation), draw)
 
 
 def expected(scenario: Scenario) -> Simulated:
-    """The mean of `simulate`, as a batch of one."""
+    """Return the expected values of the counts that `simulate` draws, as a batch of one."""
     return follow(
         scenario,
         np.array([float(scenario.superpopulation)]),
-        lambda animals, chances: np.moveaxis(chances, -1, 0)[..., None] * animals,
+        lambda animals, probabilities: np.moveaxis(probabilities, -1, 0)[..., None] * animals,
     )
 
 
 def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
-    """Take populations of `animals` (batch) through the study.
+    """Take populations of `animals` (batch) through the study, with `draw` deciding their fates.
 
-    The leading axis of the arrays here splits animals on their first history from recycled ones.
+    The leading axis of the working arrays separates animals on their first history from recycled
+    animals.
     """
     k = scenario.occasions
     fates = _fates_after_release(scenario, 0)
@@ -75,13 +79,13 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
         if j == k - 1:
             break
         untagged[:, j + 1] += fate[2]
-        later, left = slice(j + 1, k), k - 1 - j
+        later, remaining = slice(j + 1, k), k - 1 - j
         if scenario.varying or scenario.intervals:
             fates = _fates_after_release(scenario, j)
-        one, two = _draw_fates(draw, caught[:, :, j].swapaxes(0, 1), fates[:, :left])
-        for kind, back in ((ONE_ONE, one[1]), (TWO_ONE, two[1]), (TWO_TWO, two[2])):
-            of_first[kind, j, later] = back[0]
-            of_every[kind, j, later] = back[0] + back[1]
+        one, two = _draw_fates(draw, caught[:, :, j].swapaxes(0, 1), fates[:, :remaining])
+        for kind, recaught in ((ONE_ONE, one[1]), (TWO_ONE, two[1]), (TWO_TWO, two[2])):
+            of_first[kind, j, later] = recaught[0]
+            of_every[kind, j, later] = recaught[0] + recaught[1]
         caught[:, 0, later] += one[1] + two[1]
         caught[:, 1, later] += two[2]
         untagged[1, later] += (one[0] + two[0]).sum(axis=0)
@@ -95,7 +99,10 @@ def follow(scenario: Scenario, animals: NDArray[Any], draw: Draw) -> Simulated:
 
 
 def _fates_of_untagged(scenario: Scenario, j: int) -> Array:
-    """(new or recycled, fate): given one tag, given two, missed and lives on, or none of those."""
+    """Return the probabilities (new or recycled, fate) of an untagged animal's fates at j.
+
+    The animal is given one tag, is given two tags, is missed and survives, or is missed and dies.
+    """
     phi, p = scenario.rate("survival", j), scenario.rate("capture", j)
     tagging = [p * (1 - scenario.double_tagged), p * scenario.double_tagged]
     lives_on = (phi if scenario.deaths_before_first_capture else 1.0, phi)
@@ -103,9 +110,10 @@ def _fates_of_untagged(scenario: Scenario, j: int) -> Array:
 
 
 def _fates_after_release(scenario: Scenario, j: int) -> Array:
-    """(tags, gap, tags left): the chance of a released animal's next event after j.
+    """Return the probabilities (tags, gap, tags left) of the next event after a release at j.
 
-    That event is a recapture, or with no tags left, the loss of the last one while alive.
+    The event is a recapture with one or two tags left. With no tags left, it is the loss of the
+    last tag by a living animal.
     """
     gap = np.arange(1, scenario.occasions - j)
     phi, p = scenario.rate("survival", j + gap - 1), scenario.rate("capture", j + gap)
@@ -123,8 +131,11 @@ def _fates_after_release(scenario: Scenario, j: int) -> Array:
 
 
 def _draw_fates(draw: Draw, released: NDArray[Any], fates: Array) -> NDArray[Any]:
-    """From releases (tags, history, batch) to (tags, tags left, history, gap, batch)."""
-    chances = np.zeros((2, 1, fates[0].size + 1))
-    chances[:, 0, :-1] = fates.reshape(2, -1)
-    drawn = draw(released, chances)[:-1]
+    """Draw the next event of the animals `released` (tags, new or recycled, batch).
+
+    The result is (tags, tags left, new or recycled, gap, batch).
+    """
+    probabilities = np.zeros((2, 1, fates[0].size + 1))
+    probabilities[:, 0, :-1] = fates.reshape(2, -1)
+    drawn = draw(released, probabilities)[:-1]
     return drawn.reshape(*fates.shape[1:], *released.shape).transpose(2, 1, 3, 0, 4)

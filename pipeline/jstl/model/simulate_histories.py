@@ -1,7 +1,8 @@
-"""Simulating distinct histories with their counts, for truths whose counts are not sufficient.
+"""A simulator of tag histories for any population, by binomial and multinomial splitting.
 
-Animals that are alike in every way, their history included, share a row and one draw. So the cost
-levels off as the population grows.
+It serves the populations for which the m-array is not sufficient. Animals that are alike in every
+way, their histories included, share one row and one random draw. So the cost levels off as the
+population grows.
 """
 
 from __future__ import annotations
@@ -18,20 +19,24 @@ from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG, SECOND_TAG
 from jstl.model.truth import NEVER, Living, Truth
 from jstl.numerics.arrays import Array, Index, Mask, distinct_rows
 
-# A capture is recorded as this, plus these multiples of the sets of tags seen, added and unread.
+# A capture is packed into one byte: _CAUGHT, plus the sets of tags that were seen, added and
+# unread, each times its multiplier.
 _CAUGHT, _SEEN, _ADDED, _UNREAD = 64, 1, 4, 16
 _SETS = np.array(STATES, np.int8)
 
 
 class TagHistories(NamedTuple):
-    """Distinct histories. The first four are (history, occasion), and the others (history)."""
+    """Distinct simulated histories, and the number of animals with each.
+
+    The first four arrays are (history, occasion), and the others are (history).
+    """
 
     caught: Mask
-    tags: NDArray[np.int8]  # the set that it came with; at its first capture, that it left with
+    tags: NDArray[np.int8]  # the tags that were seen, or at first capture those that were put on
     added: NDArray[np.int8]
     unread: NDArray[np.int8]
     permanent: Mask
-    recycled: Mask  # whether it began on an animal that had been tagged before
+    recycled: Mask  # whether the history began on an animal that had been tagged before
     removed: Mask
     kind: NDArray[np.int32]
     replicate: NDArray[np.int32]
@@ -41,7 +46,7 @@ class TagHistories(NamedTuple):
         return TagHistories(*(part[chosen] for part in self))
 
     def recycled_fraction(self, replicates: int) -> Array:
-        """(replicate, occasion), NaN where no animal was caught."""
+        """Return the recycled fraction (replicate, occasion), or NaN where none was caught."""
         history, occasion = np.nonzero(self.caught)
         is_first = np.diff(history, prepend=-1) != 0
         cell, animals = (
@@ -56,7 +61,7 @@ class TagHistories(NamedTuple):
             return recycled / caught
 
     def with_scars_seen(self, probability: float, rng: Generator) -> TagHistories:
-        """With `recycled` only for the animals that are recognised as such."""
+        """Leave `recycled` true only where a scar is seen, which happens with this probability."""
         seen = rng.binomial(self.animals, probability * self.recycled)
         unseen = self._replace(animals=self.animals - seen, recycled=np.zeros_like(self.recycled))
         both = TagHistories.joined([unseen, self._replace(animals=seen)])
@@ -67,27 +72,28 @@ class TagHistories(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def by_replicate(self, replicates: int) -> list[TagHistories]:
+        """Split the histories into one set for each replicate."""
         order = np.argsort(self.replicate, kind="stable")
         starts = np.searchsorted(self.replicate[order], np.arange(1, replicates))
-        return [self.only(own) for own in np.split(order, starts)]
+        return [self.only(rows) for rows in np.split(order, starts)]
 
 
 class _Rows(NamedTuple):
-    """Living animals, and their present histories."""
+    """The state of the simulation. Each row is a set of identical animals and their history."""
 
     animals: NDArray[np.int64]
     replicate: NDArray[np.int32]
     kind: NDArray[np.int32]
     hidden_class: NDArray[np.int8]
-    first_ever: NDArray[np.int8]  # the occasion of its first capture in any history, or NEVER
+    first_ever: NDArray[np.int8]  # the occasion of first capture in any history, or NEVER
     tags: NDArray[np.int8]
-    put_on: NDArray[np.int8]  # (row, tag): at which occasion
+    put_on: NDArray[np.int8]  # (row, tag): the occasion at which each tag was put on
     permanent: Mask
     recycled: Mask
     removed: Mask
-    caught_before: Mask  # as in `Living`; unlike the record, it outlasts the tags
+    caught_before: Mask  # as in `Living`; unlike the record, this is kept when the tags are lost
     record: NDArray[np.int8]  # (row, occasion): 0 if not caught
-    history_began: NDArray[np.int8]  # the first occasion in that record, or NEVER
+    history_began: NDArray[np.int8]  # the first occasion in the record, or NEVER
 
     def only(self, chosen: Any) -> _Rows:
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
@@ -95,10 +101,11 @@ class _Rows(NamedTuple):
 
     @property
     def known(self) -> Any:
-        """Whether it would be recognised."""
+        """Whether the animals of each row would be recognised if they were caught."""
         return self.history_began != NEVER
 
     def at(self, j: int) -> Living:
+        """Describe the rows at occasion j, in the form that a `Truth` takes."""
         return Living(
             time=j,
             kind=self.kind.astype(np.intp),
@@ -110,12 +117,12 @@ class _Rows(NamedTuple):
 
 
 def simulate_histories(truth: Truth, *streams: Generator, replicates: int = 1) -> TagHistories:
-    """So many replicates from one random stream, or one replicate from each of several."""
+    """Simulate `replicates` replicates from one random stream, or one from each of several."""
     k = truth.occasions
     entrants = np.concatenate([truth.entrants(replicates, stream) for stream in streams])
     alive, ended = _untagged(0 * entrants[:, 0], k), []
     for j in range(k):
-        alive, removed = _captured(
+        alive, removed = _through_occasion(
             truth, _joined([alive, _untagged(entrants[:, j], k)]), j, streams
         )
         ended.append(removed)
@@ -133,7 +140,7 @@ def simulate_histories(truth: Truth, *streams: Generator, replicates: int = 1) -
 
 
 def _untagged(animals: NDArray[np.int64], k: int) -> _Rows:
-    """`animals` is (replicate, kind, hidden class)."""
+    """Make rows for new entrants, from their numbers (replicate, kind, hidden class)."""
     replicate, kind, hidden_class = np.nonzero(animals)
     size = len(kind)
     return _Rows(
@@ -153,40 +160,43 @@ def _untagged(animals: NDArray[np.int64], k: int) -> _Rows:
     )
 
 
-def _captured(
+def _through_occasion(
     truth: Truth, rows: _Rows, j: int, streams: Sequence[Generator]
 ) -> tuple[_Rows, _Rows]:
-    """Those that are there after the occasion, and those that were removed."""
-    caught, missed = _split(rows, truth.chance("capture", rows.at(j)), streams)
+    """Simulate occasion j, and return the animals that remain and those lost on capture."""
+    caught, missed = _split_binomial(rows, truth.chance("capture", rows.at(j)), streams)
     caught = caught._replace(caught_before=np.full(len(caught.kind), truth.has_trap_response))
     missed = missed._replace(caught_before=np.zeros(len(missed.kind), bool))
     again = _recaptured(truth, caught.only(caught.known), j, streams)
 
     new = caught.only(~caught.known)
     marks = truth.first_marks(new.at(j))
-    new, mark = _shared(new, marks.reshape(len(marks), 2 * len(_SETS)), streams)
+    new, mark = _split_multinomial(new, marks.reshape(len(marks), 2 * len(_SETS)), streams)
     new = new._replace(permanent=mark < len(_SETS), tags=_SETS[mark % len(_SETS)])
     new.first_ever[new.first_ever == NEVER] = j
     new.put_on[:] = new.history_began[:] = j
     new.record[:, j] = _CAUGHT + new.tags
 
     caught = _joined([again, new])
-    removed, released = _split(caught, truth.chance("removal", caught.at(j)), streams)
+    removed, released = _split_binomial(caught, truth.chance("removal", caught.at(j)), streams)
     removed.removed[:] = True
     return _joined([missed, released]), removed
 
 
 def _recaptured(truth: Truth, rows: _Rows, j: int, streams: Sequence[Generator]) -> _Rows:
+    """Record the recapture of known animals at occasion j, with any re-tagging or unread tags."""
     rows.record[:, j] = _CAUGHT + rows.tags
-    short = rows.tags != truth.full_set
-    retagged, rows = _split(rows, truth.chance("retagging", rows.at(j)) * short, streams)
+    lacks_a_tag = rows.tags != truth.full_set
+    retagged, rows = _split_binomial(
+        rows, truth.chance("retagging", rows.at(j)) * lacks_a_tag, streams
+    )
     added = truth.full_set & ~retagged.tags
     retagged.record[:, j] += _ADDED * added
     retagged.put_on[added[:, None] & [FIRST_TAG, SECOND_TAG] > 0] = j
     retagged.tags[:] = truth.full_set
     shares = truth.unread(rows.at(j))
     if shares[:, 1:].any():
-        rows, unread = _shared(rows, shares, streams)
+        rows, unread = _split_multinomial(rows, shares, streams)
         rows.record[:, j] = (rows.record[:, j] & ~unread) + _UNREAD * unread
     return _joined([rows, retagged])
 
@@ -194,9 +204,9 @@ def _recaptured(truth: Truth, rows: _Rows, j: int, streams: Sequence[Generator])
 def _through_interval(
     truth: Truth, rows: _Rows, j: int, streams: Sequence[Generator]
 ) -> tuple[_Rows, list[_Rows]]:
-    """Those that live on, and the histories that end."""
-    rows, dead = _split(rows, truth.chance("survival", rows.at(j)), streams)
-    bare, rows = rows.only(rows.tags == 0), rows.only(rows.tags > 0)
+    """Simulate death and tag loss in interval j, and return the survivors and ended histories."""
+    rows, dead = _split_binomial(rows, truth.chance("survival", rows.at(j)), streams)
+    tagless, rows = rows.only(rows.tags == 0), rows.only(rows.tags > 0)
 
     living, ages = rows.at(j), j - rows.put_on.T.astype(np.intp)
     first, second, first_alone, second_alone = (
@@ -205,43 +215,59 @@ def _through_interval(
     odds_ratio = np.exp(truth.chance("dependence", living))
     gamma = transition_probabilities(first, second, odds_ratio, first_alone, second_alone)
     after = moved(1.0 * (rows.tags == _SETS[:, None]), gamma)
-    rows, state = _shared(rows, np.maximum(after.T, 0), streams)
+    rows, state = _split_multinomial(rows, np.maximum(after.T, 0), streams)
     rows = rows._replace(tags=_SETS[state])
     rows.put_on[rows.tags[:, None] & [FIRST_TAG, SECOND_TAG] == 0] = 0
 
-    stripped = (rows.tags == 0) & ~rows.permanent
-    closed = rows.only(stripped)
-    rows.record[stripped], rows.history_began[stripped], rows.recycled[stripped] = 0, NEVER, True
+    lost_last_tag = (rows.tags == 0) & ~rows.permanent
+    closed = rows.only(lost_last_tag)
+    rows.record[lost_last_tag], rows.history_began[lost_last_tag], rows.recycled[lost_last_tag] = (
+        0,
+        NEVER,
+        True,
+    )
     if not truth.recycling:
-        rows = rows.only(~stripped)
+        rows = rows.only(~lost_last_tag)
     elif truth.recycling < 1:
-        _, rows = _split(rows, (1 - truth.recycling) * stripped, streams)
-    alive = _joined([bare, rows])
+        _, rows = _split_binomial(rows, (1 - truth.recycling) * lost_last_tag, streams)
+    alive = _joined([tagless, rows])
     return _merged(alive, _Rows._fields[1:-1]), [dead.only(dead.known), closed]
 
 
-def _split(rows: _Rows, chance: Array | float, streams: Sequence[Generator]) -> tuple[_Rows, _Rows]:
-    """Those to which it happens, and the others."""
-    if not np.any(chance):
+def _split_binomial(
+    rows: _Rows, probability: Array | float, streams: Sequence[Generator]
+) -> tuple[_Rows, _Rows]:
+    """Split the animals into those to which an event happens and the rest."""
+    if not np.any(probability):
         return rows.only(np.zeros(0, np.intp)), rows
-    some = _drawn(Generator.binomial, rows, np.broadcast_to(chance, rows.animals.shape), streams)
+    some = _draw_by_stream(
+        Generator.binomial, rows, np.broadcast_to(probability, rows.animals.shape), streams
+    )
     rest = rows.animals - some
     return rows._replace(animals=some).only(some > 0), rows._replace(animals=rest).only(rest > 0)
 
 
-def _shared(rows: _Rows, weights: Array, streams: Sequence[Generator]) -> tuple[_Rows, Index]:
-    """The animals shared among outcomes by `weights` (row, outcome), and each new row's outcome."""
+def _split_multinomial(
+    rows: _Rows, weights: Array, streams: Sequence[Generator]
+) -> tuple[_Rows, Index]:
+    """Divide the animals among outcomes in proportion to `weights` (row, outcome).
+
+    The results are the new rows, and the outcome of each.
+    """
     shares = weights / weights.sum(axis=1, keepdims=True)
     shares = np.broadcast_to(shares, (len(rows.animals), shares.shape[1]))
-    drawn = _drawn(Generator.multinomial, rows, shares, streams)
+    drawn = _draw_by_stream(Generator.multinomial, rows, shares, streams)
     row, outcome = np.nonzero(drawn)
     return rows.only(row)._replace(animals=drawn[row, outcome]), outcome
 
 
-def _drawn(
+def _draw_by_stream(
     sampler: Any, rows: _Rows, probabilities: Array, streams: Sequence[Generator]
 ) -> NDArray[np.int64]:
-    """A draw for each row. A replicate gets from its stream what it would if it were alone."""
+    """Draw once for each row, from the random stream of the row's replicate.
+
+    A replicate therefore gets the same draws as it would if it were simulated alone.
+    """
     if len(streams) == 1:
         return sampler(streams[0], rows.animals, probabilities)
     order = np.argsort(rows.replicate.astype(np.uint16), kind="stable")
@@ -258,7 +284,7 @@ def _drawn(
 
 
 def _merged(rows: _Rows, fields: Sequence[str]) -> _Rows:
-    """One row for all that agree in these fields."""
+    """Merge the rows that agree in these fields, and add up their animals."""
     parts = [getattr(rows, name) for name in fields]
     columns = [(part if part.ndim == 2 else part[:, None]).view(np.int8) for part in parts]
     first, place = distinct_rows(np.hstack(columns))

@@ -1,4 +1,4 @@
-"""Starting values, from the recaptures that came one and two intervals after release."""
+"""Starting values by the method of moments, from recaptures one and two intervals after release."""
 
 from itertools import product
 
@@ -11,13 +11,13 @@ from jstl.model.parameters import RATES
 from jstl.model.tag_loss import TagLoss
 from jstl.numerics.arrays import Array
 
-# A mixture has several peaks. Each start is the two classes' shifts in the logit of a rate, and
-# the logit of the second class's share.
+# The likelihood of a mixture has several local maxima, so its search has several starts. Each gives
+# the two classes' shifts in the logit of a rate, and the logit of the mixing proportion.
 _CLASS_STARTS = [((-1, 1), 0), ((-3, 1), 2), ((-0.5, 3), -2), ((-6, 0), -3), ((0, 5), -4)]
 
 
 def starting_values(design: Design, summary: Summary) -> list[Array]:
-    """Parameters (parameter, batch): one set, or with hidden classes several."""
+    """Return a list of starting parameters (parameter, batch): one, or several for a mixture."""
     log_rates = _moment_estimates(summary.pooled, design.rates["retention"])
     x = np.zeros((design.size, len(summary.pooled.observed)))
     if design.entry_places.size:
@@ -26,16 +26,19 @@ def starting_values(design: Design, summary: Summary) -> list[Array]:
     if design.classes == 1:
         x = with_rates(design, x, log_rates)
         no_recapture = design.is_log_rate[:, None] & ~summary.pooled.recaptured
-        return [np.where(no_recapture, LOG_ZERO, x)]  # which is then the maximum
+        return [np.where(no_recapture, LOG_ZERO, x)]  # with no recapture, the maximum is at 0
 
-    log_rates["capture"] = np.full(x.shape[-1], np.log(0.5))  # the shifts span its whole range
+    log_rates["capture"] = np.full(x.shape[-1], np.log(0.5))  # the shifts then span 0 to 1
     mixed = [name for name in RATES if "mixture" in design.rates[name].axes]
     signs = [(1, 1), (1, -1)] if len(mixed) == 2 else [(1,)]
     starts = []
     for (shifts, share), sign in product(_CLASS_STARTS, signs):
         for name in design.rates.keys() & {"share", "scarred_share"}:
             x[design.rates[name].place] = share
-        shift = {name: np.multiply(shifts, way) for name, way in zip(mixed, sign, strict=True)}
+        shift = {
+            name: np.multiply(shifts, direction)
+            for name, direction in zip(mixed, sign, strict=True)
+        }
         starts.append(with_rates(design, x, log_rates, shift))
     return starts
 
@@ -43,9 +46,10 @@ def starting_values(design: Design, summary: Summary) -> list[Array]:
 def with_rates(
     design: Design, x: Array, log_rates: dict[str, Array], shifts: dict[str, Array] | None = None
 ) -> Array:
-    """x, with each rate near these logs (batch) of its value over a mean interval.
+    """Return a copy of the parameters x in which each rate is near a given value.
 
-    `shifts` are added to the logits of the two classes.
+    `log_rates` holds the log (batch) of each rate over a mean interval. `shifts` are added to the
+    logits of the two hidden classes. Coefficients on the logit scale are found by least squares.
     """
     x = x.copy()
     for name, log_rate in log_rates.items():
@@ -56,8 +60,8 @@ def with_rates(
         value = np.clip(np.exp(log_rate), 0.02, 0.95)
         shift = np.zeros(len(rate.matrix))
         if shifts and name in shifts:
-            for rows, own in zip(rate.rows_by_class(), shifts[name], strict=True):
-                shift[rows] = own
+            for rows, class_shift in zip(rate.rows_by_class(), shifts[name], strict=True):
+                shift[rows] = class_shift
         if rate.on_log_scale:
             x[rate.place] = -np.logaddexp(0, np.log(1 / value - 1) - shift[:, None])
             continue
@@ -69,20 +73,20 @@ def with_rates(
 
 
 def _moment_estimates(counts: Counts, retention: RateDesign) -> dict[str, Array]:
-    """The log of each rate (batch), as if it were the same for all."""
-    soon, later = counts.after(1), counts.after(2)
-    # Of the two-tag animals back after one interval, κ kept both for each 2(1 - κ) with one.
-    # That is near enough to λ for a start.
-    lam = (2 * soon[TWO_TWO] + 0.5) / (2 * soon[TWO_TWO] + soon[TWO_ONE] + 1)
+    """Estimate the log of each rate (batch), as if it were the same for all animals and times."""
+    after_one, after_two = counts.after(1), counts.after(2)
+    # Among double-tagged animals that are recaptured after one interval, those with two tags and
+    # those with one are in the ratio κ to 2(1 - κ). κ is close enough to λ for a starting value.
+    lam = (2 * after_one[TWO_TWO] + 0.5) / (2 * after_one[TWO_TWO] + after_one[TWO_ONE] + 1)
     if retention.fixed is not None:
         lam = np.full_like(lam, retention.fixed ** retention.lengths.mean())
 
-    def return_rate(back: Array, gap: int) -> Array:
+    def return_rate(recaught: Array, gap: int) -> Array:
         one, two = counts.released[:, :-gap].sum(axis=1)
         stays, partner_stays, _ = TagLoss(lam).over(gap)
         still_tagged = stays * (one + two * (2 - partner_stays))
-        return (back.sum(axis=0) + 0.25) / (still_tagged + 0.5)
+        return (recaught.sum(axis=0) + 0.25) / (still_tagged + 0.5)
 
-    phi_p = return_rate(soon, 1)
-    phi = np.clip(phi_p + return_rate(later, 2) / phi_p, 1e-3, 0.99)
+    phi_p = return_rate(after_one, 1)
+    phi = np.clip(phi_p + return_rate(after_two, 2) / phi_p, 1e-3, 0.99)
     return dict(zip(RATES, np.log([phi, np.minimum(phi_p / phi, 0.97), lam]), strict=True))

@@ -1,7 +1,8 @@
-"""The hidden states of a living animal's tags, with their transitions and what is seen of them.
+"""The tag states of the hidden Markov model, with their transition and observation probabilities.
 
-A state is the set of tags that the animal carries: both, the first, the second or none. The
-likelihood, the simulator of histories and the tests of tag loss all take their transitions here.
+A state is the set of tags that a living animal carries: both, the first, the second or none (Laake
+et al. 2014). The likelihood, the simulator of histories and the tests of tag loss all take their
+transitions from this module.
 """
 
 from typing import Any
@@ -23,7 +24,12 @@ TRANSITIONS = tuple(
 def transition_probabilities(
     first: Any, second: Any, odds_ratio: Any, first_alone: Any, second_alone: Any
 ) -> dict[tuple[int, int], Any]:
-    """Γ over one interval, given the retention of each tag: as one of a pair, and alone."""
+    """Return the transition matrix Γ for one interval, as a dict keyed by (before, after).
+
+    `first` and `second` are the retention probabilities of the tags as a pair, and `odds_ratio` is
+    the dependence ω between them. `first_alone` and `second_alone` apply to a tag whose partner is
+    gone.
+    """
     independent = isinstance(odds_ratio, int | float) and odds_ratio == 1
     both = first * (second if independent else second_given_first(first, second, odds_ratio))
     return {
@@ -40,7 +46,7 @@ def transition_probabilities(
 
 
 def moved(before: Array, transitions: dict[tuple[int, int], Any]) -> Array:
-    """Probabilities (state, ...), in the order of STATES, one interval later."""
+    """Advance the state probabilities (state, ...), in the order of STATES, by one interval."""
     after = np.zeros(before.shape)
     for (old, new), probability in transitions.items():
         after[STATES.index(new)] += before[STATES.index(old)] * probability
@@ -50,9 +56,10 @@ def moved(before: Array, transitions: dict[tuple[int, int], Any]) -> Array:
 def can_be_seen_as(
     state: int, present: NDArray[np.int8], absent: NDArray[np.int8], permanent: Mask
 ) -> Mask:
-    """The observation probability, 1 or 0, of a capture with these tags found and missing.
+    """Return the observation probability, 1 or 0, of a capture of an animal in this state.
 
-    A tag in neither set was not read. Only a permanent mark identifies an animal with no tag.
+    `present` and `absent` are the tags that were found and not found, and a tag in neither set was
+    not read. Only a permanent mark identifies an animal that has no tag.
     """
     agrees = (present & ~state == 0) & (absent & state == 0)
     return agrees & permanent if state == NO_TAGS else agrees

@@ -1,6 +1,8 @@
-"""Random streams, keyed by the seed, the scenario's values and a block of replicates, or one.
+"""Reproducible random streams: PCG64 generators that are seeded by a SHA-256 hash.
 
-So a replicate does not depend on workers, on order, or on what else is in the study.
+The hash covers the study's seed, the scenario's values, and a block of replicates or a single
+replicate. So a replicate does not depend on the workers, on the order of the work, or on the other
+scenarios in the study.
 """
 
 import hashlib
@@ -19,7 +21,7 @@ from jstl.model.varying import Varying
 
 BLOCK = 100  # replicates drawn from one stream; changing it changes every result
 
-# These are in every key, in this order. Changing that changes every result too.
+# These factors are in every hash, in this order. Changing the list changes every result too.
 _ALWAYS_IN_KEY = (
     "superpopulation",
     "occasions",
@@ -33,28 +35,32 @@ _ALWAYS_IN_KEY = (
 
 
 def stream(seed: int, scenario: Scenario, block: int | str) -> np.random.Generator:
+    """Return the random generator for a numbered block of replicates, or for a named purpose."""
     key = hashlib.sha256(json.dumps([seed, _identity(scenario), block]).encode())
     return np.random.Generator(np.random.PCG64(int.from_bytes(key.digest())))
 
 
 def simulate_block(seed: int, scenario: Scenario, *blocks: int) -> Simulated:
-    """One block or several. Each has its own stream, and together they share the bookkeeping."""
+    """Simulate the counts of one or more blocks as one batch. Each block has a separate stream."""
     return simulate(scenario, BLOCK, *(stream(seed, scenario, block) for block in blocks))
 
 
 def simulate_replicates(seed: int, scenario: Scenario, replicates: Iterable[int]) -> TagHistories:
-    """Their histories, with `replicate` counting from 0 among them.
+    """Simulate the histories of these replicates, which the result renumbers from 0.
 
-    Where counts are drawn, these are histories that give the counts of the replicate's block.
+    If the scenario is simulated as counts, the histories are drawn to match the counts that the
+    replicate has in its block.
     """
     streams = {number: stream(seed, scenario, f"histories {number}") for number in replicates}
     if not scenario.counts_suffice:
         return simulate_histories(scenario, *streams.values())
     parts = []
     for place, (number, rng) in enumerate(streams.items()):
-        block, own = _recent_block(seed, scenario, number // BLOCK), np.array([number % BLOCK])
-        one = histories_with(block.every_history.take(own), block.first_history.take(own), rng)
-        parts.append(one._replace(replicate=one.replicate + place))
+        block, row = _recent_block(seed, scenario, number // BLOCK), np.array([number % BLOCK])
+        histories = histories_with(
+            block.every_history.take(row), block.first_history.take(row), rng
+        )
+        parts.append(histories._replace(replicate=histories.replicate + place))
     return TagHistories.joined(parts)
 
 
@@ -67,7 +73,7 @@ _recent_block = lru_cache(maxsize=1)(simulate_block)
 
 @cache
 def history_fingerprint() -> str:
-    """Like `fingerprint`, for the draws of histories."""
+    """Return a digest that changes if numpy or jstl would draw other histories from a seed."""
     plain = Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7)
     probes = plain, replace(plain, dependence=1.0, permanent=0.2, retagging=0.5)
     numbers = np.concatenate([simulate_replicate(0, probe, 0).animals for probe in probes])
@@ -76,24 +82,31 @@ def history_fingerprint() -> str:
 
 @cache
 def fingerprint() -> str:
-    """A digest that changes if numpy or jstl would draw other numbers from the same seed."""
+    """Return a digest that changes if numpy or jstl would draw other counts from a seed."""
     probe = simulate_block(0, Scenario(3000, 5, 0.5, 0.8, 0.6, 0.7), 0).every_history
-    # A change to numpy's sampler can be rare. That of numpy 2.5 shows once in 7,000 such draws.
+    # A change to numpy's sampler may alter few draws: the change in numpy 2.5 alters 1 in 7,000.
     draws = np.random.Generator(np.random.PCG64(0)).binomial(1000, 0.3, 100_000)
     numbers = np.append(probe.recaptures, draws)
     return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16]
 
 
 def _identity(scenario: Scenario) -> list[object]:
-    """Any other factor joins by name, and only away from its default, so it moves no old stream."""
+    """Return the values of a scenario that go into the hash.
+
+    A factor outside `_ALWAYS_IN_KEY` is included by name, and only if it differs from its default.
+    So adding a factor to `Scenario` changes no existing stream.
+    """
     others = [
         [factor.name, getattr(scenario, factor.name)]
         for factor in sorted(fields(scenario), key=lambda factor: factor.name)
         if factor.name not in _ALWAYS_IN_KEY and getattr(scenario, factor.name) != factor.default
     ]
     values = [getattr(scenario, name) for name in _ALWAYS_IN_KEY]
-    return [_of_table(value) if isinstance(value, Varying) else value for value in values] + others
+    return [
+        _varying_identity(value) if isinstance(value, Varying) else value for value in values
+    ] + others
 
 
-def _of_table(rate: Varying) -> list[object]:
+def _varying_identity(rate: Varying) -> list[object]:
+    """Return the values of a varying rate that go into the hash. Its name is left out."""
     return [rate.way, rate.values, rate.shares] + [rate.untagged] * (rate.untagged is not None)

@@ -1,8 +1,11 @@
-"""How tags fall off. Likelihoods, simulators, the forecast and the correction all ask here.
+"""The model of tag loss: two Bernoulli fates that are linked by an odds ratio.
 
-`dependence` is the log of the odds ratio ω between the fates of an animal's two tags, so 0 is
-independence, and retention keeps its meaning. The rest of the model is written in λ and κ, or in
-the transitions in states.py, and holds however the two are tied together.
+The likelihoods, the simulators, the forecast and the correction all take tag loss from here.
+
+`dependence` is the log of the odds ratio ω between the fates of an animal's two tags. So 0 means
+independence, and the tag retention probability λ is always the marginal probability for one tag.
+The rest of the model is written in terms of λ and the conditional probability κ, or of the
+transitions in states.py, so it holds however the two tags are linked.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from numpy.typing import NDArray
 from jstl.numerics.arrays import Array
 from jstl.numerics.dual import Dual
 
-# An animal's tags are a set: the sum of these. In binary it reads as it does in a history.
+# A set of tags is a bit mask, the sum of these values. In binary it reads as it does in a history.
 FIRST_TAG, SECOND_TAG = 2, 1
 BOTH_TAGS = FIRST_TAG + SECOND_TAG
 
@@ -26,10 +29,14 @@ Number = TypeVar("Number", Array, Dual)
 
 
 def second_given_first(first: Any, second: Any, odds_ratio: Any) -> Any:
-    """The chance of the second tag's fate given the first's, from the chance of each."""
+    """Return the probability that the second tag has a fate, given that the first tag has it.
+
+    `first` and `second` are the marginal probabilities of that fate. The joint probability that has
+    this odds ratio is the root of a quadratic: it is β in docs/model.md.
+    """
     excess = odds_ratio - 1
-    apart, gap = first * (1 - second) + second * (1 - first), first - second
-    root = (1 + excess * (2 * apart + excess * gap * gap)) ** 0.5
+    discordant, gap = first * (1 - second) + second * (1 - first), first - second
+    root = (1 + excess * (2 * discordant + excess * gap * gap)) ** 0.5
     # A quadratic's root has two forms. Take the one that does not subtract nearly equal numbers.
     lead = 1 + excess * (first + second)
     negative = 1.0 * ((lead.value if isinstance(lead, Dual) else lead) < 0)
@@ -39,24 +46,24 @@ def second_given_first(first: Any, second: Any, odds_ratio: Any) -> Any:
 
 @dataclass(frozen=True)
 class TagLoss(Generic[Number]):
-    """The fates of a living animal's two like tags over one interval."""
+    """The fates over one interval of a living animal's two tags, which have the same retention."""
 
-    stays: Number  # λ: the chance that a given tag stays on
+    stays: Number  # λ: the probability that a given tag is retained
     dependence: Any = 0.0
 
     @cached_property
     def partner_stays(self) -> Number:
-        """κ: the chance that the other tag stays, given that one does."""
+        """κ, the probability that one tag is retained, given that the other is."""
         return self._given_its_partner(self.stays)
 
     @property
     def partner_falls(self) -> Number:
-        """The chance that the other tag falls, given that one does."""
+        """The probability that one tag is lost, given that the other is."""
         return self._given_its_partner(self.falls)
 
     @property
     def _odds_ratio(self) -> Any:
-        """A float if it is one number, since numpy's would not give way to a dual number."""
+        """ω. A single value is a Python float, which defers to a dual number in arithmetic."""
         return np.exp(self.dependence) if np.ndim(self.dependence) else math.exp(self.dependence)
 
     def _given_its_partner(self, fate: Number) -> Number:
@@ -75,20 +82,26 @@ class TagLoss(Generic[Number]):
     def over(
         self: TagLoss[Array], intervals: NDArray[np.intp] | int, product: Any = np.power
     ) -> tuple[Array, Array, Array]:
-        """λ and κ over so many intervals together, and the chance that both tags fall in them."""
+        """Return λ, κ and the probability of losing both tags, over several intervals together."""
         stays, partner_stays = (product(x, intervals) for x in (self.stays, self.partner_stays))
         return stays, partner_stays, (1 - stays) ** 2 + stays * (partner_stays - stays)
 
     def lone_tags(self, one: Number, two: Number) -> Number:
-        """Of animals with one tag and with two: the tags that will be alone if they stay."""
+        """Return the expected number of tags that will have no partner if they are retained.
+
+        `one` and `two` are the numbers of animals with one tag and with two.
+        """
         return one + 2 * (1 - self.partner_stays) * two
 
     def last_tag_lost(self, survival: Number, one: Number, two: Number) -> Number:
-        """L: of animals with one tag and with two, those that live on and are left with none."""
+        """Return L, the expected number of animals that survive and lose their last tag.
+
+        `one` and `two` are the numbers of animals with one tag and with two.
+        """
         return survival * self.falls * (one + self.partner_falls * two)
 
     def draw(self: TagLoss[Array], animals: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """(animal): the set of tags that would stay on an animal that had both."""
+        """Draw the set of tags (animal) that each animal would retain if it had both."""
         first = rng.random(animals) < self.stays
         if_first_falls = 1 - self.partner_falls if self.dependence else self.stays
         second = rng.random(animals) < np.where(first, self.partner_stays, if_first_falls)
@@ -103,11 +116,12 @@ def retention_terms(
     paired: Array,
     shed: Array,
 ) -> list[tuple[Array, Dual]]:
-    """The tags' part in the chance of all recaptures, as (count, chance) terms.
+    """Return the (count, probability) terms that tag retention adds for all the recaptures.
 
-    An animal that is seen again has `carried` a tag through each interval of the gap, at λ each.
-    If it had two, they stayed `paired` through each, at κ, or one was `shed` somewhere in the gap.
-    `gaps` (gap, interval) says which intervals each spans.
+    A recaptured animal has `carried` a tag through each interval since its release, with
+    probability λ each time. If it had two tags, either they stayed `paired` through each interval,
+    with probability κ, or one was `shed` somewhere in the gap. `gaps` (gap, interval) says which
+    intervals each gap spans.
     """
     if not tags.dependence:
         return [(carried + paired, tags.stays), (shed, 1 - stays_over_gap)]

@@ -1,4 +1,7 @@
-"""What the simulator of histories asks of a population, whether invented or fitted."""
+"""The protocol through which the simulator of histories reads a population's true rates.
+
+A `Scenario` implements it for a simulation study, and a fitted model for a parametric bootstrap.
+"""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -7,47 +10,55 @@ from numpy.typing import NDArray
 
 from jstl.numerics.arrays import Array, Index, Mask
 
-NEVER = -1
+NEVER = -1  # the age, or the occasion of first capture, of an animal that was never caught
 
 
 class Living(NamedTuple):
-    """Some animals at an occasion, or as the interval after it starts. Each array is (animal)."""
+    """Some animals at an occasion, or at the start of the next interval. Each array is (animal)."""
 
     time: int
-    kind: Index  # which covariates it has
+    kind: Index  # the animal's combination of covariates
     hidden_class: Index
-    age: Index  # occasions since it was first tagged, or NEVER
-    history_age: Index  # occasions since its present history began
-    caught_before: Mask  # at the last occasion; always false unless the truth has a trap response
+    age: Index  # occasions since the animal was first tagged, or NEVER
+    history_age: Index  # occasions since the animal's current history began, or NEVER
+    caught_before: Mask  # whether caught at the previous occasion; false with no trap response
 
 
 class Truth(Protocol):
+    """A population and a sampling design from which histories can be simulated."""
+
     @property
     def occasions(self) -> int: ...
 
     @property
     def recycling(self) -> float:
-        """Of the animals that lose their last tag, the share that can be tagged as new."""
+        """The proportion of the animals that lose their last tag that can be tagged as new."""
 
     @property
     def has_trap_response(self) -> bool:
-        """Whether capture depends on capture at the last occasion."""
+        """Whether the capture probability depends on capture at the previous occasion."""
 
     @property
     def full_set(self) -> int:
-        """The tags that a re-tagged animal leaves with."""
+        """The set of tags with which a re-tagged animal is released."""
 
     def entrants(self, replicates: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """(replicate, occasion, kind, hidden class)."""
+        """Draw the numbers of animals that enter (replicate, occasion, kind, hidden class)."""
 
     def first_marks(self, animals: Living) -> Array:
-        """(animal or 1, permanent mark or none, tag state): how a new animal is marked."""
+        """Return weights for how a new animal is marked.
+
+        The array is (animal or 1, permanent mark or none, tag state).
+        """
 
     def tag_stays(self, animals: Living, tag: int, tag_age: Index, alone: bool) -> Any:
-        """The retention of the first tag, 0, or of the second, 1."""
+        """Return the retention probability of the first tag (`tag` = 0) or the second (1)."""
 
     def unread(self, animals: Living) -> Array:
-        """(animal or 1, set of tags): weights for which are left unread at a recapture."""
+        """Return weights (animal or 1, set of tags) for the tags left unread at a recapture."""
 
     def chance(self, event: str, animals: Living) -> Any:
-        """Of survival, capture, retagging or removal; or the dependence."""
+        """Return the probability of "survival", "capture", "retagging" or "removal".
+
+        For the event "dependence", the result is the log odds ratio instead.
+        """

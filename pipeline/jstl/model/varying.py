@@ -11,25 +11,30 @@ WAYS_WITH_SHARES = ("classes", "by_group")
 
 @dataclass(frozen=True)
 class Varying:
+    """The values of a varying rate, and the one of WAYS in which it varies."""
+
     name: str
     way: str
     values: tuple[float, ...]
-    shares: tuple[float, ...] = ()  # of the classes or groups, at entry
-    untagged: float | None = None  # the rate of animals that were never caught, if it is their own
+    shares: tuple[float, ...] = ()  # the proportion of entrants in each class or group
+    untagged: float | None = None  # the rate of animals that were never caught, if it differs
 
     def at(self, time: Any, age: Any, hidden_class: Any, group: Any) -> Any:
-        """Each counts from 0. Past the last age, the last value goes on."""
+        """Return the rate at these indices, which count from 0. Older ages take the last value."""
         place = dict(zip(WAYS, (time, age, hidden_class, group), strict=True))[self.way]
         return np.array(self.values)[np.minimum(place, len(self.values) - 1)]
 
     def clashes_with(self, other: "Varying") -> bool:
-        """A name must tell a rate apart, unless only the number of occasions makes it differ."""
+        """Return whether two different rates have the same name.
+
+        Two rates by occasion may share a name if they are for different numbers of occasions.
+        """
         lengths = {len(rate.values) * (rate.way == "by_occasion") for rate in (self, other)}
         return self != other and self.name.lower() == other.name.lower() and len(lengths) == 1
 
     @property
     def table(self) -> dict[str, Any]:
-        """As a config has it."""
+        """The rate as a table, in the form that a config has."""
         shares = {"shares": list(self.shares)} if self.shares else {}
         untagged = {} if self.untagged is None else {"untagged": self.untagged}
         return {"name": self.name, self.way: list(self.values), **shares, **untagged}
@@ -39,4 +44,5 @@ Rate = float | Varying
 
 
 def as_written(value: Any) -> Any:
+    """Return a factor's value in the form that a config has."""
     return value.table if isinstance(value, Varying) else value

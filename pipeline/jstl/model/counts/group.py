@@ -1,4 +1,4 @@
-"""One group's counts, as the engine takes them."""
+"""The count engine for one entry group, which implements the protocols of `model/group.py`."""
 
 from __future__ import annotations
 
@@ -15,9 +15,13 @@ from jstl.numerics.dual import Derivatives, Dual
 
 @dataclass(frozen=True)
 class CountGroup:
+    """A `GroupLikelihood` that is computed from one group's m-arrays."""
+
     likelihood: Likelihood
     all_counts: Counts
-    rows: Index | None = None  # of those, if only some are taken: a search never needs them
+    # The data sets of `all_counts` that are in this batch, or None for all. The counts are not
+    # copied when a subset is taken, because the search for the maximum never needs them.
+    rows: Index | None = None
 
     @classmethod
     def of(cls, design: Design, group: int, counts: Counts) -> CountGroup:
@@ -36,12 +40,14 @@ class CountGroup:
         among_all = rows if self.rows is None else self.rows[rows]
         return CountGroup(self.likelihood.take(rows), self.all_counts, among_all)
 
-    def at(self, own: Array, slack: float = 0.0) -> CountPoint:
-        return CountPoint(self, self.likelihood.at(own, slack))
+    def at(self, x: Array, slack: float = 0.0) -> CountPoint:
+        return CountPoint(self, self.likelihood.at(x, slack))
 
 
 @dataclass(frozen=True)
 class CountPoint:
+    """A `GroupPoint` of the count engine: one group at given values of its parameters."""
+
     group: CountGroup
     evaluation: Evaluation
 

@@ -1,4 +1,8 @@
-"""The Jolly-Seber tag-loss log-likelihood, with entry profiled out."""
+"""The Jolly-Seber tag-loss log-likelihood (Cowen & Schwarz 2006), in closed form from the m-array.
+
+The likelihood is a product of a few kinds of probability, each raised to a count. The entry
+probabilities are profiled out by `model/entry.py`. "Two engines" in docs/model.md has the formulas.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.model.design import Design
-from jstl.model.entry import Blocks, pool
+from jstl.model.entry import Blocks, missed_and_survives, pool
 from jstl.model.m_array import TWO_ONE, TWO_TWO, Counts
 from jstl.model.parameters import RATES
 from jstl.model.tag_loss import TagLoss, retention_terms
@@ -17,13 +21,15 @@ from jstl.numerics.dual import Derivatives, Dual, dual_recurrence, log_sum, mono
 
 
 class Rates(NamedTuple):
+    """One group's apparent survival φ, capture probability p and tag retention λ."""
+
     survival: Dual  # (interval, batch)
     capture: Dual  # (occasion, batch)
     tags: TagLoss[Dual]  # (interval, batch)
 
 
 class Parameters:
-    """How one group's parameters give its rates, over whole intervals.
+    """The map from one group's parameters to its rates over whole intervals.
 
     A rate is exp(powers @ parameters + offset), with a single row if it is the same at all times.
     """
@@ -41,13 +47,14 @@ class Parameters:
             self.powers[name] = lengths[:, None] * design.matrix(name, rows, group)
             self.offset[name] = lengths * np.log(rate.fixed or 1.0)
 
-    def rates(self, own: Array) -> Rates:
-        phi, p, lam = (monomial(own, self.powers[rate], self.offset[rate]) for rate in RATES)
+    def rates(self, x: Array) -> Rates:
+        """Return the rates at the parameters x (parameter, batch), which are log rates."""
+        phi, p, lam = (monomial(x, self.powers[rate], self.offset[rate]) for rate in RATES)
         return Rates(phi, p, TagLoss(lam, self.dependence))
 
 
 class Exponents(NamedTuple):
-    """How often each factor stands in the product of all histories: each (time, batch)."""
+    """The power of each factor in the product over all histories. Each array is (time, batch)."""
 
     first: Array  # first captures
     survived: Array  # φ
@@ -55,7 +62,7 @@ class Exponents(NamedTuple):
     missed: Array  # 1 - p
     carried: Array  # λ
     paired: Array  # κ
-    shed: Array  # 1 - κ^d, by gap
+    shed: Array  # 1 - κ^d, for one of two tags lost in a gap of d intervals between captures
     last_one: Array  # χ1
     last_two: Array  # χ2
 
@@ -70,10 +77,11 @@ class Evaluation(NamedTuple):
 
 
 def never_again(rates: Rates, occasions: int) -> tuple[Dual, Dual]:
-    """χ1 and χ2 (interval, batch): never seen after a release with one tag, or with two.
+    """Return χ1 and χ2 (interval, batch), the probabilities of never being recognised again.
 
-    An animal with two tags is seen again if either tag is, so its chance is twice that of one
-    tag less that of both, and both tags together act as one whose retention is λκ.
+    χ1 follows a release with one tag, and χ2 a release with two. An animal with two tags is seen
+    again if either tag is. By inclusion and exclusion, that has twice the probability for one tag,
+    less the probability for both. Both tags together act as one tag whose retention is λκ.
     """
     phi, p, tags = rates
     caught, missed = p[1:], 1 - p[1:]
@@ -98,9 +106,10 @@ class Likelihood:
 
     @classmethod
     def of(cls, counts: Counts, parameters: Parameters) -> Likelihood:
+        """Reduce the counts to the exponents that a model with these parameters needs."""
         rows = {rate: len(powers) for rate, powers in parameters.powers.items()}
-        under_way = np.cumsum(counts.departures - counts.arrivals, axis=1)[:, :-1]
-        survived = under_way.sum(axis=0)
+        between_captures = np.cumsum(counts.departures - counts.arrivals, axis=1)[:, :-1]
+        survived = between_captures.sum(axis=0)
         recaught = counts.arrivals.sum(axis=0)[1:]
         shed, gaps = _shed_by_gap(counts, rows["retention"])
         last = counts.last[:, :-1]
@@ -110,7 +119,7 @@ class Likelihood:
             recaught=sum_if_constant(recaught, rows["capture"]),
             missed=sum_if_constant(difference(survived, recaught), rows["capture"]),
             carried=sum_if_constant(survived, rows["retention"]),
-            paired=sum_if_constant(under_way[TWO_TWO], rows["retention"]),
+            paired=sum_if_constant(between_captures[TWO_TWO], rows["retention"]),
             shed=shed,
             last_one=last[0],
             last_two=last[1],
@@ -120,18 +129,18 @@ class Likelihood:
     def take(self, rows: Index) -> Likelihood:
         return Likelihood(self.parameters, Exponents(*take(rows, *self.exponents)), self.gaps)
 
-    def at(self, own: Array, slack: float = 0.0) -> Evaluation:
-        """Evaluate at the log rates `own` (parameter, batch). `slack` is that of `pool`."""
+    def at(self, x: Array, slack: float = 0.0) -> Evaluation:
+        """Evaluate at the log rates x (parameter, batch). `slack` is passed to `entry.pool`."""
         n, parameters = self.exponents, self.parameters
-        rates = parameters.rates(own)
+        rates = parameters.rates(x)
         phi, p, tags = rates
         lam_over_gap = monomial(
-            own,
+            x,
             self.gaps @ parameters.powers["retention"],
             self.gaps @ parameters.offset["retention"],
         )
         chi_one, chi_two = never_again(rates, parameters.occasions)
-        blocks = pool(n.first, p, _unseen(rates), slack)
+        blocks = pool(n.first, p, missed_and_survives(phi, p), slack)
         value, gradient, hessian = log_sum(
             [
                 (n.survived, phi),
@@ -142,10 +151,12 @@ class Likelihood:
                 (n.last_two, chi_two),
             ]
         )
-        rows = batch_indices(blocks.pooled.any(axis=0))  # few, and their terms are costly
+        # The terms within blocks are costly, and only the few data sets that pool have any.
+        rows = batch_indices(blocks.pooled.any(axis=0))
         if len(rows):
-            few = parameters.rates(own.take(rows, axis=-1))
-            within = log_sum(blocks.take(rows, few.capture, _unseen(few)).terms())
+            pooled_rates = parameters.rates(x.take(rows, axis=-1))
+            unseen = missed_and_survives(pooled_rates.survival, pooled_rates.capture)
+            within = log_sum(blocks.take(rows, pooled_rates.capture, unseen).terms())
             value[rows] += within.value
             gradient[:, rows] += within.gradient
             hessian[..., rows] += within.hessian
@@ -153,13 +164,11 @@ class Likelihood:
         return Evaluation(loglik, rates, blocks, (chi_one, chi_two))
 
 
-def _unseen(rates: Rates) -> Dual:
-    """(interval, batch): the chance to be missed and to live on."""
-    return (1 - rates.capture[:-1]) * rates.survival
-
-
 def _shed_by_gap(counts: Counts, retention_rows: int) -> tuple[Array, Array]:
-    """Recaptures that had lost one of two tags (gap, batch), and the intervals in each gap."""
+    """Count the recaptures that had lost one of two tags (gap, batch).
+
+    The second result (gap, row of retention) holds the intervals that each gap spans.
+    """
     k, table = counts.occasions, counts.recaptures[TWO_ONE]
     if retention_rows == 1:  # only a gap's length matters
         lengths = np.arange(1, k)

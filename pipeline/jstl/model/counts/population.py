@@ -1,4 +1,9 @@
-"""Superpopulation, abundance and entry from counts, plain or corrected for recycling."""
+"""Jolly-Seber estimates of entry and abundance from counts, with or without the correction.
+
+The variance of an estimate has two parts. The delta method, in `inference/quantities.py`, gives the
+part that is due to the rates. This module gives the part that is due to the counts of first
+captures. "The correction" in docs/bias.md has the formula.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +20,7 @@ from jstl.numerics.dual import Dual, dual_recurrence
 
 
 class CountPopulation:
-    """A `Population`. With `corrected`, the animals that lost their tags enter only once."""
+    """A `Population` from counts. With `corrected`, a recycled animal enters only once."""
 
     def __init__(self, evaluation: Evaluation, counts: Counts, corrected: bool) -> None:
         self.evaluation, self.counts, self.corrected = evaluation, counts, corrected
@@ -26,7 +31,7 @@ class CountPopulation:
 
     @cached_property
     def stays(self) -> Dual:
-        """(interval, batch): the chance of neither being removed at a capture nor dying."""
+        """The probability (interval, batch) of neither being lost on capture nor dying."""
         phi, p, _ = self.evaluation.rates
         if not self.counts.removed.any():
             return phi
@@ -42,7 +47,8 @@ class CountPopulation:
 
     def count_error(self, combination: Combination) -> tuple[Array, Array]:
         blocks, counts, weights = self.evaluation.blocks, self.counts, self._weights(combination)
-        # The variance for Poisson first captures, less the part due to a Poisson N: N is fixed.
+        # Take the variance for Poisson first captures. N is fixed, so then subtract the part that
+        # is due to a Poisson N.
         variance = np.einsum("ntb,tb->nb", blocks.influence(weights) ** 2, blocks.total)
         variance -= ratio(np.einsum("ntb,tb->nb", weights, self.entrants.value) ** 2, self.size)
         if not self.corrected:
@@ -53,33 +59,35 @@ class CountPopulation:
         return variance, with_score
 
     def _weights(self, combination: Combination) -> Array:
-        """(quantity, occasion, batch): what one more entrant adds to each quantity."""
+        """Return what one more entrant adds to each quantity (quantity, occasion, batch)."""
         shape = len(combination.abundance), *self.entrants.value.shape
         of_abundance = np.broadcast_to(combination.abundance, shape)
         return combination.entrants + recurrence(of_abundance, self.stays.value, backward=True)
 
     def recycled(self) -> Linearised:
         rates, blocks, counts = self.evaluation.rates, self.evaluation.blocks, self.counts
-        bare = recycled_captures(self.evaluation, counts)
-        capture = np.broadcast_to(rates.capture.value, bare.value.shape)
+        captures = recycled_captures(self.evaluation, counts)
+        capture = np.broadcast_to(rates.capture.value, captures.value.shape)
         ever_caught = recurrence(capture, blocks.unseen.value, backward=True)
         z, with_score = reentry(self.evaluation, counts, ever_caught[None])
         variance = np.einsum("gntb,gtb->nb", z * (1 - z), (counts.first - counts.removed)[:, :-1])
-        gradient = bare.gradient.sum(axis=1, keepdims=True)
-        value = bare.value.sum(axis=0, keepdims=True)
+        gradient = captures.gradient.sum(axis=1, keepdims=True)
+        value = captures.value.sum(axis=0, keepdims=True)
         return Linearised(value, gradient, variance, -with_score)
 
     def with_random_recycling(self, returns: Array, true_size: float) -> Linearised:
-        """N and N[j] with their real spread, which exceeds the SE: the number recycled is random.
+        """Return the uncorrected N and N[j], with their true sampling variance.
 
-        `returns` are like the `_weights`, but count the times that an entrant is recycled too.
+        That variance exceeds the square of the reported SE, because the number of recycled animals
+        is random too. `returns` (quantity, occasion, batch) is like the result of `_weights`, but
+        counts an entrant again each time that it is recycled.
         """
         combination = Combination.of_sizes(self.counts.occasions)
         sizes = linearised(self, combination)
         z, with_score = reentry(self.evaluation, self.counts, returns)
         direct = self.evaluation.blocks.influence(self._weights(combination))[:, :-1]
         covariance = np.einsum("gntb,gtb,ntb->nb", z, self.counts.first[:, :-1], direct)
-        # What is fixed is the number of animals, not the number of apparent entrants.
+        # The number of animals is fixed, and the number of apparent entrants is not.
         variance = (
             sizes.from_counts + 2 * covariance + sizes.value**2 * (1 / self.size - 1 / true_size)
         )

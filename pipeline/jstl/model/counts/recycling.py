@@ -1,4 +1,8 @@
-"""How tagged animals lose their last tag and rejoin the untagged. docs/bias.md derives it all."""
+"""The expected numbers of tagged animals that lose their last tag and rejoin the untagged animals.
+
+The correction subtracts these false entrants. The recursions and the symbols (M1, M2, L, Z and c)
+are those of docs/bias.md.
+"""
 
 from typing import NamedTuple
 
@@ -13,10 +17,13 @@ from jstl.numerics.dual import Dual, dual_recurrence
 def carriers(
     rates: Rates, one: Dual | Array, two: Dual | Array, unseen: bool = False
 ) -> tuple[Dual, Dual]:
-    """M1 and M2 (interval, batch): the living with one and two tags as each interval starts.
+    """Return M1 and M2 (interval, batch), the animals alive with one tag and with two.
 
-    `one` and `two` (interval, batch) join them then. With `unseen`, a recapture takes an animal
-    out. Tags last at the rate φλ and pairs of tags at φλκ, and M1 is the tags not in a pair.
+    Both are counted at the start of each interval, when the animals `one` and `two`
+    (interval, batch) join them. With `unseen`, an animal is counted only until it is recaptured.
+
+    A tag stays on a living animal with probability φλ, and a pair of tags with probability φλκ. M1
+    is the number of tags that are not in a pair.
     """
     phi, p, tags = rates
     lasts = phi * tags.stays
@@ -28,26 +35,35 @@ def carriers(
 
 
 def false_entrants(rates: Rates, counts: Counts) -> Dual:
-    """(occasion, batch): the animals that arrive with no tag left, and so pass for entrants."""
+    """Return L (occasion, batch), the animals that have just lost their last tag.
+
+    An uncorrected fit mistakes these animals for entrants.
+    """
     one, two = (counts.first - counts.removed)[:, :-1]
     return rates.tags.last_tag_lost(rates.survival, *carriers(rates, one, two)).delayed()
 
 
 def recycled_captures(evaluation: Evaluation, counts: Counts) -> Dual:
-    """r (occasion, batch): the false entrants that are caught then for the first time."""
+    """Return r (occasion, batch), the expected first captures that are of recycled animals."""
     lost = false_entrants(evaluation.rates, counts)
     return dual_recurrence(lost, evaluation.blocks.unseen, len(lost)) * evaluation.rates.capture
 
 
 class Reentry(NamedTuple):
-    """How one history is tied to the later histories of its animal."""
+    """The terms of the variance that link a history to the later histories of the same animal."""
 
-    expected: Array  # Z (tags, quantity, interval, batch): the weight that a release brings back
-    with_score: Array  # c (parameter, quantity, batch): its covariance with the score
+    # Z (tags, quantity, interval, batch): what a released animal is expected to add to each
+    # quantity by losing its tags and seeming to enter again.
+    expected: Array
+    # c (parameter, quantity, batch): the covariance of the score with what such animals really add.
+    with_score: Array
 
 
 def reentry(evaluation: Evaluation, counts: Counts, weights: Array) -> Reentry:
-    """`weights` (quantity, occasion, batch) is what one more entrant adds to each quantity."""
+    """Compute Z and c by recursions over the occasions.
+
+    `weights` (quantity, occasion, batch) is what one more entrant adds to each quantity.
+    """
     rates = evaluation.rates
     phi, p, tags = rates
     weights = weights[:, 1:]
@@ -59,20 +75,21 @@ def reentry(evaluation: Evaluation, counts: Counts, weights: Array) -> Reentry:
     z_one = until_lost(tags.stays.value)
     z_two = 2 * z_one - until_lost(tags.both_stay.value)
 
-    # A release ends in a recapture, after which the animal is expected to bring Z again ...
+    # A release may end in a recapture, after which the animal is again expected to add Z.
     released = counts.released[:, :-1]
     one, two = carriers(rates, released[0], released[1], unseen=True)
     tag_seen = phi * tags.stays * p[1:]
-    back_one = tag_seen * tags.lone_tags(one, two)
-    back_two = tag_seen * tags.partner_stays * two
-    with_score = np.einsum("ptb,ntb->pnb", back_one.gradient[:, :-1], z_one[:, 1:])
-    with_score += np.einsum("ptb,ntb->pnb", back_two.gradient[:, :-1], z_two[:, 1:])
+    recaught_one = tag_seen * tags.lone_tags(one, two)
+    recaught_two = tag_seen * tags.partner_stays * two
+    with_score = np.einsum("ptb,ntb->pnb", recaught_one.gradient[:, :-1], z_one[:, 1:])
+    with_score += np.einsum("ptb,ntb->pnb", recaught_two.gradient[:, :-1], z_two[:, 1:])
 
-    # ... or it adds the gradient of ln χ to the score, and some of those animals come back bare.
+    # Otherwise the release adds the gradient of ln χ to the score, and some of the animals that are
+    # never recognised again live on with no tag.
     score_one, score_two = (
         Dual(np.zeros_like(number), chi.gradient * ratio(number, np.maximum(chi.value, 1e-300)))
         for number, chi in zip(released, evaluation.never_again, strict=True)
     )
-    bare = tags.last_tag_lost(phi, *carriers(rates, score_one, score_two, unseen=True))
-    with_score += np.einsum("ptb,ntb->pnb", bare.gradient, weights)
+    tagless = tags.last_tag_lost(phi, *carriers(rates, score_one, score_two, unseen=True))
+    with_score += np.einsum("ptb,ntb->pnb", tagless.gradient, weights)
     return Reentry(np.stack([z_one, z_two]), with_score)

@@ -1,5 +1,7 @@
-"""The hidden Markov engine, for any design and any data. docs/model.md has its formulas.
+"""The hidden Markov engine, which takes any design and any data. docs/model.md has its formulas.
 
-`layout` lists once the probabilities that a batch of histories needs. `likelihood` computes them
-at given parameters. `flows` turns them into numbers of animals, which `population` adds up.
+`layout` lists the distinct probabilities that a batch of histories needs, with the help of the
+prefix trees in `paths`. `likelihood` computes those probabilities by the forward algorithm. `flows`
+turns them into numbers of animals, and `population` adds these up into Horvitz-Thompson estimates.
+`group` presents all of this to `engine.py`.
 """

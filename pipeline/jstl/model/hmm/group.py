@@ -1,4 +1,4 @@
-"""One group's histories, as the engine takes them."""
+"""The hidden Markov engine for one entry group, behind the protocols of `model/group.py`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from jstl.model.data_sets import DataSets
 from jstl.model.design import Design
-from jstl.model.entry import Blocks, pool
+from jstl.model.entry import Blocks, missed_and_survives, pool
 from jstl.model.hmm.layout import Layout, RateTable, Tallies
 from jstl.model.hmm.likelihood import Probabilities
 from jstl.model.hmm.population import HorvitzThompson, Totals
@@ -18,26 +18,29 @@ from jstl.numerics.arrays import Array, Index, ratio
 from jstl.numerics.dual import Derivatives, Dual
 from jstl.numerics.sparse import Picks
 
-_KINDS_TOGETHER = 3000  # so that a continuous covariate in many animals needs little memory
+_KINDS_TOGETHER = 3000  # the most in one layout, which limits memory with continuous covariates
 
 
 @dataclass(frozen=True)
 class HiddenMarkovGroup:
+    """A `GroupLikelihood` that is computed from one group's histories."""
+
     design: Design
     layouts: Sequence[Layout]
     untagged: Sequence[tuple[RateTable, Picks]]  # φ and p by time, if entry is profiled out
     tallies: Sequence[Tallies]
     entered: Array  # (occasion, batch): first captures, without those that showed a scar
-    removal: Array  # v (occasion, batch): the share of the catch that was removed
-    scars: Array  # (1, batch)
+    removal: Array  # v (occasion, batch): the proportion of the catch that was lost on capture
+    scars: Array  # (1, batch): the histories that began with a scar
 
     @classmethod
     def of(cls, design: Design, group: int, data: DataSets) -> HiddenMarkovGroup:
+        """Lay out one group's histories, in several layouts if it has many kinds of animal."""
         k, kinds = design.occasions, np.flatnonzero(design.group_of_kind == group)
         layouts, has_removals = [], bool(data.removed.any())
-        for own in np.array_split(kinds, -(-len(kinds) // _KINDS_TOGETHER)):
-            histories = (own[0] <= data.kind) & (data.kind <= own[-1])
-            layouts.append(Layout(design, group, own, data.only(histories), has_removals))
+        for part in np.array_split(kinds, -(-len(kinds) // _KINDS_TOGETHER)):
+            histories = (part[0] <= data.kind) & (data.kind <= part[-1])
+            layouts.append(Layout(design, group, part, data.only(histories), has_removals))
         untagged = []
         for name in ("survival", "capture") if design.profiles_entry else ():
             time = np.arange(len(design.rates[name].lengths))
@@ -45,7 +48,9 @@ class HiddenMarkovGroup:
             untagged.append((table, Picks(table.rows_of("all", time.shape), table.size)))
         removal = data.total(data.removed, data.last, k)
         if removal.any():
-            removal = ratio(removal, np.concatenate([data.total(then) for then in data.caught.T]))
+            removal = ratio(
+                removal, np.concatenate([data.total(caught) for caught in data.caught.T])
+            )
         entered = data.total(~data.recycled, data.first, k)
         tallies = [layout.tallies for layout in layouts]
         return cls(design, layouts, untagged, tallies, entered, removal, data.total(data.recycled))
@@ -73,23 +78,29 @@ class HiddenMarkovGroup:
         arrays = {name: getattr(self, name)[:, rows] for name in ("entered", "removal", "scars")}
         return replace(self, tallies=[tallies.take(rows) for tallies in self.tallies], **arrays)
 
-    def at(self, own: Array, slack: float = 0.0) -> HiddenMarkovPoint:
-        return HiddenMarkovPoint(self, own, slack)
+    def at(self, x: Array, slack: float = 0.0) -> HiddenMarkovPoint:
+        return HiddenMarkovPoint(self, x, slack)
 
 
 @dataclass(frozen=True)
 class HiddenMarkovPoint:
+    """A `GroupPoint` of the hidden Markov engine: one group at given values of its parameters."""
+
     group: HiddenMarkovGroup
     x: Array
     slack: float
 
     def parts(self) -> Iterator[Probabilities]:
-        """A lone layout's are kept. Those of several would fill the memory."""
+        """Iterate over the probabilities of each layout.
+
+        They are cached if there is only one layout. Several would take too much memory.
+        """
         group = self.group
         if len(group.layouts) == 1:
             return iter([self._only_part])
         return (
-            Probabilities(*own, self.x) for own in zip(group.layouts, group.tallies, strict=True)
+            Probabilities(layout, tallies, self.x)
+            for layout, tallies in zip(group.layouts, group.tallies, strict=True)
         )
 
     @cached_property
@@ -98,10 +109,11 @@ class HiddenMarkovPoint:
 
     @cached_property
     def blocks(self) -> Blocks | None:
+        """The pooled blocks of occasions if entry is profiled out, and otherwise None."""
         if not self.group.untagged:
             return None
         phi, p = (table.at(self.x).through(by_time) for table, by_time in self.group.untagged)
-        return pool(self.group.entered, p, (1 - p[:-1]) * phi, self.slack)
+        return pool(self.group.entered, p, missed_and_survives(phi, p), self.slack)
 
     @cached_property
     def loglik(self) -> Derivatives:
@@ -113,7 +125,10 @@ class HiddenMarkovPoint:
         return reduce(Derivatives.plus, parts)
 
     def _penalty(self) -> Derivatives:
-        """Only the ratios of the entry weights matter, so this holds their mean at 1."""
+        """Return a quadratic penalty that holds the mean of the entry weights at 1.
+
+        The likelihood depends only on the ratios of the weights, so their scale would be free.
+        """
         k, size = self.group.design.occasions, len(self.x)
         stiffness = (self.group.entered.sum(axis=0) + 1) / k**2
         excess, is_entry = self.x[size - k :].sum(axis=0) - k, np.arange(size) >= size - k

@@ -1,4 +1,8 @@
-"""Which probabilities a batch of histories needs, and how often each data set has each of them."""
+"""The bookkeeping of the hidden Markov likelihood, which is done once before the search.
+
+A layout lists the distinct probabilities that a batch of histories needs, and counts how often each
+data set has each of them. The log-likelihood is then a sum of count x ln(probability).
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,11 @@ TAG_USES = ("first", "second", "first alone", "second alone")
 
 
 class RateTable:
-    """The distinct values of a rate that some uses need, and each use's rows among them."""
+    """The distinct values of one rate that a layout needs.
+
+    A *use* is a named set of cells, such as those of the tagged animals. `rows[use]` gives each
+    cell's row in the table.
+    """
 
     def __init__(self, design: Design, name: str, group: int, uses: Mapping[str, Cells]) -> None:
         self.rate = design.rates[name]
@@ -38,6 +46,7 @@ class RateTable:
         self.lengths = lengths[distinct % len(lengths)]
 
     def at(self, x: Array) -> Dual:
+        """Return the table's values (row, batch) at the parameters x (parameter, batch)."""
         return self.rate.values(x[: self.matrix.shape[1]], self.matrix, self.lengths)
 
     def rows_of(self, use: str, shape: tuple[int, ...]) -> Index:
@@ -45,13 +54,13 @@ class RateTable:
 
 
 class Tallies(NamedTuple):
-    """How many animals each data set has of each outcome: all are (outcome, batch)."""
+    """The number of animals with each outcome in each data set. Every array is (outcome, batch)."""
 
-    tag_outcomes: Array
-    lives: Array
+    tag_outcomes: Array  # by the outcomes of `TagPaths`
+    lives: Array  # by life, as `Layout` defines it
     entered: Array  # by kind, without those that showed a scar
-    scars: Array  # (1, batch): the histories that began with one
-    factors: list[Array]  # with one class: of each row of each of `Layout.factors`
+    scars: Array  # (1, batch): the histories that began with a scar
+    factors: list[Array]  # with one class, the total power of each factor in `Layout.factors`
 
     def take(self, rows: Index) -> Tallies:
         *arrays, factors = self
@@ -60,10 +69,13 @@ class Tallies(NamedTuple):
 
 
 class Layout:
-    """Some kinds of animal in one group. An array by class has all of class 1, and then class 2.
+    """The indices that the likelihood needs for some kinds of animal in one group.
 
-    An *ending* is a last release, with all that decides what may follow it. A *life* is all of a
-    history that decides its hidden class, which with one class is only its ending.
+    An *ending* is a last release, together with all that determines the probabilities of what may
+    follow it. A *life* is all of a history that carries information about the animal's hidden
+    class. With only one class, a life is just an ending.
+
+    An array by class has all the rows of class 1, and then all the rows of class 2.
     """
 
     def __init__(
@@ -71,7 +83,8 @@ class Layout:
     ) -> None:
         """`has_removals` says whether any animal of the whole group was lost on capture."""
         self.design, self.kinds, self.classes = design, kinds, design.classes
-        # Abundance follows each cohort of tagged animals if they die or are removed at own rates.
+        # Abundance must follow each cohort of tagged animals separately if an animal's survival, or
+        # its probability of loss on capture, depends on its history.
         self.follows_cohorts = not design.cjs and (
             design.rates["survival"].depends_on_history
             or (has_removals and design.rates["capture"].depends_on_history)
@@ -124,6 +137,7 @@ class Layout:
         )
 
     def _tables(self, group: int, data: DataSets) -> None:
+        """Make a `RateTable` for each rate, with the cells at which the rate is needed."""
         design, first, k = self.design, data.first, self.design.occasions
         interval, hidden_class = np.arange(k - 1), np.arange(self.classes)[:, None, None]
         age = np.maximum(interval - first[:, None], 0)
@@ -133,16 +147,18 @@ class Layout:
             "caught_before": data.caught[:, :-1] * 1,
         }
         of_animal = over_interval | {"mixture": hidden_class, "just_tagged": 1 * (age == 0)}
-        # An animal with a scar was first caught before its history began. How long is not known.
+        # An animal with a scar was first caught at an unknown time before its history began, so it
+        # is taken to be one occasion older.
         older = np.minimum(age + data.recycled[:, None], interval)
-        has_harm = "just_tagged" in design.rates["survival"].axes  # which is only for age 0
+        # Harm from tagging applies only at age 0.
+        has_harm = "just_tagged" in design.rates["survival"].axes
         survival = {"tagged": of_animal | {"age": age if has_harm else older}}
         capture = {"tagged": of_animal | at_its_end | {"age": older + 1}}
-        if not design.cjs:  # these are (time, class, kind)
+        if not design.cjs:  # these cells are (time, class, kind)
             everyone = {"kind": self.kinds, "mixture": hidden_class[:, 0]}
             survival["untagged"] = everyone | {"time": interval[:, None, None]}
             capture["untagged"] = everyone | {"time": np.arange(k)[:, None, None]}
-        if self.follows_cohorts:  # these are (cohort, time, class, kind)
+        if self.follows_cohorts:  # these cells are (cohort, time, class, kind)
             by_cohort = np.maximum(interval - interval[:, None], 0)[..., None, None]
             survival["cohort"] = survival["untagged"] | {
                 "age": by_cohort,
@@ -174,30 +190,36 @@ class Layout:
             self.entry = RateTable(design, "entry", group, {"all": entrants})
 
     def _transitions(self, histories: int) -> tuple[Index, int]:
-        """Number the distinct matrices Γ, and note the rates that each is made from."""
+        """Number the distinct matrices Γ, and record the rates from which each is made.
+
+        The results are the matrix of each (history, interval), and the number of matrices.
+        """
         uses = dict.fromkeys(TAG_USES, self.retention) | {"pair": self.dependence}
         rows = np.broadcast_arrays(*(table.rows[use] for use, table in uses.items()))
-        example, number = combinations(*(own.ravel() for own in rows))
+        example, number = combinations(*(use_rows.ravel() for use_rows in rows))
         self.transition_rates = {
-            use: Picks(own.ravel()[example], table.size)
-            for (use, table), own in zip(uses.items(), rows, strict=True)
+            use: Picks(use_rows.ravel()[example], table.size)
+            for (use, table), use_rows in zip(uses.items(), rows, strict=True)
         }
         shape = histories, self.design.occasions - 1
         return np.broadcast_to(number.reshape(rows[0].shape), shape), len(example)
 
     def _endings(self, kind: Index, last: Index, depth: Index) -> Index:
-        """Number the endings, and list the intervals (class, ending, interval) that follow each."""
+        """Number the endings, and return the ending of each history.
+
+        The attributes `later_*` list every (class, ending, interval) that follows a last release.
+        """
         k = self.design.occasions
         survival_node = self.survival_paths.node.reshape(self.classes, -1, k - 1)
         tag_node = self.tag_paths.node * (depth >= 0)
         example, ending = combinations(kind, last, *survival_node[..., -1], tag_node[:, -1])
         self.endings = len(example)
 
-        own, j = np.nonzero(depth[example] >= 0)
-        history, hidden_class = example[own], np.arange(self.classes)[:, None]
+        its_ending, j = np.nonzero(depth[example] >= 0)
+        history, hidden_class = example[its_ending], np.arange(self.classes)[:, None]
         self.later_survival = Picks(survival_node[:, history, j], self.survival_paths.nodes)
         self.later_tags = Picks(np.tile(tag_node[history, j], self.classes), self.tag_paths.nodes)
-        self.later_ending = (hidden_class * self.endings + own).ravel()
+        self.later_ending = (hidden_class * self.endings + its_ending).ravel()
         self.by_ending = Sums.by(self.later_ending, self.classes * self.endings)
         self.later_arrival = (
             ((j + 1) * self.classes + hidden_class) * len(self.kinds) + kind[history]
@@ -209,7 +231,7 @@ class Layout:
     def _factors(
         self, data: DataSets, survival: Index, capture: Index, ending: Index, kind: Index
     ) -> list[Sums]:
-        """How often each (class, history) has each φ, p, 1 - p, χ and first capture as a factor."""
+        """Count how often each (class, history) has each φ, p, 1 - p, χ and ψ p as a factor."""
         first, last, histories = data.first, data.last, len(ending)
         hidden_class, interval = np.arange(self.classes)[:, None], np.arange(survival.shape[-1])
         known_alive = (first[:, None] <= interval) & (interval < last[:, None])
@@ -235,22 +257,22 @@ class Layout:
 
     @cached_property
     def untagged_rates(self) -> list[list[Picks]]:
-        """Survival and then capture, each by time and for the rows (class, kind)."""
-        return [
-            [Picks(rows, table.size) for rows in self._by_class_and_kind(table, "untagged", times)]
-            for table in self.life_tables
-            for times in [(len(table.rate.lengths),)]
-        ]
+        """The selections of φ and then of p for untagged animals: by time, each (class, kind)."""
+        selections = []
+        for table in self.life_tables:
+            by_time = self._by_class_and_kind(table, "untagged", (len(table.rate.lengths),))
+            selections.append([Picks(rows, table.size) for rows in by_time])
+        return selections
 
     @cached_property
     def entry_odds(self) -> list[Picks]:
-        """For each occasion after the first, the rows (class, kind)."""
+        """The selections (class, kind) of the odds of entry, for each occasion after the first."""
         by_time = self._by_class_and_kind(self.entry, "all", (self.design.occasions - 1,))
         return [Picks(rows, self.entry.size) for rows in by_time]
 
     @cached_property
     def cohort_rates(self) -> dict[str, list[list[Picks]]]:
-        """For each use, by the occasion of first capture and by time, the rows (class, kind)."""
+        """The selections (class, kind) of each use's rate, by first capture and then by time."""
         intervals, uses = self.design.occasions - 1, {"cohort": self.survival}
         if self.follows_captures:
             uses |= dict.fromkeys(["missed before", "caught before"], self.capture)
@@ -267,7 +289,7 @@ class Layout:
 
 
 def _distinct_histories(data: DataSets) -> tuple[DataSets, Any]:
-    """Each history once, and a sparse table (history, data set) of its animals."""
+    """Return each distinct history once, and a sparse table (history, data set) of its animals."""
     sightings = data.caught * np.int8(64) + data.present * 16 + data.absent * 4 + data.added
     flags = np.column_stack([data.removed, data.permanent, data.recycled]).astype(np.int8)
     kind = data.kind.astype(np.int32)[:, None].view(np.int8)

@@ -1,7 +1,12 @@
-"""The probabilities of a layout's histories, in the notation of docs/model.md.
+"""The likelihood of tag histories, by the forward algorithm of a hidden Markov model.
 
-Tags fall off independently of death and capture. So a history's probability is that of its tags,
-given that the animal lived, times that of its life. Only the last release ties the two together.
+The notation is that of docs/model.md. The tag states follow Laake et al. (2014), and Zucchini,
+MacDonald & Langrock (2016) describe the algorithm. Heterogeneity is a finite mixture of two hidden
+classes (Pledger, Pollock & Norris 2010).
+
+Tags are lost independently of death and capture. So the probability of a history is the probability
+of its tags, given that the animal lived, times the probability of its survival and captures. Only
+χ, the probability of never being recognised again, involves both.
 """
 
 from __future__ import annotations
@@ -25,7 +30,7 @@ _LEAST_FACTOR = 1e-9
 def first_captures(
     entrants: Sequence[Any], survival: Sequence[Any], capture: Sequence[Any]
 ) -> list[Any]:
-    """ψ p by occasion: of untagged `entrants`, those that are caught then for the first time."""
+    """Return ψ p by occasion: how many of the `entrants` are then caught for the first time."""
     untagged = entrants[0]
     caught = [untagged * capture[0]]
     for new, phi, p in zip(entrants[1:], survival, capture[1:], strict=True):
@@ -35,39 +40,43 @@ def first_captures(
 
 
 def unscarred_share(recycled: Dual, scars: Array, scar_probability: float | None) -> Dual | float:
-    """Of the recycled animals, the share that showed no scar and so passed for new."""
+    """Return the proportion of recycled animals that showed no scar, and so were taken for new."""
     if scar_probability:
         return 1 - scar_probability
     return 1 - scars / (recycled + (scars == 0)) if scars.any() else 1.0
 
 
 def _times_shares(by_class: Dual, second_share: Dual) -> tuple[Dual, Dual]:
+    """Split an array by class into its two classes, each times its mixing proportion."""
     half = len(by_class) // 2
     return by_class[:half] * (1 - second_share), by_class[half:] * second_share
 
 
 class Probabilities:
-    """At the parameters x (parameter, batch). Each is worked out when it is first asked for."""
+    """The probabilities that one layout needs, at the parameters x (parameter, batch).
+
+    Each is computed when it is first used.
+    """
 
     def __init__(self, layout: Layout, tallies: Tallies, x: Array) -> None:
         self.layout, self.tallies, self.x = layout, tallies, x
         self.survival, self.capture = layout.survival.at(x), layout.capture.at(x)
 
     def loglik(self) -> Derivatives:
-        """Without the first captures, if entry is profiled out."""
+        """Return the log-likelihood, which omits the first captures if entry is profiled out."""
         layout, n = self.layout, self.tallies
         terms = [(n.tag_outcomes, self.tag_states.through(layout.tag_paths.outcomes))]
         if layout.classes == 1:
             terms += zip(n.factors, self._factors(), strict=True)
         else:
-            terms.append((n.lives, self.of_lives[0] + self.of_lives[1]))
+            terms.append((n.lives, self.life_probabilities[0] + self.life_probabilities[1]))
         if layout.design.has_entry_parameters:
             terms.append((-n.entered, self.ever_caught))
         return log_sum(terms)
 
     @cached_property
     def tag_states(self) -> Dual:
-        """α (node x state): the forward algorithm, α(j + 1) = α(j) Γ(j)."""
+        """The forward probabilities α (node x state), from α[j+1] = α[j] Γ[j]."""
         transitions, alpha = self._transitions(), [self._zeros(len(STATES))]
         for step in self.layout.tag_paths.steps:
             terms = transitions.through(step.transition)
@@ -77,6 +86,7 @@ class Probabilities:
         return concatenated(alpha)
 
     def _transitions(self) -> Dual:
+        """Return the entries of every distinct matrix Γ (transition x matrix)."""
         layout, picks = self.layout, self.layout.transition_rates
         retention, dependence = layout.retention.at(self.x), layout.dependence
         first, second, first_alone, second_alone = (
@@ -90,7 +100,7 @@ class Probabilities:
 
     @cached_property
     def tagless(self) -> Dual:
-        """τ (node): the probability that no tag is left, given what has been seen."""
+        """τ (node), the probability that no tag is left, given what has been seen."""
         paths, tagless = self.layout.tag_paths, self.tag_states.through(self.layout.tagless)
         if not paths.ends_unread:
             return tagless
@@ -101,7 +111,11 @@ class Probabilities:
 
     @cached_property
     def after_release(self) -> tuple[Dual, Dual]:
-        """(node): the probabilities of arriving alive and not yet caught, and of capture there."""
+        """Two probabilities (node) for an occasion after the last release.
+
+        The first is that the animal arrives alive and has not been caught since the release. The
+        second is that it does so and is then caught.
+        """
         alive, caught = [self._zeros(1)], [self._zeros(1)]
         for step in self.layout.survival_paths.steps:
             arrives = self.survival.through(step.survival)
@@ -113,35 +127,39 @@ class Probabilities:
 
     @cached_property
     def never_again(self) -> Dual:
-        """χ (class x ending): the probability that the animal is never recognised again."""
+        """χ (class x ending), the probability that the animal is never recognised again."""
         layout, (_, caught) = self.layout, self.after_release
         recognisable = (1 - self.tagless).through(layout.later_tags)
         return 1 - (caught.through(layout.later_survival) * recognisable).through(layout.by_ending)
 
     @cached_property
     def caught_tagless(self) -> Dual:
-        """For each occasion after each ending: the probability of the next capture, with no tag.
+        """The probability that the next capture is at a given occasion, and with no tag.
 
-        An animal that has lost its tags is still itself, so it keeps its own rates.
+        There is a row for each occasion after each ending, in each class. An animal that has lost
+        its tags is still the same animal, so it keeps its rates.
         """
         layout, (_, caught) = self.layout, self.after_release
         return caught.through(layout.later_survival) * self.tagless.through(layout.later_tags)
 
     @cached_property
-    def given_life(self) -> Dual:
-        """(class x life): what turns that into a probability given the whole history."""
+    def posterior_weight(self) -> Dual:
+        """The factor (class x life) that makes `caught_tagless` conditional on the whole history.
+
+        It is the posterior probability of the hidden class, divided by χ.
+        """
         chi = self.never_again.through(self.layout.ending_of_life)
         weight = 1 / (chi + (chi.value <= 0))
         if self.layout.classes == 1:
             return weight
-        either = 1 / (self.of_lives[0] + self.of_lives[1])
-        return weight * concatenated([own * either for own in self.of_lives])
+        normaliser = 1 / (self.life_probabilities[0] + self.life_probabilities[1])
+        return weight * concatenated([joint * normaliser for joint in self.life_probabilities])
 
     @cached_property
     def recycled(self) -> Dual:
-        """r (occasion x class x kind): the expected first captures that are of recycled animals."""
+        """r (occasion x class x kind), the expected first captures of recycled animals."""
         layout, endings = self.layout, self.layout.ending_of_life
-        animals = self.given_life * np.tile(self.tallies.lives, (layout.classes, 1))
+        animals = self.posterior_weight * np.tile(self.tallies.lives, (layout.classes, 1))
         by_ending = animals.through(Sums.by(endings.index, endings.size))
         captures = self.caught_tagless * by_ending.through(Picks(layout.later_ending, endings.size))
         rows = layout.design.occasions * layout.classes * len(layout.kinds)
@@ -149,13 +167,16 @@ class Probabilities:
 
     @cached_property
     def untagged_rates(self) -> tuple[list[Dual], list[Dual]]:
-        """φ and p of animals that were never caught: by time, and each (class x kind)."""
+        """φ and p of animals that were never caught, as lists by time of rows (class x kind)."""
         survival, capture = self.layout.untagged_rates
         return list(map(self.survival.through, survival)), list(map(self.capture.through, capture))
 
     @cached_property
     def entry(self) -> list[Dual]:
-        """In proportion to b: by occasion, each (class x kind) or one row for all."""
+        """Weights proportional to the entry probabilities b, as a list by occasion.
+
+        Each member has the rows (class x kind), or one row for all.
+        """
         design, size = self.layout.design, len(self.x)
         k = design.occasions
         weights: list[Any] = [1.0] * k
@@ -173,16 +194,18 @@ class Probabilities:
 
     @cached_property
     def first_captures(self) -> list[Dual]:
+        """ψ p (class x kind) for each occasion, on the same scale as `entry`."""
         return first_captures(self.entry, *self.untagged_rates)
 
     @cached_property
     def class_shares(self) -> tuple[Dual, Dual]:
+        """The mixing proportions 1 - π and π of the two hidden classes."""
         second = self.layout.shares[0].at(self.x)
         return 1 - second, second
 
     @cached_property
     def ever_caught(self) -> Dual:
-        """P* (kind)."""
+        """P* (kind), the probability of ever being caught, on the same scale as `entry`."""
         by_class = reduce(add, self.first_captures)
         if self.layout.classes == 1:
             return by_class
@@ -190,8 +213,8 @@ class Probabilities:
         return first + second
 
     @cached_property
-    def of_lives(self) -> tuple[Dual, Dual]:
-        """For each of two classes, (life): the probability of that class and of that life."""
+    def life_probabilities(self) -> tuple[Dual, Dual]:
+        """For each of the two classes, the joint probability (life) of the class and the life."""
         # A factor of 0 has no log, so each has a floor that is far below its usual size.
         floors: list[Any] = [0, 0, _LEAST_FACTOR, _LEAST_FACTOR]
         if self.layout.design.has_entry_parameters:
@@ -205,13 +228,14 @@ class Probabilities:
         ]
         second = self.class_shares[1]
         if "scarred_share" in self.layout.design.rates:
-            # Recycled animals are mostly the easily caught ones, so they have their own shares.
+            # Recycled animals are mostly the easily caught ones, so histories that begin with a
+            # scar have a separate mixing proportion.
             both = concatenated([table.at(self.x) for table in self.layout.shares])
             second = both.through(self.layout.share_of_life)
         return _times_shares(reduce(add, logs).exp(), second)
 
     def _factors(self) -> list[Dual]:
-        """Those of a life, in the order of `Layout.factors`."""
+        """Return the factors of a life's probability, in the order of `Layout.factors`."""
         factors = [self.survival, self.capture, 1 - self.capture, self.never_again]
         if self.layout.design.subtracts_recycled:
             factors.append(concatenated(self._first_captures_with_recycled()))
@@ -220,14 +244,18 @@ class Probabilities:
         return factors
 
     def _first_captures_with_recycled(self) -> list[Dual]:
-        """Of the n histories with no scar, r[j] are recycled animals, and the rest enter by b."""
+        """Return the weights of first capture at each occasion, with recycled animals included.
+
+        Of the n histories with no scar, those of recycled animals begin in proportion to r[j]. The
+        others enter with the entry probabilities b.
+        """
         k, kinds, n = self.layout.design.occasions, len(self.layout.kinds), self.tallies
         recycled = self.recycled.through(Sums.by(np.arange(k).repeat(kinds), k))
         in_all = recycled.through(Sums.by(np.zeros(k, np.intp), 1))
-        known = self.layout.design.scar_probability
-        some_are_hidden = bool(known) | (n.scars < in_all.value)
-        per_history = some_are_hidden / np.maximum(n.entered.sum(axis=0), 1)
-        share = unscarred_share(in_all, n.scars, known) * per_history
+        scar_probability = self.layout.design.scar_probability
+        some_lack_scars = bool(scar_probability) | (n.scars < in_all.value)
+        per_history = some_lack_scars / np.maximum(n.entered.sum(axis=0), 1)
+        share = unscarred_share(in_all, n.scars, scar_probability) * per_history
         new = 1 - in_all * share
         return [
             caught * new + self.ever_caught * (recycled[j : j + 1] * share)

@@ -1,7 +1,8 @@
-"""The paths that histories take from a release, with each beginning that they share listed once.
+"""Prefix trees (tries) of the paths that histories take after a release.
 
-A path depends only on its rates and on what was seen. So thousands of histories, in all the data
-sets of a batch, often need only a few dozen steps of the forward algorithm.
+A path depends only on its rates and on what was seen, so paths that begin alike can share their
+steps of the forward algorithm. Thousands of histories, in all the data sets of a batch, then often
+need only a few dozen steps.
 """
 
 from typing import NamedTuple
@@ -20,17 +21,18 @@ _TRANSITION_NUMBER[*zip(*TRANSITIONS, strict=True)] = range(len(TRANSITIONS))
 
 
 class _Level(NamedTuple):
-    """The nodes that are so many intervals from their release."""
+    """The nodes of a prefix tree that are the same number of intervals from their release."""
 
-    example: tuple[Index, Index]  # (node): a history and an interval that lead to it
-    parent: Index  # (node): its place in the level before
+    example: tuple[Index, Index]  # (node): one history and interval that lead to the node
+    parent: Index  # (node): the index of the node's parent in the previous level
 
 
 def _prefix_tree(depth: Index, *keys: NDArray[np.integer]) -> tuple[list[_Level], Index]:
-    """The levels, and the node (history, interval) that ends each interval, counted from 1.
+    """Return the levels of the tree, and the node (history, interval) that ends each interval.
 
-    `depth` is the number of intervals since the release, or -1 where there is no path and node 0.
-    Two paths share a node as long as all their `keys` have agreed.
+    `depth` (history, interval) is the number of intervals since the release, or -1 where there is
+    no path. Nodes count from 1, and node 0 stands for no path. Two paths share a node as long as
+    all their `keys` have agreed.
     """
     levels, node, before, nodes = [], np.zeros(depth.shape, np.intp), 1, 1
     for step in range(depth.max(initial=-1) + 1):
@@ -44,13 +46,15 @@ def _prefix_tree(depth: Index, *keys: NDArray[np.integer]) -> tuple[list[_Level]
 
 
 class SurvivalStep(NamedTuple):
+    """One level of `SurvivalPaths`: the selections of each node's parent, φ and p."""
+
     parent: Picks | None
     survival: Picks
     capture: Picks
 
 
 class SurvivalPaths:
-    """An animal's survival and capture after its last release, while it is missed."""
+    """The prefix tree of the survival and capture probabilities that follow a last release."""
 
     def __init__(self, depth: Index, survival: Index, capture: Index, sizes: tuple[int, int]):
         """`survival` and `capture` (history, interval) are rows in tables of these `sizes`."""
@@ -67,21 +71,21 @@ class SurvivalPaths:
 
 
 class TagStep(NamedTuple):
-    """The terms of one product α Γ, as many as are not 0 by the data alone."""
+    """The terms of one product α Γ, without the terms that the data alone make 0."""
 
-    before: Picks | None  # the state that each starts from; none at a release
+    before: Picks | None  # the state from which each term starts, or None at a release
     transition: Picks
     after: Sums
 
 
 class TagPaths:
-    """The states of a living animal's tags, from each capture at which they were all known.
+    """The prefix tree of a living animal's tag states, from each capture with both tags known.
 
-    The states of node n are rows 4n to 4n + 3, by their sets of tags.
+    The states of node n are rows 4n to 4n + 3, in the order of the bit masks of their tags.
     """
 
     def __init__(self, data: DataSets, transition: Index, transitions: int) -> None:
-        """`transition` (history, interval) says which of so many matrices Γ applies."""
+        """`transition` (history, interval) says which of the `transitions` matrices Γ applies."""
         first, last = data.first[:, None], data.last[:, None]
         occasion = np.arange(data.caught.shape[1])
         # The states that agree with each capture, as the bits of one number.
@@ -90,8 +94,8 @@ class TagPaths:
         agreeing = np.where(data.caught, agreeing, 0b1111)
         all_known = data.caught & (data.present | data.absent | data.added == BOTH_TAGS)
         released = all_known | (occasion == first)
-        anew = all_known & (occasion > first)
-        allowed = np.where(anew, 1 << (data.present | data.added), agreeing)[:, :-1]
+        restarts = all_known & (occasion > first)
+        allowed = np.where(restarts, 1 << (data.present | data.added), agreeing)[:, :-1]
         added = np.where(released, 0, data.added)[:, :-1]
 
         # After its last capture, only an animal without a permanent mark needs its tags followed.
@@ -103,11 +107,11 @@ class TagPaths:
         self.steps: list[TagStep] = []
         possible = np.ones((1, len(STATES)), bool)
         for level in levels:
-            own = transition[level.example], allowed[level.example], added[level.example]
-            possible = self._add_step(level.parent, possible, *own, transitions)
+            keys = transition[level.example], allowed[level.example], added[level.example]
+            possible = self._add_step(level.parent, possible, *keys, transitions)
 
-        # A path ends at a capture that starts another, or that is the last.
-        self.history, j = np.nonzero((anew | (occasion == last) & (last > first))[:, 1:])
+        # A path ends at a capture that starts another path, or at the last capture.
+        self.history, j = np.nonzero((restarts | (occasion == last) & (last > first))[:, 1:])
         node, states = self.node[self.history, j], agreeing[self.history, j + 1]
         example, self.outcome = combinations(node, states)
         outcome, state = np.nonzero(_bits(states[example]))
@@ -124,7 +128,7 @@ class TagPaths:
         added: NDArray[np.integer],
         transitions: int,
     ) -> Mask:
-        """It returns the states (node, state) that are possible after the step."""
+        """Append the step for one level, and return the states (node, state) that it can reach."""
         states = np.arange(len(STATES))
         number = _TRANSITION_NUMBER[states | added[:, None]]
         starts = _bits(allowed) & possible[parent]
@@ -143,5 +147,5 @@ class TagPaths:
 
 
 def _bits(numbers: NDArray[np.integer]) -> Mask:
-    """(number, state)."""
+    """Unpack each number's bits into a mask (number, state)."""
     return numbers[:, None] >> np.arange(len(STATES)) & 1 > 0
