@@ -1,4 +1,4 @@
-"""The corners of design, simulate and fit: an answer or an InputError, and never anything else."""
+"""At extreme inputs, design, simulate and fit must give an answer or raise an InputError."""
 
 import json
 from contextlib import suppress
@@ -34,10 +34,10 @@ def plans(draw, sizes):
 )
 def test_design(plan, check):
     with suppress(jstl.InputError):
-        found = jstl.design(**plan, check=check)
-        json.dumps(found, allow_nan=False)
-        assert found["relative_bias"] > -1e-9
-        assert "Relative bias" in design_printout(found)
+        forecast = jstl.design(**plan, check=check)
+        json.dumps(forecast, allow_nan=False)
+        assert forecast["relative_bias"] > -1e-9
+        assert "Relative bias" in design_printout(forecast)
 
 
 @settings(max_examples=250)
@@ -59,6 +59,6 @@ def test_simulate_and_fit(plan, forms, kind):
 def test_with_certain_capture_the_planner_still_gives_the_precision():
     plan = {"superpopulation": 100_000, "occasions": 5, "survival": 0.9, "retention": 0.5}
     plan |= {"double_tagged": 0.95, "entry": [1, 0, 0, 1, 5]}
-    found = jstl.design(**plan, capture=1)["sd"]["corrected"]["superpopulation"]
+    forecast = jstl.design(**plan, capture=1)["sd"]["corrected"]["superpopulation"]
     near = jstl.design(**plan, capture=1 - 1e-6)["sd"]["corrected"]["superpopulation"]
-    assert found == pytest.approx(near, rel=0.01)
+    assert forecast == pytest.approx(near, rel=0.01)

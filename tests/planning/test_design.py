@@ -32,8 +32,8 @@ def test_the_planner_forecasts_precision_and_recycling():
     plan = OFF_GRID | {"entry": [5, 1, 1, 3, 0.5, 2]}
     forecast, cube = jstl.design(**plan), run(study(2000, **plan)).isel(scenario=0).load()
     for analysis, sd in forecast["sd"].items():
-        own = cube.sel(analysis=analysis)
-        simulated = np.r_[own.estimate.std("replicate"), own.abundance.std("replicate")]
+        fits = cube.sel(analysis=analysis)
+        simulated = np.r_[fits.estimate.std("replicate"), fits.abundance.std("replicate")]
         expected = np.hstack([*sd.values()])
         np.testing.assert_allclose(simulated, expected, rtol=z_limit(30) / np.sqrt(2 * 2000))
     for simulated, name in (
@@ -49,11 +49,11 @@ def test_the_planners_answers_are_the_edge_of_the_limit():
         return jstl.design(**plan | change)["relative_bias"]
 
     plan = WORST | {"retention": 0.9}
-    found = jstl.design(**plan, limit=0.04)
-    needed, most = found["retention_needed"], found["most_occasions"]
+    forecast = jstl.design(**plan, limit=0.04)
+    needed, most = forecast["retention_needed"], forecast["most_occasions"]
     assert bias(retention=needed) <= 0.04 < bias(retention=needed - 0.001)
     assert bias(occasions=most) <= 0.04 < bias(occasions=most + 1)
-    assert found["double_tagging"][2]["relative_bias"] == pytest.approx(bias(double_tagged=0.5))
+    assert forecast["double_tagging"][2]["relative_bias"] == pytest.approx(bias(double_tagged=0.5))
     assert jstl.design(**WORST)["most_occasions"] is None
 
 
@@ -79,7 +79,7 @@ def test_the_planner_at_and_past_the_edges(cli, factor, value):
 
 
 @pytest.mark.slow
-def test_the_precision_that_scars_buy_is_that_of_simulated_studies():
+def test_the_forecast_precision_with_scars_matches_simulated_studies():
     plan = {"superpopulation": 4000, "occasions": 5, "survival": 0.85, "capture": 0.6}
     plan |= {"retention": 0.7, "double_tagged": 1, "dependence": 1.5}
     row = jstl.design(**plan)["scars"][1]

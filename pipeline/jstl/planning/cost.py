@@ -1,4 +1,4 @@
-"""What a replicate costs, roughly: see "Growth" in docs/performance.md."""
+"""A rough model of the computing time of one replicate: see "Growth" in docs/performance.md."""
 
 from collections.abc import Iterable
 
@@ -7,9 +7,13 @@ from jstl.model.scenario import Scenario
 
 
 def seconds_for(scenario: Scenario, analyses: Iterable[Analysis]) -> float:
-    """Of one core. It depends on nothing that is measured, so a cube's layout does not either."""
+    """Estimate the seconds that one core needs to simulate and analyse one replicate.
+
+    Nothing is timed, so the estimate is the same on every machine. So is the layout of a cube,
+    which depends on the estimate.
+    """
     k, analyses = scenario.occasions, list(analyses)
-    seconds = (40 + 1.5 * k**2) / 1e6  # to draw counts, and for the analyses of every study
+    seconds = (40 + 1.5 * k**2) / 1e6  # to draw the counts and run the three default analyses
     histories = distinct_histories(scenario)
     if not scenario.counts_suffice:
         seconds += k * (5e-5 + 2e-7 * histories)
@@ -29,13 +33,18 @@ def seconds_for(scenario: Scenario, analyses: Iterable[Analysis]) -> float:
 
 
 def distinct_histories(scenario: Scenario) -> float:
-    """They rise with the animals at first, and level off at the number that are possible."""
+    """Estimate the number of distinct histories in one replicate.
+
+    The number rises with the superpopulation size, until it reaches roughly the number of histories
+    that are possible.
+    """
     possible = 2.0**scenario.occasions * scenario.occasions * (2 if scenario.has_marks else 1)
     possible *= 2.0**scenario.occasions / 4 if scenario.retagging else 1
     return float(min(possible, scenario.superpopulation**0.65 * scenario.occasions / 3))
 
 
 def _seconds_to_fit(scenario: Scenario, analysis: Analysis, histories: float) -> float:
+    """Estimate the seconds for one fit, from a rough count of the model's parameters."""
     k, model = scenario.occasions, analysis.model
     formulas = " ".join(form.formula or "" for form in model.all_forms.values())
     words = formulas.replace("(", " ").replace(")", " ").replace(":", " ").split()
@@ -44,13 +53,13 @@ def _seconds_to_fit(scenario: Scenario, analysis: Analysis, histories: float) ->
     size = 3 + k * factors + formulas.count("~") + formulas.count("+")
     if model.is_in_words and analysis.data != "scars" and not scenario.has_marks:
         return 4e-7 * k * size**2 + 1.5e-4 * (analysis.confidence == "bootstrap")
-    peaks = 40 if "mixture" in words else 1
-    return peaks * k * size * (size + 8) * (4e-7 + 4e-9 * histories)
+    mixture_cost = 40 if "mixture" in words else 1
+    return mixture_cost * k * size * (size + 8) * (4e-7 + 4e-9 * histories)
 
 
 def _refits(analysis: Analysis) -> float:
-    """As many fits as its intervals cost."""
+    """Return the cost of an analysis's confidence intervals, as a number of fits."""
     if analysis.confidence == "bootstrap":
-        usual = 1000 if analysis.model.is_in_words else 200
-        return (analysis.bootstrap or usual) * (1 + analysis.correct)
+        default = 1000 if analysis.model.is_in_words else 200
+        return (analysis.bootstrap or default) * (1 + analysis.correct)
     return 40 if analysis.confidence == "profile" else 0

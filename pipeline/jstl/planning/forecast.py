@@ -1,4 +1,8 @@
-"""What the estimates tend to in large samples, with no simulation."""
+"""The large-sample limits of the estimates, from a deterministic projection of the population.
+
+The projection follows the expected number of animals with each number of tags, so it needs no
+simulation. "The forecast" in docs/bias.md has the equations.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +15,7 @@ from jstl.numerics.arrays import Array, recurrence
 
 
 class Forecast(NamedTuple):
-    """In the order of ANALYSES, and NaN past a scenario's last occasion."""
+    """The limits of the estimates in the order of ANALYSES, with NaN after the last occasion."""
 
     superpopulation: Array  # (analysis, scenario)
     abundance: Array  # (analysis, occasion, scenario)
@@ -20,17 +24,18 @@ class Forecast(NamedTuple):
 
 @np.errstate(invalid="ignore")
 def forecast(scenarios: Sequence[Scenario]) -> Forecast:
-    """For constant rates. The fit takes every newly untagged animal for an entrant."""
-    phi, p, lam, double, mortal, dependence, permanent = np.transpose(
+    """Project scenarios whose rates are constant, and return the limits of their estimates.
+
+    Under R, the fit mistakes every animal that loses its last tag for a new entrant.
+    """
+    phi, p, lam, double, uncaught_can_die, dependence, permanent = np.transpose(
         [
             (
-                *(
-                    s.survival,
-                    s.capture,
-                    s.retention,
-                    s.double_tagged,
-                    s.deaths_before_first_capture,
-                ),
+                s.survival,
+                s.capture,
+                s.retention,
+                s.double_tagged,
+                s.deaths_before_first_capture,
                 s.dependence,
                 s.permanent,
             )
@@ -39,28 +44,29 @@ def forecast(scenarios: Sequence[Scenario]) -> Forecast:
     )
     tags = TagLoss(lam, dependence)
     k = max(scenario.occasions for scenario in scenarios)
-    new = np.full((k, len(scenarios)), np.nan)
-    for column, scenario in zip(new.T, scenarios, strict=True):
+    true_entrants = np.full((k, len(scenarios)), np.nan)
+    for column, scenario in zip(true_entrants.T, scenarios, strict=True):
         column[: scenario.occasions] = scenario.superpopulation * scenario.entry_shares
 
-    entrants = np.empty((3, *new.shape))
-    recycled_fraction = np.empty(new.shape)
-    # The living just before an occasion: never caught, tagless again, with one tag, with two,
-    # and with a permanent mark.
-    naive = bare = one = two = marked = lost = spared = np.zeros(len(scenarios))
+    entrants = np.empty((3, *true_entrants.shape))
+    recycled_fraction = np.empty(true_entrants.shape)
+    # The first five are the animals alive just before an occasion: never caught, with all tags
+    # lost, with one tag, with two tags, and with a permanent mark.
+    never_caught = tagless = one = two = marked = lost_last_tag = spared = np.zeros(len(scenarios))
     for j in range(k):
-        naive = naive + new[j]
-        entrants[:, j] = new[j] + spared
-        entrants[0, j] += lost
-        recycled_fraction[j] = bare / (naive + bare + one + two + marked)
+        never_caught = never_caught + true_entrants[j]
+        entrants[:, j] = true_entrants[j] + spared
+        entrants[0, j] += lost_last_tag
+        recycled_fraction[j] = tagless / (never_caught + tagless + one + two + marked)
 
-        marked = phi * (marked + p * (naive + bare) * permanent)
-        tagged = p * (naive + bare) * (1 - permanent)
+        marked = phi * (marked + p * (never_caught + tagless) * permanent)
+        tagged = p * (never_caught + tagless) * (1 - permanent)
         one, two = one + tagged * (1 - double), two + tagged * double
-        lost = tags.last_tag_lost(phi, one, two)
+        lost_last_tag = tags.last_tag_lost(phi, one, two)
         one, two = phi * tags.stays * tags.lone_tags(one, two), phi * tags.both_stay * two
-        bare = bare * (1 - p) * phi + lost
-        # If the never caught cannot die, those that the fit expects to pass for entrants too.
-        spared = naive * (1 - p) * (1 - phi) * (1 - mortal)
-        naive = naive * (1 - p) * phi + spared
+        tagless = tagless * (1 - p) * phi + lost_last_tag
+        # If animals cannot die before their first capture, the fit still expects some of them to
+        # die. The animals that were spared then look like entrants too.
+        spared = never_caught * (1 - p) * (1 - phi) * (1 - uncaught_can_die)
+        never_caught = never_caught * (1 - p) * phi + spared
     return Forecast(np.nansum(entrants, axis=1), recurrence(entrants, phi[None]), recycled_fraction)

@@ -1,4 +1,7 @@
-"""A planned study, simulated many times over."""
+"""Monte Carlo estimates of a planned study's bias and precision.
+
+They check the large-sample forecast, and replace it for a scenario that has no closed form.
+"""
 
 from typing import Any
 
@@ -12,26 +15,31 @@ from jstl.numerics.arrays import Array
 from jstl.planning.replicates import analysed
 
 
-def replicated(scenario: Scenario, replicates: int, seed: int) -> dict[str, Array]:
-    """Some of a cube's variables, with the replicate as their last axis."""
+def run_replicates(scenario: Scenario, replicates: int, seed: int) -> dict[str, Array]:
+    """Run the three default analyses on simulated replicates, and return their estimates.
+
+    The arrays are named as a cube's variables are, but have the replicate as their last axis.
+    """
     fit, k = (replicates, len(ANALYSES)), scenario.occasions
     shapes = {"estimate": (*fit, len(PARAMETERS)), "abundance": (*fit, k), "status": fit}
-    out = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
-    out["recycled_fraction"] = np.full((replicates, k), np.nan)
-    for found in analysed(
+    variables = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+    variables["recycled_fraction"] = np.full((replicates, k), np.nan)
+    for results in analysed(
         seed, [scenario], [np.arange(replicates)], dict(enumerate(ANALYSIS.values()))
     ):
-        place = found.replicate if found.analysis is None else (found.replicate, found.analysis)
-        for name in out.keys() & found.values.keys():
-            out[name][place] = found.values[name]
-    return {name: np.moveaxis(values, 0, -1) for name, values in out.items()}
+        place = (
+            results.replicate if results.analysis is None else (results.replicate, results.analysis)
+        )
+        for name in variables.keys() & results.values.keys():
+            variables[name][place] = results.values[name]
+    return {name: np.moveaxis(values, 0, -1) for name, values in variables.items()}
 
 
-def check_of(scenario: Scenario, found: dict[str, Array]) -> dict[str, Any]:
-    """How each analysis estimated N."""
-    result: dict[str, Any] = {"replicates": found["status"].shape[-1]}
+def summarise_replicates(scenario: Scenario, variables: dict[str, Array]) -> dict[str, Any]:
+    """Return each analysis's bias and SD for N, and the proportion of fits with each bad status."""
+    result: dict[str, Any] = {"replicates": variables["status"].shape[-1]}
     for analysis, estimates, status in zip(
-        ANALYSES, found["estimate"], found["status"], strict=True
+        ANALYSES, variables["estimate"], variables["status"], strict=True
     ):
         error = estimates[-1] / scenario.superpopulation - 1
         bias, mcse, n = montecarlo.mean(error).tolist()
@@ -47,34 +55,35 @@ def check_of(scenario: Scenario, found: dict[str, Array]) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def simulated_plan(scenario: Scenario, replicates: int, seed: int) -> dict[str, Any]:
-    """The figures of a forecast, for a scenario that has no closed form."""
-    found = replicated(scenario, replicates, seed)
-    check = check_of(scenario, found)
-    of_parameters, of_abundance = (
-        montecarlo.moments(found[n])[1] for n in ("estimate", "abundance")
+    """Return the figures of a forecast by simulation, for a scenario that has no closed form."""
+    variables = run_replicates(scenario, replicates, seed)
+    check = summarise_replicates(scenario, variables)
+    parameter_sd, abundance_sd = (
+        montecarlo.moments(variables[n])[1] for n in ("estimate", "abundance")
     )
     abundance, recycled = (
         montecarlo.moments(values)[0]
-        for values in (found["abundance"][0], found["recycled_fraction"])
+        for values in (variables["abundance"][0], variables["recycled_fraction"])
     )
     return {
         "relative_bias": check["R"]["relative_bias"],
         "abundance_relative_bias": (abundance / scenario.abundance - 1).tolist(),
         "recycled_fraction": recycled.tolist(),
-        "sd": by_analysis(of_parameters, of_abundance),
+        "sd": by_analysis(parameter_sd, abundance_sd),
         "check": check,
         "warnings": [
-            "There is no closed form for rates that vary, re-tagging, removals or uneven "
-            "intervals. These figures are "
-            f"from {replicates:,} simulations, fitted with constant rates and independent tags. "
-            "To see what would keep the bias within a limit, try other values in turn. To see "
-            "what scars would buy, run a study with an analysis that counts them."
+            "The forecast has no closed form for rates that vary, re-tagging, losses on capture "
+            f"or uneven intervals. These figures come from {replicates:,} simulated studies, "
+            "each fitted with constant rates and independent tag loss. To find a plan that keeps "
+            "the bias within a limit, try other values one at a time. To see how much recording "
+            "scars would help, run a simulation study with an analysis that counts scars."
         ],
     }
 
 
 def by_analysis(of_parameters: Array, of_abundance: Array) -> dict[str, Any]:
+    """Label values (analysis, parameter) and (analysis, occasion) by analysis and by name."""
     return {
-        name: dict(zip(PARAMETERS, own.tolist(), strict=True), abundance=abundance.tolist())
-        for name, own, abundance in zip(ANALYSES, of_parameters, of_abundance, strict=True)
+        name: dict(zip(PARAMETERS, parameters.tolist(), strict=True), abundance=abundance.tolist())
+        for name, parameters, abundance in zip(ANALYSES, of_parameters, of_abundance, strict=True)
     }
