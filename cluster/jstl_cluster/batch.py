@@ -77,7 +77,7 @@ def run_command(
         )
     except FileNotFoundError:
         raise SetupError(
-            f"{command[0]} is not on the PATH: run this on a login node of a {system} cluster"
+            f"{command[0]} is not on the PATH: run jstl on a login node of a {system} cluster"
         ) from None
     except PermissionError as error:
         raise RefusalError(f"{command[0]} cannot be run here: {error.strerror}") from None

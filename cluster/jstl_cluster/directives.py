@@ -13,23 +13,23 @@ _SBATCH_LONG_NAMES = {
 
 _FINDS_JOBS = "jstl must be able to find its jobs"
 _READS_LOGS = "jstl reads its jobs' logs"
-_GOES_ON = "jstl must go on while its jobs run"
+_GOES_ON = "jstl must keep running while its jobs run"
 # By scheduler, the options that are jstl's own, and why.
 RESERVED = {
     "slurm": {
         **dict.fromkeys(["--job-name", "--array"], _FINDS_JOBS),
-        "--clusters": f"{_FINDS_JOBS}, so set SLURM_CLUSTERS in its place",
+        "--clusters": f"{_FINDS_JOBS}, so set the environment variable SLURM_CLUSTERS instead",
         **dict.fromkeys(["--output", "--error"], _READS_LOGS),
         "--wait": _GOES_ON,
-        "--signal": "the driver is warned of its walltime by it",
-        "--time": "set walltime or driver_walltime",
+        "--signal": "jstl uses it to warn a job that its walltime is near",
+        "--time": "set walltime or driver_walltime in the profile instead",
     },
     "sge": {
         **dict.fromkeys(["-N", "-t"], _FINDS_JOBS),
         **dict.fromkeys(["-o", "-e", "-j"], _READS_LOGS),
         "-sync": _GOES_ON,
-        "-b": "the jobs are scripts",
-        "-l h_rt": "set walltime",
+        "-b": "jstl submits its jobs as scripts",
+        "-l h_rt": "set walltime in the profile instead",
     },
 }
 
@@ -64,7 +64,7 @@ def directives_in(line: str, scheduler: str) -> list[Directive]:
         elif directives:
             directives[-1] = Directive.of(directives[-1].option, *directives[-1].values, word)
         else:
-            raise ValueError(f"{word!r} is no option: each begins with a dash")
+            raise ValueError(f"{word!r} is not an option, because an option begins with a dash")
     if scheduler == "slurm":
         return directives
     return [part for directive in directives for part in _single_resources(directive)]

@@ -55,11 +55,13 @@ def feed(
                 yield from running.pop(future)
     except KilledWorker as error:
         raise ClusterError(
-            f"{error.allowed_failures + 1} workers in turn died on one task: "
-            "they may need more memory or a longer walltime"
+            f"{error.allowed_failures + 1} workers died one after another on the same task: the "
+            "workers may need more memory or a longer walltime"
         ) from None
     except CancelledError:
-        raise ClusterError("the Dask scheduler cancelled the work, or was lost") from None
+        raise ClusterError(
+            "the Dask scheduler cancelled the work, or the connection to it was lost"
+        ) from None
     finally:
         for future in running:
             future.release()

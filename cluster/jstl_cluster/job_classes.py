@@ -145,12 +145,12 @@ JOB_CLASSES = {"slurm": SlurmJob, "sge": GridEngineJob}
 
 
 def _prologue(profile: Profile) -> list[str]:
-    too_late = "The walltime is near, and the set-up lines have not ended."
+    too_late = "The walltime is near, and the setup lines of this job script have not finished."
     settings = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
     return [
         f"""trap 'echo "{too_late}" >&2; exit 1' USR1""",
         *profile.prologue,  # a site's lines are written for a shell that goes on after an error
-        "set -e  # a set-up line that fails ends the job, and its error ends the log",
+        "set -e  # if a setup line fails, the job stops, and the error is at the end of its log",
         *profile.setup,
         f"export {settings}",
     ]

@@ -99,8 +99,8 @@ def _kept_then_cancelled(keeper: Keeper, say: Say) -> Iterator[None]:
                 watchdog.communicate(timeout=10)
         except ClusterError as error:
             say(
-                f"The worker jobs are not yet cancelled: {error}. A process in the background "
-                "goes on trying, and `jstl cancel` ends them too."
+                f"The worker jobs are not yet cancelled: {error}. A background process keeps "
+                "trying to cancel them, and you can also end them with `jstl cancel`."
             )
             with suppress(subprocess.TimeoutExpired):
                 watchdog.communicate(timeout=0)

@@ -126,18 +126,18 @@ class Keeper(threading.Thread):
 
     def _wait_for_room(self, error: SubmitLimitError) -> None:
         now = time.monotonic()
-        self.trouble = f"{explained(error)}: going on with {len(self._jobs)} worker job(s)"
+        self.trouble = f"{explained(error)}: continuing with {len(self._jobs)} worker job(s)"
         self._next_submit = now + min(
             next(self._submit_pauses), _LONGEST_PAUSE if self._jobs else 30
         )
         if not self._jobs:
-            self.waiting = self.trouble = f"{explained(error)}: waiting for room"
+            self.waiting = self.trouble = f"{explained(error)}: waiting for room in the queue"
         if self._jobs or self._others or "Grp" in str(error) or self._at_limit_since is None:
             self._at_limit_since = now
         elif now - self._at_limit_since > self.profile.startup_seconds:
             raise ClusterError(
-                f"{explained(error)}, though you have no other job that could make room: use "
-                "another partition or account, or on SLURM `jstl submit --array`"
+                f"{explained(error)}, and you have no other job that could make room by ending: "
+                "use another partition or account, or on SLURM use `jstl submit --array`"
             )
 
     def _poll(self) -> None:
@@ -179,7 +179,9 @@ class Keeper(threading.Thread):
     def _fault(self, number: str, job: QueuedJob | None, working: bool) -> str:
         """Why this job is of no more use, or nothing if it may still be."""
         if job is None:
-            return f"worker job {number} ended before it connected. {self._log(number)}"
+            return (
+                f"worker job {number} ended before it connected to the driver. {self._log(number)}"
+            )
         if job.state == "PENDING" and job.failed_to_launch:
             return f"worker job {number} could not be launched on its node ({job.reason})"
         if job.hopeless and number in self._hopeless:  # a reason may be shown once, and then go
@@ -198,8 +200,9 @@ class Keeper(threading.Thread):
         if idle <= self.profile.startup_seconds:
             return ""
         return (
-            f"worker job {number} ran for {self.profile.startup_seconds} s without connecting: "
-            f"check the profile's setup lines and interfaces. {self._log(number)}"
+            f"worker job {number} ran for {self.profile.startup_seconds} s without connecting to "
+            "the driver: check the profile's setup lines and network interfaces. "
+            f"{self._log(number)}"
         )
 
     def _drop(self, number: str, queued: bool, fault: str, others_work: bool) -> None:
@@ -214,7 +217,7 @@ class Keeper(threading.Thread):
     def _setback(self, fault: str, can_go_on: bool) -> None:
         """With other jobs, as beside a bad node, go on and ask less often. Else soon give up."""
         if can_go_on:
-            self.trouble = f"going on with fewer workers: {fault.splitlines()[0]}"
+            self.trouble = f"continuing with fewer workers: {fault.splitlines()[0]}"
             self._next_submit = time.monotonic() + 10 + next(self._submit_pauses)
             return
         self._next_submit = time.monotonic() + 1
@@ -232,12 +235,12 @@ class Keeper(threading.Thread):
             lines = path.read_text(errors="replace").splitlines()
         except FileNotFoundError:
             return (
-                f"It left no log in {self.logs}, so the compute nodes probably cannot see that "
-                "folder: write to a file system that they share"
+                f"The job left no log in {self.logs}, so the compute nodes probably cannot see "
+                "that folder: put the cube on a file system that they share"
             )
         except OSError as error:
-            return f"Its log, {path}, cannot be read now: {error.strerror}"
+            return f"The job's log, {path}, cannot be read at present: {error.strerror}"
         # In a chain of Python errors, the first is the cause.
         first = [line for line in lines[:-10] if re.match(r"\w*Error: ", line)][:1]
         tail = [*first, *["..."] * len(first), *lines[-10:]]
-        return "\n    ".join([f"From {path}", *(tail or ["(empty)"])])
+        return "\n    ".join([f"The job's log, {path}, says:", *(tail or ["(empty)"])])

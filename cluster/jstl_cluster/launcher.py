@@ -49,7 +49,10 @@ def main() -> None:
     order = _parser().parse_args()
     beside_driver = order.scheduler is None
     if not beside_driver and not order.tls_key.exists():
-        sys.exit(f"There is no {order.tls_key}: the driver has ended, or this node cannot see it.")
+        sys.exit(
+            f"The run's key file, {order.tls_key}, was not found. Either the driver has ended, or "
+            "this node cannot see that folder."
+        )
     import dask
 
     # Dask's own launcher sets these. Until distributed is imported, they hold only the user's.
@@ -75,7 +78,7 @@ def main() -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser()
-    parser.add_argument("module", help="what the tasks will import")
+    parser.add_argument("module", help="the module that the tasks need")
     parser.add_argument("scheduler", nargs="?")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--tls-key", type=Path)
@@ -86,7 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     # dask-jobqueue writes these three for every worker's command.
     parser.add_argument("--name", default="local")
     parser.add_argument("--nthreads", type=int, default=1)
-    parser.add_argument("--memory-limit", type=_bytes, default=0, help="for each worker")
+    parser.add_argument("--memory-limit", type=_bytes, default=0, help="the memory of each worker")
     return parser
 
 

@@ -30,8 +30,9 @@ def keep_within(limit: int) -> None:
         if sum(sizes.values()) >= _FULL * limit:
             largest = max(sizes, key=sizes.__getitem__)
             print(
-                f"The workers fill the job's {limit // 2**20:,} MiB of memory, so process "
-                f"{largest.pid}, which has {sizes[largest] // 2**20:,} MiB, is ended.",
+                f"The workers have filled the job's {limit // 2**20:,} MiB of memory, so jstl is "
+                f"ending the largest process, number {largest.pid}, which uses "
+                f"{sizes[largest] // 2**20:,} MiB.",
                 file=sys.stderr,
                 flush=True,
             )

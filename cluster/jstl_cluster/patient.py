@@ -115,7 +115,7 @@ def requeue(number: str, say: Say) -> None:
     except RefusalError as error:
         states = [job.state for job in patiently(slurm.jobs, say) if job.number == number]
         if states not in (["PENDING"], ["COMPLETING"], ["REQUEUED"]):
-            raise ClusterError(f"{error}\nSubmit the study again, and it resumes.") from None
+            raise ClusterError(f"{error}\nSubmit the study again to resume it.") from None
 
 
 def never_starts(job: QueuedJob) -> str:

@@ -35,10 +35,11 @@ WORKER_ENVIRONMENT = {
 
 _ADVICE_SECONDS = 30
 _NO_WORKER_ADVICE = (
-    f"The Dask cluster has had no worker for {_ADVICE_SECONDS} s, and jstl goes on waiting. Check "
-    "that scale() or adapt() was called, and that the cluster's jobs are in the queue (squeue or "
-    "qstat). If they are not, they were refused or cancelled: submit cluster.job_script() by hand "
-    "to see why. If they are running, read their logs, and check the cluster's interface."
+    f"The Dask cluster has had no worker for {_ADVICE_SECONDS} s, and jstl is still waiting. "
+    "Check that you called scale() or adapt(), and that the cluster's jobs are in the queue "
+    "(squeue or qstat). If the jobs are not there, they were refused or cancelled: submit "
+    "cluster.job_script() by hand to see why. If the jobs are running, read their logs, and "
+    "check the cluster's network interface."
 )
 
 

@@ -111,8 +111,9 @@ def load_profile(source: str | Path) -> Profile:
     profile = Profile(**values, origins=tuple(origins))
     if profile.memory < 256 * profile.cores:
         raise SetupError(
-            f"{memory.origin}: memory is for a whole job, and {profile.memory} MiB is too little "
-            f"for the {profile.cores} cores in {cores.origin}: allow about 1GiB a core"
+            f"{memory.origin}: memory is the total for a whole job, and {profile.memory} MiB is "
+            f"too little for the {profile.cores} cores set in {cores.origin}: allow about 1GiB "
+            "for each core"
         )
     return profile
 
@@ -158,7 +159,10 @@ def _shipped_profile(name: str) -> Path:
     folder = in_wheel if in_wheel.is_dir() else in_checkout
     files = {path.stem: path for path in sorted(folder.glob("*.toml"))}
     if name not in files:
-        raise SetupError(f"no cluster profile {name!r}: the shipped ones are {', '.join(files)}")
+        raise SetupError(
+            f"there is no cluster profile {name!r}: give the path of a file, or one of the "
+            f"profiles that come with jstl, which are {', '.join(files)}"
+        )
     return files[name]
 
 
@@ -168,7 +172,7 @@ def _read(path: Path) -> dict[str, Any]:
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
     except (OSError, ValueError) as error:
-        raise SetupError(f"{path}: cannot be read as TOML in UTF-8: {error}") from None
+        raise SetupError(f"{path} cannot be read as TOML in UTF-8: {error}") from None
 
 
 def _count(value: object) -> int:
@@ -231,7 +235,7 @@ def _directives(value: object, scheduler: str) -> tuple[Directive, ...]:
     directives = []
     for line in _lines(value):
         if scheduler == "slurm":  # all after the = is the value, whatever it holds
-            remedy = 'give each as "--name" or "--name=value", on one line'
+            remedy = 'write each directive as "--name" or "--name=value", on one line'
             option, text = _match(r"(--[a-z][a-z-]*)(?:=(.+))?", line, remedy).groups()
             directives.append(Directive(option, (text,) if text else ()))
         else:

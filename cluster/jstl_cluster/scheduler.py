@@ -56,7 +56,9 @@ class OwnPool(Pool):
             self.dropped = self._drop_silent_workers()
         waiting = super().tend()
         if self.dropped:
-            return f"{self.dropped} worker(s) fell silent: their tasks go to others"
+            return (
+                f"{self.dropped} worker(s) stopped responding, so their tasks go to other workers"
+            )
         return waiting
 
     def _count_threads(self) -> int:
@@ -118,8 +120,8 @@ def address_on(interface: str | None) -> str:
         return socket.gethostbyname(socket.gethostname())
     except (ValueError, OSError) as error:
         raise SetupError(
-            "a profile's scheduler_interface, or else the interface in jobqueue.yaml, must name "
-            f"a network interface of this machine: {error}"
+            "the profile's scheduler_interface (or, if that is not set, the interface in "
+            f"jobqueue.yaml) must name a network interface of this machine: {error}"
         ) from None
 
 
@@ -145,6 +147,6 @@ def _all_open_files() -> Iterator[None]:
 
 def _directions(port: int) -> str:
     return (
-        f"Dashboard: http://127.0.0.1:{port}/status\nFrom another machine, first: "
+        f"Dashboard: http://127.0.0.1:{port}/status\nTo see it from another machine, first run: "
         f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"
     )

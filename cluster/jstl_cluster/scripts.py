@@ -89,6 +89,6 @@ def _python(profile: Profile, arguments: Sequence[str]) -> list[str]:
 def _refuse_unquotable(text: str) -> None:
     if re.search(r"[\x00-\x1f\x7f\\]", text):
         raise SetupError(
-            f"{text!r} holds a line break, a control character or a backslash, which a "
-            "job script cannot carry: choose another name"
+            f"{text!r} contains a line break, a control character or a backslash, which cannot be "
+            "written in a job script: choose another name"
         )

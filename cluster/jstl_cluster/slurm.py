@@ -7,8 +7,8 @@ from jstl_cluster.batch import QueuedJob, run_command
 from jstl_cluster.errors import NoAnswerError, RefusalError, SubmitLimitError
 
 NO_WORKER_ADVICE = (
-    "If the site lets no job submit others, or closes the ports between its nodes, use "
-    "`jstl submit --array`, which needs neither."
+    "If your cluster does not let a job submit other jobs, or blocks connections between its "
+    "nodes, use `jstl submit --array`. A job array needs neither."
 )
 
 # SLURM's own phrases. A looser pattern, such as "try again", would match a site's refusal too.

@@ -35,12 +35,13 @@ class StepPool(Pool):
         if not ended:
             return waiting
         fault = (
-            f"the workers that srun started have ended, as {ended[0]} explains. Every node must "
-            "see the cube's folder, and reach this machine on the interface in jobqueue.yaml"
+            f"the workers that srun started have ended, and the reason is in {ended[0]}. Every "
+            "node must be able to see the cube's folder, and to reach this machine on the "
+            "network interface that jobqueue.yaml names"
         )
         if self.alone and len(ended) == len(self.steps):
             raise ClusterError(fault)
-        return f"going on with fewer workers: {fault}"
+        return f"continuing with fewer workers: {fault}"
 
 
 @contextmanager
@@ -121,8 +122,8 @@ def _step(nodes: list[Node], arguments: list[str], log: Path) -> Iterator[subpro
             )
         except OSError as error:
             raise ClusterError(
-                f"srun cannot be run ({error.strerror}), so the allocation's other cores are out "
-                "of reach: give a number of workers, to run on this machine alone"
+                f"srun cannot be run ({error.strerror}), so jstl cannot use the allocation's "
+                "other cores: give a number of workers, to run on this machine only"
             ) from None
     try:
         yield step

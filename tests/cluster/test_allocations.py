@@ -96,7 +96,7 @@ def test_two_nodes_give_the_serial_cube_even_if_one_is_out_of_reach(unbroken, re
         Path("bin/srun").write_text("#!/bin/sh\necho 'srun: error: no steps here' >&2; exit 1")
         Path("bin/srun").chmod(0o755)
     said = batch("--nodes=2 --ntasks=2", f"{JSTL} run quick --replicates=3000")
-    assert ("going on with fewer workers" in said) != reachable
+    assert ("continuing with fewer workers" in said) != reachable
     (log,) = Path("quick.zarr.logs").glob("step-*.log")
     assert ("Registered to" if reachable else "no steps here") in log.read_text()
     assert_same_cube("quick.zarr", unbroken)

@@ -114,7 +114,7 @@ def test_an_array_cannot_write_once_a_run_that_could_not_ask_slurm_has_the_cube(
     shutil.rmtree("quick.zarr/done")
     slurm("scontrol", "release", job)
     wait_for_the_end()
-    assert "another has taken" in read(log)
+    assert "another run has taken over" in read(log)
     assert not chunks_done("quick.zarr")
 
 

@@ -59,7 +59,7 @@ def test_a_revision_gives_the_fresh_cube_after_a_kill(cli, serial, kind):
     slurm("scancel", "--signal=KILL", "--full", *jobs())
     wait_for_the_end()
     assert "partial" in cli("status", "all.zarr").stdout
-    assert "goes on from where it stopped" in cli(*command, "--cluster", site(jobs=2)).stderr
+    assert "resumes from where it stopped" in cli(*command, "--cluster", site(jobs=2)).stderr
     wait_for_the_end()
     revised = jstl.open_cube("all.zarr").isel(scenario=[3, 0, 1, 2])
     assert_same_cube(revised.drop_vars("scenario"), serial.drop_vars("scenario"))

@@ -176,7 +176,7 @@ def test_a_suspended_workers_tasks_go_to_others(launch, unbroken):
     (first,) = jobs()
     slurm("scontrol", "suspend", first)
     assert driver.wait(240) == 0, driver.log.read_text()
-    assert "fell silent" in driver.log.read_text()
+    assert "stopped responding" in driver.log.read_text()
     assert_same_cube("quick.zarr", unbroken)
 
 

@@ -117,7 +117,7 @@ def test_faults_that_the_first_check_cannot_see(cli, option, cause):
 def test_a_bad_node_costs_only_its_own_workers(cli, unbroken):
     fails = "mkdir good || { until ls quick.zarr/done/c.* ; do sleep 0.1; done; exit 1; }"
     bad = site(setup=[fails])
-    assert "going on with fewer workers" in cli("run", *LONG, "--cluster", bad).stderr
+    assert "continuing with fewer workers" in cli("run", *LONG, "--cluster", bad).stderr
     assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) < 6
     assert_same_cube("quick.zarr", unbroken)
 

@@ -122,7 +122,7 @@ def test_a_lock_from_another_node_holds_while_it_changes_whatever_the_clocks_say
         dead.set()
         holder.join()
     monkeypatch.setattr(lock, "_DEAD_SECONDS", 6)
-    assert "watching for a sign of life" in cli("run", "quick", "--workers=0").stderr
+    assert "whether that process is still running" in cli("run", "quick", "--workers=0").stderr
     assert not file.exists()
 
 
@@ -138,7 +138,7 @@ def test_a_worker_that_wakes_after_its_run_cannot_touch_the_cube(cli, launch):
     for process in processes:
         process.resume()
     assert driver.wait(60) == 1
-    assert "another has taken" in driver.log.read_text()
+    assert "another run has taken over" in driver.log.read_text()
     assert_same_cube("quick.zarr", other)
 
 
@@ -149,7 +149,7 @@ def test_a_chunk_made_for_an_earlier_cube_is_refused_by_its_permit(quick):
     values = {"abundance": cube.group["abundance"][chunk.region]}
     shutil.rmtree(path)
     run(study(2), path)
-    with pytest.raises(jstl.RunError, match="another has taken"):
+    with pytest.raises(jstl.RunError, match="another run has taken over"):
         write_chunk(permit, chunk, values)
 
 

@@ -312,7 +312,7 @@ def test_a_bootstrap_a_fixed_rate_and_a_study_that_catches_nothing():
         ({}, {"name": "a", "function": "absent:f"}, "absent.py"),
         ({}, {"name": "a", "function": "broken:f"}, "broken.py, line 2: ZeroDivisionError"),
         ({}, {"name": "a", "function": "sound:estimat"}, "estimate"),
-        ({}, {"name": "a", "function": "sound:estimate", "correct": True}, "its own fitting"),
+        ({}, {"name": "a", "function": "sound:estimate", "correct": True}, "fits the data itself"),
     ],
 )
 def test_a_mistake_is_named_before_any_cube_is_made(grid, analysis, words):
@@ -439,8 +439,8 @@ def test_the_scars_that_are_seen_do_not_depend_on_the_batch():
         ({"scar_probability": 0.5}, 'needs data = "scars"'),
         ({"entry": "~ sex"}, "in a study, entry has no variable sex"),
         ({"entry": "group"}, "uses group, and no scenario has groups"),
-        ({"entry": "~ 1", "cjs": True}, "cjs gives no entry"),
-        ({"entry": "~ mixture"}, "must have mixture too"),
+        ({"entry": "~ 1", "cjs": True}, "has no entry probabilities"),
+        ({"entry": "~ mixture"}, "survival or capture has mixture too"),
     ],
 )
 def test_refusals_of_entry_and_scars(analysis, words):

@@ -141,7 +141,7 @@ def test_a_call_that_holds_the_gil_is_not_taken_for_a_dead_worker(cli, monkeypat
         "    open('calls', 'a', buffering=1).write('called\\n')\n"
         "    return {'survival': ctypes.PyDLL(None).sleep(30)}"
     )
-    assert "fell silent" not in cli("run", own_study(source, 1), "--workers=1").stderr
+    assert "stopped responding" not in cli("run", own_study(source, 1), "--workers=1").stderr
     assert Path("calls").read_text() == "called\n"
     assert int(jstl.open_cube("own.zarr").status[0, 0, 3]) == 0
 

@@ -176,7 +176,7 @@ def test_a_function_s_own_p_value_and_estimates(cli):
     ("analyses", "words"),
     [
         ([BY_GROUP], "against = 'null' in analysis 'sex'"),
-        ([BY_GROUP | {"against": "R"}], "the test would be of entry too"),
+        ([BY_GROUP | {"against": "R"}], "would also be a test of entry"),
         ([NULL | {"data": "R'"}, BY_GROUP], "needs the same data in both"),
         ([NULL | {"capture": "~ Time"}, BY_GROUP], "the null's capture is no special case"),
         ([NULL, BY_GROUP | {"capture": 0.7}], "it fixes capture"),
@@ -289,7 +289,7 @@ def test_a_config_that_was_edited_is_not_lost():
         ({"survival": "~ x"}, "x is a continuous covariate"),
         ({"survival": "~ sex + Time"}, "its survival varies with sex and Time"),
         ({"capture": "~ caught_before"}, "its capture varies with caught_before"),
-        ({"capture": "occasion"}, "some of its capture is unidentified"),
+        ({"capture": "occasion"}, "some of its capture estimates are not identifiable"),
         ({"cjs": True}, "has no N"),
     ],
 )

@@ -157,7 +157,7 @@ def test_every_reader_tells_of_mixed_estimators_until_they_are_redone(first_day,
 
     write_module(factor=3)
     said = cli("run", as_toml(config(COSTLY, TREND)), "--workers=0").stderr
-    assert "its results are of the old code" in said
+    assert "results come from the old code" in said
     assert told() == {False}
     more = as_toml(config(COSTLY, TREND, replicates=5))
     assert "will mix two estimators" in cli("run", more, "--workers=0").stderr

@@ -48,7 +48,10 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
     """The tables as plain values, and the analyses by name."""
     tables = [tables] if isinstance(tables, Mapping) else [] if tables is None else tables
     if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
-        raise InputError("each analysis is a table: write [[analysis]] and its keys below it")
+        raise InputError(
+            "each analysis must be a table: write an [[analysis]] line, and put its keys below "
+            "that line"
+        )
     if len(tables) > MOST_ANALYSES:
         raise InputError(f"there are {len(tables)} analyses, and the limit is {MOST_ANALYSES}")
     plain = tuple({key: builtin(value) for key, value in table.items()} for table in tables)
@@ -59,8 +62,9 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
             raise InputError(f"analysis {i} needs a name, in quotes and with no comma")
         if name.strip().lower() in map(str.lower, (*_OWN_WORDS, *analyses)):
             raise InputError(
-                f"the name {name!r} of analysis {i} is taken: choose another. Each must differ "
-                f"from the others, and from {', '.join(_OWN_WORDS)}"
+                f"the name {name!r} of analysis {i} is taken: choose another name. Each "
+                "analysis's name must differ from the names of the others, and from "
+                f"{', '.join(_OWN_WORDS)}"
             )
         analyses[name.strip()] = _analysis(table, f" in analysis {name!r}")
     for name, analysis in analyses.items():
@@ -77,14 +81,19 @@ def _check_null(name: str, analysis: Analysis, analyses: Mapping[str, Analysis])
         raise InputError(f"{given}: {choices(analysis.against, sorted(others))}")
     null = analyses[analysis.against]
     if null.function:
-        raise InputError(f"{given}: a function has no likelihood, so let it return its own p_value")
+        raise InputError(
+            f"{given}: that analysis is a function, so it has no likelihood for a "
+            "likelihood-ratio test. Have the function return a p_value instead"
+        )
     for key, ours, theirs in (
         ("data", analysis.data, null.data),
         ("cjs", analysis.model.cjs, null.model.cjs),
         ("scar_probability", analysis.model.scar_probability, null.model.scar_probability),
     ):
         if ours != theirs:
-            raise InputError(f"{given}: a likelihood-ratio test needs the same {key} in both")
+            raise InputError(
+                f"{given}: a likelihood-ratio test needs the same {key} in both analyses"
+            )
 
 
 def _analysis(table: dict[str, Any], place: str) -> Analysis:
@@ -105,14 +114,18 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
         return _own_function(table, data, written)
     for key in _OF_A_FUNCTION:
         if key in table:
-            raise InputError(f"{key}{place} is only for a function")
+            raise InputError(f"{key}{place} applies only to an analysis that has a function")
 
     for key in ("correct", "cjs"):
         if not isinstance(table.get(key, False), bool):
             raise InputError(f"{written(key, table[key])}: write true or false, without quotes")
     correct, cjs = table.get("correct", False), table.get("cjs", False)
     if correct and (cjs or data == "R'"):
-        cause = "cjs gives no N" if cjs else "R' holds no recycled animal"
+        cause = (
+            "a Cormack-Jolly-Seber model (cjs) does not estimate N"
+            if cjs
+            else "R' uses only each animal's first tag history and has no recycled animals"
+        )
         raise InputError(f"{written('correct', True)}: {cause}, so there is nothing to correct")
     confidence, bootstrap = one_of("confidence", CONFIDENCE), table.get("bootstrap")
     if bootstrap is not None:
@@ -159,12 +172,16 @@ def _model(table: dict[str, Any], data: str, written: Written) -> Model:
     if entry == "shared":
         return model
     if model.cjs:
-        raise InputError(f"{written('entry', table['entry'])}: cjs gives no entry")
+        raise InputError(
+            f"{written('entry', table['entry'])}: a Cormack-Jolly-Seber model (cjs) has no entry "
+            "probabilities"
+        )
     if entry == "group":
         return replace(model, entry=Entry(("group",)))
     if "mixture" in parsed(entry).variables and "mixture" not in " ".join(model.formulas.values()):
         raise InputError(
-            f"{written('entry', table['entry'])}: survival or capture must have mixture too"
+            f"{written('entry', table['entry'])}: entry can depend on mixture only if the formula "
+            "for survival or capture has mixture too"
         )
     return replace(
         model, entry=Entry(formula=entry, is_free=False), correct=table.get("correct", False)
@@ -180,13 +197,19 @@ def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysi
         )
     for key in _OF_A_MODEL:
         if key in table:
-            raise InputError(f"{written(key, table[key])}: a function does its own fitting")
+            raise InputError(
+                f"{written(key, table[key])}: this key does not apply to a function, which fits "
+                "the data itself"
+            )
     if not is_number(seconds) or not 0 < seconds < 1e6:
-        raise InputError(f"{written('seconds', seconds)}: give the time that one call takes")
+        raise InputError(
+            f"{written('seconds', seconds)}: give the number of seconds that one call takes"
+        )
     timeout = table.get("timeout")
     if timeout is not None and not (is_number(timeout) and timeout > 0):
         raise InputError(
-            f"{written('timeout', timeout)}: give the most seconds that one call may take"
+            f"{written('timeout', timeout)}: give the longest time that one call may take, in "
+            "seconds"
         )
     names = table.get("estimates", [])
     names = [names] if isinstance(names, str) else names
@@ -195,8 +218,9 @@ def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysi
     for name in names:
         if name.lower() in _TAKEN_NAMES or re.search("[,:]", name) or names.count(name) > 1:
             raise InputError(
-                f"{written('estimates', names)}: list only names of your own, each once and with "
-                f"no comma or colon, unlike {name!r}. jstl itself uses {', '.join(_TAKEN_NAMES)}"
+                f"{written('estimates', names)}: the name {name!r} cannot be used. List each name "
+                "once, with no comma or colon, and avoid the names that jstl uses itself: "
+                f"{', '.join(_TAKEN_NAMES)}"
             )
     return Analysis(
         data, function=function, seconds=float(seconds), timeout=timeout, estimates=tuple(names)

@@ -29,14 +29,14 @@ def fitted_grid(found: Estimates, correct: bool) -> FittedGrid:
     """Raises an InputError that names the part of the fit that no truth can express."""
     data, solution = found.data, found.solution
     if solution.design.cjs:
-        raise InputError("a fit that is conditional on first capture has no N and no entry")
+        raise InputError("a Cormack-Jolly-Seber model has no N and no entry probabilities")
     factor, levels = _factor(found)
     group_shares = _group_shares(found, correct) if factor else []
     rates = {name: _rate(found, solution.design.rates[name], group_shares) for name in RATES}
     size = (found.corrected if correct else found.sizes)[0].estimate
     entry = entry_values(solution, range(solution.design.groups), correct)[:, 0]
     if math.isnan(size + entry.sum()):
-        raise InputError("its superpopulation or its entry is unidentified")
+        raise InputError("its superpopulation size or its entry probabilities are not identifiable")
 
     values = {"superpopulation": round(size), "occasions": data.occasions, "entry": _rounded(entry)}
     values |= {"intervals": list(data.intervals)} if data.intervals else {}
@@ -50,18 +50,26 @@ def fitted_grid(found: Estimates, correct: bool) -> FittedGrid:
         solution.design.groups > 1
         or len(getattr(solution.design.rates.get("entry"), "lookup", ())) > 1
     ):
-        notes.append("A truth has one entry for all animals, so the groups' entries are pooled.")
+        notes.append(
+            "A study simulates one set of entry probabilities for all animals, so the entry "
+            "probabilities of the groups are pooled."
+        )
     if "mixture" in getattr(solution.design.rates.get("entry"), "axes", ()):
-        notes.append("A truth has one entry for all animals, so the classes' entries are pooled.")
+        notes.append(
+            "A study simulates one set of entry probabilities for all animals, so the entry "
+            "probabilities of the mixture classes are pooled."
+        )
     if unread(data.sightings).any():
         notes.append("The data have unread tags, but in the study every tag is read.")
     if (
         not correct
         and found.recycled[0] - data.animals @ data.recycled > _NOTABLE * data.animals.sum()
     ):
-        notes.append("The superpopulation is not corrected for recycling, so it is too large.")
+        notes.append("The superpopulation size is not corrected for recycling, so it is too large.")
     if solution.c_hat > 1:
-        notes.append("The study has no overdispersion, so it overstates the power of these data.")
+        notes.append(
+            "The study simulates no overdispersion, so it overstates the power of data like these."
+        )
     return FittedGrid(
         {key: own for key, own in values.items() if own or key in _ALWAYS}, factor, levels, notes
     )
@@ -83,9 +91,11 @@ def _factor(found: Estimates) -> tuple[str | None, list[Any]]:
     (name, variable), kinds = next(iter(used.items())), len(found.solution.design.group_of_kind)
     names = " and ".join(map(spelt, used))
     if len(used) > 1 or len(np.unique(variable.codes)) != kinds:
-        raise InputError(f"its model uses {names}, and a truth has only one factor of animals")
+        raise InputError(
+            f"its model uses {names}, and a study can simulate only one grouping of the animals"
+        )
     if kinds > MOST_GROUPS or (variable.levels is None and kinds > 6):
-        raise InputError(f"{names} is a continuous covariate, and a truth has only groups")
+        raise InputError(f"{names} is a continuous covariate, and a study can simulate only groups")
     return name, variable.values.tolist()
 
 
@@ -110,7 +120,9 @@ def _rate(found: Estimates, rate: RateDesign, group_shares: list[float]) -> Any:
         rows = np.atleast_1d(of.rows({"kind": 0} | cells))
         estimates = rate_estimates(found.solution, of, of.matrix[rows]).numbers.estimate[:, 0]
         if np.isnan(estimates).any():
-            raise InputError(f"some of its {of.name} is unidentified or infinite")
+            raise InputError(
+                f"some of its {of.name} estimates are not identifiable or are infinite"
+            )
         return _rounded(estimates)
 
     if not ways:
@@ -142,8 +154,9 @@ def _rate(found: Estimates, rate: RateDesign, group_shares: list[float]) -> Any:
             return table | {"by_age": by_age}
     names = " and ".join(map(spelt, found.specification.terms[rate.name].columns.variables))
     raise InputError(
-        f"its {rate.name} varies with {names}. A true survival, capture or retention varies with "
-        "just one of occasion, age, hidden class and group, and a true dependence is constant"
+        f"its {rate.name} varies with {names}. In a study, the true survival, capture or "
+        "retention probability can vary with only one of occasion, age, mixture class and group, "
+        "and the true dependence between tags is constant"
     )
 
 

@@ -25,15 +25,16 @@ from jstl.wording import argument
 _REPLICATES = 400  # which give a power to within 2.5 points
 _NULL = "constant"  # pandas would read the name "null" as a missing value
 _MEANINGS = {
-    "superpopulation": "the animals that are ever present",
-    "occasions": "to change it, change every list that is by occasion too",
-    "entry": "shares of N",
+    "superpopulation": "N, the number of animals ever present",
+    "occasions": "if you change this, change every list of values by occasion too",
+    "entry": "entry probabilities: the proportion of N first present at each occasion",
     "intervals": "the times between occasions",
-    "survival": "per unit of time",
-    "retention": "of one tag, per unit of time",
+    "survival": "apparent survival probability, per unit of time",
+    "capture": "capture probability",
+    "retention": "tag retention probability of one tag, per unit of time",
     "dependence": "the log odds ratio between the fates of two tags",
-    "double_tagged": "the share of new animals that get two tags",
-    "permanent": "the share that get a permanent mark",
+    "double_tagged": "the proportion of new animals that get two tags",
+    "permanent": "the proportion of new animals that get a permanent mark",
     "retagging": "the probability that lost tags are replaced",
     "removal": "the probability of loss on capture",
 }
@@ -57,7 +58,9 @@ def write_study(path: Path, found: Estimates, settings: Settings) -> list[str]:
         copies = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
         copy = next(own for own in copies if not own.exists())
         shutil.copy(path, copy)
-        warnings.append(f"{path.name} was there already. Its earlier text is in {copy.name}.")
+        warnings.append(
+            f"{path.name} already existed, so its earlier text is saved in {copy.name}."
+        )
     with replacing(path) as file:
         file.write(text)
     return warnings
@@ -124,14 +127,15 @@ def _lines(
 ) -> Iterator[str]:
     size = grid.values["superpopulation"]
     yield from _comment(
-        f"A study whose truth is the fit of {describe(found.specification.model)} to "
+        "The true values of this simulation study are the estimates from the fit of "
+        f"{describe(found.specification.model)} to "
         f"{Path(found.data.name).name}{', corrected for recycling' * correct}.",
         *grid.notes,
     )
-    yield from _comment(f"Edit the levels, and then: jstl run {path.name}")
+    yield from _comment(f"Edit the values below, and then run: jstl run {path.name}")
     yield from ("seed = 1", f"replicates = {_REPLICATES}", "")
     yield from _comment(
-        "A list in place of a value gives a scenario for each level, as in",
+        "To compare several values of a factor, list them. Each value gives a scenario, as in",
         f"superpopulation = [{size // 2}, {size}, {2 * size}, {4 * size}]",
     )
     yield "[[grid]]"
@@ -140,10 +144,13 @@ def _lines(
     for table in analyses:
         yield ""
         if "against" in table:
-            yield from _comment("The fitted model. Its likelihood-ratio test gives the power.")
+            yield from _comment(
+                "The fitted model. The power is that of its likelihood-ratio test against the null."
+            )
         elif table["name"] == _NULL:
             yield from _comment(
-                "The null hypothesis. To test one effect alone, keep the others here."
+                "The null hypothesis, with constant rates. To test only one effect, copy the "
+                "model's other effects into this analysis."
             )
         yield "[[analysis]]"
         yield from (f"{key} = {_toml(value)}" for key, value in table.items())

@@ -56,7 +56,10 @@ def _helpers(text: str, folder: Path) -> dict[str, bytes]:
         rival = None if name in sys.modules else find_spec(name)
         origin = rival.origin if rival else getattr(sys.modules.get(name), "__file__", None)
         if origin and not Path(origin).resolve().is_relative_to(home.resolve()):
-            raise InputError(f"`import {name}` would give {origin}, and not {home}: rename one")
+            raise InputError(
+                f"`import {name}` would give {origin}, and not your module {home}: rename one of "
+                "them"
+            )
         files = sorted(home.rglob("*.py")) if home.is_dir() else [home]
         sources = [read_bytes(file) for file in files]
         found[name] = b"".join(sources)

@@ -39,8 +39,9 @@ def revised(old: Study, new: Study, redo: Collection[str]) -> Revision:
     for name in old.analyses.keys() & new.analyses.keys() - set(redo):
         if old.analyses[name] != new.analyses[name]:
             raise InputError(
-                f"its analysis {name!r} is {old.analyses[name].assumes}; not "
-                f"{new.analyses[name].assumes}. To replace those results, add "
+                f"the analysis {name!r} has changed. In the cube it is "
+                f"({old.analyses[name].assumes}), and in the config it is "
+                f"({new.analyses[name].assumes}). To replace the cube's results, add "
                 f"{argument('redo', name)}. To keep them, give the new analysis another name"
             )
     levels, analyses = _renamed_levels(old, new), _renamed_analyses(old, new)
@@ -131,7 +132,7 @@ def _merged_tables(old: Study, new: Study, renamed: dict[str, str]) -> list[Tabl
 
 def _remarks(old: Study, new: Study, study: Study, old_names: dict[str, str]) -> Iterator[str]:
     if old.replicates > new.replicates:
-        yield f"The cube has {old.replicates:,} replicates, and keeps them."
+        yield f"The cube already has {old.replicates:,} replicates, and keeps them all."
     if added := len(study.scenarios) - len(old.scenarios):
         yield f"The cube gains {added:,} scenario(s), numbered from {len(old.scenarios):,}."
     if left_out := len(study.scenarios) - len(new.scenarios):

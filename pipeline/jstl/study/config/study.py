@@ -111,7 +111,10 @@ def find_config(source: str | Path) -> Path:
     )
     shipped = {path.stem: path for path in sorted(folder.glob("*.toml"))}
     if str(source) not in shipped:
-        raise InputError(f"{source} is no file, and no shipped study: {choices(source, shipped)}")
+        raise InputError(
+            f"{source} is neither a file nor a study that comes with jstl: "
+            f"{choices(source, shipped)}"
+        )
     return shipped[str(source)]
 
 
@@ -141,7 +144,7 @@ def _key(place: str = "") -> Written:
 def _study(config: Mapping[str, Any], folder: Path) -> Study:
     for key in config:
         if key in _GRID_KEYS:
-            raise InputError(f"{key} stands outside any grid: put it under a [[grid]] line")
+            raise InputError(f"{key} is outside any grid: put it under a [[grid]] line")
         if key not in _KEYS:
             raise InputError(f"unknown key {key!r}: {choices(key, _KEYS)}")
     if not isinstance(config["name"], str):
@@ -224,7 +227,9 @@ def _grid(table: object, place: str) -> dict[str, Any]:
         raise InputError(f"{table!r}{place} is not a table: write [[grid]] and the values below it")
     for key in table:
         if key in _KEYS:
-            raise InputError(f"{key}{place} is for the whole study: put it above the first grid")
+            raise InputError(
+                f"{key}{place} applies to the whole study: put it above the first grid"
+            )
         if key not in _GRID_KEYS:
             meant = _SYMBOLS.get(str(key).lower(), key)
             raise InputError(f"unknown key {key!r}{place}: {choices(meant, _GRID_KEYS)}")
@@ -232,7 +237,9 @@ def _grid(table: object, place: str) -> dict[str, Any]:
     table = {**_DEFAULTS, **table}
     missing = [name for name in FACTORS if name not in table]
     if missing:
-        raise InputError(f"no {', '.join(missing)}{place}: give each a value or a list of values")
+        raise InputError(
+            f"there is no {', '.join(missing)}{place}: give each factor a value or a list of values"
+        )
 
     grid = {}
     for name in (*FACTORS, *optional):

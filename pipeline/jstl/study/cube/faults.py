@@ -40,7 +40,9 @@ def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments,
         try:
             return function(*arguments, **keywords)
         except OSError as error:
-            error.add_note("It was tried for two minutes.")  # so that no caller tries it all again
+            error.add_note(
+                "jstl retried this for two minutes."
+            )  # so that no caller tries it all again
             raise
 
     return retried

@@ -81,7 +81,9 @@ def driver_of(cube: Path) -> str:
 
 def busy(cube: Path, driver: str) -> InputError:
     name = str(cube).removesuffix(".logs")  # a submission locks the logs
-    return InputError(f"another run is writing {name} ({driver}): wait for it, or stop it")
+    return InputError(
+        f"another run is writing {name} ({driver}): wait for that run to end, or stop it"
+    )
 
 
 def _lock_file(cube: Path) -> Path:
@@ -156,7 +158,7 @@ def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
             if note and (locked is None or note.host != socket.gethostname()):
                 if _changes(path, note, _GLANCE_SECONDS):
                     raise busy(cube, str(note))
-                say(f"{cube} is locked by {note}: watching for a sign of life.")
+                say(f"{cube} is locked by {note}: checking whether that process is still running.")
                 if _changes(path, note, _DEAD_SECONDS - _GLANCE_SECONDS):
                     raise busy(cube, str(note))
             # Its holder may just have finished and removed it.

@@ -41,8 +41,9 @@ def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
     """A warning if any analysis, or any `among` these, mixes two estimators."""
     names = [name for name in Memory.of(attrs).mixed if among is None or name in among]
     return " ".join(
-        f"The results of the analysis {name!r} mix two versions of its code, which changed while "
-        f"the cube was being filled. `jstl run` with {flag('redo', name)} replaces them."
+            f"The results of the analysis {name!r} mix two versions of its code, because the code "
+        "changed while the cube was being filled. To replace those results, use `jstl run` with "
+        f"{flag('redo', name)}."
         for name in names
     )
 
@@ -65,9 +66,13 @@ def check_versions(cube: Cube) -> list[str]:
         of_histories and of_histories != history_fingerprint()
     ):
         raise InputError(
-            f"{cube.path} was begun with {began}, and {now} draw other random numbers: "
-            f"go on with those versions, or start again with another {argument('out')}"
+            f"{cube.path} was begun with {began}, but {now} draw other random numbers from the "
+            "same seed: continue with the original versions, or start a new cube with another "
+            f"{argument('out')}"
         )
     if began == now:
         return []
-    return [f"the cube was begun with {began}. In a test, {now} draw the same random numbers."]
+    return [
+        f"the cube was begun with {began}, and this run uses {now}. In a check, both drew the "
+        "same random numbers."
+    ]

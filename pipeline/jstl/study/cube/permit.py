@@ -45,7 +45,7 @@ class Permit:
                 f"a worker on {socket.gethostname()} cannot see {self.cube}: "
                 "put the cube on a file system that the workers share"
             )
-        raise RunError(f"this run was cancelled, or another has taken {self.cube} over")
+        raise RunError(f"this run was cancelled, or another run has taken over {self.cube}")
 
     @despite_faults
     def write(self, files: Mapping[Path, bytes]) -> None:

@@ -41,18 +41,20 @@ if TYPE_CHECKING:
 
 
 def open_cube(path: str | Path) -> xr.Dataset:
-    """Open a cube, lazily.
+    """Open a cube, which holds the results of a simulation study.
+
+    The values are read from disk only when they are needed.
 
     Parameters
     ----------
     path : path
-        The cube's folder, or its ``.zip``. It may be partial, or still being written.
+        The cube's folder, or its ``.zip``. The cube may be unfinished, or still being written.
 
     Returns
     -------
     xarray.Dataset
-        The results by scenario, replicate and analysis. An analysis that is not yet done has
-        the `status` -1.
+        The results by scenario, replicate and analysis. Where an analysis is not yet done, its
+        `status` is -1.
 
     Examples
     --------
@@ -97,12 +99,15 @@ def read_attributes(path: Path) -> dict[str, Any]:
             raise
         if path.is_file():
             raise InputError(
-                f"{path} is not a jstl cube. That is a folder, or the .zip that `jstl export` "
-                "makes of one: any other archive must be unpacked first"
+                f"{path} is not a jstl cube. A cube is a folder, or the .zip that `jstl export` "
+                "makes of one: unpack any other archive first"
             ) from None
         raise InputError(f"{path} is not a jstl cube, or its zarr.json is damaged") from None
     if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, from a later jstl: upgrade to open it")
+        raise InputError(
+            f"{path} is in cube format {version}, from a later version of jstl: upgrade jstl to "
+            "open it"
+        )
     return found
 
 
@@ -160,7 +165,7 @@ class Cube:
             study = load_study(json.loads(attrs["config"]))
             arrays = {name: group[name] for name in variables_of(study, attrs["format_version"])}
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{path} is not a whole jstl cube: {error!r}") from None
+            raise InputError(f"{path} is not a complete jstl cube: {error!r}") from None
         style = arrays["done"].metadata.chunk_key_encoding.name
         return cls(path, study, Chunking(*arrays["done"].chunks), style, attrs, group)
 

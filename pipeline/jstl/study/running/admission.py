@@ -91,13 +91,14 @@ def _own_cube(path: Path) -> Cube | None:
         return None
     if is_archive(path):
         raise InputError(
-            f"{path} is an archive, and only for reading: unzip it into a folder first"
+            f"{path} is an archive, which jstl can read but not write to: unzip it into a folder "
+            "first"
         )
     try:
         cube = Cube.open(path)
     except InputError as error:
         raise InputError(
-            f"{error}. It is left as it is: choose another {argument('out')}"
+            f"{error}. Nothing was changed there: choose another {argument('out')}"
         ) from None
     return cube
 
@@ -115,7 +116,11 @@ def _seconds_left(revision: Revision, progress: list[tuple[Chunk, int]]) -> floa
 def _expected_time(study: Study, seconds: float) -> str:
     hours = seconds / 3600
     words = f"Expect roughly {hours:,.0f}" if hours >= 10 else f"Expect roughly {hours:.2g}"
-    guesses = [f"{a.function} takes {a.seconds:g} s" for a in study.analyses.values() if a.function]
+    guesses = [
+        f"a call of {a.function} takes {a.seconds:g} s"
+        for a in study.analyses.values()
+        if a.function
+    ]
     return f"{words} core-hours{', if ' * bool(guesses)}{' and '.join(guesses)}."
 
 

@@ -12,7 +12,8 @@ from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.permit import Permit
 
 SLOW_CALL_ADVICE = (
-    "To have such a call fail, stop the run, set `timeout` in its [[analysis]], and run again."
+    "To make slow calls fail instead of waiting for them, stop the run, set `timeout` in the "
+    "function's [[analysis]], and run again."
 )
 
 _LOOK_SECONDS = 2
@@ -73,7 +74,7 @@ def watching_slow_calls(
                     say(call.as_slow())
                     if not named:
                         command = call.replay_command(permit.cube)
-                        say(f"{SLOW_CALL_ADVICE} To get its data: {command}")
+                        say(f"{SLOW_CALL_ADVICE} To get the data of this call: {command}")
                     named.add(str(call))
 
     threading.Thread(target=watch, daemon=True).start()

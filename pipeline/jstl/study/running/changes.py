@@ -54,12 +54,14 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
         revision = revised(old, config, begun)
     except InputError as error:
         raise InputError(f"{cube.path} is left as it is: {error}") from None
-    remarks = [f"{argument('redo', name)} goes on from where it stopped." for name in resumed]
-    remarks += [f"The analysis {name!r} is done again." for name in old.analyses if name in begun]
+    remarks = [f"{argument('redo', name)} resumes from where it stopped." for name in resumed]
+    remarks += [
+        f"The analysis {name!r} will be computed again." for name in old.analyses if name in begun
+    ]
     failures = 0
     if FAILED in begun and FAILED not in every.analyses:
         failures = sum(tally()[name][Status.failed] for name in revision.old_names.values())
-        remarks.append(f"{failures:,} failed fit(s) are done again.")
+        remarks.append(f"{failures:,} failed fit(s) will be tried again.")
     revision = replace(revision, remarks=revision.remarks + remarks, redoes_failures=failures > 0)
 
     study, warnings = revision.study, []
@@ -110,8 +112,13 @@ def _of_changed_code(
 ) -> str:
     files = [source.file for source in sources if source.function == function]
     code = f"{files[0]}, or a module beside it that it imports," if files else "jstl's estimator"
-    effect = "the cube will mix two estimators" if is_mixed else "its results are of the old code"
+    effect = (
+        "the cube will mix two estimators"
+        if is_mixed
+        else "the cube's results come from the old code"
+    )
     return (
-        f"{code} has changed since the analysis {name!r} was begun. What is done is not redone, "
-        f"so {effect}. {argument('redo', name)} replaces them all."
+        f"{code} has changed since the analysis {name!r} was begun. Finished replicates are not "
+        f"computed again, so {effect}. To replace all the results of this analysis, add "
+        f"{argument('redo', name)}."
     )

@@ -107,7 +107,9 @@ def cancel(cube: Path, say: Say) -> list[str]:
         if not live:
             return sorted(ended, key=int)
         if record and record.user != os.getuid():
-            raise InputError(f"the jobs of {cube} are another user's, and only they can end them")
+            raise InputError(
+                f"the jobs of {cube} belong to another user, and only that user can cancel them"
+            )
         if time.monotonic() > deadline:
             raise RunError(
                 f"job {live[0].number} is still {live[0].state.lower()}: try again later"
@@ -124,7 +126,9 @@ def _explain_no_job(cube: Path) -> None:
         raise InputError(f"there is no cube at {cube}, and no job for it")
     process = driver_of(cube) or driver_of(logs_folder(cube))
     if process:
-        raise RunError(f"it has no job in the queue, but {process} is at work on it: stop that")
+        raise RunError(
+            f"the cube has no job in the queue, but {process} is working on it: stop that process"
+        )
 
 
 def _record_file(cube: Path) -> Path:

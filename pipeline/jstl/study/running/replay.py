@@ -15,8 +15,9 @@ from jstl.study.cube.store import Cube
 from jstl.wording import argument
 
 _FROM_COUNTS = (
-    "Only counts were drawn for this scenario. These are histories that give those counts, and "
-    "the ones that any analysis of histories was given."
+    "Only counts were drawn for this scenario, and not individual animals. These tag histories "
+    "give exactly those counts, and they are the data that any analysis of tag histories was "
+    "given."
 )
 
 
@@ -30,7 +31,10 @@ def replayed(path: Path, scenario: Any, replicate: Any, data: Any) -> Histories:
     check_versions(cube)
     truth = study.scenarios[scenario]
     if truth.counts_suffice and truth.superpopulation > MOST_ANIMALS:
-        raise InputError(f"histories can be drawn for fewer than {MOST_ANIMALS + 1:,} animals")
+        raise InputError(
+            f"tag histories can be simulated for a superpopulation of at most {MOST_ANIMALS:,} "
+            "animals"
+        )
     histories = Histories.simulated(
         simulate_replicate(study.seed, truth, replicate), data, truth.survey
     )

@@ -43,36 +43,43 @@ def run(
     progress: bool = True,
     redo: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
-    """Run a study into a cube, or resume, extend or revise it.
+    """Run a simulation study, or resume, extend or revise one.
 
-    Give at most one of `workers`, `cluster` and `client`. With none, it runs on every core of
-    this machine, or of the SLURM allocation that it is in. The cube is the same wherever it runs.
+    The results are written to a cube, which is a folder of arrays labelled by scenario, replicate
+    and analysis.
+
+    Give at most one of `workers`, `cluster` and `client`. If you give none, the study runs on every
+    core of this machine, or of the SLURM allocation that Python is running in. The results are the
+    same wherever the study runs.
 
     Parameters
     ----------
     config : path, str or dict
-        A TOML file, a shipped study's name, or a dict with the same keys.
+        A TOML file, the name of a study that comes with jstl, or a dict with the same keys as the
+        file.
     out : path, optional
         The cube's folder. By default it is the config's name with ``.zarr``.
     replicates : int, optional
-        Overrules the config. More than a cube has extends it.
+        The number of data sets to simulate for each scenario, in place of the config's number. If
+        an existing cube has fewer replicates, it is extended.
     workers : int, optional
-        So many processes on this machine. 0 runs in this process, without Dask.
+        The number of worker processes on this machine. With 0, the study runs in this process,
+        without Dask.
     cluster : path or str, optional
-        A profile, or a shipped profile's name, by which to run the workers as jobs of SLURM or
-        Grid Engine.
+        A cluster profile: a TOML file, or the name of a profile that comes with jstl. The workers
+        then run as SLURM or Grid Engine jobs.
     client : distributed.Client, optional
-        Your own Dask client, which is left open.
+        A Dask client that you have made. jstl leaves it open.
     progress : bool
         Whether to show progress on standard error.
     redo : str or sequence of str, optional
-        Analyses to compute again, as after a change to their model or function. "failed" stands
-        for every fit that failed.
+        The names of analyses to compute again, for example after you change their model or
+        function. The name "failed" stands for every fit that failed.
 
     Returns
     -------
     xarray.Dataset
-        The finished cube, opened lazily.
+        The finished cube. Its values are read from disk only when they are needed.
 
     Examples
     --------
@@ -138,9 +145,9 @@ def fill_cube(
             path
         )
         reporter.say(
-            f"{sum(failure.replicates for failure in failures):,} analyses failed: `jstl status` "
-            f"gives their messages. The commonest is from analysis {name!r}: {message}\n"
-            f"To get data on which it failed: {command}"
+            f"{sum(failure.replicates for failure in failures):,} analyses failed, and `jstl "
+            f"status` lists their messages. The commonest message is from analysis {name!r}: "
+            f"{message}\nTo get a data set on which that analysis failed: {command}"
         )
 
 
@@ -150,8 +157,8 @@ def disk_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(
-            f"the run into {path} stopped: {error}. What was finished is kept: "
-            "mend the cause, and the same command resumes"
+            f"the run into {path} stopped: {error}. The finished results are kept: fix the cause, "
+            "and repeat the command to resume"
         ) from None
 
 
@@ -213,9 +220,9 @@ def perform_all(
         call = min(left_undone)
         raise RunError(
             f"{len(left_undone):,} replicate(s) are not done, because a function ran out of "
-            f"memory. The first is {call}: {call.detail}. All the others are kept. Give the "
-            "workers more memory, or use fewer of them, and the same command resumes.\n"
-            f"To get those data: {call.replay_command(permit.cube)}"
+            f"memory. The first is {call}: {call.detail}. All the other replicates are kept. Give "
+            "the workers more memory, or use fewer workers, and repeat the command to "
+            f"resume.\nTo get the data of that replicate: {call.replay_command(permit.cube)}"
         )
 
 

@@ -85,8 +85,9 @@ def perform(task: Task) -> None:
     host = socket.gethostname()
     if fingerprint() != task.streams:
         raise RunError(
-            f"a worker on {host}, with numpy {np.__version__}, draws other random "
-            "numbers than the cube was begun with: give all the same versions of jstl and numpy"
+            f"a worker on {host}, with numpy {np.__version__}, draws other random numbers than "
+            "those that the cube was begun with: install the same versions of jstl and numpy on "
+            "every machine"
         )
     old = _stored(task) if task.is_begun else {}
     if old:
@@ -107,8 +108,8 @@ def perform(task: Task) -> None:
             )
     except MemoryError:
         raise RunError(
-            f"a worker on {host} ran out of memory. What was finished is kept: give the workers "
-            "more memory, or use fewer of them, and the same command resumes"
+            f"a worker on {host} ran out of memory. The finished results are kept: give the "
+            "workers more memory, or use fewer workers, and repeat the command to resume"
         ) from None
     for place in calls.finish():  # replicates for which a function ran out of memory
         was_finished = finished_fits(old)[place] if old else np.zeros(len(analyses), bool)

@@ -20,8 +20,8 @@ def try_analyses(study: Study, sources: tuple[Code, ...]) -> None:
     for name, analysis in study.analyses.items():
         if not analysis.counts_suffice and any(map(_is_too_large, study.scenarios)):
             raise InputError(
-                f"analysis {name!r} needs histories, which can be drawn for fewer than "
-                f"{MOST_ANIMALS + 1:,} animals"
+                f"analysis {name!r} needs tag histories, which can be simulated for a "
+                f"superpopulation of at most {MOST_ANIMALS:,} animals"
             )
         surveys = [survey for survey in study.surveys if suits(analysis, survey)]
         if not surveys:
@@ -48,8 +48,9 @@ def _check_test(name: str, analysis: Analysis, null: Analysis, survey: Survey) -
     given = f"analysis {name!r} cannot be tested against {analysis.against!r}"
     if analysis.against in ANALYSES and survey.groups and not analysis.pools_entry:
         raise InputError(
-            f"{given}: that gives all groups one entry, so the test would be of entry too. List "
-            "a null analysis of your own, which needs only a name"
+            f"{given}: the analysis {analysis.against!r} gives all groups the same entry "
+            "probabilities, so the test would also be a test of entry. Add an [[analysis]] to "
+            "serve as the null hypothesis: it needs only a name"
         )
     if suits(null, survey) and (cause := why_not_nested(null, analysis, survey)):
         raise InputError(f"{given}: {cause}")
@@ -62,6 +63,7 @@ def hints(study: Study) -> Iterator[str]:
     for name, analysis in study.analyses.items():
         if not all(suits(analysis, survey) for survey in study.surveys):
             yield (
-                f"The analysis {name!r} uses group, so it fails in the scenarios that have none. "
-                "For groups that do not differ, give by_group the same value twice."
+                f"The analysis {name!r} uses group, so it fails in the scenarios that have no "
+                "groups. To simulate groups that do not differ, give by_group the same value "
+                "twice."
             )

@@ -50,7 +50,7 @@ class Where:
             raise InputError(f"{' and '.join(given)} each say where to run: give only one")
         if self.dashboard and (self.scheduler or self.workers == 0):
             raise InputError(
-                f"{argument('dashboard')} is for a Dask cluster that jstl starts itself"
+                f"{argument('dashboard')} works only with a Dask cluster that jstl starts itself"
             )
         if self.client is not None and not hasattr(self.client, "submit"):
             raise InputError(f"{argument('client', self.client)}: give a distributed.Client")
@@ -92,8 +92,8 @@ class Where:
         own, cores = available_cores(), sum(node.cores for node in nodes)
         if own < cores:
             say(
-                f"srun gave this task {own} of the allocation's {cores} cores, and the run keeps "
-                "to those. To use them all, leave out srun."
+                f"srun gave this task {own} of the allocation's {cores} cores, and the run uses "
+                "only those. To use all the cores, run the command without srun."
             )
         return []
 
@@ -103,7 +103,8 @@ class Where:
         if part is allocation.Copy.LEADER:
             say(
                 f"srun started this command {allocation.tasks_in_our_step()} times. This copy "
-                "runs the study, and the others have ended. srun is not needed."
+                "runs the study, and the other copies have ended. You do not need srun to run "
+                "jstl."
             )
         if part is allocation.Copy.SPARE:
             return None

@@ -26,9 +26,10 @@ def requeue_if_warned(signal_number: int, cube: Path, reporter: Reporter) -> boo
     idle = 0 if reporter.advanced else record.idle_requeues + 1
     if idle >= _IDLE_REQUEUES:
         raise RunError(
-            f"no replicate was done in {idle} walltimes in a row ({reporter.waiting or 'starting'})"
-            ", so the job is not queued again. Make driver_walltime longer than the workers' wait, "
-            "or use `jstl submit --array`, whose jobs keep their place in the queue"
+            f"no replicate was done in {idle} walltimes in a row "
+            f"({reporter.waiting or 'starting'}), so the job is not queued again. Make "
+            "driver_walltime longer than the time that the workers wait in the queue, or use "
+            "`jstl submit --array`, whose jobs keep their place in the queue"
         )
     logs_folder(cube).mkdir(parents=True, exist_ok=True)
     replace(record, requeues=record.requeues + 1, idle_requeues=idle).write(cube)

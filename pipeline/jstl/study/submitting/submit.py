@@ -78,7 +78,9 @@ class Submission:
         scripts = [job.job_script() for job in self._jobs()]
         self._admit(reporter)
         reporter.say(_origins(self.profile))
-        return "\n# ---- The driver submits workers like this one ----\n\n".join(scripts)
+        return "\n# ---- The driver job above submits worker jobs like the one below ----\n\n".join(
+            scripts
+        )
 
     @cluster_errors()
     def send(self, reporter: Reporter) -> tuple[str, Path] | None:
@@ -156,7 +158,10 @@ class Submission:
         try:
             job = patient.submit_once(submit, job_name(self.logs, role), reporter.say)
         except KeyboardInterrupt:
-            reporter.say("A job may have been made all the same: `jstl status` will show it.")
+            reporter.say(
+                "A job may have been submitted before the interruption. If so, `jstl status` "
+                "will show it."
+            )
             raise
         replace(record, job=job).write(self.cube)
         return job
@@ -178,4 +183,6 @@ def dry_run_of_workers(
 
 
 def _origins(profile: Profile) -> str:
-    return "\n  ".join(["The settings are these, and any other has its default:", *profile.origins])
+    return "\n  ".join(
+        ["These settings are in use, and every other setting has its default:", *profile.origins]
+    )
