@@ -1,4 +1,4 @@
-"""The SLURM allocation that this process runs in: its nodes, and this process's part of them."""
+"""The SLURM allocation that this process runs in, and which of its cores the process may use."""
 
 import os
 import re
@@ -11,11 +11,11 @@ from jstl_cluster import slurm
 from jstl_cluster.local import available_cores
 
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # the batch script and salloc's shell have such step numbers
-_COPY_SECONDS = 5  # for a second copy of the command to show itself
+_COPY_SECONDS = 5  # how long to wait for a second copy of the command to appear
 
 
 class Node(NamedTuple):
-    component: int  # of a heterogeneous job, and otherwise 0
+    component: int  # its component of a heterogeneous job, or 0 in an ordinary job
     name: str
     cores: int
 
@@ -25,7 +25,7 @@ class Node(NamedTuple):
 
 
 def allocated_nodes() -> list[Node]:
-    """Our own node comes first. Outside an allocation there are none."""
+    """The allocation's nodes, with this process's node first. The list is empty outside a job."""
     nodes = []
     for component, suffix in enumerate((_component_suffixes() or [""]) if slurm.this_job() else []):
         names = os.environ.get(f"SLURM_JOB_NODELIST{suffix}", "")
@@ -36,7 +36,10 @@ def allocated_nodes() -> list[Node]:
 
 
 def _component_suffixes() -> list[str]:
-    """How the variables of each component of a heterogeneous job end. srun uses an older word."""
+    """The suffix of the environment variables of each component of a heterogeneous job.
+
+    srun writes the older word PACK in place of HET.
+    """
     for word in ("HET", "PACK"):
         if f"SLURM_JOB_CPUS_PER_NODE_{word}_GROUP_0" in os.environ:
             return [f"_{word}_GROUP_{n}" for n in range(int(os.environ.get("SLURM_HET_SIZE", 1)))]
@@ -44,7 +47,7 @@ def _component_suffixes() -> list[str]:
 
 
 def job_options(node: Node) -> list[str]:
-    """What tells srun which job this node belongs to."""
+    """The options that tell srun which job this node belongs to."""
     suffixes = _component_suffixes()
     if suffixes:
         leader = os.environ.get(f"SLURM_JOB_ID{suffixes[0]}", slurm.this_job())
@@ -53,7 +56,7 @@ def job_options(node: Node) -> list[str]:
 
 
 def _core_counts(written: str) -> list[int]:
-    """SLURM writes 8, 8 and 4 as "8(x2),4"."""
+    """The number of cores on each node. SLURM writes 8, 8 and 4 as "8(x2),4"."""
     runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", written)
     return [int(cores) for cores, nodes in runs for _ in range(int(nodes or 1))]
 
@@ -67,7 +70,7 @@ def tasks_in_our_step() -> int:
 
 
 def shares_the_allocation() -> bool:
-    """Whether srun started this process, and so perhaps others that need their own cores."""
+    """Whether srun started this process, and so perhaps other tasks that need some of the cores."""
     return tasks_in_our_step() > 0 and "SLURM_PTY_PORT" not in os.environ
 
 
@@ -78,12 +81,12 @@ def cores_within_reach(node: Node) -> int:
         return 0
     if not tasks:
         return node.cores
-    own = available_cores() if tasks == 1 else int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
-    return min(own, node.cores)
+    task_cores = available_cores() if tasks == 1 else int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
+    return min(task_cores, node.cores)
 
 
 class Copy(Enum):
-    """What this process is to do, where srun may have started the same command many times."""
+    """This process's role, given that srun may have started the same command many times."""
 
     ONLY = "it is the only one to write this cube"
     LEADER = "it works for all the copies"
@@ -91,7 +94,10 @@ class Copy(Enum):
 
 
 def part_among_copies(logs: Path) -> Copy:
-    """The first task to claim the step leads. Tasks that write different cubes never meet."""
+    """This process's role. The first task to create the step's claim file is the leader.
+
+    The claim file is among the cube's logs, so tasks that write different cubes do not compete.
+    """
     if tasks_in_our_step() < 2 or not shares_the_allocation():
         return Copy.ONLY
     claim = logs / f"step-{slurm.this_job()}.{os.environ['SLURM_STEP_ID']}"
@@ -105,7 +111,8 @@ def part_among_copies(logs: Path) -> Copy:
             sign_of_a_copy.touch()
             return Copy.SPARE
     deadline = time.monotonic() + _COPY_SECONDS
-    while sign_of_a_copy not in logs.iterdir():  # NFS would remember that a name was missing
+    # List the folder, because NFS would cache the answer that the name is missing.
+    while sign_of_a_copy not in logs.iterdir():
         if time.monotonic() > deadline:
             return Copy.ONLY
         time.sleep(0.05)

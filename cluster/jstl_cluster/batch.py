@@ -17,12 +17,12 @@ _ENDED = (
 class QueuedJob(NamedTuple):
     """One row of the queue. Every scheduler's states are given SLURM's names."""
 
-    number: str  # "12"; in an array "12_3", or "12_[4-9]" for those that wait
+    number: str  # "12", or in a job array "12_3", or "12_[4-9]" for the waiting elements
     state: str
     reason: str
     name: str
     breaks_a_limit: bool = False
-    failed_to_launch: bool = False  # and is now held
+    failed_to_launch: bool = False  # whether the job could not start on its node, and is held
 
     @property
     def ended(self) -> bool:
@@ -30,17 +30,17 @@ class QueuedJob(NamedTuple):
 
     @property
     def hopeless(self) -> bool:
-        """Whether it waits for a reason that time does not cure."""
+        """Whether the job is pending for a reason that waiting will not remove."""
         return self.state == "PENDING" and (self.breaks_a_limit or self.failed_to_launch)
 
     @property
     def submission(self) -> str:
-        """The number that it was given when it was submitted."""
+        """The job's number at submission, without the index of an array element."""
         return self.number.partition("_")[0]
 
 
 class BatchSystem(Protocol):
-    """The modules `slurm` and `sge` are these. Each command is tried once."""
+    """The interface that the modules `slurm` and `sge` implement. Each command is tried once."""
 
     NO_WORKER_ADVICE: str
 
@@ -73,7 +73,7 @@ def run_command(
             text=True,
             errors="surrogateescape",
             timeout=_COMMAND_SECONDS,
-            start_new_session=True,  # Ctrl-C must not cut a submission or a clean-up in half
+            start_new_session=True,  # so that Ctrl-C cannot interrupt a submission or a clean-up
         )
     except FileNotFoundError:
         raise SetupError(

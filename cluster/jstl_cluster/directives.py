@@ -14,7 +14,7 @@ _SBATCH_LONG_NAMES = {
 _FINDS_JOBS = "jstl must be able to find its jobs"
 _READS_LOGS = "jstl reads its jobs' logs"
 _GOES_ON = "jstl must keep running while its jobs run"
-# By scheduler, the options that are jstl's own, and why.
+# For each scheduler, the options that only jstl may set, and the reason.
 RESERVED = {
     "slurm": {
         **dict.fromkeys(["--job-name", "--array"], _FINDS_JOBS),
@@ -71,7 +71,7 @@ def directives_in(line: str, scheduler: str) -> list[Directive]:
 
 
 def name_of(directive: Directive) -> str:
-    """What the directive sets: its option, or for qsub's -l, its resource too."""
+    """The name of what a directive sets: its option and, for qsub's -l, its resource."""
     if directive.option == "-l" and directive.values:
         return f"-l {directive.values[0].partition('=')[0]}"
     return directive.option
@@ -92,7 +92,7 @@ def _single_resources(directive: Directive) -> list[Directive]:
 
 
 def _quoted(value: str) -> str:
-    """A header is not read by a shell: nothing is expanded, and a backslash escapes a quote."""
+    """Quote a value for a header, where nothing is expanded and a backslash escapes a quote."""
     if re.fullmatch(r"[\w./:@%+,=*-]*", value):
         return value
     escaped = re.sub(r'(["\\])', r"\\\1", value)

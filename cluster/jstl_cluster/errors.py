@@ -6,11 +6,11 @@ class SetupError(ValueError):
 
 
 class ClusterError(RuntimeError):
-    """Workers could not be had, or could not be kept."""
+    """Workers could not be started, or could not be kept running."""
 
 
 class RefusalError(ClusterError):
-    """The scheduler heard the request, and said no."""
+    """The batch scheduler received the request, and refused it."""
 
 
 class SubmitLimitError(RefusalError):
@@ -18,4 +18,4 @@ class SubmitLimitError(RefusalError):
 
 
 class NoAnswerError(ClusterError):
-    """The controller is busy or away. The request may still have been carried out."""
+    """The scheduler's controller is busy or down. The request may still have been carried out."""

@@ -1,4 +1,7 @@
-"""Feeding tasks to a pool a few at a time, so that the driver's memory and CPU time stay flat."""
+"""Submitting tasks to a pool of Dask workers a few at a time.
+
+The driver's memory and CPU time then do not grow with the size of the study.
+"""
 
 from __future__ import annotations
 
@@ -18,33 +21,35 @@ from jstl_cluster.pool import Pool
 Item = TypeVar("Item")
 
 _TEND_SECONDS = 0.25
-# A task costs the driver the same however many items it holds. With one item more for each so
-# many workers, tasks end no more often when there are thousands.
+# A task costs the driver the same however many items it holds. A task gets one more item for every
+# 40 workers, so that tasks finish no more often when there are thousands of workers.
 _WORKERS_PER_ITEM = 40
-_LARGEST_CALL = 5_000_000  # bytes of tasks; Dask warns of larger ones
-_MOST_AT_ONCE = 500  # Dask orders the tasks of one call as it likes, and the calls as they came
+_LARGEST_CALL = 5_000_000  # bytes of tasks in one call of Client.map; Dask warns of more
+_MOST_AT_ONCE = 500  # tasks in one call: Dask keeps the order of calls, but not of a call's tasks
 
 
 def feed(
     pool: Pool, work: Callable[[Item], None], items: Sequence[Item], note: Callable[[str], None]
 ) -> Iterator[Item]:
-    """Have `work` done on each item, and give each as it is done.
+    """Run `work` on each item in the pool, and yield each item when it is done.
 
-    `note` is called often, with what holds the work back or with "". Nothing is fetched from a
-    worker, so one that falls silent cannot hold the driver up.
+    `note` is called often, with the reason why the work is held up, or with "". No result is
+    fetched from a worker, so a worker that stops responding cannot block the driver.
     """
     running: dict[Future[None], Sequence[Item]] = {}
     ended: SimpleQueue[Future[None]] = SimpleQueue()
-    given, next_tend = 0, 0.0
+    submitted, next_tend = 0, 0.0
     try:
-        while running or given < len(items):
+        while running or submitted < len(items):
             if time.monotonic() >= next_tend:
                 note(pool.tend())
                 next_tend = time.monotonic() + _TEND_SECONDS
             size = items_per_task(len(items), pool.threads)
             room = min(max(0, 2 * pool.threads + pool.backlog - len(running)), _MOST_AT_ONCE)
-            tasks = [items[start : start + size] for start in range(given, len(items), size)[:room]]
-            given += sum(map(len, tasks))
+            tasks = [
+                items[start : start + size] for start in range(submitted, len(items), size)[:room]
+            ]
+            submitted += sum(map(len, tasks))
             for future, task in zip(_submit(pool, work, tasks), tasks, strict=True):
                 running[future] = task
                 future.add_done_callback(ended.put)
@@ -68,7 +73,7 @@ def feed(
 
 
 def items_per_task(items: int, workers: int) -> int:
-    """More as workers join, but never so many that some worker gets none."""
+    """The items in one task. It grows with the workers, but leaves a task for every worker."""
     return max(1, min(1 + workers // _WORKERS_PER_ITEM, items // max(workers, 1)))
 
 
@@ -77,12 +82,16 @@ def _submit(
 ) -> list[Future[None]]:
     if not tasks:
         return []
-    # As bytes, because Dask would search every item for futures.
+    # The items are sent as bytes, because Dask would otherwise search every item for futures.
     payloads = [pickle.dumps((work, task)) for task in tasks]
     keys = [f"chunks-{secrets.token_hex(8)}" for _ in tasks]
     step = max(1, _LARGEST_CALL // max(map(len, payloads)))
     calls = [slice(start, start + step) for start in range(0, len(tasks), step)]
-    return [one for own in calls for one in pool.client.map(_perform, payloads[own], key=keys[own])]
+    return [
+        future
+        for call in calls
+        for future in pool.client.map(_perform, payloads[call], key=keys[call])
+    ]
 
 
 def _perform(payload: bytes) -> None:

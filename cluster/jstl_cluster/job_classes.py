@@ -31,7 +31,7 @@ class BatchJob(Job):  # type: ignore[misc]
 
     system: BatchSystem
     directive_prefix: str
-    job_number: str  # as the job's own shell knows it
+    job_number: str  # the shell variable that holds the job's number
 
     def __init__(
         self,
@@ -41,7 +41,8 @@ class BatchJob(Job):  # type: ignore[misc]
         first_lines: Sequence[str],
         **options: Any,
     ) -> None:
-        # The profile already holds all that we take from jobqueue.yaml, so the job reads none.
+        # The profile already holds every setting that jstl takes from jobqueue.yaml, so the job is
+        # given an empty section of Dask's configuration.
         nothing_set = dict.fromkeys(dask.config.get(f"jobqueue.{profile.scheduler}"))
         with dask.config.set({f"jobqueue.{_CONFIG_NAME}": nothing_set}):
             super().__init__(
@@ -62,7 +63,7 @@ class BatchJob(Job):  # type: ignore[misc]
         self.job_header: str = self._finished_header(profile, directives)
 
     def running(self, command: Sequence[str]) -> "BatchJob":
-        """This job, with another command in place of the workers."""
+        """Make this job run `command` in place of the workers, and return the job."""
         self._command_template = f"exec {shlex.join(command)}"
         return self
 
@@ -73,18 +74,22 @@ class BatchJob(Job):  # type: ignore[misc]
         return self.system.submit(self.job_script(), program=self.submit_command)
 
     def cancel(self, *numbers: str) -> None:
-        """End the jobs that were submitted from this one: those given, or else all."""
+        """Cancel the jobs submitted from this script: those with these numbers, or else all."""
         self.system.cancel(self.job_name, *numbers, program=self.cancel_command)
 
-    def _finished_header(self, profile: Profile, own: Sequence[Directive]) -> str:
-        """dask-jobqueue's lines and ours, less those that the profile skips, and then its own."""
-        written = [
+    def _finished_header(self, profile: Profile, jstl_directives: Sequence[Directive]) -> str:
+        """The header: dask-jobqueue's and jstl's directives, unless skipped, then the profile's."""
+        jobqueue_directives = [
             directive
             for line in self.job_header.splitlines()
             for directive in directives_in(line.partition(" ")[2], profile.scheduler)
         ]
         skipped = {*profile.skip_directives, *([] if profile.asks_for_memory else ["--mem"])}
-        kept = [directive for directive in (*written, *own) if name_of(directive) not in skipped]
+        kept = [
+            directive
+            for directive in (*jobqueue_directives, *jstl_directives)
+            if name_of(directive) not in skipped
+        ]
         return "\n".join(f"{self.directive_prefix} {line}" for line in (*kept, *profile.directives))
 
 
@@ -110,7 +115,7 @@ class SlurmJob(BatchJob, SLURMJob):  # type: ignore[misc]
             first_lines=[],
             account=profile.account,
             walltime=math.ceil(profile.walltime / 60),
-            job_mem=f"{profile.memory}M",  # it would round 4200 MiB up to 5 GiB
+            job_mem=f"{profile.memory}M",  # dask-jobqueue would round 4200 MiB up to 5 GiB
             **options,
         )
 
@@ -122,18 +127,18 @@ class GridEngineJob(BatchJob, SGEJob):  # type: ignore[misc]
 
     def __init__(self, profile: Profile, job_name: str, log: Path, **options: Any) -> None:
         # `SGEJob` asks for neither cores nor memory, and passes on no environment.
-        own = ["-V", "-r n", "-S /bin/bash", "-o /dev/null"]
-        theirs = {name_of(directive) for directive in profile.directives}
-        if profile.cores > 1 and "-pe" not in theirs:
-            own.append(f"-pe {profile.parallel_environment} {profile.cores}")
-        if profile.memory_resource and f"-l {profile.memory_resource}" not in theirs:
-            own.append(f"-l {profile.memory_resource}={profile.memory // profile.cores}M")
+        jstl_options = ["-V", "-r n", "-S /bin/bash", "-o /dev/null"]
+        set_by_profile = {name_of(directive) for directive in profile.directives}
+        if profile.cores > 1 and "-pe" not in set_by_profile:
+            jstl_options.append(f"-pe {profile.parallel_environment} {profile.cores}")
+        if profile.memory_resource and f"-l {profile.memory_resource}" not in set_by_profile:
+            jstl_options.append(f"-l {profile.memory_resource}={profile.memory // profile.cores}M")
         # qsub gives a meaning to : , and $ in a path, so the shell opens the log.
         target = f'{shlex.quote(str(log.parent))}/"{log.name.format(job="$JOB_ID")}"'
         super().__init__(
             profile,
             job_name,
-            directives_in(" ".join(own), "sge"),
+            directives_in(" ".join(jstl_options), "sge"),
             first_lines=[f"exec >>{target} 2>&1 || exit"],
             project=profile.account,
             walltime=profile.walltime,
@@ -145,6 +150,7 @@ JOB_CLASSES = {"slurm": SlurmJob, "sge": GridEngineJob}
 
 
 def _prologue(profile: Profile) -> list[str]:
+    """The lines of a job script that come before its command."""
     too_late = "The walltime is near, and the setup lines of this job script have not finished."
     settings = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
     return [

@@ -13,7 +13,7 @@ from typing import Any
 
 @contextmanager
 def _no_new_signal_handlers() -> Iterator[None]:
-    """Ignore what this thread asks of `signal.signal`. Other threads are not affected."""
+    """Ignore this thread's calls of `signal.signal`. Other threads are not affected."""
     set_handler, importer = signal.signal, threading.current_thread()
 
     def unless_importing(number: int, handler: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Workers in batch jobs, of which none outlives its driver."""
+"""A pool of workers in batch jobs, which are all cancelled when their driver ends."""
 
 import secrets
 import subprocess
@@ -44,7 +44,10 @@ class JobPool(Pool):
 def job_pool(
     profile: Profile, logs: Path, module: str, tasks: int, dashboard: bool, say: Say
 ) -> Iterator[Pool]:
-    """Enough jobs for so many `tasks`, up to the profile's. Their workers import `module`."""
+    """A pool with a job for each of the `tasks`, up to the profile's number of jobs.
+
+    The workers import `module` as they start.
+    """
     run, driver = secrets.token_hex(3), slurm.this_job()
     workers, sweeper = job_name(logs, "worker", run), None
     if driver and profile.scheduler == "slurm":
@@ -68,7 +71,7 @@ def job_pool(
 
 
 def check_workers(profile: Profile, logs: Path, say: Say) -> None:
-    """Raise now if the scheduler has no address, or the worker jobs would be refused."""
+    """Raise now if the Dask scheduler would have no address, or worker jobs would be refused."""
     address_on(profile.scheduler_interface)
     job = example_worker_job(profile, logs)
     try:
@@ -81,6 +84,7 @@ def check_workers(profile: Profile, logs: Path, say: Say) -> None:
 
 @contextmanager
 def _kept_then_cancelled(keeper: Keeper, say: Say) -> Iterator[None]:
+    """Supervise the worker jobs, and cancel them on exit. A watchdog does so after a kill."""
     jobs = [keeper.job, keeper.sweeper] if keeper.sweeper else [keeper.job]
     arguments = [keeper.profile.scheduler, *(job.job_name for job in jobs)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

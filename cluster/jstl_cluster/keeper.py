@@ -1,4 +1,7 @@
-"""Keeping a number of worker jobs in the queue. Dask neither replaces nor watches jobs."""
+"""Keeping the wanted number of worker jobs in the queue, and replacing those that fail.
+
+Dask itself neither watches nor replaces batch jobs.
+"""
 
 import re
 import threading
@@ -20,16 +23,18 @@ from jstl_cluster.patient import (
 )
 from jstl_cluster.profile import Profile
 
-_FALSE_STARTS = 3  # in a row and with no worker, before giving up
+_FALSE_STARTS = 3  # failed jobs in a row, with no worker connected, before giving up
 _LONGEST_PAUSE = 600  # seconds between submissions that keep failing
-_RETURN_SECONDS = 15  # for a job whose workers have all gone, to bring one back
+_RETURN_SECONDS = 15  # how long a job that has lost all its workers may take to restart one
 
 
 class Keeper(threading.Thread):
-    """It has a thread of its own, so that a slow scheduler never holds up the work.
+    """Submits and watches worker jobs in a thread, so that a slow scheduler delays no work.
 
-    The driver reads `waiting`, `trouble` and `failure`. `working` gives the numbers of the jobs
-    that have a worker now. `sweeper` is a job to submit once some job has to wait.
+    The driver reads `waiting` (why there is no worker yet), `trouble` (a problem that the run
+    survives) and `failure` (an error that ends the run). `working` returns the numbers of the jobs
+    that have a connected worker. `sweeper` is a clean-up job, which is submitted once some worker
+    job has to wait in the queue.
     """
 
     def __init__(
@@ -48,11 +53,11 @@ class Keeper(threading.Thread):
         self.waiting = "submitting worker jobs"
         self.trouble = ""
         self.failure: Exception | None = None
-        self.unsure = False  # whether a submission that timed out has made a job
+        self.unsure = False  # whether a submission timed out, and so may or may not have made a job
 
-        self._jobs: set[str] = set()  # ours, until they end or are dropped
-        self._known: set[str] = set()  # those too
-        self._connected: set[str] = set()  # those that have had a worker
+        self._jobs: set[str] = set()  # the jobs that have not yet ended or been dropped
+        self._known: set[str] = set()  # every job so far, including the ended and the dropped
+        self._connected: set[str] = set()  # the jobs that have ever had a worker
         self._idle_since: dict[str, float] = {}  # running jobs with no worker now
         self._hopeless: set[str] = set()
         self._others = 0  # the user's other jobs in the queue
@@ -63,7 +68,7 @@ class Keeper(threading.Thread):
         self._stopping, self._submitting = threading.Event(), threading.Lock()
 
     def stop(self) -> None:
-        """No job is submitted once this returns. A slow listing of the queue is not waited for."""
+        """Stop submitting jobs. This waits for a submission, but not for a listing of the queue."""
         self._stopping.set()
         with self._submitting:
             pass
@@ -85,7 +90,7 @@ class Keeper(threading.Thread):
                 return
 
     def _ask_scheduler(self) -> bool:
-        """Do what is due, and say whether anything was."""
+        """Submit a job or poll the queue if either is due, and return whether one was."""
         working = self.working()
         self._connected |= working
         if working:
@@ -143,7 +148,7 @@ class Keeper(threading.Thread):
     def _poll(self) -> None:
         try:
             listed = [job for job in self.job.system.jobs() if not job.ended]
-        except RefusalError as error:  # there is nothing in the question to refuse
+        except RefusalError as error:  # a listing cannot be invalid, so the scheduler is at fault
             raise NoAnswerError(str(error)) from None
         self._next_poll = time.monotonic() + self.profile.poll_seconds
         queue = {job.number: job for job in listed if job.name == self.job.job_name}
@@ -177,14 +182,16 @@ class Keeper(threading.Thread):
                 self._send(sweeper)
 
     def _fault(self, number: str, job: QueuedJob | None, working: bool) -> str:
-        """Why this job is of no more use, or nothing if it may still be."""
+        """Why this job is of no more use, or "" if it may still be useful."""
         if job is None:
             return (
                 f"worker job {number} ended before it connected to the driver. {self._log(number)}"
             )
         if job.state == "PENDING" and job.failed_to_launch:
             return f"worker job {number} could not be launched on its node ({job.reason})"
-        if job.hopeless and number in self._hopeless:  # a reason may be shown once, and then go
+        # Such a job is dropped only at its second poll, because a reason may be shown once and then
+        # go.
+        if job.hopeless and number in self._hopeless:
             if self._jobs <= self._hopeless:
                 raise ClusterError(never_starts(job))
             return never_starts(job)
@@ -209,13 +216,17 @@ class Keeper(threading.Thread):
         if queued:
             self._cancel(number)
         self._jobs.remove(number)
-        if number in self._connected:  # it did its work, so its replacement need not wait
+        if number in self._connected:  # the job did work, so its replacement need not wait
             self._next_submit, self._submit_pauses = 0.0, pauses(_LONGEST_PAUSE)
         else:
             self._setback(f"{fault}\n{self.advice}", others_work)
 
     def _setback(self, fault: str, can_go_on: bool) -> None:
-        """With other jobs, as beside a bad node, go on and ask less often. Else soon give up."""
+        """Handle a job that was refused or failed to start.
+
+        If other jobs are alive, as when only one node is bad, continue and submit less often.
+        Otherwise give up after a few failures in a row.
+        """
         if can_go_on:
             self.trouble = f"continuing with fewer workers: {fault.splitlines()[0]}"
             self._next_submit = time.monotonic() + 10 + next(self._submit_pauses)
@@ -226,10 +237,11 @@ class Keeper(threading.Thread):
             raise ClusterError(fault)
 
     def _cancel(self, number: str) -> None:
-        with suppress(RefusalError):  # it has ended already
+        with suppress(RefusalError):  # the job has ended already
             self.job.cancel(number)
 
     def _log(self, number: str) -> str:
+        """The end of a job's log, or why it cannot be read, for an error message."""
         path = log_file(self.logs, "worker", number)
         try:
             lines = path.read_text(errors="replace").splitlines()

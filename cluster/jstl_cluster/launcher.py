@@ -1,11 +1,11 @@
 """A process that loads the libraries once, then forks Dask workers and replaces those that die.
 
-In a job, it is given the scheduler's address, and ends when its workers do. On the driver's own
-machine it starts before the scheduler, and reads its arguments from standard input. When that
-closes, however the driver ended, so does this.
+In a batch job, the launcher is given the Dask scheduler's address, and ends when its workers do. On
+the driver's machine it starts before the scheduler, and reads its arguments from standard input. It
+then ends when that input closes, which happens however the driver ends.
 
-Dask's own launchers would change the forkserver of the caller's process for good, and open a second
-port and process for each worker.
+Dask's launchers are not used, because they would permanently change the forkserver of the calling
+process, and would open a second port and a second process for each worker.
 """
 
 import argparse
@@ -46,33 +46,34 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Importing makes many objects and no garbage, and collecting anyway takes a third of the time.
     gc.set_threshold(50_000)
-    order = _parser().parse_args()
-    beside_driver = order.scheduler is None
-    if not beside_driver and not order.tls_key.exists():
+    options = _parser().parse_args()
+    beside_driver = options.scheduler is None
+    if not beside_driver and not options.tls_key.exists():
         sys.exit(
-            f"The run's key file, {order.tls_key}, was not found. Either the driver has ended, or "
-            "this node cannot see that folder."
+            f"The run's key file, {options.tls_key}, was not found. Either the driver has ended, "
+            "or this node cannot see that folder."
         )
     import dask
 
-    # Dask's own launcher sets these. Until distributed is imported, they hold only the user's.
+    # Dask's launcher would set these variables. Until distributed is imported, these sections hold
+    # only the user's settings, and not Dask's defaults.
     for section in ("pre-spawn-environ", "environ"):
         variables = dask.config.get(f"distributed.nanny.{section}", None) or {}
         os.environ.update({name: str(text) for name, text in variables.items() if text is not None})
     import_module("jstl_cluster.tls")
-    import_module(order.module)
+    import_module(options.module)
     dask.config.set(QUIET_SETTINGS | _WORKER_SETTINGS)
     if beside_driver:
         logging.disable(logging.ERROR)
         line = sys.stdin.readline()
         if not line:
             return
-        order = _parser().parse_args([order.module, *json.loads(line)])
-    gc.freeze()  # so that the workers go on sharing these pages
-    folder = order.local_directory or dask.config.get("temporary-directory", None)
+        options = _parser().parse_args([options.module, *json.loads(line)])
+    gc.freeze()  # so that the forked workers keep sharing these memory pages
+    folder = options.local_directory or dask.config.get("temporary-directory", None)
     with TemporaryDirectory(prefix="jstl-workers-", dir=_on_this_node(folder)) as scratch:
         dask.config.set({"temporary-directory": scratch})
-        code = _supervise(order, beside_driver)
+        code = _supervise(options, beside_driver)
     os._exit(code)
 
 
@@ -100,7 +101,7 @@ def _bytes(size: str) -> int:
 
 
 def _on_this_node(folder: str | None) -> Path | None:
-    """Sites name their scratch space by a variable, such as $TMPDIR, that only the job has."""
+    """The workers' scratch folder, or None. Its name may use a variable of the job, as $TMPDIR."""
     expanded = os.path.expandvars(folder or "")
     if not expanded or "$" in expanded:
         return None
@@ -112,25 +113,27 @@ def _on_this_node(folder: str | None) -> Path | None:
     return path
 
 
-def _supervise(order: argparse.Namespace, beside_driver: bool) -> int:
+def _supervise(options: argparse.Namespace, beside_driver: bool) -> int:
+    """Start the workers, replace those that die, and return the launcher's exit code."""
+
     def start() -> BaseProcess:
-        process = multiprocessing.get_context("fork").Process(target=_work, args=[order])
+        process = multiprocessing.get_context("fork").Process(target=_work, args=[options])
         process.start()
         return process
 
     driver = [sys.stdin.fileno()] if beside_driver else []
-    workers, failed = [start() for _ in range(order.workers)], False
+    workers, failed = [start() for _ in range(options.workers)], False
     while workers:
         ended = wait([*driver, *(worker.sentinel for worker in workers)], _MEMORY_LOOK_SECONDS)
         if set(driver) & set(ended):
             break
         if not ended:
-            keep_within(order.memory_limit * order.workers)
+            keep_within(options.memory_limit * options.workers)
             continue
         time.sleep(_RESTART_SECONDS)
         codes = [worker.exitcode for worker in workers]
         workers = [worker for worker, code in zip(workers, codes, strict=True) if code is None]
-        # In a job, only one that was killed would fare better a second time.
+        # In a job, only a worker that was killed by a signal is likely to succeed on a second try.
         workers += [start() for code in codes if code is not None and (beside_driver or code < 0)]
         failed |= 1 in codes
     for worker in workers:
@@ -140,7 +143,7 @@ def _supervise(order: argparse.Namespace, beside_driver: bool) -> int:
     return int(failed)
 
 
-def _work(order: argparse.Namespace) -> None:
+def _work(options: argparse.Namespace) -> None:
     from distributed import Worker
     from distributed.comm import get_address_host
     from distributed.utils import get_ip, get_ip_interface
@@ -148,7 +151,7 @@ def _work(order: argparse.Namespace) -> None:
     from jstl_cluster.tls import security
 
     class QuietWorker(Worker):
-        """At Dask's own pace, heartbeats would cost the driver more than the tasks do."""
+        """At Dask's default rate, heartbeats would cost the driver more than the tasks do."""
 
         next_beat = 0.0
 
@@ -157,31 +160,32 @@ def _work(order: argparse.Namespace) -> None:
                 self.next_beat = time.monotonic() + _HEARTBEAT_SECONDS
                 await super().heartbeat()
 
-    if order.interface:
-        host = get_ip_interface(order.interface)
+    if options.interface:
+        host = get_ip_interface(options.interface)
     else:
-        host = get_ip(get_address_host(order.scheduler))  # our address on the way there
+        # Our address on the route to the scheduler.
+        host = get_ip(get_address_host(options.scheduler))
 
     async def serve() -> None:
         launcher = multiprocessing.parent_process()
         assert launcher is not None
         asyncio.get_running_loop().add_reader(launcher.sentinel, os._exit, 1)
         worker = await QuietWorker(
-            order.scheduler,
-            name=f"{order.name}-{socket.gethostname()}-{os.getpid()}",
-            nthreads=order.nthreads,
-            memory_limit=order.memory_limit,
+            options.scheduler,
+            name=f"{options.name}-{socket.gethostname()}-{os.getpid()}",
+            nthreads=options.nthreads,
+            memory_limit=options.memory_limit,
             host=host,
             protocol="tls",
-            security=security(order.tls_key),
+            security=security(options.tls_key),
             dashboard_address="127.0.0.1:0",
             death_timeout=_CONNECT_SECONDS,
-            lifetime=order.lifetime,
-            lifetime_stagger=order.lifetime_stagger,
+            lifetime=options.lifetime,
+            lifetime_stagger=options.lifetime_stagger,
         )
-        worker.http_server.stop()  # it has no login
+        worker.http_server.stop()  # this HTTP server has no authentication
         await worker.finished()
-        os._exit(0)  # without waiting for a task that has gone to another
+        os._exit(0)  # without waiting for a task that another worker has taken over
 
     asyncio.run(serve())
 

@@ -24,11 +24,12 @@ def available_cores() -> int:
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
-    """With `python_paths`, -P gives it this process's modules, wherever they came from."""
+    """The command that runs a module. With `python_paths`, it imports what this process would."""
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
 def python_paths() -> dict[str, str]:
+    """The environment variables that give a child process the same modules and libraries."""
     paths = {"PYTHONPATH": os.pathsep.join(sys.path)}
     if "R_HOME" in os.environ and "LD_LIBRARY_PATH" in os.environ:
         # R puts the system's libraries first, and the system's libpython may not be this one.
@@ -38,7 +39,7 @@ def python_paths() -> dict[str, str]:
 
 
 def companion(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """`python -m module`, whose standard input closes when this process ends, however it does."""
+    """Start `python -m module`, whose standard input closes however this process ends."""
     return subprocess.Popen(
         python_command(module, *arguments),
         stdin=subprocess.PIPE,
@@ -49,7 +50,7 @@ def companion(module: str, *arguments: str, **options: Any) -> subprocess.Popen[
 
 
 class LocalWorkers:
-    """A launcher that is loading its libraries, and can give one pool."""
+    """A launcher process that is loading its libraries, and can then start one pool of workers."""
 
     def __init__(self, module: str) -> None:
         self.module, self.launcher = module, companion("jstl_cluster.launcher", module)
@@ -68,14 +69,14 @@ class LocalWorkers:
 
     @contextmanager
     def serving(self, scheduler: str, key: Path, workers: int) -> Iterator[None]:
-        order = [scheduler, f"--workers={workers}", f"--tls-key={key}"]
+        arguments = [scheduler, f"--workers={workers}", f"--tls-key={key}"]
         assert self.launcher.stdin
-        with suppress(BrokenPipeError):  # it has said why, and the pool will find no worker
-            self.launcher.stdin.write(json.dumps(order).encode() + b"\n")
+        with suppress(BrokenPipeError):  # the launcher has printed its error and ended
+            self.launcher.stdin.write(json.dumps(arguments).encode() + b"\n")
         try:
             yield
         finally:
-            self.launcher.communicate()  # the end of its input ends the workers
+            self.launcher.communicate()  # closing the launcher's input ends the workers
 
 
 @contextmanager

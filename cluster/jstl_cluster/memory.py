@@ -8,20 +8,21 @@ from pathlib import Path
 
 import psutil
 
-# It ends a process as SIGKILL would, and nothing else sends it, so its meaning is plain.
+# This signal ends a process as SIGKILL would. Nothing else sends it, so it identifies the cause.
 OUT_OF_MEMORY_SIGNAL = signal.SIGVTALRM
 
-_FULL = 0.95  # of the limit, as for Dask's own launcher
+_FULL = 0.95  # the fraction of the limit that counts as full, as in Dask's launcher
 
 
 def keep_within(limit: int) -> None:
-    """End our largest descendant if together they fill so many bytes. 0 means no limit.
+    """End the largest descendant process if together they fill `limit` bytes. 0 means no limit.
 
     Otherwise the batch scheduler would end the whole job, with all its other workers.
     """
     if not limit:
         return
-    with suppress(psutil.Error, ValueError):  # one has ended, so the next look will tell
+    # A process has just ended, so leave it to the next check.
+    with suppress(psutil.Error, ValueError):
         processes = psutil.Process().children(recursive=True)
         if sum(process.memory_info().rss for process in processes) < _FULL * limit:
             return
@@ -40,7 +41,10 @@ def keep_within(limit: int) -> None:
 
 
 def _end(process: psutil.Process) -> None:
-    """A worker can tell why its own child ended, so that child ends with all that it started."""
+    """End a worker or, if `process` is below a worker, that worker's child and its descendants.
+
+    The worker can then tell from the signal why its child ended.
+    """
     lineage = [process, *process.parents()]
     descent = lineage[: lineage.index(psutil.Process())][::-1]  # the worker is the first
     victim = descent[:2][-1]
@@ -49,6 +53,7 @@ def _end(process: psutil.Process) -> None:
 
 
 def _own_share(process: psutil.Process) -> int:
+    """The bytes that a process uses, with shared pages divided among the processes if possible."""
     memory = process.memory_full_info()
     return int(getattr(memory, "pss", memory.uss))
 

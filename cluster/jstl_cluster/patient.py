@@ -1,4 +1,4 @@
-"""Asking the scheduler until it answers, without doing anything twice."""
+"""Retrying requests to a busy batch scheduler, without ever submitting a job twice."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -19,11 +19,11 @@ Answer = TypeVar("Answer")
 Say = Callable[[str], None]
 
 PATIENCE_SECONDS = 900
-SETTLE_SECONDS = 3  # for a request that timed out to be carried out after all
+SETTLE_SECONDS = 3  # how long a request that timed out may still take to be carried out
 
 
 def pauses(longest: float = 30) -> Iterator[float]:
-    """Seconds to wait before each new try."""
+    """The seconds to wait before each retry. They double, up to `longest`."""
     pause = 1.0
     while True:
         yield pause
@@ -31,13 +31,14 @@ def pauses(longest: float = 30) -> Iterator[float]:
 
 
 def explained(error: ClusterError) -> str:
+    """Why a request has to be retried, as the start of a message."""
     if isinstance(error, SubmitLimitError):
         return f"the site's limit on submitted jobs is reached ({error})"
     return f"the scheduler's controller does not answer ({error})"
 
 
 def patiently(ask: Callable[[], Answer], say: Say, seconds: float = PATIENCE_SECONDS) -> Answer:
-    """Wait out a busy controller and a submit limit, for up to so many seconds."""
+    """Call `ask`, and retry for up to `seconds` while the controller is busy or at a job limit."""
     deadline, waits = time.monotonic() + seconds, pauses()
     while True:
         try:
@@ -64,7 +65,10 @@ def check(test_job: Callable[[], None], say: Say) -> None:
 
 
 def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
-    """The number of a new job called `name`. An sbatch that timed out may have made it."""
+    """Submit exactly one job called `name`, and return its number.
+
+    An sbatch that timed out may still have made the job, so the queue is checked before a retry.
+    """
 
     def namesakes() -> set[str]:
         return {job.submission for job in patiently(slurm.jobs, say) if job.name == name}
@@ -75,9 +79,9 @@ def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
         nonlocal unsure
         if unsure:
             time.sleep(SETTLE_SECONDS)
-            made = namesakes() - earlier
-            if made:
-                return min(made, key=int)
+            new_jobs = namesakes() - earlier
+            if new_jobs:
+                return min(new_jobs, key=int)
         try:
             return submit()
         except NoAnswerError:
@@ -85,15 +89,15 @@ def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
             raise
 
     number = patiently(attempt, say)
-    twins = namesakes() - earlier - {number} if unsure else set()
-    if twins:  # the first request came through only after the second
-        patiently(lambda: slurm.cancel(name, *twins), say)
+    duplicates = namesakes() - earlier - {number} if unsure else set()
+    if duplicates:  # the first request came through only after the second
+        patiently(lambda: slurm.cancel(name, *duplicates), say)
     _refuse_if_hopeless(number, name, say)
     return number
 
 
 def submit_array(submit: Callable[[int], str], elements: int, say: Say) -> str:
-    """Submit so many elements, or as many fewer as the site's limits call for."""
+    """Submit an array of this many `elements`, or a smaller one if the site's limits demand it."""
     with suppress(RefusalError):
         elements = min(elements, slurm.largest_array() or elements)
     while True:
@@ -119,6 +123,7 @@ def requeue(number: str, say: Say) -> None:
 
 
 def never_starts(job: QueuedJob) -> str:
+    """The message for a job that would stay pending for ever."""
     return (
         f"the scheduler will never start job {job.number} ({job.reason}): "
         "check the profile's partition, directives, walltime and sizes"
@@ -126,7 +131,11 @@ def never_starts(job: QueuedJob) -> str:
 
 
 def _refuse_if_hopeless(number: str, name: str, say: Say) -> None:
-    """Many sites take a job that breaks a limit, and leave it waiting. `jstl status` looks too."""
+    """Cancel the job and raise if it can never start.
+
+    Many sites accept a job that breaks a limit, and leave it pending. `jstl status` checks for such
+    jobs too.
+    """
     time.sleep(1)  # for the scheduler to give a reason
     try:
         listed = slurm.jobs()

@@ -15,7 +15,7 @@ from jstl_cluster.errors import ClusterError, SetupError
 if TYPE_CHECKING:
     from distributed import Client
 
-# Dask watches itself on the workers' own cores, so let it look less often.
+# Dask's self-monitoring uses the workers' cores, so it is made less frequent.
 QUIET_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -23,8 +23,8 @@ QUIET_SETTINGS = {
 }
 
 WORKER_ENVIRONMENT = {
-    # The C library would hand freed memory back at once. numpy then pays page faults for every
-    # temporary array, which makes array code half as slow again.
+    # The C library would return freed memory to the system at once. numpy would then pay page
+    # faults for every temporary array, which makes array code take about 1.5 times as long.
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     # Each core has a worker already, so the threads of numerical libraries would only compete.
@@ -50,12 +50,12 @@ class Pool:
 
     def __init__(self, client: Client, patience: float | None = None) -> None:
         self.client, self.patience = client, patience
-        self.dashboard: str | None = None  # how to reach it, if it was asked for
+        self.dashboard: str | None = None  # directions to the dashboard, if it was asked for
         self.threads = 0
         self._last_worker = time.monotonic()
 
     def tend(self) -> str:
-        """Call this often. It says what holds the work back, and raises if that is for good."""
+        """Return why the work is held up, or "", and raise if it cannot continue. Call it often."""
         if self.client.status != "running":
             raise ClusterError("the connection to the Dask scheduler was lost")
         self.threads = self._count_threads()
@@ -90,11 +90,11 @@ class UsersPool(Pool):
 
 @contextmanager
 def ctrl_c_as_an_interrupt() -> Iterator[None]:
-    """Once the user has imported dask-jobqueue, Ctrl-C would exit with 0, as if all were done."""
+    """Make Ctrl-C raise KeyboardInterrupt. dask-jobqueue's handler would exit with 0 instead."""
     handler = signal.getsignal(signal.SIGINT)
-    is_theirs = str(getattr(handler, "__module__", "")).startswith("dask_jobqueue")
+    set_by_jobqueue = str(getattr(handler, "__module__", "")).startswith("dask_jobqueue")
     with ExitStack() as stack:
-        if is_theirs and threading.current_thread() is threading.main_thread():
+        if set_by_jobqueue and threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGINT, handler)
             signal.signal(signal.SIGINT, signal.default_int_handler)
         yield
@@ -110,5 +110,5 @@ def existing_pool(address: str, alert: Callable[[str], None]) -> Iterator[Pool]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SetupError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with silence_logging_cmgr(logging.CRITICAL), client:  # a loss is reported once, by us
+    with silence_logging_cmgr(logging.CRITICAL), client:  # jstl itself reports a lost connection
         yield UsersPool(client, alert)

@@ -20,7 +20,7 @@ from jstl_cluster.site_config import Setting, site_config
 
 @dataclass(frozen=True)
 class Profile:
-    """Memory is in MiB and walltimes are in seconds."""
+    """The checked settings of a cluster profile. Memory is in MiB and walltimes are in seconds."""
 
     jobs: int
     cores: int
@@ -48,7 +48,7 @@ class Profile:
     # These two come only from jobqueue.yaml.
     shebang: str = "#!/usr/bin/env bash"
     prologue: tuple[str, ...] = ()
-    origins: tuple[str, ...] = field(default=(), compare=False)  # a line for each setting
+    origins: tuple[str, ...] = field(default=(), compare=False)  # where each setting came from
 
     @property
     def asks_for_memory(self) -> bool:
@@ -58,7 +58,7 @@ class Profile:
 
     @property
     def for_driver(self) -> "Profile":
-        """The same, with the driver's own size, and its partition and directives if it has any."""
+        """This profile with the driver job's size, and its partition and directives if set."""
         directives = self.directives if self.driver_directives is None else self.driver_directives
         return replace(
             self,
@@ -78,7 +78,10 @@ def find_profile(source: str | Path) -> Path:
 
 
 def load_profile(source: str | Path) -> Profile:
-    """Each of these overrules the one before: `generic`, jobqueue.yaml, the `base`, the profile."""
+    """Read a profile and the settings that it builds on.
+
+    Each of these overrides the one before: `generic`, jobqueue.yaml, the `base`, the profile.
+    """
     tables = _own_tables(source)
     scheduler = "slurm"
     for origin, table in tables.items():
@@ -97,7 +100,9 @@ def load_profile(source: str | Path) -> Profile:
     if cores is site.settings.get("cores") and memory.origin == "the profile generic":
         size = f"{_checked('cores', cores)}GiB"
         settings["memory"] = memory = Setting(size, "1GiB for each core", _mebibytes)
-    origins = [f"{key} = {_shown(one.value)}, from {one.origin}" for key, one in settings.items()]
+    origins = [
+        f"{key} = {_shown(chosen.value)}, from {chosen.origin}" for key, chosen in settings.items()
+    ]
     origins += [f"not used: {key} in {site.settings[key].origin} is overruled" for key in overruled]
     origins += [f"not used: {setting}" for setting in site.unused]
     values = {key: _checked(key, setting) for key, setting in settings.items()}
@@ -119,12 +124,12 @@ def load_profile(source: str | Path) -> Profile:
 
 
 def _own_tables(source: str | Path) -> dict[str, dict[str, Any]]:
-    """The keys of a profile's base and then its own, by origin. `generic` is left out."""
+    """The TOML tables of a profile's base and of the profile, by origin, without `generic`."""
     path, generic = find_profile(source), _shipped_profile("generic")
-    own = _read(path)
-    base = _shipped_profile(str(own.pop("base", "generic")))
+    table = _read(path)
+    base = _shipped_profile(str(table.pop("base", "generic")))
     tables = {} if base == generic else {f"the profile {base.stem}": _read(base)}
-    return tables if path == generic else tables | {str(source): own}
+    return tables if path == generic else tables | {str(source): table}
 
 
 def _settings(table: dict[str, Any], origin: str, scheduler: str) -> dict[str, Setting]:
@@ -188,22 +193,22 @@ def _switch(value: object) -> bool:
 
 
 def _match(pattern: str, value: object, remedy: str) -> re.Match[str]:
-    found = re.fullmatch(pattern, value) if isinstance(value, str) else None
-    if not found:
+    match = re.fullmatch(pattern, value) if isinstance(value, str) else None
+    if not match:
         raise ValueError(remedy)
-    return found
+    return match
 
 
 def _mebibytes(value: object) -> int:
     """GB, G and GiB all mean GiB here, as they do to SLURM."""
-    found = _match(r"(?i)(\d+(?:\.\d+)?) ?([MGT])(?:i?B)?", value, 'give a size such as "4GiB"')
-    return math.ceil(float(found[1]) * 1024 ** "MGT".index(found[2].upper()))
+    match = _match(r"(?i)(\d+(?:\.\d+)?) ?([MGT])(?:i?B)?", value, 'give a size such as "4GiB"')
+    return math.ceil(float(match[1]) * 1024 ** "MGT".index(match[2].upper()))
 
 
 def _seconds(value: object) -> int:
     remedy = 'give at least a minute, in quotes, as "HH:MM:SS" or "D-HH:MM:SS"'
-    found = _match(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", value, remedy)
-    days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
+    match = _match(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", value, remedy)
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
     if total < 60:
         raise ValueError(remedy)
@@ -219,7 +224,7 @@ def _line(value: object) -> str:
 
 
 def _program(value: object) -> str:
-    """Scripts quote it, so the shell would leave ~ alone."""
+    """The path with ~ expanded. Job scripts quote the path, so the shell would not expand it."""
     return os.path.expanduser(_line(value))  # noqa: PTH111  (Path would drop a leading ./)
 
 
@@ -234,7 +239,7 @@ def _lines(value: object) -> tuple[str, ...]:
 def _directives(value: object, scheduler: str) -> tuple[Directive, ...]:
     directives = []
     for line in _lines(value):
-        if scheduler == "slurm":  # all after the = is the value, whatever it holds
+        if scheduler == "slurm":  # everything after the = is the value
             remedy = 'write each directive as "--name" or "--name=value", on one line'
             option, text = _match(r"(--[a-z][a-z-]*)(?:=(.+))?", line, remedy).groups()
             directives.append(Directive(option, (text,) if text else ()))

@@ -1,4 +1,4 @@
-"""A Dask scheduler of our own, which speaks only TLS and waits for no silent worker."""
+"""A Dask scheduler in the driver's process. It uses only TLS, and drops unresponsive workers."""
 
 import getpass
 import logging
@@ -21,9 +21,10 @@ from jstl_cluster.pool import QUIET_SETTINGS, Pool
 from jstl_cluster.tls import security
 
 _SETTINGS = {
-    # A worker whose job is ended takes its task with it, through no fault of the task's.
+    # When a worker's job ends, Dask counts that as a failure of the task that it was running.
     "distributed.scheduler.allowed-failures": 10,
-    # Dask's own watch on silent workers takes ten minutes, or far longer with thousands.
+    # Dask takes ten minutes to drop an unresponsive worker, and far longer with thousands of
+    # workers, so jstl does that itself.
     "distributed.scheduler.worker-ttl": None,
     # No task leaves data on a worker.
     "distributed.scheduler.active-memory-manager.start": False,
@@ -39,9 +40,10 @@ class OwnPool(Pool):
     def __init__(self, client: Client, scheduler: Any, patience: float | None) -> None:
         super().__init__(client, patience)
         self.scheduler = scheduler
-        self._heard: dict[str, tuple[float, int]] = {}  # its last heartbeat, and our looks since
+        # For each worker, its last heartbeat and the number of checks since then.
+        self._heard: dict[str, tuple[float, int]] = {}
         self._next_look = 0.0
-        self.dropped = 0  # at the last look
+        self.dropped = 0  # the workers dropped at the last check
 
     @property
     def address(self) -> str:
@@ -65,17 +67,21 @@ class OwnPool(Pool):
         return int(self.scheduler.total_nthreads)
 
     def _drop_silent_workers(self) -> int:
-        """Counting looks and not seconds blames no worker for a pause of the driver's own."""
+        """Drop the workers whose heartbeats have stopped, and return how many there were.
+
+        Silence is counted in checks, not in seconds, so that a pause of the driver is not blamed on
+        the workers.
+        """
         workers = dict(self.scheduler.workers)
         allowed = max(_SILENT_SECONDS, 2 * heartbeat_interval(len(workers))) / _LOOK_SECONDS
         before, self._heard = self._heard, {}
         for address, worker in workers.items():
-            heartbeat, looks = before.get(address, (None, 0))
+            heartbeat, checks = before.get(address, (None, 0))
             self._heard[address] = (
                 worker.last_seen,
-                looks + 1 if heartbeat == worker.last_seen else 0,
+                checks + 1 if heartbeat == worker.last_seen else 0,
             )
-        silent = [address for address, (_, looks) in self._heard.items() if looks >= allowed]
+        silent = [address for address, (_, checks) in self._heard.items() if checks >= allowed]
         for address in silent:
             self.scheduler.loop.add_callback(
                 self.scheduler.remove_worker, address, stimulus_id=f"silent-{address}"
@@ -87,7 +93,7 @@ class OwnPool(Pool):
 def own_pool(
     host: str, key: Path, dashboard: bool, patience: float | None = None
 ) -> Iterator[OwnPool]:
-    """A scheduler with no workers yet."""
+    """Start a Dask scheduler that has no workers yet."""
     if dashboard and not find_spec("bokeh"):
         raise SetupError("the dashboard needs bokeh: pip install bokeh")
     with (
@@ -126,7 +132,7 @@ def address_on(interface: str | None) -> str:
 
 
 def most_workers() -> int:
-    """How many connections the limit on open files leaves room for."""
+    """The most workers whose connections fit within the limit on open files."""
     files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     if files == resource.RLIM_INFINITY:
         return 10**6
@@ -135,7 +141,7 @@ def most_workers() -> int:
 
 @contextmanager
 def _all_open_files() -> Iterator[None]:
-    """The usual soft limit of 1,024 open files is enough for only about 300 workers."""
+    """Raise the soft limit on open files. The usual 1,024 allows only about 300 workers."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError):  # macOS has a lower limit than it states
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

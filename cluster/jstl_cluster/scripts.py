@@ -1,4 +1,4 @@
-"""The jobs of a run. Paths and profile values stay text in their scripts."""
+"""The job scripts of a run. Paths and profile values are quoted, so the shell never runs them."""
 
 import os
 import re
@@ -17,7 +17,7 @@ from jstl_cluster.profile import Profile
 def worker_job(
     profile: Profile, logs: Path, name: str, module: str, scheduler: str, key: Path
 ) -> BatchJob:
-    """A job with a worker on each core. They leave before the walltime, not all at once."""
+    """A job with a worker on each core. The workers stop at staggered times before the walltime."""
     lifetime = profile.walltime - min(300, profile.walltime // 4)
     stagger = min(120, profile.walltime // 20)
     arguments = ["--workers", str(profile.cores), "--tls-key", str(key)]
@@ -51,7 +51,7 @@ def driver_job(profile: Profile, logs: Path, arguments: Sequence[str]) -> BatchJ
 
 
 def array_job(profile: Profile, logs: Path, arguments: Sequence[str], elements: int) -> BatchJob:
-    """An array whose elements each run `python ARGUMENTS`. They count from 0."""
+    """A job array whose elements, numbered from 0, each run `python ARGUMENTS`."""
     array = Directive.of("--array", f"0-{elements - 1}%{profile.jobs}")
     name, log = job_name(logs, "array"), _log(logs, "array", "%A_%a")
     job = SlurmJob(profile, name, log, [array, *_warned(profile.walltime)])
@@ -59,7 +59,10 @@ def array_job(profile: Profile, logs: Path, arguments: Sequence[str], elements: 
 
 
 def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> BatchJob:
-    """A job that starts only if the `driver` job ends without having cancelled it."""
+    """A clean-up job that cancels the `workers` jobs once the `driver` job has ended.
+
+    A driver that ends normally cancels this job, so it runs only if the driver was lost.
+    """
     small = replace(profile.for_driver, memory=256, walltime=300, prologue=(), setup=())
     after_driver = Directive.of("--dependency", f"afterany:{driver}")
     job = SlurmJob(small, name, Path(os.devnull), [after_driver])
@@ -68,6 +71,7 @@ def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> Batch
 
 def _warned(walltime: int) -> list[Directive]:
     # SLURM may send the signal up to a minute early, so a short job gets a short warning.
+    """The directives by which a job is signalled before its walltime, and may be requeued."""
     return [
         Directive.of("--signal", f"B:USR1@{min(180, walltime // 6)}"),
         Directive("--requeue"),

@@ -1,4 +1,4 @@
-"""Grid Engine's commands, each tried once, with a time limit and its own words in the error."""
+"""Grid Engine's commands. Each is tried once, with a time limit, and errors quote its output."""
 
 import getpass
 import os
@@ -79,13 +79,13 @@ def this_job() -> str | None:
 
 
 def _call(*command: str, script: str = "") -> str:
-    done = run_command(command, script, None, "Grid Engine")
-    if not done.returncode:
-        return done.stdout
-    said = f"{done.stderr}\n{done.stdout}".replace("Exiting.", "").strip()
-    if _NO_ANSWER.search(said):
-        raise NoAnswerError(said.splitlines()[-1])
-    limit = _SUBMIT_LIMIT.search(said)
+    process = run_command(command, script, None, "Grid Engine")
+    if not process.returncode:
+        return process.stdout
+    output = f"{process.stderr}\n{process.stdout}".replace("Exiting.", "").strip()
+    if _NO_ANSWER.search(output):
+        raise NoAnswerError(output.splitlines()[-1])
+    limit = _SUBMIT_LIMIT.search(output)
     if limit:
         raise SubmitLimitError(limit[0])
-    raise RefusalError(f"{command[0]} refused: {said}")
+    raise RefusalError(f"{command[0]} refused: {output}")

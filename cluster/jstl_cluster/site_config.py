@@ -1,4 +1,4 @@
-"""What a site's or a user's jobqueue.yaml says, as the settings of a profile."""
+"""Reading a site's or a user's jobqueue.yaml as the settings of a cluster profile."""
 
 import math
 import re
@@ -35,7 +35,8 @@ _DIRECTIVE_KEYS = {
     "--cpus-per-task": "cores",
     "--mem": "memory",
 }
-# dask-jobqueue skips any line of its header that contains a given text. These may be skipped.
+# dask-jobqueue skips any line of its header that contains a given text. These are the lines that
+# jstl allows to be skipped in that way.
 _SKIPPABLE_LINES = {
     "slurm": {
         "--partition": "#SBATCH -p ",
@@ -81,7 +82,7 @@ def site_config(scheduler: str) -> SiteConfig:
         if name in given:
             config.settings[key] = Setting(*given.pop(name), readers.get(key, _word))
 
-    # dask-jobqueue listens on the workers' interface, unless the scheduler has its own.
+    # dask-jobqueue's scheduler listens on the workers' interface, unless another one is set for it.
     options, origin = given.pop("scheduler-options", ({}, ""))
     if isinstance(options, dict) and options.get("interface"):
         config.settings["scheduler_interface"] = Setting(options["interface"], origin, _word)
@@ -151,6 +152,8 @@ def _add_directives(
 
 
 def _refusal(error: ValueError) -> Callable[[Any], object]:
+    """A reader that raises `error`, so that a bad line is reported only if it is not overruled."""
+
     def refuse(value: Any) -> object:
         raise error
 
@@ -180,7 +183,10 @@ def _cores(value: Any) -> int:
 
 
 def _shebang(value: Any) -> str:
-    """A login shell is often what makes `module` known. Our own lines need bash or its like."""
+    """A site's shebang, if it names a shell like bash, which jstl's lines need.
+
+    It is kept because the `module` command is often defined only in a login shell.
+    """
     return _line(value) if re.search(r"\b(ba|z|k)?sh\b", str(value)) else "#!/usr/bin/env bash"
 
 

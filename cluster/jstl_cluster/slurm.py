@@ -1,4 +1,4 @@
-"""SLURM's commands, each tried once, with a time limit and with its own words in the error."""
+"""SLURM's commands. Each is tried once, with a time limit, and errors quote its output."""
 
 import os
 import re
@@ -23,7 +23,7 @@ _VERDICT = re.compile(r"(?:Batch job submission failed|allocation failure): (.*)
 # Every breach of a site's policy ends in one sentence about "job submit limit, user's size and/or
 # time limits". Only the line before it, if there is one, says which it was.
 _NAMED_LIMIT = re.compile(r"error: ((?:QOS|Assoc|Max)[A-Z]\w+)")
-# Reasons for waiting that time does not cure. Some are sentences, with spaces or underscores.
+# Reasons for which a job stays pending for ever. Some are sentences, with spaces or underscores.
 _LIMIT_OF_A_PARTITION = re.compile(
     r"Per(Job|Node)|^QOSMin|Partition(Config|TimeLimit|NodeLimit)|BadConstraints|NotAllowed"
     r"|MaxMemPerLimit|not.permitted|not.in.group.permitted"
@@ -31,7 +31,7 @@ _LIMIT_OF_A_PARTITION = re.compile(
 _NEVER_ANYWHERE = re.compile(r"Invalid|NeverSatisfied")
 _FAILED_LAUNCH = re.compile(r"launch.fail|requeued.held|JobHoldMaxRequeue")
 
-# sbatch lets these variables overrule a script. Most bear their option's name.
+# sbatch lets these variables override a script. Most are named after their option.
 _MEMORY = ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU")
 _VARIABLES_OF = {"mem": _MEMORY, "mem-per-cpu": _MEMORY, "time": ("TIMELIMIT",)}
 _NEVER_PASSED = ("ARRAY_INX", "ERROR", "NO_REQUEUE", "REQUEUE", "SIGNAL", "WAIT", "CLUSTERS")
@@ -50,14 +50,14 @@ def test(script: str, *, program: str) -> None:
 def submit(script: str, *, program: str) -> str:
     """The new job's number. Sites add banners before and after it."""
     answer = _call(program, "--parsable", script=script)
-    found = re.search(r"^(?:Submitted batch job )?(\d+)(?:;\S+)?\s*$", answer, re.MULTILINE)
-    if not found:
+    number = re.search(r"^(?:Submitted batch job )?(\d+)(?:;\S+)?\s*$", answer, re.MULTILINE)
+    if not number:
         raise NoAnswerError(f"sbatch gave no job number: {answer.strip()!r}")
-    return found[1]
+    return number[1]
 
 
 def jobs(user: int | None = None, cluster: str | None = None) -> list[QueuedJob]:
-    """A user's jobs, or ours. SLURM remembers those that have ended for a few minutes."""
+    """The jobs of a user, by default this one. SLURM lists ended jobs for a few minutes."""
     listing = _call(
         *("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%r|%P|%j"),
         f"--user={os.getuid() if user is None else user}",
@@ -113,7 +113,7 @@ def chosen_cluster() -> str | None:
 
 
 def _environment(script: str, cluster: str | None) -> dict[str, str]:
-    """Ours, less what would overrule the script, or leak from this job into the next."""
+    """This process's environment, without what would override the script or leak into a new job."""
     overruling = {*_NEVER_PASSED}
     for option in re.findall(r"^#SBATCH --([a-z-]+)", script, re.MULTILINE):
         overruling.update(_VARIABLES_OF.get(option, [option.upper().replace("-", "_")]))
@@ -141,13 +141,13 @@ def _call(*command: str, script: str = "", cluster: str | None = None) -> str:
     return done.stdout
 
 
-def _failure(program: str, said: str) -> Exception:
-    verdict = _VERDICT.search(said)
-    if _NO_ANSWER.search(verdict[1] if verdict else said):
-        return NoAnswerError(" ".join(dict.fromkeys(said.splitlines())))
-    named = _NAMED_LIMIT.search(said)
+def _failure(program: str, output: str) -> Exception:
+    verdict = _VERDICT.search(output)
+    if _NO_ANSWER.search(verdict[1] if verdict else output):
+        return NoAnswerError(" ".join(dict.fromkeys(output.splitlines())))
+    named = _NAMED_LIMIT.search(output)
     if named and "Submit" in named[1]:
         return SubmitLimitError(named[1])
-    if not named and "job submit limit" in said:
-        return SubmitLimitError(said.splitlines()[-1])
-    return RefusalError(f"{program} refused: {said}")
+    if not named and "job submit limit" in output:
+        return SubmitLimitError(output.splitlines()[-1])
+    return RefusalError(f"{program} refused: {output}")

@@ -1,4 +1,8 @@
-"""Workers on every node of a SLURM allocation. Those out of our own reach are started by srun."""
+"""Workers on every node of a SLURM allocation.
+
+The driver starts the workers on the cores that it may use itself, and srun starts the others as job
+steps.
+"""
 
 import os
 import subprocess
@@ -23,7 +27,7 @@ _ENDING_SECONDS = 10
 
 class StepPool(Pool):
     def __init__(self, workers: OwnPool, steps: dict[Path, subprocess.Popen[bytes]], alone: bool):
-        """`steps` are the srun processes, by their logs. They are `alone` if none is local."""
+        """`steps` are the srun processes, by log. `alone` means that there is no local worker."""
         super().__init__(workers.client)
         self.workers, self.steps, self.alone = workers, steps, alone
         self.dashboard = workers.dashboard
@@ -49,14 +53,14 @@ def allocation_pool(
     nodes: list[Node], local: LocalWorkers, logs: Path, tasks: int, dashboard: bool, say: Say
 ) -> Iterator[Pool]:
     """A worker on each core of these nodes, but no more than there are `tasks`."""
-    own = min(cores_within_reach(nodes[0]), tasks)
-    remote = _remote_workers(nodes, tasks - own)
-    cores, workers = sum(node.cores for node in nodes), own + sum(remote.values())
-    used = {node.name for node in remote} | ({nodes[0].name} if own else set())
+    local_count = min(cores_within_reach(nodes[0]), tasks)
+    remote = _remote_workers(nodes, tasks - local_count)
+    cores, workers = sum(node.cores for node in nodes), local_count + sum(remote.values())
+    used = {node.name for node in remote} | ({nodes[0].name} if local_count else set())
     remark = f"Using {workers:,} of the allocation's {cores:,} cores, on {len(used)} node(s)."
     say(remark + (f" The study has only {tasks:,} task(s) left." if tasks < cores else ""))
     if not remote:
-        with local.pool(own, dashboard) as pool:
+        with local.pool(local_count, dashboard) as pool:
             yield pool
         return
 
@@ -70,20 +74,20 @@ def allocation_pool(
             options.append(f"--interface={site.value('worker_interface')}")
         if site.value("local_directory"):
             options.append(f"--local-directory={site.value('local_directory')}")
-        alike = defaultdict(list)  # one step has the same size on each of its nodes
+        nodes_by_shape = defaultdict(list)  # a step must have the same size on each of its nodes
         for node, count in remote.items():
-            alike[node.component, node.cores, count].append(node)
+            nodes_by_shape[node.component, node.cores, count].append(node)
         steps = {}
-        for (_, _, count), group in alike.items():
+        for (_, _, count), group in nodes_by_shape.items():
             log = log_file(logs, "step", f"{slurm.this_job()}-{group[0].name}")
             steps[log] = stack.enter_context(_step(group, [*options, f"--workers={count}"], log))
-        if own:
-            stack.enter_context(local.serving(scheduler.address, key, own))
-        yield StepPool(scheduler, steps, alone=not own)
+        if local_count:
+            stack.enter_context(local.serving(scheduler.address, key, local_count))
+        yield StepPool(scheduler, steps, alone=not local_count)
 
 
 def _remote_workers(nodes: list[Node], wanted: int) -> dict[Node, int]:
-    """How many workers srun is to start on each node, up to so many in all."""
+    """How many workers srun is to start on each node, up to `wanted` in all."""
     workers = {}
     for node in nodes:
         out_of_reach = node.cores - (cores_within_reach(node) if node is nodes[0] else 0)
@@ -103,7 +107,7 @@ def _step(nodes: list[Node], arguments: list[str], log: Path) -> Iterator[subpro
         *("--no-kill", "--kill-on-bad-exit=0", "--wait=0"),  # a lost node must not end the others
         *python_command("jstl_cluster.launcher", *arguments),
     ]
-    # The job's own variables would impose the shape in which its cores were asked for.
+    # The job's variables would make the step copy the job's layout of nodes and tasks.
     environment = {
         name: value
         for name, value in os.environ.items()

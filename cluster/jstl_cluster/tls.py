@@ -1,4 +1,7 @@
-"""A key for one run. Anyone who could reach a scheduler without one could run code as the user."""
+"""The TLS key of one run.
+
+Without a key, anyone who could reach the Dask scheduler could run code as the user.
+"""
 
 import shutil
 from collections.abc import Iterator
@@ -49,7 +52,11 @@ def security(key: Path) -> Security:
 
 
 def _self_signed() -> bytes:
-    """Dask's own certificate begins now, which a node whose clock is behind would refuse."""
+    """A private key and a certificate that is valid at any date.
+
+    Dask's certificates are valid only from the moment when they are made, so a node whose clock is
+    behind would refuse them.
+    """
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes
     from cryptography.hazmat.primitives.asymmetric import ec

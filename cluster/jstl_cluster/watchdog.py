@@ -1,6 +1,7 @@
-"""Cancels a driver's jobs if it is killed outright, or cannot reach the scheduler as it ends.
+"""Cancelling a driver's jobs when the driver is killed, or ends while the scheduler is down.
 
-`python -m jstl_cluster.watchdog SCHEDULER NAME...` waits for its standard input to close.
+`python -m jstl_cluster.watchdog SCHEDULER NAME...` waits for its standard input to close, and then
+cancels the jobs with those names.
 """
 
 import sys

@@ -1,1 +1,1 @@
-"""Config, to scenarios, to Dask tasks, to the Zarr cube."""
+"""Simulation studies: from a config to scenarios, to Dask tasks, to a Zarr cube of results."""

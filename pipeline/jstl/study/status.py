@@ -1,4 +1,4 @@
-"""How far a cube is, and what is becoming of its run."""
+"""The facts that `jstl status` shows: how much of a cube is done, and the state of its jobs."""
 
 import re
 from dataclasses import dataclass, field
@@ -28,26 +28,26 @@ _PATIENCE_SECONDS = 20
 class JobState(NamedTuple):
     role: str
     number: str
-    state: str  # queued, requeued, running, suspended, ending or dead
+    state: str  # queued, requeued, running, suspended, ending, dead or unknown
     detail: str = ""
 
 
 @dataclass
 class RunStatus:
-    study: Study | None  # unless the driver has yet to make the cube
+    study: Study | None  # None if the driver has not yet made the cube
     done: int
     writer: str = ""  # the process that holds the lock, if the queue does not list it as a driver
     jobs: list[JobState] = field(default_factory=list)
     unknown: str = ""  # why the jobs' states are not known
     rate: float = 0.0  # replicates a second
-    logs: list[Path] = field(default_factory=list)  # those to read
+    logs: list[Path] = field(default_factory=list)  # the logs of jobs that ended early
     failures: list[Failure] = field(default_factory=list)
     mixed: str = ""  # a warning, if an analysis mixes two estimators
     slow_calls: list[Call] = field(default_factory=list)
 
     @property
     def total(self) -> int:
-        return len(self.study.scenarios) * self.study.replicates if self.study else 0
+        return self.study.total_replicates if self.study else 0
 
     @property
     def complete(self) -> bool:
@@ -55,7 +55,10 @@ class RunStatus:
 
 
 def run_status(path: Path, say: Say) -> RunStatus:
-    """It writes nothing. The queue is read first, lest a job that has just finished seem dead."""
+    """The status of a cube and its jobs. Nothing is written.
+
+    The queue is read before the cube, so that a job that has just finished does not seem dead.
+    """
     record, logs = Record.read(path), logs_folder(path)
     listed, unknown = [], ""
     if logs.is_dir() or not path.exists():
@@ -112,7 +115,7 @@ def _state(job: QueuedJob, logs: Path) -> JobState:
 
 
 def _latest(role: str, listed: list[QueuedJob], logs: Path) -> str | None:
-    """The number of a submission that was interrupted before it learnt it."""
+    """The latest job number in the queue or the logs, for a submission that recorded none."""
     numbers = [job.submission for job in listed if role_of(job, logs) == role]
     numbers += [re.findall(r"\d+", log.name)[0] for log in logs.glob(f"{role}-[0-9]*.log")]
     return max(numbers, key=int, default=None)
@@ -121,20 +124,20 @@ def _latest(role: str, listed: list[QueuedJob], logs: Path) -> str | None:
 def _add_the_dead(
     status: RunStatus, role: str, number: str, listed: list[QueuedJob], logs: Path
 ) -> None:
-    """The submission, if it has ended with work left, and else any such of its elements."""
-    own = {job.number: job for job in listed if job.submission == number}
+    """Add the submission if it ended with work left, or else any of its elements that did."""
+    jobs = {job.number: job for job in listed if job.submission == number}
     endings = {
         job.number: job.state.lower().replace("_", " ")
-        for job in own.values()
+        for job in jobs.values()
         if job.ended and job.state != "COMPLETED"
     }
     # SLURM soon forgets a job, but its log stays.
     for log in [*logs.glob(f"{role}-{number}.log"), *sorted(logs.glob(f"{role}-{number}_*.log"))]:
         job, text = log.stem.removeprefix(f"{role}-"), log.read_text(errors="replace")
-        if (job not in own or own[job].ended) and not text.rstrip().endswith(FINISHED):
+        if (job not in jobs or jobs[job].ended) and not text.rstrip().endswith(FINISHED):
             endings.setdefault(job, "out of time" if OUT_OF_TIME in text else "")
             status.logs.append(log)
-    if all(job.ended for job in own.values()):
+    if all(job.ended for job in jobs.values()):
         causes = ", ".join(sorted(filter(None, set(endings.values()))))
         status.jobs.append(JobState(role, number, "dead", causes))
     else:

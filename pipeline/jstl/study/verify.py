@@ -15,7 +15,8 @@ from jstl_cluster.patient import Say
 def verify(path: Path, say: Say) -> list[str]:
     """Read every finished chunk against its checksum, and list the files at fault.
 
-    If the cube `is_writable`, they are also removed, so that the next run redoes them.
+    If the cube `is_writable`, those files are also removed, so that the next run computes them
+    again.
     """
     cube = Cube.open(path)  # before a lock is left beside something that is no cube
     if not is_writable(path):
@@ -26,7 +27,7 @@ def verify(path: Path, say: Say) -> list[str]:
 
 
 def is_writable(path: Path) -> bool:
-    """The lock goes beside the cube, so its folder counts too."""
+    """Whether the cube can be mended. Its lock goes in the parent folder, so that counts too."""
     return path.is_dir() and all(
         os.access(place, os.W_OK) for place in (path, path / "done", path.parent) if place.exists()
     )

@@ -1,4 +1,4 @@
-"""A config's own analyses: reading and checking them. docs/studies.md lists the keys."""
+"""Reading and checking the [[analysis]] tables of a config. docs/studies.md lists the keys."""
 
 import re
 from collections.abc import Mapping
@@ -41,11 +41,11 @@ _TAKEN_NAMES = (
     "coefficient",
     "own_estimate",
 )
-_OWN_WORDS = (*ANALYSES, "N", "k")  # the last two stand for others on the command line
+_OWN_WORDS = (*ANALYSES, "N", "k")  # N and k are short for factors on the command line
 
 
 def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, Analysis]]:
-    """The tables as plain values, and the analyses by name."""
+    """The [[analysis]] tables as plain values, and the checked analyses by name."""
     tables = [tables] if isinstance(tables, Mapping) else [] if tables is None else tables
     if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
         raise InputError(
@@ -73,7 +73,11 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
 
 
 def _check_null(name: str, analysis: Analysis, analyses: Mapping[str, Analysis]) -> None:
-    """Whether the two are nested depends on the scenarios, so `trial` checks that."""
+    """Check the null model that `against` names.
+
+    Whether the two models are nested depends on the scenarios, so `running/analysis_checks.py`
+    checks that.
+    """
     if analysis.against is None:
         return
     given, others = f"against = {analysis.against!r} in analysis {name!r}", analyses.keys() - {name}
@@ -85,12 +89,12 @@ def _check_null(name: str, analysis: Analysis, analyses: Mapping[str, Analysis])
             f"{given}: that analysis is a function, so it has no likelihood for a "
             "likelihood-ratio test. Have the function return a p_value instead"
         )
-    for key, ours, theirs in (
+    for key, value, null_value in (
         ("data", analysis.data, null.data),
         ("cjs", analysis.model.cjs, null.model.cjs),
         ("scar_probability", analysis.model.scar_probability, null.model.scar_probability),
     ):
-        if ours != theirs:
+        if value != null_value:
             raise InputError(
                 f"{given}: a likelihood-ratio test needs the same {key} in both analyses"
             )

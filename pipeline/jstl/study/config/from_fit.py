@@ -1,4 +1,4 @@
-"""A commented config, whose truth is a fit and whose last analysis is that fit's model."""
+"""Writing a fit as a study's config, with the estimates as truth and the model as an analysis."""
 
 import json
 import re
@@ -22,7 +22,7 @@ from jstl.study.config.study import load_study
 from jstl.text import replacing
 from jstl.wording import argument
 
-_REPLICATES = 400  # which give a power to within 2.5 points
+_REPLICATES = 400  # the Monte Carlo standard error of a power is then at most 0.025
 _NULL = "constant"  # pandas would read the name "null" as a missing value
 _MEANINGS = {
     "superpopulation": "N, the number of animals ever present",
@@ -40,23 +40,23 @@ _MEANINGS = {
 }
 
 
-def write_study(path: Path, found: Estimates, settings: Settings) -> list[str]:
-    """It returns warnings about what the truth simplifies."""
+def write_study(path: Path, fit: Estimates, settings: Settings) -> list[str]:
+    """Write the config, and return warnings about what the study simplifies."""
     try:
-        grid = fitted_grid(found, settings.correct)
-        analyses = _analyses(found, grid, settings)
+        grid = fitted_grid(fit, settings.correct)
+        analyses = _analyses(fit, grid, settings)
     except InputError as error:
         raise InputError(
             f"{argument('study', str(path))}: the fit cannot be written as a study, since {error}"
         ) from None
-    text = "\n".join(_lines(path, found, settings.correct, grid, analyses)) + "\n"
+    text = "\n".join(_lines(path, fit, settings.correct, grid, analyses)) + "\n"
     load_study(tomllib.loads(text))
     warnings = [
         f"In {path.name}: {note}" for note in grid.notes if not note.startswith("The groups")
     ]
     if path.is_file() and path.read_bytes() != text.encode():  # it may have been edited
         copies = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-        copy = next(own for own in copies if not own.exists())
+        copy = next(candidate for candidate in copies if not candidate.exists())
         shutil.copy(path, copy)
         warnings.append(
             f"{path.name} already existed, so its earlier text is saved in {copy.name}."
@@ -66,21 +66,21 @@ def write_study(path: Path, found: Estimates, settings: Settings) -> list[str]:
     return warnings
 
 
-def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[dict[str, Any]]:
-    """The model, and before it a null with constant rates, if the two can be tested."""
-    model, table = found.specification.model, dict[str, Any](name="model")
-    table |= {"data": "scars"} if found.data.recycled.any() or model.scar_probability else {}
+def _analyses(fit: Estimates, grid: FittedGrid, settings: Settings) -> list[dict[str, Any]]:
+    """The tables of the fitted model and, if it can be tested, of a null with constant rates."""
+    model, table = fit.specification.model, dict[str, Any](name="model")
+    table |= {"data": "scars"} if fit.data.recycled.any() or model.scar_probability else {}
     for rate, form in model.all_forms.items():
         if form.fixed is not None and (rate != "dependence" or form.fixed):
             table[rate] = form.fixed
         elif form.formula:
-            table[rate] = _for_a_study(form.formula, rate, found, grid)
+            table[rate] = _for_a_study(form.formula, rate, fit, grid)
         elif form.by_group:
             table[rate] = "~ group"
         elif form.fixed is None:
             table[rate] = "occasion" if form.by_occasion else "constant"
     if not model.entry.is_free:
-        table["entry"] = _for_a_study(str(model.entry.formula), "entry", found, grid)
+        table["entry"] = _for_a_study(str(model.entry.formula), "entry", fit, grid)
     elif grid.factor and not model.entry.factors:
         table["entry"] = "shared"
     table |= {"scar_probability": model.scar_probability} if model.scar_probability else {}
@@ -90,8 +90,8 @@ def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[di
     null = table | constant | {"name": _NULL}
     study = load_study({"grid": grid.values, "analysis": [table]})
     terms = analysis_specification(study.analyses["model"], study.surveys[0]).terms
-    for rate, own in found.specification.terms.items():
-        if rate != "entry" and len(terms[rate].design.place) != len(own.design.place):
+    for rate, fitted_terms in fit.specification.terms.items():
+        if rate != "entry" and len(terms[rate].design.place) != len(fitted_terms.design.place):
             raise InputError(f"its formula for {rate} cannot be written in terms of groups")
     if "mixture" in " ".join(model.formulas.values()):
         return [table]
@@ -101,9 +101,9 @@ def _analyses(found: Estimates, grid: FittedGrid, settings: Settings) -> list[di
     return [null, table | {"against": _NULL}]
 
 
-def _for_a_study(formula: str, rate: str, found: Estimates, grid: FittedGrid) -> str:
-    """A study has no covariates, so each is written out as a function of group or of Time."""
-    terms = found.specification.terms.get(rate)
+def _for_a_study(formula: str, rate: str, fit: Estimates, grid: FittedGrid) -> str:
+    """Rewrite a formula's covariates as functions of group or Time, since a study has no others."""
+    terms = fit.specification.terms.get(rate)
     written = {grid.factor: "group"} if grid.factor else {}
     numbers = {str(level): f"'{group}'" for group, level in enumerate(grid.levels, 1)}
     formula = re.sub(r"""(['"])(.*?)\1""", lambda text: numbers.get(text[2], text[0]), formula)
@@ -117,19 +117,19 @@ def _for_a_study(formula: str, rate: str, found: Estimates, grid: FittedGrid) ->
             function = "I" if variable.levels is None else "C"
             written[name] = f"{function}({' + '.join(steps) or '0 * Time'})"
     for name, text in written.items():
-        either = f"`{re.escape(spelt(name))}`|(?<![\\w`]){re.escape(as_typed(name))}(?![\\w`])"
-        formula = re.sub(either, text, formula)
+        pattern = f"`{re.escape(spelt(name))}`|(?<![\\w`]){re.escape(as_typed(name))}(?![\\w`])"
+        formula = re.sub(pattern, text, formula)
     return formula
 
 
 def _lines(
-    path: Path, found: Estimates, correct: bool, grid: FittedGrid, analyses: list[dict[str, Any]]
+    path: Path, fit: Estimates, correct: bool, grid: FittedGrid, analyses: list[dict[str, Any]]
 ) -> Iterator[str]:
     size = grid.values["superpopulation"]
     yield from _comment(
         "The true values of this simulation study are the estimates from the fit of "
-        f"{describe(found.specification.model)} to "
-        f"{Path(found.data.name).name}{', corrected for recycling' * correct}.",
+        f"{describe(fit.specification.model)} to "
+        f"{Path(fit.data.name).name}{', corrected for recycling' * correct}.",
         *grid.notes,
     )
     yield from _comment(f"Edit the values below, and then run: jstl run {path.name}")
@@ -163,5 +163,5 @@ def _comment(*paragraphs: str) -> list[str]:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_toml(own)}' for key, own in value.items())} }}"
+        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)

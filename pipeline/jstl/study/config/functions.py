@@ -1,4 +1,7 @@
-"""Users' own functions. Their source goes with each task, so every worker runs the same code."""
+"""Reading the source of the functions that users write as analyses.
+
+The source is sent with each task, so that every worker runs the same code.
+"""
 
 from __future__ import annotations
 
@@ -23,12 +26,12 @@ class Code(NamedTuple):
     file: str
     text: str
     helpers: Sequence[str]  # the modules beside it that it imports, however indirectly
-    digest: str  # of its text and theirs
+    digest: str  # a hash of its text and of the helpers' text
 
 
 def sources_of(study: Study, needed: Collection[str]) -> tuple[Code, ...]:
-    """Those of the analyses that are not `needed` may be gone."""
-    found = {}
+    """The source of each function in a study. Only those of the `needed` analyses must exist."""
+    sources = {}
     for name, analysis in study.analyses.items():
         if analysis.function:
             file = (study.folder / f"{analysis.function.partition(':')[0]}.py").absolute()
@@ -39,36 +42,36 @@ def sources_of(study: Study, needed: Collection[str]) -> tuple[Code, ...]:
             text, _ = decode(read_bytes(file), str(file))
             helpers = _helpers(text, file.parent)
             digest = hashlib.sha256(b"".join([text.encode(), *helpers.values()])).hexdigest()
-            found[analysis.function] = Code(
+            sources[analysis.function] = Code(
                 analysis.function, str(file), text, tuple(helpers), digest[:16]
             )
-    return tuple(found.values())
+    return tuple(sources.values())
 
 
 def _helpers(text: str, folder: Path) -> dict[str, bytes]:
-    """The modules and packages in `folder` that this text leads to, each with its source."""
-    found: dict[str, bytes] = {}
+    """The source of each module or package in `folder` that `text` imports, even indirectly."""
+    helpers: dict[str, bytes] = {}
     waiting = list(_imports(text))
-    for name in waiting:  # it grows
-        home = folder / name if (folder / name / "__init__.py").is_file() else folder / f"{name}.py"
-        if name in found or not home.exists():
+    for name in waiting:  # the list grows as the helpers' imports are added
+        path = folder / name if (folder / name / "__init__.py").is_file() else folder / f"{name}.py"
+        if name in helpers or not path.exists():
             continue
-        rival = None if name in sys.modules else find_spec(name)
-        origin = rival.origin if rival else getattr(sys.modules.get(name), "__file__", None)
-        if origin and not Path(origin).resolve().is_relative_to(home.resolve()):
+        installed = None if name in sys.modules else find_spec(name)
+        origin = installed.origin if installed else getattr(sys.modules.get(name), "__file__", None)
+        if origin and not Path(origin).resolve().is_relative_to(path.resolve()):
             raise InputError(
-                f"`import {name}` would give {origin}, and not your module {home}: rename one of "
+                f"`import {name}` would give {origin}, and not your module {path}: rename one of "
                 "them"
             )
-        files = sorted(home.rglob("*.py")) if home.is_dir() else [home]
+        files = sorted(path.rglob("*.py")) if path.is_dir() else [path]
         sources = [read_bytes(file) for file in files]
-        found[name] = b"".join(sources)
-        waiting += [own for source in sources for own in _imports(source)]
-    return found
+        helpers[name] = b"".join(sources)
+        waiting += [imported for source in sources for imported in _imports(source)]
+    return helpers
 
 
 def _imports(source: str | bytes) -> Iterator[str]:
-    with suppress(SyntaxError, ValueError):  # loading it names the line
+    with suppress(SyntaxError, ValueError):  # loading the module will report the error and its line
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)

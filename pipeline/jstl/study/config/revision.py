@@ -1,6 +1,7 @@
-"""What a cube holds once a revised config has been run into it. It never gives up a result unasked.
+"""Merging a revised config with the study that a cube already holds.
 
-Scenarios and analyses that the config leaves out stay in the cube. Scenarios keep their numbers.
+No result is discarded unless the user asks for that. Scenarios and analyses that the config leaves
+out stay in the cube, and scenarios keep their numbers.
 """
 
 from collections.abc import Collection, Iterator
@@ -18,8 +19,8 @@ Table = dict[str, Any]
 
 @dataclass(frozen=True)
 class Revision:
-    study: Study  # that the cube is to hold
-    old_names: dict[str, str]  # of the analyses whose results are kept, by their new names
+    study: Study  # the study that the cube is to hold
+    old_names: dict[str, str]  # new name to old name, for the analyses whose results are kept
     remarks: list[str]
     redoes_failures: bool = False
 
@@ -30,7 +31,7 @@ class Revision:
 
 
 def revised(old: Study, new: Study, redo: Collection[str]) -> Revision:
-    """The analyses named in `redo` lose their results, and only those may have changed."""
+    """Merge two studies. Only the analyses in `redo` may have changed. They lose their results."""
     if old.seed != new.seed:
         raise InputError(
             f"it holds a different study (its seed is {old.seed}, not {new.seed}): choose another "
@@ -47,8 +48,8 @@ def revised(old: Study, new: Study, redo: Collection[str]) -> Revision:
     levels, analyses = _renamed_levels(old, new), _renamed_analyses(old, new)
     grids = [
         {
-            key: [levels.get((key, x), x) for x in own] if key in RATES else own
-            for key, own in grid.items()
+            key: [levels.get((key, level), level) for level in values] if key in RATES else values
+            for key, values in grid.items()
         }
         for grid in old.grids
     ]
@@ -77,9 +78,10 @@ def revised(old: Study, new: Study, redo: Collection[str]) -> Revision:
 
 
 def _renamed_levels(old: Study, new: Study) -> dict[tuple[str, Any], Varying]:
-    """A table of values takes the name that the config now gives it.
+    """The cube's tables of varying rates that need another name.
 
-    If the config has given its name to other values, it takes a name that says so.
+    A table takes the name that the config gives to the same values. If the config has given the
+    table's name to other values, "(earlier)" is added to that name.
     """
     renamed: dict[tuple[str, Any], Varying] = {}
     for rate in RATES:
@@ -87,10 +89,14 @@ def _renamed_levels(old: Study, new: Study) -> dict[tuple[str, Any], Varying]:
         unmatched = [level for level in now if level not in before]
         taken = {level.name.lower() for level in before + now}
         for level in (level for level in before if level not in now):
-            same = [own for own in unmatched if replace(level, name=own.name) == own]
+            same = [
+                new_level
+                for new_level in unmatched
+                if replace(level, name=new_level.name) == new_level
+            ]
             if same:
                 renamed[rate, level] = unmatched.pop(unmatched.index(same[0]))
-            elif any(level.clashes_with(own) for own in now):
+            elif any(level.clashes_with(new_level) for new_level in now):
                 name = f"{level.name} (earlier)"
                 while name.lower() in taken:
                     name += "'"
@@ -104,17 +110,20 @@ def _levels(study: Study, rate: str) -> list[Varying]:
 
 
 def _renamed_analyses(old: Study, new: Study) -> dict[str, str]:
-    """By its old name, each analysis that the config has under another name alone."""
+    """Old name to new name, for each analysis whose name is all that has changed."""
     unmatched, renamed = [name for name in new.analyses if name not in old.analyses], {}
     for name in (name for name in old.analyses if name not in new.analyses):
-        same = [own for own in unmatched if new.analyses[own] == old.analyses[name]]
+        same = [new_name for new_name in unmatched if new.analyses[new_name] == old.analyses[name]]
         if same:
             renamed[name] = unmatched.pop(unmatched.index(same[0]))
     return renamed
 
 
 def _merged_tables(old: Study, new: Study, renamed: dict[str, str]) -> list[Table]:
-    """In the cube's order, with each new analysis before those that follow it in the config."""
+    """The [[analysis]] tables of both studies, in the cube's order.
+
+    Each new analysis goes before the analyses that follow it in the config.
+    """
     tables: dict[str, Table] = {}
     for table in old.listed:
         name, null = table["name"].strip(), table.get("against", "").strip()

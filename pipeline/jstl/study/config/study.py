@@ -51,13 +51,18 @@ class Study:
     replicates: int
     grids: tuple[dict[str, Any], ...]
     scenarios: tuple[Scenario, ...]
-    listed: tuple[dict[str, Any], ...]  # the config's own analyses
-    analyses: dict[str, Analysis]  # by name, with those of every study first
-    folder: Path  # where the config is, and so the modules of its functions
+    listed: tuple[dict[str, Any], ...]  # the config's [[analysis]] tables
+    analyses: dict[str, Analysis]  # by name, beginning with R, R' and corrected
+    folder: Path  # the folder of the config, which also holds the modules of its functions
 
     @property
     def occasions(self) -> int:
         return max(scenario.occasions for scenario in self.scenarios)
+
+    @property
+    def total_replicates(self) -> int:
+        """The number of replicates in all the scenarios together."""
+        return len(self.scenarios) * self.replicates
 
     @property
     def config(self) -> dict[str, Any]:
@@ -71,7 +76,7 @@ class Study:
 
     @cached_property
     def costs(self) -> Array:
-        """(scenario): roughly the seconds that one core takes for a replicate."""
+        """For each scenario, roughly the seconds that one core takes for a replicate."""
         return np.array([seconds_for(s, self.analyses.values()) for s in self.scenarios])
 
     @property
@@ -85,18 +90,27 @@ class Study:
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
-        """The names of all its formulas' coefficients. A cube's dimension cannot be empty."""
-        analyses = [own for own in self.analyses.values() if own.model.formulas]
+        """The names of the coefficients of all the study's formulas.
+
+        If the formulas have no coefficient, the one name is "none", because a cube's dimension
+        cannot be empty.
+        """
+        analyses = [analysis for analysis in self.analyses.values() if analysis.model.formulas]
         names = (
-            name for own in analyses for survey in self.surveys for name in term_names(own, survey)
+            name
+            for analysis in analyses
+            for survey in self.surveys
+            for name in term_names(analysis, survey)
         )
         return tuple(dict.fromkeys(names)) or ("none",) * bool(analyses)
 
     @property
     def own_names(self) -> tuple[str, ...]:
-        """Those under which its functions return estimates of their own."""
+        """The names of the extra estimates that the users' functions return."""
         return tuple(
-            dict.fromkeys(name for own in self.analyses.values() for name in own.estimates)
+            dict.fromkeys(
+                name for analysis in self.analyses.values() for name in analysis.estimates
+            )
         )
 
 
@@ -138,6 +152,7 @@ def _replicates(value: object, written: Written) -> int:
 
 
 def _key(place: str = "") -> Written:
+    """A function that writes a key and its value for a message, followed by `place`."""
     return lambda name, value: f"{name} = {value!r}{place}"
 
 
@@ -151,7 +166,11 @@ def _study(config: Mapping[str, Any], folder: Path) -> Study:
         raise InputError(f"name = {config['name']!r}: give text in quotes")
     given = config.get("grid")
     given = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    tables = [table for i, own in enumerate(given, 1) for table in _tables(own, f" in grid {i}")]
+    tables = [
+        table
+        for i, written_grid in enumerate(given, 1)
+        for table in _tables(written_grid, f" in grid {i}")
+    ]
     if not tables:
         raise InputError("there is no grid: add a [[grid]] line and the factors' values below it")
 
@@ -185,7 +204,10 @@ def _study(config: Mapping[str, Any], folder: Path) -> Study:
 
 
 def _tables(grid: Any, place: str) -> list[tuple[Any, str]]:
-    """A grid and its place. A data frame is one grid for each row, whose blanks take defaults."""
+    """Each table of a grid, with its place for messages.
+
+    A data frame gives one table for each row, and its blank cells take the defaults.
+    """
     if hasattr(grid, "to_dicts"):  # polars
         rows = grid.to_dicts()
     elif hasattr(grid, "columns") and hasattr(grid, "notna"):  # pandas
@@ -259,7 +281,9 @@ def _grid(table: object, place: str) -> dict[str, Any]:
             given if is_nested else [given], grid["occasions"]
         ):
             interval_lengths(lengths, occasions, _key(place))
-        grid["intervals"] = [list(map(float, own)) for own in (given if is_nested else [given])]
+        grid["intervals"] = [
+            list(map(float, spacing)) for spacing in (given if is_nested else [given])
+        ]
     return grid
 
 
@@ -267,7 +291,7 @@ def scenarios_of(grid: dict[str, Any]) -> Iterator[Scenario]:
     entry = entry_shares(grid.get("entry"), grid["occasions"][0])
     names = [name for name in _FACTORS if name in grid]
     spacings = [
-        interval_lengths(own, grid["occasions"][0]) for own in grid.get("intervals", [None])
+        interval_lengths(lengths, grid["occasions"][0]) for lengths in grid.get("intervals", [None])
     ]
     for intervals, *values in itertools.product(spacings, *(grid[name] for name in names)):
         yield Scenario(**dict(zip(names, values, strict=True)), entry=entry, intervals=intervals)

@@ -12,11 +12,11 @@ from jstl.model.streams import BLOCK
 from jstl.study.config.study import Study
 from jstl.study.cube.schema import FORMAT_VERSION, RESULTS, VARIABLES, sizes, variables_of
 
-_LEAST_SECONDS, _MOST_SECONDS = 10, 60  # for which a slow task is sized
+_LEAST_SECONDS, _MOST_SECONDS = 10, 60  # the range of times that a slow task is sized for
 
 
 class Chunk(NamedTuple):
-    key: str  # "3.0": its place among the chunks, as in the names of its files
+    key: str  # its row and column, such as "3.0", as in the names of its files
     scenarios: slice
     replicates: slice
 
@@ -34,6 +34,8 @@ class Chunk(NamedTuple):
 
 
 class Chunking(NamedTuple):
+    """The number of scenarios and of replicates in each chunk."""
+
     scenarios: int
     replicates: int
 
@@ -47,19 +49,26 @@ class Chunking(NamedTuple):
         blocks = math.ceil(study.replicates / BLOCK)
         per_task = min(max(len(study.scenarios) * blocks // 12, 4), 40)
         costs = study.costs
-        each = max(costs.mean(), costs.max() / 10)
+        replicate_seconds = max(costs.mean(), costs.max() / 10)
         seconds = min(max(costs.sum() * study.replicates / 24, _LEAST_SECONDS), _MOST_SECONDS)
-        per_task = min(per_task, int(seconds / each / BLOCK))
-        if not per_task:  # part of a block
+        per_task = min(per_task, int(seconds / replicate_seconds / BLOCK))
+        if not per_task:  # even one block would be too slow, so use part of a block
             return cls(
-                1, max(n for n in (1, 2, 5, 10, 20, 25, 50) if n == 1 or n * each <= seconds)
+                1,
+                max(
+                    n
+                    for n in (1, 2, 5, 10, 20, 25, 50)
+                    if n == 1 or n * replicate_seconds <= seconds
+                ),
             )
-        across = math.ceil(blocks / math.ceil(blocks / min(per_task, 10)))
-        return cls(min(per_task // across, len(study.scenarios)), across * BLOCK)
+        blocks_per_chunk = math.ceil(blocks / math.ceil(blocks / min(per_task, 10)))
+        return cls(
+            min(per_task // blocks_per_chunk, len(study.scenarios)), blocks_per_chunk * BLOCK
+        )
 
     def count(self, study: Study) -> int:
-        down = math.ceil(len(study.scenarios) / self.scenarios)
-        return down * math.ceil(study.replicates / self.replicates)
+        rows = math.ceil(len(study.scenarios) / self.scenarios)
+        return rows * math.ceil(study.replicates / self.replicates)
 
     def chunks(self, study: Study) -> Iterator[Chunk]:
         """All scenarios' early replicates come first, so that a partial cube is of most use."""
@@ -69,14 +78,14 @@ class Chunking(NamedTuple):
 
     def files(self, study: Study) -> int:
         """Files and folders in the whole cube, which is what quotas count."""
-        results, every = (
-            len(variables_of(study, FORMAT_VERSION, own)) for own in (RESULTS, VARIABLES)
+        results, variables = (
+            len(variables_of(study, FORMAT_VERSION, among)) for among in (RESULTS, VARIABLES)
         )
-        return self.count(study) * results + 3 * every - results + 2
+        return self.count(study) * results + 3 * variables - results + 2
 
 
 def bytes_per_replicate(study: Study) -> int:
-    """Before compression, so an upper bound."""
+    """The size of one replicate's numbers before compression, which is an upper bound."""
     size = sizes(study)
     return sum(
         np.dtype(variable.dtype).itemsize * math.prod(size[dim] for dim in variable.dims[2:])

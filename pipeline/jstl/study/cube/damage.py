@@ -15,7 +15,11 @@ from jstl.study.cube.store import Cube, read
 
 
 def all_faults(cube: Cube, mend: bool) -> list[str]:
-    """Read every finished chunk against its checksum. To `mend` is to have the next run redo it."""
+    """Check every file against its checksum, and describe each fault.
+
+    With `mend`, damaged chunks are removed, so that the next run computes them again, and a damaged
+    frame is rebuilt.
+    """
     return _check_frame(cube, mend) + _check_results(cube, mend)
 
 
@@ -45,16 +49,16 @@ def crash_damage(cube: Cube, newest_bytes: int = 100_000_000) -> set[str]:
 
 @despite_faults
 def frame_is_sound(cube: Cube) -> bool:
-    """Whether each array's own metadata agree with the root's, and the coordinates can be read."""
+    """Whether each array's metadata agree with the root's, and the coordinates can be read."""
     if cube.missing_frame():
         return False
     in_root = json.loads((cube.folder / ROOT).read_bytes())["consolidated_metadata"]["metadata"]
     for name in cube.variables:
         try:
-            own = json.loads((cube.folder / name / ROOT).read_bytes())
+            in_array = json.loads((cube.folder / name / ROOT).read_bytes())
         except ValueError:
             return False
-        if any(own[key] != in_root[name][key] for key in ("shape", "chunk_key_encoding")):
+        if any(in_array[key] != in_root[name][key] for key in ("shape", "chunk_key_encoding")):
             return False
         if name not in RESULTS and _fails_its_checksum(
             cube.folder / chunk_path(name, "0", cube.style)
@@ -94,7 +98,7 @@ def _check_results(cube: Cube, mend: bool) -> list[str]:
 
 
 def _check_frame(cube: Cube, mend: bool) -> list[str]:
-    """Coordinates, truths and metadata follow from the config, so they are rebuilt at once."""
+    """Check the coordinates, true values and metadata, which `mend` rebuilds from the config."""
     bad = set(cube.missing_frame())
     for name, values in fixed_values(cube.study).items():
         if name not in cube.variables:

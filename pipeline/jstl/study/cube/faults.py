@@ -1,4 +1,4 @@
-"""Waiting out a shared file system's passing faults."""
+"""Retrying reads and writes after the temporary errors of a shared file system."""
 
 import errno
 import functools
@@ -24,7 +24,7 @@ def is_passing(error: BaseException) -> bool:
 
 
 def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function that may safely be run again."""
+    """Retry a function for two minutes after temporary errors. It must be safe to repeat."""
 
     @functools.wraps(function)
     def retried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -42,7 +42,7 @@ def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments,
         except OSError as error:
             error.add_note(
                 "jstl retried this for two minutes."
-            )  # so that no caller tries it all again
+            )  # the note also stops a calling function from retrying
             raise
 
     return retried

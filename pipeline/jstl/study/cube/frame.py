@@ -1,7 +1,9 @@
-"""A cube's files: its frame of metadata, coordinates and truths, and its chunks of results.
+"""The bytes of a cube's files: its chunks of results, and its "frame", which is everything else.
 
-Chunks are named in one of two styles, c.3.0 or 3.0. A cube that is laid out anew takes the other
-style, so that the old and the new chunks can lie side by side until the root's zarr.json changes.
+The frame holds the metadata, the coordinates and the true values, and follows from the config.
+
+Chunks are named in one of two styles, c.3.0 or 3.0. A cube that is given a new layout takes the
+other style, so that the old and new chunks can exist together until the root's zarr.json changes.
 """
 
 from __future__ import annotations
@@ -24,13 +26,13 @@ from jstl.study.cube.chunks import Chunk, Chunking
 from jstl.study.cube.schema import RESULTS, VARIABLES, attributes, fixed_values, sizes, variables_of
 from jstl.study.cube.storage import ROOT
 
-PREFIXES = {"default": "c.", "v2": ""}  # of chunks' names, by Zarr's name for the style
+PREFIXES = {"default": "c.", "v2": ""}  # the prefix of chunks' names in each style
 
 Files = dict[str, bytes]  # by their paths in the cube, in the order in which to write them
 
 
 def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], style: str) -> Files:
-    """Readers trust only the root's zarr.json, and it comes last."""
+    """The files of the frame. The root's zarr.json comes last, because readers trust only that."""
     store: dict[str, Any] = {}
     attrs = {**attrs, "title": study.name, "config": json.dumps(study.config)}
     group = zarr.create_group(store, attributes=attrs, zarr_format=3)
@@ -60,25 +62,26 @@ def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], styl
 
 
 def chunk_files(root: bytes, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> Files:
-    """Data first, then `status` and then `done`, so that a kill at any moment leaves nothing false.
+    """The files of one chunk, in an order that makes a kill at any moment safe.
 
-    These are the bytes that Zarr would write. Going through its arrays costs a tenth of a run.
+    The data come first, then `status` and then `done`. These are the bytes that Zarr would write,
+    but writing through Zarr's arrays costs a tenth of a run's time.
     """
-    held = json.loads(root)["consolidated_metadata"]["metadata"]
+    arrays = json.loads(root)["consolidated_metadata"]["metadata"]
     files = {}
     for name in sorted(
-        RESULTS.keys() & held.keys(), key=lambda name: (name == "done", name == "status", name)
+        RESULTS.keys() & arrays.keys(), key=lambda name: (name == "done", name == "status", name)
     ):
-        variable, array = RESULTS[name], held[name]
+        variable, array = RESULTS[name], arrays[name]
         shape = array["chunk_grid"]["configuration"]["chunk_shape"]
-        whole = np.full(shape, variable.fill, variable.in_memory)
-        whole[: chunk.shape[0], : chunk.shape[1]] = values.get(name, variable.fill)
+        padded = np.full(shape, variable.fill, variable.in_memory)
+        padded[: chunk.shape[0], : chunk.shape[1]] = values.get(name, variable.fill)
         if variable.dtype == "str":
-            plain = VLenUTF8().encode(whole.ravel())
+            uncompressed = VLenUTF8().encode(padded.ravel())
         else:
-            plain = whole.astype(whole.dtype.newbyteorder("<"), copy=False)
+            uncompressed = padded.astype(padded.dtype.newbyteorder("<"), copy=False)
         key = chunk_path(name, chunk.key, array["chunk_key_encoding"]["name"])
-        files[key] = Zstd(**array["codecs"][-1]["configuration"]).encode(plain)
+        files[key] = Zstd(**array["codecs"][-1]["configuration"]).encode(uncompressed)
     return files
 
 
@@ -89,7 +92,7 @@ def chunk_path(name: str, place: str, style: str) -> str:
 
 
 def write_files(path: Path, files: Files, *, synced: bool = False) -> None:
-    """Each appears in one step. The root is always `synced`, since nothing could rebuild it."""
+    """Write each file atomically. The root is always synced, since nothing could rebuild it."""
     for key, content in files.items():
         target = path / key
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Laying a cube out anew, for a revised study or larger chunks, with all that it keeps."""
+"""Rewriting a cube in a new layout, for a revised study or for larger chunks."""
 
 import shutil
 from collections.abc import Mapping
@@ -15,13 +15,19 @@ from jstl.study.cube.schema import VARIABLES
 from jstl.study.cube.storage import ROOT
 from jstl.study.cube.store import Cube, made_with
 
-_SPARE_FILES = 1.5  # times those of a new cube, past which the chunks are made larger
+_SPARE_FILES = 1.5  # chunks are enlarged once a cube has this many times a new cube's files
 
 
 def needs_new_layout(cube: Cube, revision: Revision) -> bool:
-    """Only more replicates, and other names for levels, can be given to a cube as it lies."""
+    """Whether the cube must be rewritten.
+
+    Only more replicates and new names for levels can be given to a cube in its present layout.
+    """
     old, study = cube.study, revision.study
-    nulls = [[(name, own.against) for name, own in one.analyses.items()] for one in (old, study)]
+    nulls = [
+        [(name, analysis.against) for name, analysis in version.analyses.items()]
+        for version in (old, study)
+    ]
     if revision.to_compute or revision.redoes_failures or nulls[0] != nulls[1]:
         return True
     if len(study.scenarios) > len(old.scenarios):
@@ -31,13 +37,16 @@ def needs_new_layout(cube: Cube, revision: Revision) -> bool:
 
 
 def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> Cube:
-    """In the latest format. Until the root is replaced, in one step, the old cube is whole."""
+    """Rewrite the cube in the latest format, with every result that the revision keeps.
+
+    The old cube stays intact until its root is replaced, which takes one step.
+    """
     study = revision.study
     chunking, new = Chunking.suited_to(study), made_with(study)
     attrs = {**new, **attrs, "format_version": new["format_version"]}
     frame = frame_files(study, chunking, attrs, _other_style(cube))
     flagged, whole = cube.written()
-    cube.mark_undone((flagged | cube.keys_of("status")) - whole)  # they lack a file
+    cube.mark_undone((flagged | cube.keys_of("status")) - whole)  # these chunks lack a file
     try:
         for chunk in chunking.chunks(study):
             values = kept_values(cube, revision, chunk)
@@ -54,7 +63,10 @@ def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> C
 
 @despite_faults
 def tidied(cube: Cube) -> Cube:
-    """Without what an interrupted change has left. It deletes first, in case a quota is full."""
+    """Remove what an interrupted change left behind, and rebuild the frame if it is damaged.
+
+    Files are deleted before any is written, in case a quota is full.
+    """
     for unfinished in [*cube.path.glob("*.partial"), *cube.path.glob("[!.]*/**/*.partial")]:
         unfinished.unlink()
     for name in VARIABLES:

@@ -1,4 +1,4 @@
-"""The results that a cube keeps through a revision, in the places that they then have."""
+"""A chunk's results in memory: starting them, completing them, and moving them to a new layout."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,7 +21,7 @@ Values = dict[str, NDArray[Any]]  # of one chunk, by variable
 
 
 def blank_values(size: Mapping[str, int]) -> Values:
-    """With nothing done."""
+    """The arrays of a chunk in which nothing is done yet."""
     return {
         name: np.full([size[dim] for dim in variable.dims], variable.fill, variable.in_memory)
         for name, variable in RESULTS.items()
@@ -29,13 +29,16 @@ def blank_values(size: Mapping[str, int]) -> Values:
 
 
 def finished_fits(values: Values) -> Mask:
-    """(scenario, replicate, analysis). Before format 3, only `done` vouched for a result."""
+    """Which fits are finished, by (scenario, replicate, analysis).
+
+    Before format 3, which added `aic`, a fit counted only if its replicate's `done` flag was set.
+    """
     has_status = values["status"] != PENDING
     return has_status if "aic" in values else has_status & values["done"][..., None]
 
 
 def complete(values: Values, analyses: Mapping[str, Analysis]) -> None:
-    """Fill in what follows from the analyses' own results, and blank what has no status."""
+    """Compute the likelihood-ratio p-values and `done` in place, and blank the pending fits."""
     pending = values["status"] == PENDING
     for name, variable in RESULTS.items():
         if "analysis" in variable.dims:
@@ -43,13 +46,13 @@ def complete(values: Values, analyses: Mapping[str, Analysis]) -> None:
     for number, analysis in enumerate(analyses.values()):
         if not analysis.function:
             values["p_value"][..., number] = np.nan
-    for number, own in p_values(analyses, values["loglik"], values["aic"]).items():
-        values["p_value"][..., number] = own
+    for number, p_value in p_values(analyses, values["loglik"], values["aic"]).items():
+        values["p_value"][..., number] = p_value
     values["done"] = np.all(~pending, axis=-1)
 
 
 def kept_values(cube: Cube, revision: Revision, chunk: Chunk) -> Values:
-    """What the cube has of a chunk of the new layout, or nothing if it has no result there."""
+    """The cube's results for a chunk of the new layout, or {} if it has none there."""
 
     def stored(name: str) -> NDArray[Any]:
         values = read(cube.group[name], chunk.region)
@@ -74,13 +77,13 @@ def kept_values(cube: Cube, revision: Revision, chunk: Chunk) -> Values:
         "term": (study.terms, cube.study.terms),
         "own_name": (study.own_names, cube.study.own_names),
     }
-    for name, own in old.items():
+    for name, old_values in old.items():
         places = [
             _matches(*labels[dim]) if dim in labels else (range(length), range(length))
-            for dim, length in zip(RESULTS[name].dims, own.shape, strict=True)
+            for dim, length in zip(RESULTS[name].dims, old_values.shape, strict=True)
         ]
         targets, sources = zip(*places, strict=True)
-        values[name][np.ix_(*targets)] = own[np.ix_(*sources)]
+        values[name][np.ix_(*targets)] = old_values[np.ix_(*sources)]
     if "aic" not in old:
         _add_aic(values, revision, chunk)
     complete(values, study.analyses)
@@ -88,18 +91,23 @@ def kept_values(cube: Cube, revision: Revision, chunk: Chunk) -> Values:
 
 
 def _matches(new: Sequence[str | None], old: Sequence[str]) -> tuple[list[int], list[int]]:
-    """The places of the labels that both have."""
+    """The positions in `new` and in `old` of the labels that both have."""
     shared = [place for place, label in enumerate(new) if label in old]
     return shared, [old.index(new[place]) for place in shared]
 
 
 def _add_aic(values: Values, revision: Revision, chunk: Chunk) -> None:
-    """An older format lacks it, but it follows wherever every parameter was identified.
+    """Compute the AIC, which older formats lack, for fits whose parameters were all identifiable.
 
-    Any other fit is done again if a test needs its AIC.
+    Any other fit is marked as pending if a likelihood-ratio test needs its AIC.
     """
     analyses, status = revision.study.analyses, values["status"]
-    tested = {name for own, one in analyses.items() if one.against for name in (own, one.against)}
+    tested = {
+        name
+        for alternative, analysis in analyses.items()
+        if analysis.against
+        for name in (alternative, analysis.against)
+    }
     for number, (name, analysis) in enumerate(analyses.items()):
         if analysis.function:
             continue

@@ -1,9 +1,12 @@
-"""One run to a cube.
+"""The lock that lets only one run at a time write to a cube.
 
-The operating system's lock ends with its process, however that dies. Some cluster file systems
-keep locks per node, or have none, so the holder also leaves a note that it keeps changing. Whether
-a holder on another node lives is told by watching that note, and never by comparing clocks.
-On an SMB share a locked file cannot be opened again, so there the holder uses its own handle.
+The operating system's lock ends with its process, however that process dies. Some cluster file
+systems keep locks per node, or have none, so the holder also writes a note in the lock file and
+keeps changing it. Whether a holder on another node is alive is decided by watching that note, and
+never by comparing clocks.
+
+On an SMB share a locked file cannot be opened again, so there the holder writes through the handle
+that it already has.
 """
 
 import errno
@@ -39,6 +42,7 @@ class Note(NamedTuple):
 
 @contextmanager
 def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> Iterator[None]:
+    """Hold the cube's lock, or raise InputError if another run holds it."""
     path = _lock_file(cube)
     with _acquire(path, cube, say) as file:
         released = threading.Event()
@@ -67,7 +71,7 @@ def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> I
 
 
 def driver_of(cube: Path) -> str:
-    """Who is writing the cube now, or "" if no one is. It takes no lock, so it disturbs no one."""
+    """The process that is writing the cube, or "" if there is none. This takes no lock."""
     path = _lock_file(cube)
     note = despite_faults(_read_note)(path)
     if note is None:
@@ -80,6 +84,7 @@ def driver_of(cube: Path) -> str:
 
 
 def busy(cube: Path, driver: str) -> InputError:
+    """The error for a cube that another run is writing."""
     name = str(cube).removesuffix(".logs")  # a submission locks the logs
     return InputError(
         f"another run is writing {name} ({driver}): wait for that run to end, or stop it"
@@ -91,7 +96,8 @@ def _lock_file(cube: Path) -> Path:
 
 
 def _write_note(path: Path, held: TextIO, beat: int) -> None:
-    # In place, to keep the lock. It is opened anew each time, since NFS sends a file on closing.
+    # The file is written in place, to keep the lock. It is opened again each time, because NFS
+    # sends a file to the server when it is closed.
     note = f"{socket.gethostname()} {os.getpid()} {beat}"
     try:
         with path.open("r+") as file:
@@ -134,7 +140,7 @@ def _is_stopped(process: int) -> bool:
 
 
 def _changes(path: Path, note: Note, seconds: float) -> bool:
-    """Whether the lock shows life within so many seconds. One that is removed shows none."""
+    """Whether the note changes within `seconds`. A note that is removed does not count."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(0.1)
@@ -161,7 +167,7 @@ def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
                 say(f"{cube} is locked by {note}: checking whether that process is still running.")
                 if _changes(path, note, _DEAD_SECONDS - _GLANCE_SECONDS):
                     raise busy(cube, str(note))
-            # Its holder may just have finished and removed it.
+            # The previous holder may just have finished and removed the file.
             if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
                 unless_acquired.pop_all()
                 return file

@@ -1,4 +1,4 @@
-"""What a cube remembers of how its results were made, and how a run may differ from that."""
+"""A cube's record of the code that made its results, and checks of a run against that record."""
 
 from __future__ import annotations
 
@@ -18,30 +18,29 @@ from jstl.wording import argument, flag
 
 
 class Memory(NamedTuple):
-    """Each field is an attribute of the cube, as JSON, unless it is empty."""
+    """The record of the analyses' code. Each field that is not empty is a JSON cube attribute."""
 
-    functions: dict[
-        str, str
-    ]  # the digest of each analysis's code; before format 3, each function's
+    # The digest of the code, by the analysis's name. Before format 3 it was by the function's name.
+    functions: dict[str, str]
     mixed: list[str]  # the analyses whose results are from two versions of their code
     redoing: list[str]  # the analyses whose recomputing has begun, so that it can be resumed
 
     @classmethod
     def of(cls, attrs: Mapping[str, Any]) -> Memory:
         functions, *lists = (json.loads(attrs.get(name, "null")) for name in cls._fields)
-        return cls(functions or {}, *(own or [] for own in lists))
+        return cls(functions or {}, *(names or [] for names in lists))
 
     def within(self, attrs: Mapping[str, Any]) -> dict[str, Any]:
-        """Those attributes, with these in place of any that they had."""
+        """A copy of a cube's attributes, with this record in place of the earlier one."""
         others = {name: value for name, value in attrs.items() if name not in self._fields}
-        return others | {name: json.dumps(own) for name, own in self._asdict().items() if own}
+        return others | {name: json.dumps(field) for name, field in self._asdict().items() if field}
 
 
 def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
     """A warning if any analysis, or any `among` these, mixes two estimators."""
     names = [name for name in Memory.of(attrs).mixed if among is None or name in among]
     return " ".join(
-            f"The results of the analysis {name!r} mix two versions of its code, because the code "
+        f"The results of the analysis {name!r} mix two versions of its code, because the code "
         "changed while the cube was being filled. To replace those results, use `jstl run` with "
         f"{flag('redo', name)}."
         for name in names
@@ -49,7 +48,7 @@ def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
 
 
 def has_changed_since_format_2(analysis: Analysis) -> bool:
-    """Whether jstl 2 gave other numbers for it: see "Revising a study" in docs/studies.md."""
+    """Whether jstl 2 gave other numbers for this analysis, as docs/studies.md describes."""
     formulas = [analysis.model.formulas.get(rate) for rate in ("survival", "capture")]
     used = {name for text in formulas if text for name in parsed(text).variables}
     by_age = bool(used & {"Age", "age"})
@@ -59,6 +58,7 @@ def has_changed_since_format_2(analysis: Analysis) -> bool:
 
 
 def check_versions(cube: Cube) -> list[str]:
+    """Raise if the random numbers differ from the cube's. Return a warning if only versions do."""
     began = f"jstl {cube.attrs['jstl_version']} and numpy {cube.attrs['numpy_version']}"
     now = f"jstl {__version__} and numpy {np.__version__}"
     of_histories = cube.attrs.get("history_streams")

@@ -30,7 +30,7 @@ class Permit:
 
     @classmethod
     def issue(cls, cube: Path) -> Permit:
-        """The only valid permit from now on. Hold the cube's lock."""
+        """Revoke all other permits, and issue a new one. The caller must hold the cube's lock."""
         revoke_permits(cube)
         folder = cube / f".run-{secrets.token_hex(4)}"
         despite_faults(folder.mkdir)(exist_ok=True)
@@ -38,6 +38,7 @@ class Permit:
 
     @despite_faults
     def check(self) -> None:
+        """Raise RunError if the permit was revoked, or if this machine cannot see the cube."""
         if self.folder.is_dir():
             return
         if not (self.cube / "zarr.json").exists():

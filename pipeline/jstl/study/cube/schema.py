@@ -1,4 +1,4 @@
-"""The cube's variables, declared once: this makes a cube, checks it and documents it."""
+"""The cube's variables. This one declaration is used to make, check and document a cube."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     meaning: str
     dtype: str = "float64"
-    since: int = 1  # the format in which it came. Older cubes lack it, and go on without it.
+    since: int = 1  # the first format that has it. Older cubes work without it.
 
     @property
     def in_memory(self) -> Any:
@@ -107,7 +107,7 @@ FORMAT_VERSION = max(variable.since for variable in VARIABLES.values())
 def variables_of(
     study: Study, version: int, among: Mapping[str, Variable] = VARIABLES
 ) -> dict[str, Variable]:
-    """Those that its cube has in this format. Some need an analysis of the config's own."""
+    """The variables that a study's cube has in this format. Some need an [[analysis]] table."""
     has_formulas = any(analysis.model.formulas for analysis in study.analyses.values())
     is_used = {"term": has_formulas, "own_name": bool(study.own_names)}
     return {
@@ -132,14 +132,16 @@ def sizes(study: Study) -> dict[str, int]:
 
 
 def attributes(name: str, version: int) -> dict[str, Any]:
-    found: dict[str, Any] = {"long_name": VARIABLES[name].meaning}
+    attrs: dict[str, Any] = {"long_name": VARIABLES[name].meaning}
     if name not in COORDINATES and name != MESSAGE:
         labels = [*SCENARIO_LABELS, *["assumes"] * ("analysis" in VARIABLES[name].dims)]
-        found["coordinates"] = " ".join(own for own in labels if VARIABLES[own].since <= version)
+        attrs["coordinates"] = " ".join(
+            label for label in labels if VARIABLES[label].since <= version
+        )
     if name == "status":
-        found["flag_values"] = [*map(int, Status), PENDING]
-        found["flag_meanings"] = " ".join([*Status.__members__, "pending"])
-    return found
+        attrs["flag_values"] = [*map(int, Status), PENDING]
+        attrs["flag_meanings"] = " ".join([*Status.__members__, "pending"])
+    return attrs
 
 
 def fixed_values(study: Study) -> dict[str, NDArray[Any]]:

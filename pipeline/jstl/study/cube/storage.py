@@ -20,12 +20,12 @@ def is_archive(path: Path) -> bool:
 
 
 def folder_of(path: Path) -> Any:
-    """Something that is read as a `Path` is."""
+    """The cube's folder, or an object that reads its .zip as if that were a folder."""
     return zipfile.Path(path) if is_archive(path) else path
 
 
 def store_of(path: Path) -> Any:
-    """Given a path, xarray would pass on text, which Zarr cuts at # or ? as if it were a URL."""
+    """A read-only Zarr store. A plain path would be cut at # or ?, as if it were a URL."""
     return ZipStore(path, mode="r") if is_archive(path) else LocalStore(path, read_only=True)
 
 
@@ -35,7 +35,10 @@ def watched_store_of(path: Path) -> Any:
 
 
 class _WatchedStore(LocalStore):
-    """It raises once the cube is laid out anew. Zarr would read the moved chunks as not done."""
+    """A store that raises once the cube's layout changes.
+
+    Zarr would otherwise read the chunks that have moved as if they were not done.
+    """
 
     def __init__(self, root: Path, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
@@ -69,7 +72,7 @@ class _WatchedStore(LocalStore):
         return state.st_ino, state.st_mtime_ns
 
     def _layout(self) -> tuple[Any, ...]:
-        """What decides where a result lies. More replicates alone move nothing."""
+        """The settings that decide which file holds a result. More replicates change none."""
         root = json.loads((self.root / ROOT).read_bytes())
         config = json.loads(root["attributes"]["config"])
         array = root["consolidated_metadata"]["metadata"]["estimate"]

@@ -1,4 +1,4 @@
-"""The cube on disk: making it, opening it, and knowing how far it is."""
+"""The cube on disk: making it, opening it, and finding how much of it is done."""
 
 from __future__ import annotations
 
@@ -74,13 +74,14 @@ def open_cube(path: str | Path) -> xr.Dataset:
         dataset = xr.open_zarr(watched_store_of(cube.path), consolidated=True, zarr_format=3)
         factors = [name for name in (*SCENARIO_LABELS, "assumes") if name in cube.variables]
         return dataset.assign_coords({name: dataset[name].variable.compute() for name in factors})
-    except InputError:  # it has grown meanwhile
+    except InputError:  # the cube's layout has changed meanwhile
         raise
     except CORRUPTION as error:
         raise damage(path, error) from None
 
 
 def damage(path: object, error: object) -> InputError:
+    """The error for a damaged cube."""
     return InputError(f"{path} is damaged ({error}): run `jstl status --verify` on it")
 
 
@@ -89,9 +90,9 @@ def read_attributes(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise InputError(f"there is no cube at {path}")
     try:
-        found = json.loads((folder_of(path) / ROOT).read_bytes())["attributes"]
-        version = int(found["format_version"])
-        found["jstl_version"], found["config"]
+        attrs = json.loads((folder_of(path) / ROOT).read_bytes())["attributes"]
+        version = int(attrs["format_version"])
+        attrs["jstl_version"], attrs["config"]  # a KeyError here means that this is not a cube
     except PermissionError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (OSError, KeyError, TypeError, *CORRUPTION) as error:
@@ -108,18 +109,18 @@ def read_attributes(path: Path) -> dict[str, Any]:
             f"{path} is in cube format {version}, from a later version of jstl: upgrade jstl to "
             "open it"
         )
-    return found
+    return attrs
 
 
 def write_chunk(permit: Permit, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
     root = despite_faults((permit.cube / ROOT).read_bytes)()
-    permit.check()  # or that may have been another cube's
+    permit.check()  # otherwise the root just read may have been another cube's
     files = chunk_files(root, chunk, values)
     permit.write({permit.cube / key: content for key, content in files.items()})
 
 
 def made_with(study: Study) -> dict[str, Any]:
-    """The attributes that say what drew a new cube's numbers."""
+    """The attributes that record the versions and random streams of a new cube."""
     attrs = {
         "format_version": FORMAT_VERSION,
         "jstl_version": __version__,
@@ -144,7 +145,7 @@ class Cube:
     path: Path
     study: Study
     chunking: Chunking
-    style: str  # of its chunks' names
+    style: str  # the style of its chunks' names, which frame.py explains
     attrs: Mapping[str, Any]
     group: Any
 
@@ -171,7 +172,7 @@ class Cube:
 
     @classmethod
     def create(cls, path: Path, study: Study, memory: Mapping[str, str]) -> Cube:
-        """Built aside and then moved, so that a kill never leaves half a cube."""
+        """Make an empty cube. It is built elsewhere and moved, so a kill leaves no half cube."""
         draft = path.with_name(f".{path.name}.jstl-draft")
         shutil.rmtree(draft, ignore_errors=True)
         attrs = made_with(study) | dict(memory)
@@ -190,13 +191,13 @@ class Cube:
 
     @despite_faults
     def reframed(self, study: Study, attrs: Mapping[str, Any]) -> Cube:
-        """Write all but the results again, for a study with the same scenarios and analyses."""
+        """Rewrite everything but the results, for a study with the same scenarios and analyses."""
         write_files(self.path, frame_files(study, self.chunking, attrs, self.style))
         return Cube.open(self.path)
 
     @despite_faults
     def mark_undone(self, keys: Iterable[str]) -> None:
-        """Remove these chunks. What vouches for their results goes first."""
+        """Remove these chunks, beginning with `status` and `done`, which mark them finished."""
         for key in keys:
             for name in dict.fromkeys(["status", "done", *self.results]):
                 (self.path / chunk_path(name, key, self.style)).unlink(missing_ok=True)
@@ -212,12 +213,11 @@ class Cube:
     @despite_faults
     def written(self) -> tuple[set[str], set[str]]:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
-
         flagged = self.keys_of("done")  # first, because a running worker writes it last
         return flagged, flagged.intersection(*map(self.keys_of, self.results))
 
     def keys_of(self, name: str) -> set[str]:
-        """Of the chunks that have a file of this variable."""
+        """The keys of the chunks that have a file of this variable."""
         files = self.chunks_in(name, self.style)
         return {".".join(file.removeprefix("c.").split(".")[:2]) for file in files}
 
@@ -228,8 +228,10 @@ class Cube:
         for chunk in (chunk for chunk in self.chunking.chunks(self.study) if chunk.key in whole):
             status = read(self.group["status"], chunk.region)
             if status is not None:
-                for own, column in zip(counts.values(), np.moveaxis(status, -1, 0), strict=True):
-                    own.update(column[column != PENDING].tolist())
+                for counter, column in zip(
+                    counts.values(), np.moveaxis(status, -1, 0), strict=True
+                ):
+                    counter.update(column[column != PENDING].tolist())
         return counts
 
     @cached_property
@@ -247,7 +249,7 @@ class Cube:
         """The variables that lack their metadata, or values that follow from the config."""
         return [
             name
-            for name, variable in self.variables.items()
+            for name in self.variables
             if not (self.folder / name / ROOT).exists()
             or not (name in RESULTS or (self.folder / chunk_path(name, "0", self.style)).exists())
         ]
@@ -257,8 +259,8 @@ class Cube:
         return [(chunk, done) for chunk, done in self.progress(among) if done < chunk.size]
 
     def failures(self) -> list[Failure]:
-        """The commonest first."""
-        found: dict[tuple[str, str], Failure] = {}
+        """Each distinct failure message of each analysis, with the commonest first."""
+        failures: dict[tuple[str, str], Failure] = {}
         names = list(self.study.analyses)
         whole = self.written()[1] if MESSAGE in self.results else set()
         for chunk in (chunk for chunk in self.chunking.chunks(self.study) if chunk.key in whole):
@@ -268,9 +270,9 @@ class Cube:
             for row, column, analysis in np.argwhere(messages != "").tolist():
                 kind = names[analysis], str(messages[row, column, analysis])
                 place = chunk.scenarios.start + row, chunk.replicates.start + column
-                first = found.get(kind, Failure(*kind, 0, *place))
-                found[kind] = first._replace(replicates=first.replicates + 1)
-        return sorted(found.values(), key=lambda failure: -failure.replicates)
+                first = failures.get(kind, Failure(*kind, 0, *place))
+                failures[kind] = first._replace(replicates=first.replicates + 1)
+        return sorted(failures.values(), key=lambda failure: -failure.replicates)
 
     def key(self, name: str, chunk: Chunk) -> str:
         """The path of a chunk's file in the cube."""

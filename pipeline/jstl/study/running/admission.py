@@ -1,4 +1,4 @@
-"""What is checked before a study may write to a cube."""
+"""The checks that are made before a study may write to a cube, and the estimate of its cost."""
 
 import os
 import shutil
@@ -23,11 +23,11 @@ from jstl.wording import argument
 
 MOST_FILES = 1_000_000
 
-_LONG_SECONDS = 20  # of one core, from which a run states its cost
+_LONG_SECONDS = 20  # a run that needs more core-seconds than this states its cost
 
 
 class Admission(NamedTuple):
-    cube: Cube | None  # if it is there already
+    cube: Cube | None  # the existing cube, if there is one
     changes: Changes
     remarks: list[str]  # for the user, before the run starts
     warnings: list[str]
@@ -37,32 +37,32 @@ class Admission(NamedTuple):
 
 @despite_faults
 def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
-    """Refuse to run `config` into `path`, or say what the run will take. Nothing is written."""
+    """Check that `config` can run into `path`, and say what the run will do. Nothing is written."""
     cube = _own_cube(path)
     damaged = crash_damage(cube) if cube else set()
-    progress = [own for own in cube.progress() if own[0].key not in damaged] if cube else []
+    progress = [pair for pair in cube.progress() if pair[0].key not in damaged] if cube else []
     done = sum(count for _, count in progress)
     if cube:
-        is_complete = done == len(cube.study.scenarios) * cube.study.replicates
+        is_complete = done == cube.study.total_replicates
         changes = to_revise(cube, config, redo, is_complete)
     else:
         changes = to_begin(config, redo)
     revision, study = changes.revision, changes.revision.study
     try_analyses(study, changes.sources)
-    anew = cube is None or needs_new_layout(cube, revision)
-    chunking = cube.chunking if cube and not anew else Chunking.suited_to(study)
+    new_layout = cube is None or needs_new_layout(cube, revision)
+    chunking = cube.chunking if cube and not new_layout else Chunking.suited_to(study)
 
     remarks, warnings = [*revision.remarks, *hints(study)], changes.warnings
     if damaged:
         remarks.append(f"{len(damaged):,} chunk(s) are damaged, and will be done again.")
-    total = len(study.scenarios) * study.replicates
+    total = study.total_replicates
     if cube and (done < total or revision.to_compute or revision.redoes_failures):
         warnings = check_versions(cube) + warnings
     seconds = _seconds_left(revision, progress)
     if seconds > _LONG_SECONDS:
         remarks.append(_expected_time(study, seconds))
 
-    files, each = chunking.files(study), bytes_per_replicate(study)
+    files, replicate_bytes = chunking.files(study), bytes_per_replicate(study)
     if files > MOST_FILES:
         raise InputError(
             f"{path} would have {files:,} files, and the limit is {MOST_FILES:,}: "
@@ -71,7 +71,10 @@ def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
     folder = next(parent for parent in [path, *path.parents] if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a folder that you may write in")
-    needed, free = (total if anew else total - done) * each, shutil.disk_usage(folder).free
+    needed, free = (
+        (total if new_layout else total - done) * replicate_bytes,
+        shutil.disk_usage(folder).free,
+    )
     if needed > free:
         raise InputError(
             f"{path} needs up to {_size(needed)} of disk space, and only {_size(free)} is free: "
@@ -79,14 +82,15 @@ def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
         )
     cost = (
         f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates, "
-        f"up to {_size(total * each + 500 * files)} in {files:,} files at {path}"
+        f"up to {_size(total * replicate_bytes + 500 * files)} in {files:,} files at {path}"
     )
-    complete = cube is not None and done == total and not anew and frame_is_sound(cube)
+    complete = cube is not None and done == total and not new_layout and frame_is_sound(cube)
     complete &= cube is not None and cube.study.grids == study.grids
     return Admission(cube, changes, [cost, *remarks], warnings, complete, damaged)
 
 
 def _own_cube(path: Path) -> Cube | None:
+    """The cube at `path`, or None if there is nothing there or only an empty folder."""
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return None
     if is_archive(path):
@@ -104,7 +108,7 @@ def _own_cube(path: Path) -> Cube | None:
 
 
 def _seconds_left(revision: Revision, progress: list[tuple[Chunk, int]]) -> float:
-    """A replicate that was done needs only the analyses that are new or redone."""
+    """The core-seconds left. A finished replicate needs only the new or redone analyses."""
     study, spared = revision.study, revision.study.costs
     if progress and revision.to_compute:
         analyses = [study.analyses[name] for name in revision.to_compute]

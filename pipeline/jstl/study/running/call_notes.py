@@ -1,4 +1,7 @@
-"""Workers' notes on calls that are slow or ran out of memory. They lie in the permit's folder."""
+"""Workers' notes on calls of a user's function that are slow or ran out of memory.
+
+Each note is a file in the permit's folder, where the driver and `jstl status` read it.
+"""
 
 import json
 import shlex
@@ -64,18 +67,18 @@ def slow_calls(permit: Permit) -> dict[str, Call]:
 def watching_slow_calls(
     permit: Permit, chunks: Collection[str], say: Callable[[str], None]
 ) -> Iterator[None]:
-    """Name each slow call in these chunks once. It takes a thread, as the caller may be waiting."""
-    ended, named = threading.Event(), set[str]()
+    """Report each slow call in these chunks once, from a thread, since the caller may be busy."""
+    ended, reported = threading.Event(), set[str]()
 
     def watch() -> None:
         while not ended.wait(_LOOK_SECONDS):
             for chunk, call in slow_calls(permit).items():
-                if chunk in chunks and str(call) not in named:
+                if chunk in chunks and str(call) not in reported:
                     say(call.as_slow())
-                    if not named:
+                    if not reported:
                         command = call.replay_command(permit.cube)
                         say(f"{SLOW_CALL_ADVICE} To get the data of this call: {command}")
-                    named.add(str(call))
+                    reported.add(str(call))
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -94,7 +97,7 @@ def post_out_of_memory(permit: Permit, chunk: str, calls: list[Call]) -> None:
 
 @despite_faults
 def out_of_memory(permit: Permit, chunk: str) -> list[Call]:
-    """A call for each replicate of a finished task that is left undone."""
+    """The calls of a finished task that ran out of memory, one for each replicate left undone."""
     try:
         note = (permit.folder / f"memory-{chunk}").read_bytes()
     except FileNotFoundError:

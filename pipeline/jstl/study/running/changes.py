@@ -1,4 +1,4 @@
-"""What a run changes in a cube that is there already: its study, its results and its memory."""
+"""What a run changes in a cube: its study, its results, and its record of the analyses' code."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -14,7 +14,7 @@ from jstl.study.cube.memory import Memory, has_changed_since_format_2
 from jstl.study.cube.store import Cube
 from jstl.wording import argument
 
-FAILED = "failed"  # for `redo`, unless an analysis has that name
+FAILED = "failed"  # in `redo` it means every failed fit, unless an analysis has that name
 
 
 class Changes(NamedTuple):
@@ -25,7 +25,7 @@ class Changes(NamedTuple):
 
 
 def to_begin(study: Study, redo: Collection[str]) -> Changes:
-    """For a cube that is not there yet, so that there is nothing to redo."""
+    """The changes for a new cube, which has nothing to redo."""
     _check_redo(redo, study.analyses)
     sources = sources_of(study, study.analyses)
     memory = Memory(_digests(study, sources), [], sorted(redo))
@@ -33,20 +33,21 @@ def to_begin(study: Study, redo: Collection[str]) -> Changes:
 
 
 def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: bool) -> Changes:
+    """The changes for an existing cube, with a warning for each analysis whose code has changed."""
     old, memory, tally = cube.study, Memory.of(cube.attrs), cache(cube.tally)
-    every = replace(config, analyses=old.analyses | config.analyses)
-    _check_redo(redo, every.analyses)
-    sources = sources_of(every, [*config.analyses, *redo])
-    digests = _digests(every, sources)
+    combined = replace(config, analyses=old.analyses | config.analyses)
+    _check_redo(redo, combined.analyses)
+    sources = sources_of(combined, [*config.analyses, *redo])
+    digests = _digests(combined, sources)
     began_with = {name: _first_digest(cube, name) for name in old.analyses}
 
-    # After a kill, the same command must go on with its redo, and not begin it again.
+    # After a kill, the same command must resume its redo, and not start it again.
     under_way = [] if is_complete else memory.redoing
     resumed = [
         name
         for name in redo
         if name in under_way
-        and every.analyses.get(name) == old.analyses.get(name)
+        and combined.analyses.get(name) == old.analyses.get(name)
         and digests.get(name) == began_with.get(name)
     ]
     begun = set(redo).difference(resumed)
@@ -59,25 +60,25 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
         f"The analysis {name!r} will be computed again." for name in old.analyses if name in begun
     ]
     failures = 0
-    if FAILED in begun and FAILED not in every.analyses:
+    if FAILED in begun and FAILED not in combined.analyses:
         failures = sum(tally()[name][Status.failed] for name in revision.old_names.values())
         remarks.append(f"{failures:,} failed fit(s) will be tried again.")
     revision = replace(revision, remarks=revision.remarks + remarks, redoes_failures=failures > 0)
 
     study, warnings = revision.study, []
-    mixed = [name for name, was in revision.old_names.items() if was in memory.mixed]
-    for name, was in revision.old_names.items():
-        digest, is_gone = (
-            began_with[was],
-            bool(study.analyses[name].function) and name not in digests,
-        )
+    mixed = [name for name, old_name in revision.old_names.items() if old_name in memory.mixed]
+    for name, old_name in revision.old_names.items():
+        digest = began_with[old_name]
+        is_gone = bool(study.analyses[name].function) and name not in digests
         if digest is None or digest == digests.get(name):
             continue
-        kept = tally()[was].total() - tally()[was][Status.failed] * revision.redoes_failures
+        kept = (
+            tally()[old_name].total() - tally()[old_name][Status.failed] * revision.redoes_failures
+        )
         if kept:
             digests[name] = digest
         if kept and not is_gone:
-            will_mix = kept < len(study.scenarios) * study.replicates
+            will_mix = kept < study.total_replicates
             mixed += [name] * (will_mix and name not in mixed)
             warnings.append(
                 _of_changed_code(name, study.analyses[name].function, sources, will_mix)
@@ -87,7 +88,10 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
 
 
 def _first_digest(cube: Cube, name: str) -> str | None:
-    """Of the code that an analysis was begun with. A model has none, unless jstl has changed."""
+    """The digest of the code that an analysis was begun with.
+
+    A built-in model has no digest, unless jstl's estimator for it has changed since format 2.
+    """
     analysis, functions = cube.study.analyses[name], Memory.of(cube.attrs).functions
     if cube.attrs["format_version"] < 3 and has_changed_since_format_2(analysis):
         return "jstl 2"
@@ -101,10 +105,14 @@ def _check_redo(redo: Collection[str], analyses: Mapping[str, object]) -> None:
 
 
 def _digests(study: Study, sources: tuple[Code, ...]) -> dict[str, str]:
-    """By analysis."""
+    """The digest of each function's code, by the name of its analysis."""
     of_function = {source.function: source.digest for source in sources}
     functions = {name: analysis.function or "" for name, analysis in study.analyses.items()}
-    return {name: of_function[own] for name, own in functions.items() if own in of_function}
+    return {
+        name: of_function[function]
+        for name, function in functions.items()
+        if function in of_function
+    }
 
 
 def _of_changed_code(

@@ -14,8 +14,8 @@ from jstl.study.running.call_notes import Call, clear_slow_call, post_out_of_mem
 from jstl.study.running.function_host import Fault
 from jstl.study.running.function_process import FunctionProcess, end_kept_process, kept_process
 
-_SLOW_SECONDS = 20  # no shorter call is named as slow
-_SLOW_FACTOR = 10  # times what a call is expected to take
+_SLOW_SECONDS = 20  # a shorter call is never reported as slow
+_SLOW_FACTOR = 10  # a call is slow once it takes this many times as long as expected
 _POST_SECONDS = 5
 
 
@@ -39,7 +39,8 @@ class FunctionCalls:
         if all(source.function != analysis.function for source in self.sources):
             return failure("the config leaves this analysis out, and its module is gone")
         process, answer = self._attempt(call, analysis, data)
-        # The cause may have been an earlier call or a signal from outside, and not these data.
+        # Try once more, because the cause may have been an earlier call or an outside signal, and
+        # not these data.
         if isinstance(answer, Fault) and (answer.out_of_memory or process.crashed):
             end_kept_process()
             process, answer = self._attempt(call, analysis, data)
@@ -47,14 +48,14 @@ class FunctionCalls:
             return answer
 
         place = process.place(analysis.function, answer.frames)
-        if answer.out_of_memory:  # that says nothing of the data, so it is no result
+        if answer.out_of_memory:  # this says nothing about the data, so it is not recorded
             column = replicate - self.chunk.replicates.start
             self.out_of_memory[row, column] = call._replace(detail=f"{answer.message} ({place})")
             return {}
         return failure(answer.message, place)
 
     def finish(self) -> list[tuple[int, int]]:
-        """Tell the driver of the replicates that are left undone, and return their places."""
+        """Report the replicates that are left undone, and return their places in the chunk."""
         if self.sources:
             clear_slow_call(self.permit, self.chunk.key)  # a worker that died may have left one
             post_out_of_memory(self.permit, self.chunk.key, list(self.out_of_memory.values()))

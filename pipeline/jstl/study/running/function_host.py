@@ -22,7 +22,7 @@ from jstl.study.config.functions import Code
 
 WHERE_ARE_YOU_SIGNAL = signal.SIGUSR2
 
-_IDLE_SECONDS = 60  # after which it ends, so that none stays on in a user's own cluster
+_IDLE_SECONDS = 60  # an idle host then ends, so that none is left in a user's Dask cluster
 
 Frames = list[tuple[str, int]]  # files and lines, the innermost first
 
@@ -48,7 +48,7 @@ def serve(connection: Connection, crash_report: int) -> None:
         except InputError as error:
             connection.send(Fault(str(error), []))
             return
-        threadpool_limits(1, "blas")  # with more, results would depend on where they ran
+        threadpool_limits(1, "blas")  # with more threads, results would depend on the machine
         connection.send({name: _definition(function) for name, function in functions.items()})
         while connection.poll(_IDLE_SECONDS):
             name, data, own_names = connection.recv()
@@ -70,7 +70,7 @@ def _answer(
 
 
 def _is_for_memory(error: BaseException) -> bool:
-    """It may have been raised again as another kind of error."""
+    """Whether the error, or an earlier error that led to it, was a lack of memory."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
     earlier = error.__cause__ or error.__context__
@@ -91,18 +91,18 @@ def _function(source: Code) -> Callable[..., Any]:
     module, name = _module(source), source.function.split(":")[1]
     function = getattr(module, name, None)
     if not callable(function):
-        own = [
+        defined = [
             key
             for key, value in vars(module).items()
             if callable(value) and getattr(value, "__module__", "") == module.__name__
         ]
-        remedy = choices(name, own) if own else "define it there"
+        remedy = choices(name, defined) if defined else "define it there"
         raise InputError(f"{source.file} has no function {name}: {remedy}")
     return function
 
 
 def _module(source: Code) -> ModuleType:
-    """The module is given a name of its own, so that it hides no other."""
+    """Load the source under a unique module name, so that it hides no other module."""
     name = f"{Path(source.file).stem}_{source.digest}"
     if name in sys.modules:
         return sys.modules[name]

@@ -1,6 +1,6 @@
-"""Calling users' functions in another process.
+"""Calling users' functions in another process, the host, which runs `function_host.py`.
 
-There, a function that crashes, hangs or holds the GIL cannot take its worker with it, and the
+In the host, a function that crashes, hangs or holds the GIL cannot take its worker with it, and the
 modules that it imports cannot be mistaken for those of another study.
 """
 
@@ -30,7 +30,8 @@ from jstl_cluster.pool import WORKER_ENVIRONMENT
 _LOOK_SECONDS = 0.1
 _SLOW_LOADING_SECONDS = 20
 _ENDING_SECONDS = 1  # for the host to flush its files
-# The host leads a process group. A guardian ends all in it, once the host or its caller has gone.
+# The host leads a process group. It forks a guardian process, which kills the whole group once the
+# host or its caller has ended.
 _HOST = f"""
 import os, select, signal, sys, time
 connection, crash_report, lifeline = map(int, sys.argv[1:])
@@ -56,10 +57,10 @@ class FunctionProcess:
         self.sources = sources
         self.longest_call, self.crashed = 0.0, False
         self._crash_report = tempfile.TemporaryFile()  # noqa: SIM115  (`end` closes it)
-        self._connection, theirs = Pipe()
+        self._connection, host_end = Pipe()
         watched, self._lifeline = Pipe(duplex=False)
-        with theirs, watched:
-            files = theirs.fileno(), self._crash_report.fileno(), watched.fileno()
+        with host_end, watched:
+            files = host_end.fileno(), self._crash_report.fileno(), watched.fileno()
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _HOST, *map(str, files)],
                 pass_fds=files,
@@ -69,7 +70,7 @@ class FunctionProcess:
             )
         self._loading_is_slow = False
         answer = self._ask(sources, self._tell_of_slow_loading)
-        self.longest_call = 0.0  # in seconds, of those that have returned
+        self.longest_call = 0.0  # in seconds; reset so that the loading does not count
         if isinstance(answer, Fault):
             self.end()
             place = f"{self.place(sources[0].function, answer.frames)}: " if self.crashed else ""
@@ -88,7 +89,7 @@ class FunctionProcess:
         timeout: float | None,
         meanwhile: Callable[[float], None],
     ) -> Variables | Fault:
-        """`meanwhile` is often given the seconds for which the call has run."""
+        """Call a function on one data set. `meanwhile` is often given the seconds so far."""
         kills_before = kills_for_memory()
         answer = self._ask((function, data, own_names), meanwhile, timeout)
         if not isinstance(answer, Fault):
@@ -98,19 +99,19 @@ class FunctionProcess:
             killed_for_memory = self._process.returncode == -signal.SIGKILL
         else:
             killed_for_memory = kills_for_memory() != kills_before
-        frames = answer.frames + self._definitions[function]  # if no line is at fault, its first
+        frames = answer.frames + self._definitions[function]  # fall back on the line of its `def`
         return Fault(answer.message, frames, answer.out_of_memory or killed_for_memory)
 
     def place(self, function: str, frames: Frames) -> str:
         """The innermost line in the user's own files, such as "mine.py, line 4"."""
         (source,) = (source for source in self.sources if source.function == function)
         folder = _escaped(str(Path(source.file).parent))
-        own = {Path(each.file).stem for each in self.sources}.union(source.helpers)
+        user_modules = {Path(each.file).stem for each in self.sources}.union(source.helpers)
         for file, line in frames:
             path = Path(_escaped(file))
             if path.is_relative_to(folder):
                 path = path.relative_to(folder)
-                if path.parts[0].removesuffix(".py") in map(_escaped, own):
+                if path.parts[0].removesuffix(".py") in map(_escaped, user_modules):
                     return f"{path}, line {line}"
         return Path(source.file).name
 
@@ -153,7 +154,7 @@ class FunctionProcess:
             answer = self._connection.recv()
         except (EOFError, ConnectionError):
             return self._crash()
-        except BaseException:  # its answer would be taken for that of the next question
+        except BaseException:  # a late answer would be mistaken for the next one
             self.end(patience=0)
             raise
         self.longest_call = max(self.longest_call, seconds)
@@ -185,12 +186,12 @@ class FunctionProcess:
 
 
 def _escaped(path: str) -> str:
-    """As `faulthandler` writes it."""
+    """A path as `faulthandler` writes it."""
     return path.encode("ascii", "backslashreplace").decode()
 
 
 def kept_process(sources: tuple[Code, ...]) -> FunctionProcess:
-    """This thread's process, which goes on from task to task so that its imports are done once."""
+    """This thread's host process. It is reused from task to task, so imports are done once."""
     process: FunctionProcess | None = getattr(_kept, "process", None)
     if process is None or not process.alive or process.sources != sources:
         end_kept_process()

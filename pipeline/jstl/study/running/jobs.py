@@ -28,14 +28,14 @@ _ENDING_SECONDS = 120
 
 @dataclass(frozen=True)
 class Record:
-    """A submission. It is written before sbatch is called, and again with the job's number."""
+    """The record of a submission. It is written before sbatch, and again with the job's number."""
 
     role: str  # driver or array
     user: int
     cluster: str | None
     job: str | None = None
     requeues: int = 0
-    idle_requeues: int = 0  # in a row, with no replicate done
+    idle_requeues: int = 0  # requeues in a row with no replicate done
 
     @classmethod
     @despite_faults
@@ -63,8 +63,8 @@ def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list
 def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -> None:
     """Raise if the cube has a driver or an array in the queue, other than this very job.
 
-    SLURM is asked only if a submission is on record, or `without_record`. Where it is not asked,
-    their permit still keeps them from writing beside another run.
+    SLURM is asked only if a submission is on record, or if `without_record` is set. When SLURM is
+    not asked, the permit still keeps such jobs from writing beside another run.
     """
     record = Record.read(cube)
     if record is None and not without_record:
@@ -86,7 +86,10 @@ def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -
 
 
 def forget_others_submission(cube: Path) -> None:
-    """Once any run but a submitted driver has the cube, an old job's end is no news."""
+    """Delete the record of the last submission, unless this process may be its driver job.
+
+    Once another run has the cube, `jstl status` should not report the end of the old job.
+    """
     record = Record.read(cube)
     if record and not (record.role == "driver" and slurm.this_job()):
         with suppress(OSError):
@@ -118,7 +121,7 @@ def cancel(cube: Path, say: Say) -> list[str]:
         for name in sorted({job.name for job in live if job.state != "COMPLETING"}):
             patiently(partial(end_jobs, name), say)
         ended |= {job.submission for job in live}
-        time.sleep(3)  # longer than a driver takes to notice, lest it submit more
+        time.sleep(3)  # long enough for a driver to notice, and to stop submitting jobs
 
 
 def _explain_no_job(cube: Path) -> None:

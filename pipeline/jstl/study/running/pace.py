@@ -1,4 +1,7 @@
-"""How fast a run goes. Each writer times itself, so no two clocks are ever compared."""
+"""Measuring a run's replicates per second, from which `jstl status` gives the time left.
+
+Each writer times itself, so the clocks of two machines are never compared.
+"""
 
 import time
 from collections import deque
@@ -8,14 +11,14 @@ from pathlib import Path
 
 from jstl.study.cube.permit import Permit, permits
 
-DRIVER = "driver"  # the writer's name, where it is not an element of an array
+DRIVER = "driver"  # the name of any writer that is not an element of a job array
 
 _POST_SECONDS = 2
 _WINDOW_SECONDS = 300
 
 
 class Pace:
-    """Posts one writer's recent rate in its permit's folder. That also finds a revoked permit."""
+    """Posts one writer's recent rate in its permit's folder. Posting detects a revoked permit."""
 
     def __init__(self, permit: Permit, writer: str) -> None:
         self.permit, self.file = permit, permit.folder / f"pace-{writer}"

@@ -36,7 +36,7 @@ class Reporter:
             console.print(text, soft_wrap=True, emoji=False, highlight=False)
 
     def announce(self, remarks: list[str], cautions: list[str]) -> None:
-        """Unlike progress, the warnings cannot be switched off."""
+        """Show the remarks and warnings before a run. Warnings appear even if progress is off."""
         self.say("\n".join([*remarks, *(f"Warning: {text}" for text in cautions)]))
         for text in cautions if self.console.quiet else []:
             warnings.warn(text, stacklevel=2)
@@ -59,7 +59,7 @@ class Reporter:
             self.say(f"{self.done:,} of {self.total:,} replicates ({self.done / self.total:.0%})")
 
     def wait(self, reason: str) -> None:
-        """Show why nothing moves, or "" once it does."""
+        """Show why the run is held up. An empty reason means that it is running again."""
         if reason and reason != self.waiting and not self.live:
             self.say(reason)
         self.waiting = reason

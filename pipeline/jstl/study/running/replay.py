@@ -1,4 +1,4 @@
-"""One replicate's data again, so that a strange estimate can be looked into."""
+"""Simulating one replicate's data again, so that a strange estimate can be looked into."""
 
 from dataclasses import replace
 from pathlib import Path

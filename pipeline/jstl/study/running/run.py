@@ -9,7 +9,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import threadpoolctl  # noqa: F401  (it sets a variable, which `jstl._imported` can undo only now)
+# threadpoolctl sets an environment variable, which `jstl._imported` can undo only if it is set now.
+import threadpoolctl  # noqa: F401
 
 from jstl.checks import builtin, file_path, label, switch
 from jstl.errors import InputError, RunError
@@ -117,6 +118,7 @@ def cube_path(config: Config, out: str | Path | None) -> Path:
 def fill_cube(
     study: Study, path: Path, where: Where, reporter: Reporter, redo: Sequence[str] = ()
 ) -> None:
+    """Make or revise the cube, compute its missing chunks, and report any failed analyses."""
     began = time.monotonic()
     with (
         where.prepared(path, reporter) as make_pool,
@@ -129,7 +131,7 @@ def fill_cube(
         if missing:
             permit = Permit.issue(path)
             try:
-                total = len(cube.study.scenarios) * cube.study.replicates
+                total = cube.study.total_replicates
                 perform_all(
                     tasks_for(cube, missing, permit, sources), total, DRIVER, make_pool, reporter
                 )
@@ -153,6 +155,7 @@ def fill_cube(
 
 @contextmanager
 def disk_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError into a RunError that says how to resume."""
     try:
         yield
     except OSError as error:
@@ -166,8 +169,8 @@ def disk_errors(path: Path) -> Iterator[None]:
 def sole_access(
     study: Study, path: Path, reporter: Reporter, redo: Sequence[str]
 ) -> Iterator[tuple[Cube, tuple[Code, ...]]]:
-    """The cube, made or revised to hold `study`, and locked; and its functions' sources."""
-    # Only now, so that local workers load their libraries while we load ours.
+    """Lock the cube, make or revise it to hold `study`, and yield it and its functions' code."""
+    # These imports are late, so that the local workers and the driver load their libraries at once.
     from jstl.study.cube.growth import laid_out_anew, needs_new_layout, tidied
     from jstl.study.cube.store import Cube
     from jstl.study.running.admission import admit
@@ -198,7 +201,7 @@ def sole_access(
 def perform_all(
     tasks: list[Task], total: int, writer: str, make_pool: PoolMaker | None, reporter: Reporter
 ) -> None:
-    """Do the `tasks` that are left of `total` replicates."""
+    """Run the `tasks` and show progress. `total` counts the finished replicates too."""
     permit, has_functions = tasks[0].permit, bool(tasks[0].sources)
     pace = Pace(permit, writer)
 
@@ -229,7 +232,7 @@ def perform_all(
 def _performed(
     tasks: list[Task], make_pool: PoolMaker | None, note: Callable[[str], None], reporter: Reporter
 ) -> Generator[Task, None, None]:
-    """Each task, as it ends."""
+    """Run the tasks, and yield each one as it ends."""
     from jstl.study.running.function_process import end_kept_process
     from jstl.study.running.tasks import perform
 

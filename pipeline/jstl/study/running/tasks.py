@@ -30,7 +30,7 @@ _NO_MAXIMUM = "no maximum was found, as when the data rule out a fixed rate, or 
 
 
 class Axes(NamedTuple):
-    """Those of a cube that follow from all its scenarios, and not from one chunk's."""
+    """The cube's axes that depend on the whole study, and not only on one chunk's scenarios."""
 
     occasions: int
     terms: tuple[str, ...] = ()
@@ -41,15 +41,15 @@ class Axes(NamedTuple):
 class Task:
     permit: Permit
     chunk: Chunk
-    done: int  # of its replicates, already
-    is_begun: bool  # whether the cube has any result in it
+    done: int  # how many of the chunk's replicates are already done
+    is_begun: bool  # whether the chunk holds any result yet
     seed: int
     scenarios: tuple[Scenario, ...]
     analyses: dict[str, Analysis]
     sources: tuple[Code, ...]
     axes: Axes
-    streams: str  # the cube's fingerprint
-    seconds: float  # of one core, roughly
+    streams: str  # the fingerprint of the cube's random streams
+    seconds: float  # roughly the time that the task takes on one core
 
     @property
     def size(self) -> int:
@@ -91,7 +91,7 @@ def perform(task: Task) -> None:
         )
     old = _stored(task) if task.is_begun else {}
     if old:
-        task.permit.check()  # or they may be another cube's
+        task.permit.check()  # otherwise the values just read may be another cube's
     analyses = list(task.analyses.values())
     uses_blas = analyses[len(ANALYSES) :] or any(s.fits_need_histories for s in task.scenarios)
     calls = FunctionCalls(task.permit, task.chunk, task.analyses, task.sources)
@@ -127,7 +127,7 @@ def compute(
     call_function: FunctionCaller | None = None,
     old: Values | None = None,
 ) -> Values:
-    """The results, with the cube's axes. Those that are among the `old` are not computed again."""
+    """Simulate and analyse replicates, in arrays with the cube's axes. `old` results are reused."""
     numbers, listed = np.arange(replicates.start, replicates.stop), list(analyses.values())
     size = {"scenario": len(scenarios), "replicate": len(numbers), "analysis": len(listed)}
     size |= {"parameter": len(PARAMETERS), "occasion": axes.occasions}
@@ -142,12 +142,12 @@ def compute(
     lacking = (values["status"] == PENDING).reshape(-1, len(listed))
     examples, pattern = distinct_rows(lacking)
     for number, example in enumerate(examples):
-        own = {a: listed[a] for a in np.flatnonzero(lacking[example]).tolist()}
+        to_run = {a: listed[a] for a in np.flatnonzero(lacking[example]).tolist()}
         wanted = [numbers[row] for row in (pattern == number).reshape(len(scenarios), -1)]
-        for found in analysed(seed, scenarios, wanted, own, call_function) if own else ():
+        for results in analysed(seed, scenarios, wanted, to_run, call_function) if to_run else ():
             _put(
                 values,
-                found._replace(replicate=found.replicate - numbers[0]),
+                results._replace(replicate=results.replicate - numbers[0]),
                 scenarios,
                 listed,
                 axes,
@@ -160,41 +160,48 @@ def compute(
 
 def _put(
     values: Values,
-    found: Results,
+    results: Results,
     scenarios: Sequence[Scenario],
     analyses: Sequence[Analysis],
     axes: Axes,
 ) -> None:
-    """A result has only its own scenario's occasions, and its own analysis's terms and names."""
-    place = [found.scenario, found.replicate]
-    last: dict[str, Any] = {}
-    if found.analysis is not None:
-        analysis, survey = analyses[found.analysis], scenarios[np.ravel(found.scenario)[0]].survey
-        place.append(found.analysis)
-        last["term"] = [axes.terms.index(name) for name in term_names(analysis, survey)]
-        last["own_name"] = [axes.own_names.index(name) for name in analysis.estimates]
-    for name, own in found.values.items():
+    """Copy results into the chunk's arrays.
+
+    A result has only its scenario's occasions and its analysis's terms and names, so it may fill
+    only part of the last axis.
+    """
+    place = [results.scenario, results.replicate]
+    last_axis: dict[str, Any] = {}
+    if results.analysis is not None:
+        analysis, survey = (
+            analyses[results.analysis],
+            scenarios[np.ravel(results.scenario)[0]].survey,
+        )
+        place.append(results.analysis)
+        last_axis["term"] = [axes.terms.index(name) for name in term_names(analysis, survey)]
+        last_axis["own_name"] = [axes.own_names.index(name) for name in analysis.estimates]
+    for name, array in results.values.items():
         dim = RESULTS[name].dims[-1]
-        if dim in last:
+        if dim in last_axis:
             index = [np.expand_dims(part, -1) for part in place]
-            values[name][*index, np.array(last[dim], np.intp)] = own
+            values[name][*index, np.array(last_axis[dim], np.intp)] = array
         elif values[name].ndim > len(place):
-            values[name][*place, : np.shape(own)[-1]] = own
+            values[name][*place, : np.shape(array)[-1]] = array
         else:
-            values[name][*place] = own
+            values[name][*place] = array
 
 
 def _stored(task: Task) -> Values:
     """What the chunk holds, or nothing if any of that is damaged."""
     group: Any = despite_faults(zarr.open_consolidated)(task.permit.cube, mode="r", zarr_format=3)
-    held = group.metadata.consolidated_metadata.flattened_metadata
-    found: Any = {name: read(group[name], task.chunk.region) for name in RESULTS if name in held}
-    return {} if any(values is None for values in found.values()) else found
+    arrays = group.metadata.consolidated_metadata.flattened_metadata
+    stored: Any = {name: read(group[name], task.chunk.region) for name in RESULTS if name in arrays}
+    return {} if any(values is None for values in stored.values()) else stored
 
 
 def _one_thread() -> Any:
-    """With more, BLAS adds in another order, and results would depend on where they ran."""
-    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+    """Limit BLAS to one thread. More would change the order of sums, and so the last digits."""
+    import scipy.linalg  # noqa: F401  (scipy loads a second BLAS, which must be limited too)
     from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1, "blas")

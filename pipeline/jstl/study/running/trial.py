@@ -1,4 +1,4 @@
-"""Trying a config's analyses before any cube is made."""
+"""Checking a config's analyses against its scenarios, before any cube is made."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from jstl.study.running.function_process import FunctionProcess
 
 
 def try_analyses(study: Study, sources: tuple[Code, ...]) -> None:
-    """What would fail in every replicate should fail now."""
+    """Raise now for any mistake that would make an analysis fail in every replicate."""
     if sources:
         FunctionProcess(sources).end()
     for name, analysis in study.analyses.items():
@@ -57,7 +57,7 @@ def _check_test(name: str, analysis: Analysis, null: Analysis, survey: Survey) -
 
 
 def hints(study: Study) -> Iterator[str]:
-    """Why some analyses will give no estimate."""
+    """Remarks that explain why some analyses will give no estimate."""
     if confounded := sum(scenario.confounds_death_and_tag_loss for scenario in study.scenarios):
         yield f"In {confounded:,} scenario(s), {SINGLE_TAGS}"
     for name, analysis in study.analyses.items():

@@ -57,7 +57,10 @@ class Where:
 
     @contextmanager
     def prepared(self, cube: Path, reporter: Reporter) -> Iterator[PoolMaker | None]:
-        """Check all that can be checked before the cube is made. None means this process."""
+        """Check what can be checked before the cube is made, and yield a maker of the pool.
+
+        None is yielded if the tasks are to run in this process.
+        """
         client, address, say = self.client, self.scheduler, reporter.say
         if client is not None:
             yield lambda tasks: nullcontext(UsersPool(client, reporter.alert))
@@ -85,20 +88,23 @@ class Where:
                     yield lambda tasks: local.pool(min(workers, tasks), self.dashboard)
 
     def _nodes_to_fill(self, say: Say) -> list[allocation.Node]:
-        """Those of our SLURM allocation, unless other tasks of srun may need their part of it."""
+        """The nodes of the SLURM allocation, or none if other srun tasks may need their cores."""
         nodes = allocation.allocated_nodes()
         if self.leads_copies or not allocation.shares_the_allocation():
             return nodes
-        own, cores = available_cores(), sum(node.cores for node in nodes)
-        if own < cores:
+        task_cores, cores = available_cores(), sum(node.cores for node in nodes)
+        if task_cores < cores:
             say(
-                f"srun gave this task {own} of the allocation's {cores} cores, and the run uses "
-                "only those. To use all the cores, run the command without srun."
+                f"srun gave this task {task_cores} of the allocation's {cores} cores, and the run "
+                "uses only those. To use all the cores, run the command without srun."
             )
         return []
 
     def among_copies(self, cube: Path, say: Say) -> Where | None:
-        """srun starts a command once for each task. None means that another copy does the work."""
+        """Where this copy of the command runs, or None if another copy does the work.
+
+        srun starts a command once for each of its tasks.
+        """
         part = allocation.part_among_copies(logs_folder(cube))
         if part is allocation.Copy.LEADER:
             say(
@@ -113,7 +119,7 @@ class Where:
 
 @contextmanager
 def cluster_errors() -> Iterator[None]:
-    """The cluster package's errors as jstl's."""
+    """Turn the errors of `jstl_cluster` into InputError and RunError."""
     try:
         yield
     except SetupError as error:

@@ -19,21 +19,21 @@ from jstl.study.running.workers import Where, cluster_errors
 if TYPE_CHECKING:
     from jstl_cluster.profile import Profile
 
-# How an element's log can end.
+# `jstl status` looks for these sentences in the logs of array elements.
 FINISHED, OUT_OF_TIME = "Finished its share.", "The walltime is near."
 
-_SHARE_OF_WALLTIME = 0.4  # to plan for, since a node may be much slower than expected
+_SHARE_OF_WALLTIME = 0.4  # the part to plan on using, since a node may be much slower than expected
 
 
 def elements_for(tasks: list[Task], profile: Profile) -> int:
-    """As many as may run at once, or more if so few would not finish in their walltime."""
-    each = profile.cores * profile.walltime * _SHARE_OF_WALLTIME
-    needed = math.ceil(sum(task.seconds for task in tasks) / each)
+    """The number of array elements: the profile's `jobs`, or more if the walltime is too short."""
+    seconds_per_element = profile.cores * profile.walltime * _SHARE_OF_WALLTIME
+    needed = math.ceil(sum(task.seconds for task in tasks) / seconds_per_element)
     return min(max(profile.jobs, needed), math.ceil(len(tasks) / profile.cores))
 
 
 def write_plan(permit: Permit, tasks: list[Task]) -> None:
-    """The elements start at different times, and must all have the same chunks and sources."""
+    """Save the chunks and sources, so that elements that start at different times agree on them."""
     plan = {"chunks": [task.chunk.key for task in tasks], "sources": tasks[0].sources}
     permit.write({_plan_file(permit): json.dumps(plan).encode()})
 
@@ -48,10 +48,8 @@ def run_element(
         permit.check()
         cube = Cube.open(permit.cube)
         plan = json.loads(despite_faults(_plan_file(permit).read_bytes)())
-        share, sources = (
-            set(plan["chunks"][element::elements]),
-            tuple(map(Code._make, plan["sources"])),
-        )
+        share = set(plan["chunks"][element::elements])
+        sources = tuple(map(Code._make, plan["sources"]))
         chunks = [chunk for chunk in cube.chunking.chunks(cube.study) if chunk.key in share]
         missing = cube.missing(chunks)
         total = sum(chunk.size for chunk in chunks)
@@ -61,7 +59,7 @@ def run_element(
             perform_all(tasks, total, str(element), make_pool, reporter)
         _, written = cube.written()
         if len(written) == cube.chunking.count(cube.study) and not cube.missing():
-            permit.revoke()  # the last one out
+            permit.revoke()  # this is the last element to finish
     reporter.say(FINISHED)
 
 

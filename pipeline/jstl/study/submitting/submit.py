@@ -27,7 +27,7 @@ from jstl_cluster.systems import record_system
 
 @dataclass(frozen=True)
 class Submission:
-    """A study and where to run it. Mistakes are found now, so that none waits in the queue."""
+    """A study and where to run it. Mistakes are found before the job waits in the queue."""
 
     study: Study
     cube: Path
@@ -84,7 +84,7 @@ class Submission:
 
     @cluster_errors()
     def send(self, reporter: Reporter) -> tuple[str, Path] | None:
-        """The job's number and its log, or None if nothing is left to do."""
+        """Submit the study. Return the job's number and log, or None if the cube is complete."""
         for checked in self._jobs():
             patient.check(checked.test, reporter.say)
         if self.profile.array:
@@ -98,7 +98,7 @@ class Submission:
 
     @contextmanager
     def _sole_submission(self, reporter: Reporter) -> Iterator[None]:
-        """The lock on the logs keeps out a second one, and leaves the cube's lock to the driver."""
+        """Lock the logs against a second submission. The cube's lock is left to the driver."""
         with sole_driver(self.logs, reporter.say):
             refuse_if_submitted(self.cube, reporter.say, without_record=True)
             yield
@@ -116,7 +116,7 @@ class Submission:
         return array_job(self.profile, self.logs, arguments, elements)
 
     def _admit(self, reporter: Reporter) -> bool:
-        """Refuse what the driver would, and say whether it has anything to do."""
+        """Make the checks that the driver would make, and return whether any work is left."""
         from jstl.study.running.admission import admit
 
         refuse_if_submitted(self.cube, reporter.say)
