@@ -29,7 +29,7 @@ class QueuedJob(NamedTuple):
         return self.state in _ENDED
 
     @property
-    def hopeless(self) -> bool:
+    def can_never_start(self) -> bool:
         """Whether the job is pending for a reason that waiting will not remove."""
         return self.state == "PENDING" and (self.breaks_a_limit or self.failed_to_launch)
 

@@ -53,7 +53,7 @@ def feed(
             for future, task in zip(_submit(pool, work, tasks), tasks, strict=True):
                 running[future] = task
                 future.add_done_callback(ended.put)
-            for future in _all_waiting(ended):
+            for future in _finished_futures(ended):
                 if future.status in ("error", "cancelled"):
                     future.result()
                 future.release()
@@ -100,7 +100,7 @@ def _perform(payload: bytes) -> None:
         work(item)
 
 
-def _all_waiting(ended: SimpleQueue[Future[None]]) -> list[Future[None]]:
+def _finished_futures(ended: SimpleQueue[Future[None]]) -> list[Future[None]]:
     try:
         first = ended.get(timeout=_TEND_SECONDS)
     except Empty:

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from jstl_cluster import slurm
 from jstl_cluster.errors import ClusterError, SetupError
-from jstl_cluster.keeper import Keeper
 from jstl_cluster.local import companion
 from jstl_cluster.names import job_name
-from jstl_cluster.patient import Say, check, patiently
 from jstl_cluster.pool import Pool
 from jstl_cluster.profile import Profile
-from jstl_cluster.scheduler import OwnPool, address_on, most_workers, own_pool
+from jstl_cluster.retries import Say, check, with_retries
+from jstl_cluster.scheduler import DriverPool, address_on, driver_pool, most_workers
 from jstl_cluster.scripts import example_worker_job, sweeper_job, worker_job
+from jstl_cluster.supervisor import JobSupervisor
 from jstl_cluster.systems import record_system
 from jstl_cluster.tls import shared_key
 
@@ -23,18 +23,18 @@ _CANCEL_SECONDS = 40  # a driver that is near its walltime must still have time 
 
 
 class JobPool(Pool):
-    def __init__(self, workers: OwnPool, keeper: Keeper) -> None:
+    def __init__(self, workers: DriverPool, supervisor: JobSupervisor) -> None:
         super().__init__(workers.client)
-        self.workers, self.keeper, self.dashboard = workers, keeper, workers.dashboard
+        self.workers, self.supervisor, self.dashboard = workers, supervisor, workers.dashboard
 
     def tend(self) -> str:
-        if self.keeper.failure:
-            raise self.keeper.failure
+        if self.supervisor.failure:
+            raise self.supervisor.failure
         silence = self.workers.tend()
         self.threads = self.workers.threads
         if self.workers.dropped:
             return silence
-        waiting, trouble = self.keeper.waiting, self.keeper.trouble
+        waiting, trouble = self.supervisor.waiting, self.supervisor.trouble
         if self.threads or waiting == trouble:
             return trouble
         return f"{waiting}; {trouble}" if trouble else waiting
@@ -53,12 +53,12 @@ def job_pool(
     if driver and profile.scheduler == "slurm":
         sweeper = sweeper_job(profile, job_name(logs, "sweeper", run), workers, driver)
     host = address_on(profile.scheduler_interface)
-    with shared_key(logs) as key, own_pool(host, key, dashboard) as pool:
+    with shared_key(logs) as key, driver_pool(host, key, dashboard) as pool:
         record_system(logs, profile.scheduler)
         wanted, allowed = min(profile.jobs, tasks), max(1, most_workers() // profile.cores)
         if wanted > allowed:
             say(f"The limit on open files (ulimit -Hn) allows only {allowed} worker job(s).")
-        keeper = Keeper(
+        supervisor = JobSupervisor(
             profile,
             logs,
             job=worker_job(profile, logs, workers, module, pool.address, key),
@@ -66,8 +66,8 @@ def job_pool(
             working=lambda: {name.partition("-")[0] for name in pool.worker_names()},
             sweeper=sweeper,
         )
-        with _kept_then_cancelled(keeper, say):
-            yield JobPool(pool, keeper)
+        with _supervised(supervisor, say):
+            yield JobPool(pool, supervisor)
 
 
 def check_workers(profile: Profile, logs: Path, say: Say) -> None:
@@ -83,21 +83,21 @@ def check_workers(profile: Profile, logs: Path, say: Say) -> None:
 
 
 @contextmanager
-def _kept_then_cancelled(keeper: Keeper, say: Say) -> Iterator[None]:
+def _supervised(supervisor: JobSupervisor, say: Say) -> Iterator[None]:
     """Supervise the worker jobs, and cancel them on exit. A watchdog does so after a kill."""
-    jobs = [keeper.job, keeper.sweeper] if keeper.sweeper else [keeper.job]
-    arguments = [keeper.profile.scheduler, *(job.job_name for job in jobs)]
+    jobs = [supervisor.job, supervisor.sweeper] if supervisor.sweeper else [supervisor.job]
+    arguments = [supervisor.profile.scheduler, *(job.job_name for job in jobs)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     watchdog = companion("jstl_cluster.watchdog", *arguments, start_new_session=True, **quiet)
     try:
-        keeper.start()
+        supervisor.start()
         yield
     finally:
-        keeper.stop()
+        supervisor.stop()
         try:
             for job in jobs:
-                patiently(job.cancel, say, _CANCEL_SECONDS)
-            if not keeper.unsure:
+                with_retries(job.cancel, say, _CANCEL_SECONDS)
+            if not supervisor.unconfirmed:
                 watchdog.kill()
             with suppress(subprocess.TimeoutExpired):
                 watchdog.communicate(timeout=10)

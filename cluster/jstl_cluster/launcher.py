@@ -31,7 +31,7 @@ from jstl_cluster.pool import QUIET_SETTINGS
 _RESTART_SECONDS = 0.5
 _CONNECT_SECONDS = 60
 _HEARTBEAT_SECONDS = 12
-_MEMORY_LOOK_SECONDS = 1
+_MEMORY_CHECK_SECONDS = 1
 _WORKER_SETTINGS = {
     "distributed.worker.use-file-locking": False,
     # No task leaves data to spill, so a worker that paused for want of memory would never resume.
@@ -124,7 +124,7 @@ def _supervise(options: argparse.Namespace, beside_driver: bool) -> int:
     driver = [sys.stdin.fileno()] if beside_driver else []
     workers, failed = [start() for _ in range(options.workers)], False
     while workers:
-        ended = wait([*driver, *(worker.sentinel for worker in workers)], _MEMORY_LOOK_SECONDS)
+        ended = wait([*driver, *(worker.sentinel for worker in workers)], _MEMORY_CHECK_SECONDS)
         if set(driver) & set(ended):
             break
         if not ended:

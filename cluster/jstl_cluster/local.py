@@ -57,12 +57,12 @@ class LocalWorkers:
 
     @contextmanager
     def pool(self, workers: int, dashboard: bool = False) -> Iterator[Pool]:
-        from jstl_cluster.scheduler import own_pool
+        from jstl_cluster.scheduler import driver_pool
         from jstl_cluster.tls import temporary_key
 
         with (
             temporary_key() as key,
-            own_pool("127.0.0.1", key, dashboard, patience=60) as pool,
+            driver_pool("127.0.0.1", key, dashboard, patience=60) as pool,
             self.serving(pool.address, key, workers),
         ):
             yield pool

@@ -27,7 +27,7 @@ def keep_within(limit: int) -> None:
         if sum(process.memory_info().rss for process in processes) < _FULL * limit:
             return
         # That quick sum counts each page that the workers share many times.
-        sizes = {process: _own_share(process) for process in processes}
+        sizes = {process: _proportional_memory(process) for process in processes}
         if sum(sizes.values()) >= _FULL * limit:
             largest = max(sizes, key=sizes.__getitem__)
             print(
@@ -52,7 +52,7 @@ def _end(process: psutil.Process) -> None:
         each.send_signal(OUT_OF_MEMORY_SIGNAL)
 
 
-def _own_share(process: psutil.Process) -> int:
+def _proportional_memory(process: psutil.Process) -> int:
     """The bytes that a process uses, with shared pages divided among the processes if possible."""
     memory = process.memory_full_info()
     return int(getattr(memory, "pss", memory.uss))

@@ -82,7 +82,7 @@ def load_profile(source: str | Path) -> Profile:
 
     Each of these overrides the one before: `generic`, jobqueue.yaml, the `base`, the profile.
     """
-    tables = _own_tables(source)
+    tables = _profile_tables(source)
     scheduler = "slurm"
     for origin, table in tables.items():
         if "scheduler" in table:
@@ -123,7 +123,7 @@ def load_profile(source: str | Path) -> Profile:
     return profile
 
 
-def _own_tables(source: str | Path) -> dict[str, dict[str, Any]]:
+def _profile_tables(source: str | Path) -> dict[str, dict[str, Any]]:
     """The TOML tables of a profile's base and of the profile, by origin, without `generic`."""
     path, generic = find_profile(source), _shipped_profile("generic")
     table = _read(path)

@@ -30,11 +30,11 @@ _SETTINGS = {
     "distributed.scheduler.active-memory-manager.start": False,
 }
 _SILENT_SECONDS = 40
-_LOOK_SECONDS = 4
+_CHECK_SECONDS = 4
 _FILES_PER_WORKER, _OTHER_FILES = 3, 100
 
 
-class OwnPool(Pool):
+class DriverPool(Pool):
     """The workers of a scheduler in this process."""
 
     def __init__(self, client: Client, scheduler: Any, patience: float | None) -> None:
@@ -42,7 +42,7 @@ class OwnPool(Pool):
         self.scheduler = scheduler
         # For each worker, its last heartbeat and the number of checks since then.
         self._heard: dict[str, tuple[float, int]] = {}
-        self._next_look = 0.0
+        self._next_check = 0.0
         self.dropped = 0  # the workers dropped at the last check
 
     @property
@@ -53,8 +53,8 @@ class OwnPool(Pool):
         return [str(worker.name) for worker in list(self.scheduler.workers.values())]
 
     def tend(self) -> str:
-        if time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + _LOOK_SECONDS
+        if time.monotonic() >= self._next_check:
+            self._next_check = time.monotonic() + _CHECK_SECONDS
             self.dropped = self._drop_silent_workers()
         waiting = super().tend()
         if self.dropped:
@@ -73,7 +73,7 @@ class OwnPool(Pool):
         the workers.
         """
         workers = dict(self.scheduler.workers)
-        allowed = max(_SILENT_SECONDS, 2 * heartbeat_interval(len(workers))) / _LOOK_SECONDS
+        allowed = max(_SILENT_SECONDS, 2 * heartbeat_interval(len(workers))) / _CHECK_SECONDS
         before, self._heard = self._heard, {}
         for address, worker in workers.items():
             heartbeat, checks = before.get(address, (None, 0))
@@ -90,9 +90,9 @@ class OwnPool(Pool):
 
 
 @contextmanager
-def own_pool(
+def driver_pool(
     host: str, key: Path, dashboard: bool, patience: float | None = None
-) -> Iterator[OwnPool]:
+) -> Iterator[DriverPool]:
     """Start a Dask scheduler that has no workers yet."""
     if dashboard and not find_spec("bokeh"):
         raise SetupError("the dashboard needs bokeh: pip install bokeh")
@@ -110,9 +110,9 @@ def own_pool(
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        pool = OwnPool(client, cluster.scheduler, patience)
+        pool = DriverPool(client, cluster.scheduler, patience)
         if dashboard:
-            pool.dashboard = _directions(pool.scheduler.http_server.port)
+            pool.dashboard = _dashboard_directions(pool.scheduler.http_server.port)
         else:
             pool.scheduler.loop.add_callback(pool.scheduler.http_server.stop)
         yield pool
@@ -151,7 +151,7 @@ def _all_open_files() -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
-def _directions(port: int) -> str:
+def _dashboard_directions(port: int) -> str:
     return (
         f"Dashboard: http://127.0.0.1:{port}/status\nTo see it from another machine, first run: "
         f"ssh -N -L {port}:127.0.0.1:{port} {getpass.getuser()}@{socket.gethostname()}"

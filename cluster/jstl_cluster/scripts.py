@@ -46,7 +46,7 @@ def example_worker_job(profile: Profile, logs: Path) -> BatchJob:
 def driver_job(profile: Profile, logs: Path, arguments: Sequence[str]) -> BatchJob:
     """A job that runs `python ARGUMENTS`, and gets SIGUSR1 shortly before its time is up."""
     name, log = job_name(logs, "driver"), _log(logs, "driver", "{job}")
-    job = SlurmJob(profile.for_driver, name, log, _warned(profile.driver_walltime))
+    job = SlurmJob(profile.for_driver, name, log, _walltime_warning(profile.driver_walltime))
     return job.running(_python(profile, arguments))
 
 
@@ -54,7 +54,7 @@ def array_job(profile: Profile, logs: Path, arguments: Sequence[str], elements: 
     """A job array whose elements, numbered from 0, each run `python ARGUMENTS`."""
     array = Directive.of("--array", f"0-{elements - 1}%{profile.jobs}")
     name, log = job_name(logs, "array"), _log(logs, "array", "%A_%a")
-    job = SlurmJob(profile, name, log, [array, *_warned(profile.walltime)])
+    job = SlurmJob(profile, name, log, [array, *_walltime_warning(profile.walltime)])
     return job.running(_python(profile, arguments))
 
 
@@ -69,7 +69,7 @@ def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> Batch
     return job.running([job.cancel_command, f"--name={workers}", f"--user={os.getuid()}"])
 
 
-def _warned(walltime: int) -> list[Directive]:
+def _walltime_warning(walltime: int) -> list[Directive]:
     # SLURM may send the signal up to a minute early, so a short job gets a short warning.
     """The directives by which a job is signalled before its walltime, and may be requeued."""
     return [

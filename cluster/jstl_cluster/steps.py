@@ -16,9 +16,9 @@ from jstl_cluster.allocation import Node, cores_within_reach, job_options
 from jstl_cluster.errors import ClusterError
 from jstl_cluster.local import LocalWorkers, python_command, python_paths
 from jstl_cluster.names import log_file
-from jstl_cluster.patient import Say
 from jstl_cluster.pool import WORKER_ENVIRONMENT, Pool
-from jstl_cluster.scheduler import OwnPool, address_on, own_pool
+from jstl_cluster.retries import Say
+from jstl_cluster.scheduler import DriverPool, address_on, driver_pool
 from jstl_cluster.site_config import site_config
 from jstl_cluster.tls import shared_key
 
@@ -26,7 +26,9 @@ _ENDING_SECONDS = 10
 
 
 class StepPool(Pool):
-    def __init__(self, workers: OwnPool, steps: dict[Path, subprocess.Popen[bytes]], alone: bool):
+    def __init__(
+        self, workers: DriverPool, steps: dict[Path, subprocess.Popen[bytes]], alone: bool
+    ):
         """`steps` are the srun processes, by log. `alone` means that there is no local worker."""
         super().__init__(workers.client)
         self.workers, self.steps, self.alone = workers, steps, alone
@@ -68,7 +70,7 @@ def allocation_pool(
     with ExitStack() as stack:
         key = stack.enter_context(shared_key(logs))
         host = address_on(site.value("scheduler_interface"))
-        scheduler = stack.enter_context(own_pool(host, key, dashboard))
+        scheduler = stack.enter_context(driver_pool(host, key, dashboard))
         options = [local.module, scheduler.address, f"--tls-key={key}"]
         if site.value("worker_interface"):
             options.append(f"--interface={site.value('worker_interface')}")

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from jstl_cluster.errors import ClusterError
-from jstl_cluster.patient import SETTLE_SECONDS, patiently
+from jstl_cluster.retries import SETTLE_SECONDS, with_retries
 from jstl_cluster.systems import SYSTEMS
 
 _PATIENCE_SECONDS = 3600
@@ -23,7 +23,7 @@ def main() -> None:
         time.sleep(pause)
         for name in names:
             with suppress(ClusterError):
-                patiently(partial(system.cancel, name), lambda text: None, _PATIENCE_SECONDS)
+                with_retries(partial(system.cancel, name), lambda text: None, _PATIENCE_SECONDS)
 
 
 if __name__ == "__main__":

@@ -14,13 +14,13 @@ from jstl.study.cube.permit import permits
 from jstl.study.cube.store import Cube, Failure
 from jstl.study.running.call_notes import Call, slow_calls
 from jstl.study.running.jobs import Record, listed_jobs
-from jstl.study.running.pace import DRIVER, replicates_per_second
+from jstl.study.running.throughput import DRIVER, replicates_per_second
 from jstl.study.running.workers import logs_folder
 from jstl.study.submitting.array import FINISHED, OUT_OF_TIME
 from jstl_cluster.batch import QueuedJob
 from jstl_cluster.errors import ClusterError, SetupError
 from jstl_cluster.names import log_file, role_of
-from jstl_cluster.patient import Say, never_starts
+from jstl_cluster.retries import Say, never_starts
 
 _PATIENCE_SECONDS = 20
 
@@ -85,7 +85,7 @@ def run_status(path: Path, say: Say) -> RunStatus:
         if unknown:
             status.jobs.append(JobState(record.role, number, "unknown"))
         elif not writer:
-            _add_the_dead(status, record.role, number, listed, logs)
+            _add_dead_jobs(status, record.role, number, listed, logs)
     return status
 
 
@@ -110,7 +110,7 @@ def _state(job: QueuedJob, logs: Path) -> JobState:
     if job.state == "COMPLETING":
         return JobState(role, job.number, "ending")
     has_run = log_file(logs, role, job.number).exists()
-    detail = never_starts(job) if job.hopeless else job.reason.removeprefix("None")
+    detail = never_starts(job) if job.can_never_start else job.reason.removeprefix("None")
     return JobState(role, job.number, "requeued" if has_run else "queued", detail)
 
 
@@ -121,7 +121,7 @@ def _latest(role: str, listed: list[QueuedJob], logs: Path) -> str | None:
     return max(numbers, key=int, default=None)
 
 
-def _add_the_dead(
+def _add_dead_jobs(
     status: RunStatus, role: str, number: str, listed: list[QueuedJob], logs: Path
 ) -> None:
     """Add the submission if it ended with work left, or else any of its elements that did."""

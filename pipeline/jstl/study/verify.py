@@ -8,7 +8,7 @@ from jstl.study.cube.lock import sole_driver
 from jstl.study.cube.store import Cube
 from jstl.study.running.jobs import refuse_if_submitted
 from jstl.study.running.workers import cluster_errors
-from jstl_cluster.patient import Say
+from jstl_cluster.retries import Say
 
 
 @cluster_errors()

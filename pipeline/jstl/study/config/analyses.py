@@ -18,7 +18,7 @@ from jstl.model.scenario import PARAMETERS
 MOST_ANALYSES = 100
 
 _FORMS = (*RATES, "dependence")
-_OF_A_MODEL = (
+_MODEL_KEYS = (
     *_FORMS,
     "entry",
     "scar_probability",
@@ -28,8 +28,8 @@ _OF_A_MODEL = (
     "bootstrap",
     "against",
 )
-_OF_A_FUNCTION = ("seconds", "timeout", "estimates")
-_KEYS = ("name", "data", *_OF_A_MODEL, "function", *_OF_A_FUNCTION)
+_FUNCTION_KEYS = ("seconds", "timeout", "estimates")
+_KEYS = ("name", "data", *_MODEL_KEYS, "function", *_FUNCTION_KEYS)
 _TAKEN_NAMES = (
     *PARAMETERS,
     "n",
@@ -41,7 +41,7 @@ _TAKEN_NAMES = (
     "coefficient",
     "own_estimate",
 )
-_OWN_WORDS = (*ANALYSES, "N", "k")  # N and k are short for factors on the command line
+_RESERVED_NAMES = (*ANALYSES, "N", "k")  # N and k are short for factors on the command line
 
 
 def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, Analysis]]:
@@ -60,11 +60,11 @@ def listed_analyses(tables: Any) -> tuple[tuple[dict[str, Any], ...], dict[str, 
         name = table.get("name")
         if not isinstance(name, str) or not name.strip() or "," in name:
             raise InputError(f"analysis {i} needs a name, in quotes and with no comma")
-        if name.strip().lower() in map(str.lower, (*_OWN_WORDS, *analyses)):
+        if name.strip().lower() in map(str.lower, (*_RESERVED_NAMES, *analyses)):
             raise InputError(
                 f"the name {name!r} of analysis {i} is taken: choose another name. Each "
                 "analysis's name must differ from the names of the others, and from "
-                f"{', '.join(_OWN_WORDS)}"
+                f"{', '.join(_RESERVED_NAMES)}"
             )
         analyses[name.strip()] = _analysis(table, f" in analysis {name!r}")
     for name, analysis in analyses.items():
@@ -115,8 +115,8 @@ def _analysis(table: dict[str, Any], place: str) -> Analysis:
             raise InputError(f"unknown key {key!r}{place}: {choices(key, _KEYS)}")
     data = one_of("data", tuple(DATA))
     if "function" in table:
-        return _own_function(table, data, written)
-    for key in _OF_A_FUNCTION:
+        return _function_analysis(table, data, written)
+    for key in _FUNCTION_KEYS:
         if key in table:
             raise InputError(f"{key}{place} applies only to an analysis that has a function")
 
@@ -192,14 +192,14 @@ def _model(table: dict[str, Any], data: str, written: Written) -> Model:
     )
 
 
-def _own_function(table: dict[str, Any], data: str, written: Written) -> Analysis:
+def _function_analysis(table: dict[str, Any], data: str, written: Written) -> Analysis:
     function, seconds = table["function"], table.get("seconds", Analysis.seconds)
     if not isinstance(function, str) or not re.fullmatch(r"[\w-]+:\w+", function):
         raise InputError(
             f'{written("function", function)}: write "module:name", for a function in the file '
             "module.py beside the config"
         )
-    for key in _OF_A_MODEL:
+    for key in _MODEL_KEYS:
         if key in table:
             raise InputError(
                 f"{written(key, table[key])}: this key does not apply to a function, which fits "

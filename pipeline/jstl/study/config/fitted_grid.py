@@ -19,7 +19,7 @@ _ALWAYS = (*RATES, "double_tagged")  # the factors that are written even when th
 
 # The uncorrected N gets a warning if more than this proportion of the animals seen are recycled
 # ones with no scar.
-_NOTABLE = 0.05
+_NOTABLE_RECYCLING = 0.05
 
 
 class FittedGrid(NamedTuple):
@@ -69,7 +69,7 @@ def fitted_grid(fit: Estimates, correct: bool) -> FittedGrid:
         notes.append("The data have unread tags, but in the study every tag is read.")
     if (
         not correct
-        and fit.recycled[0] - data.animals @ data.recycled > _NOTABLE * data.animals.sum()
+        and fit.recycled[0] - data.animals @ data.recycled > _NOTABLE_RECYCLING * data.animals.sum()
     ):
         notes.append("The superpopulation size is not corrected for recycling, so it is too large.")
     if solution.c_hat > 1:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numcodecs import Zstd
 
-from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.frame import chunk_path
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import RESULTS, fixed_values
 from jstl.study.cube.storage import CORRUPTION, ROOT, is_archive
 from jstl.study.cube.store import Cube, read
@@ -23,7 +23,7 @@ def all_faults(cube: Cube, mend: bool) -> list[str]:
     return _check_frame(cube, mend) + _check_results(cube, mend)
 
 
-@despite_faults
+@with_io_retries
 def crash_damage(cube: Cube, newest_bytes: int = 100_000_000) -> set[str]:
     """The keys of finished chunks with a file that is empty, or is new and fails its checksum.
 
@@ -47,7 +47,7 @@ def crash_damage(cube: Cube, newest_bytes: int = 100_000_000) -> set[str]:
     return damaged
 
 
-@despite_faults
+@with_io_retries
 def frame_is_sound(cube: Cube) -> bool:
     """Whether each array's metadata agree with the root's, and the coordinates can be read."""
     if cube.missing_frame():

@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from jstl.study.config.revision import Revision
+from jstl.study.cube.chunk_values import kept_values
 from jstl.study.cube.chunks import Chunking
 from jstl.study.cube.damage import frame_is_sound
-from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.frame import PREFIXES, chunk_files, frame_files, write_files
-from jstl.study.cube.kept import kept_values
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import VARIABLES
 from jstl.study.cube.storage import ROOT
 from jstl.study.cube.store import Cube, made_with
@@ -36,7 +36,7 @@ def needs_new_layout(cube: Cube, revision: Revision) -> bool:
     return study.replicates > old.replicates and cube.chunking.files(study) > most_files
 
 
-def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> Cube:
+def with_new_layout(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> Cube:
     """Rewrite the cube in the latest format, with every result that the revision keeps.
 
     The old cube stays intact until its root is replaced, which takes one step.
@@ -52,8 +52,8 @@ def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> C
             values = kept_values(cube, revision, chunk)
             if values:
                 files = chunk_files(frame[ROOT], chunk, values)
-                despite_faults(write_files)(cube.path, files, synced=True)
-        despite_faults(write_files)(cube.path, frame, synced=True)
+                with_io_retries(write_files)(cube.path, files, synced=True)
+        with_io_retries(write_files)(cube.path, frame, synced=True)
     except BaseException:  # a full quota would otherwise stay full
         with suppress(OSError):
             tidied(Cube.open(cube.path))
@@ -61,7 +61,7 @@ def laid_out_anew(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) -> C
     return tidied(Cube.open(cube.path))
 
 
-@despite_faults
+@with_io_retries
 def tidied(cube: Cube) -> Cube:
     """Remove what an interrupted change left behind, and rebuild the frame if it is damaged.
 

@@ -24,7 +24,7 @@ from typing import NamedTuple, TextIO
 import psutil
 
 from jstl.errors import InputError
-from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.io_retries import with_io_retries
 
 _BEAT_SECONDS = 1
 _GLANCE_SECONDS = 5
@@ -57,8 +57,8 @@ def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> I
 
         heart = threading.Thread(target=beat, daemon=True)
         try:
-            despite_faults(file.truncate)(0)
-            despite_faults(_write_note)(path, file, 0)
+            with_io_retries(file.truncate)(0)
+            with_io_retries(_write_note)(path, file, 0)
             heart.start()
             yield
         finally:
@@ -73,9 +73,9 @@ def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> I
 def driver_of(cube: Path) -> str:
     """The process that is writing the cube, or "" if there is none. This takes no lock."""
     path = _lock_file(cube)
-    note = despite_faults(_read_note)(path)
+    note = with_io_retries(_read_note)(path)
     if note is None:
-        return "a process that holds its lock" if _is_shut(path) else ""
+        return "a process that holds its lock" if _is_unreadable(path) else ""
     if note.host == socket.gethostname() and not psutil.pid_exists(note.process):
         return ""
     if note.host == socket.gethostname() and _is_stopped(note.process):
@@ -120,11 +120,11 @@ def _read_note(path: Path) -> Note | None:
 def _is_ours(path: Path, held: TextIO) -> bool:
     note = _read_note(path)
     if note is None:
-        return _is_shut(path) and os.path.samestat(os.fstat(held.fileno()), path.stat())
+        return _is_unreadable(path) and os.path.samestat(os.fstat(held.fileno()), path.stat())
     return note[:2] == (socket.gethostname(), os.getpid())
 
 
-def _is_shut(path: Path) -> bool:
+def _is_unreadable(path: Path) -> bool:
     """Whether a file that we have the right to read cannot be read, as under an SMB lock."""
     try:
         path.read_bytes()
@@ -144,18 +144,18 @@ def _changes(path: Path, note: Note, seconds: float) -> bool:
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(0.1)
-        now = despite_faults(_read_note)(path)
+        now = with_io_retries(_read_note)(path)
         if now != note:
             return now is not None
     return False
 
 
-@despite_faults
+@with_io_retries
 def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
     path.parent.mkdir(parents=True, exist_ok=True)
     while True:
         with ExitStack() as unless_acquired:
-            if _is_shut(path):
+            if _is_unreadable(path):
                 raise busy(cube, driver_of(cube))
             file = unless_acquired.enter_context(path.open("a+"))
             locked, note = _try_lock(file), _read_note(path)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jstl.errors import RunError
-from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.io_retries import with_io_retries
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Permit:
         """Revoke all other permits, and issue a new one. The caller must hold the cube's lock."""
         revoke_permits(cube)
         folder = cube / f".run-{secrets.token_hex(4)}"
-        despite_faults(folder.mkdir)(exist_ok=True)
+        with_io_retries(folder.mkdir)(exist_ok=True)
         return cls(folder)
 
-    @despite_faults
+    @with_io_retries
     def check(self) -> None:
         """Raise RunError if the permit was revoked, or if this machine cannot see the cube."""
         if self.folder.is_dir():
@@ -48,7 +48,7 @@ class Permit:
             )
         raise RunError(f"this run was cancelled, or another run has taken over {self.cube}")
 
-    @despite_faults
+    @with_io_retries
     def write(self, files: Mapping[Path, bytes]) -> None:
         """Each file appears whole or not at all, and in this order."""
         draft = self.folder / f"{secrets.token_hex(8)}.partial"
@@ -64,11 +64,11 @@ class Permit:
         # Renaming takes one step, where deleting would race with the writers.
         gone = self.cube / f".run-{secrets.token_hex(4)}-revoked"
         with suppress(FileNotFoundError):
-            despite_faults(os.rename)(self.folder, gone)
+            with_io_retries(os.rename)(self.folder, gone)
         shutil.rmtree(gone, ignore_errors=True)
 
 
-@despite_faults
+@with_io_retries
 def permits(cube: Path) -> list[Permit]:
     return [Permit(folder) for folder in cube.glob(".run-*")]
 

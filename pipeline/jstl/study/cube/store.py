@@ -22,8 +22,8 @@ from jstl.inference.analyses import MESSAGE
 from jstl.model.streams import fingerprint, history_fingerprint
 from jstl.study.config.study import Study, load_study
 from jstl.study.cube.chunks import Chunk, Chunking
-from jstl.study.cube.faults import despite_faults, is_passing
 from jstl.study.cube.frame import PREFIXES, chunk_files, chunk_path, frame_files, write_files
+from jstl.study.cube.io_retries import is_temporary, with_io_retries
 from jstl.study.cube.permit import Permit
 from jstl.study.cube.schema import (
     FORMAT_VERSION,
@@ -96,7 +96,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
     except PermissionError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (OSError, KeyError, TypeError, *CORRUPTION) as error:
-        if is_passing(error):
+        if is_temporary(error):
             raise
         if path.is_file():
             raise InputError(
@@ -113,7 +113,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 def write_chunk(permit: Permit, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
-    root = despite_faults((permit.cube / ROOT).read_bytes)()
+    root = with_io_retries((permit.cube / ROOT).read_bytes)()
     permit.check()  # otherwise the root just read may have been another cube's
     files = chunk_files(root, chunk, values)
     permit.write({permit.cube / key: content for key, content in files.items()})
@@ -158,7 +158,7 @@ class Cube:
         return variables_of(self.study, self.attrs["format_version"], RESULTS)
 
     @classmethod
-    @despite_faults
+    @with_io_retries
     def open(cls, path: Path) -> Cube:
         attrs = read_attributes(path)
         try:
@@ -178,24 +178,24 @@ class Cube:
         attrs = made_with(study) | dict(memory)
         try:
             files = frame_files(study, Chunking.suited_to(study), attrs, "default")
-            despite_faults(write_files)(draft, files)
+            with_io_retries(write_files)(draft, files)
             if path.exists():  # the user's empty folder keeps its group, rights and striping
                 # zarr.json goes first: from then on a run can rebuild whatever is missing.
                 for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
                     shutil.move(part, path / part.name)
             else:
-                despite_faults(draft.replace)(path)
+                with_io_retries(draft.replace)(path)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return cls.open(path)
 
-    @despite_faults
+    @with_io_retries
     def reframed(self, study: Study, attrs: Mapping[str, Any]) -> Cube:
         """Rewrite everything but the results, for a study with the same scenarios and analyses."""
         write_files(self.path, frame_files(study, self.chunking, attrs, self.style))
         return Cube.open(self.path)
 
-    @despite_faults
+    @with_io_retries
     def mark_undone(self, keys: Iterable[str]) -> None:
         """Remove these chunks, beginning with `status` and `done`, which mark them finished."""
         for key in keys:
@@ -210,7 +210,7 @@ class Cube:
             done = read(flags, chunk.region) if chunk.key in whole else None
             yield chunk, 0 if done is None else int(done.sum())
 
-    @despite_faults
+    @with_io_retries
     def written(self) -> tuple[set[str], set[str]]:
         """The keys of the chunks that have a `done` file, and of those that have every file."""
         flagged = self.keys_of("done")  # first, because a running worker writes it last
@@ -244,7 +244,7 @@ class Cube:
         pattern = re.compile(re.escape(PREFIXES[style]) + r"[\d.]+")
         return [file.name for file in files if pattern.fullmatch(file.name)]
 
-    @despite_faults
+    @with_io_retries
     def missing_frame(self) -> list[str]:
         """The variables that lack their metadata, or values that follow from the config."""
         return [
@@ -279,7 +279,7 @@ class Cube:
         return chunk_path(name, chunk.key, self.style)
 
 
-@despite_faults
+@with_io_retries
 def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
     """Part of a Zarr array, or None if its checksum or its length is wrong."""
     try:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.permit import Permit
 
 SLOW_CALL_ADVICE = (
@@ -19,7 +19,7 @@ SLOW_CALL_ADVICE = (
     "function's [[analysis]], and run again."
 )
 
-_LOOK_SECONDS = 2
+_CHECK_SECONDS = 2
 
 
 class Call(NamedTuple):
@@ -48,7 +48,7 @@ def post_slow_call(permit: Permit, chunk: str, call: Call) -> None:
     permit.write({permit.folder / f"slow-{chunk}": json.dumps(call).encode()})
 
 
-@despite_faults
+@with_io_retries
 def clear_slow_call(permit: Permit, chunk: str) -> None:
     (permit.folder / f"slow-{chunk}").unlink(missing_ok=True)
 
@@ -71,7 +71,7 @@ def watching_slow_calls(
     ended, reported = threading.Event(), set[str]()
 
     def watch() -> None:
-        while not ended.wait(_LOOK_SECONDS):
+        while not ended.wait(_CHECK_SECONDS):
             for chunk, call in slow_calls(permit).items():
                 if chunk in chunks and str(call) not in reported:
                     say(call.as_slow())
@@ -92,10 +92,10 @@ def post_out_of_memory(permit: Permit, chunk: str, calls: list[Call]) -> None:
     if calls:
         permit.write({note: json.dumps(calls).encode()})
     else:
-        despite_faults(note.unlink)(missing_ok=True)
+        with_io_retries(note.unlink)(missing_ok=True)
 
 
-@despite_faults
+@with_io_retries
 def out_of_memory(permit: Permit, chunk: str) -> list[Call]:
     """The calls of a finished task that ran out of memory, one for each replicate left undone."""
     try:

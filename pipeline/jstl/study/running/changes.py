@@ -81,7 +81,7 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
             will_mix = kept < study.total_replicates
             mixed += [name] * (will_mix and name not in mixed)
             warnings.append(
-                _of_changed_code(name, study.analyses[name].function, sources, will_mix)
+                _changed_code_warning(name, study.analyses[name].function, sources, will_mix)
             )
     digests = {name: digests[name] for name in study.analyses if name in digests}
     return Changes(revision, sources, Memory(digests, mixed, sorted({*under_way, *redo})), warnings)
@@ -115,7 +115,7 @@ def _digests(study: Study, sources: tuple[Code, ...]) -> dict[str, str]:
     }
 
 
-def _of_changed_code(
+def _changed_code_warning(
     name: str, function: str | None, sources: tuple[Code, ...], is_mixed: bool
 ) -> str:
     files = [source.file for source in sources if source.function == function]

@@ -12,7 +12,7 @@ from jstl.study.cube.chunks import Chunk
 from jstl.study.cube.permit import Permit
 from jstl.study.running.call_notes import Call, clear_slow_call, post_out_of_memory, post_slow_call
 from jstl.study.running.function_host import Fault
-from jstl.study.running.function_process import FunctionProcess, end_kept_process, kept_process
+from jstl.study.running.function_process import FunctionProcess, end_reused_process, reused_process
 
 _SLOW_SECONDS = 20  # a shorter call is never reported as slow
 _SLOW_FACTOR = 10  # a call is slow once it takes this many times as long as expected
@@ -42,7 +42,7 @@ class FunctionCalls:
         # Try once more, because the cause may have been an earlier call or an outside signal, and
         # not these data.
         if isinstance(answer, Fault) and (answer.out_of_memory or process.crashed):
-            end_kept_process()
+            end_reused_process()
             process, answer = self._attempt(call, analysis, data)
         if not isinstance(answer, Fault):
             return answer
@@ -65,7 +65,7 @@ class FunctionCalls:
         self, call: Call, analysis: Analysis, data: Histories
     ) -> tuple[FunctionProcess, Variables | Fault]:
         try:
-            process = kept_process(self.sources)
+            process = reused_process(self.sources)
         except InputError as error:
             host = socket.gethostname()
             raise RunError(f"a worker on {host} cannot load a function: {error}") from None

@@ -20,7 +20,7 @@ from jstl.errors import InputError, choices
 from jstl.inference.own_estimates import Variables, checked_estimates
 from jstl.study.config.functions import Code
 
-WHERE_ARE_YOU_SIGNAL = signal.SIGUSR2
+TRACEBACK_SIGNAL = signal.SIGUSR2
 
 _IDLE_SECONDS = 60  # an idle host then ends, so that none is left in a user's Dask cluster
 
@@ -38,7 +38,7 @@ def serve(connection: Connection, crash_report: int) -> None:
     # A core file for each of thousands of crashes would fill the disk.
     resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
     faulthandler.enable(crash_report, all_threads=False)
-    faulthandler.register(WHERE_ARE_YOU_SIGNAL, crash_report, all_threads=False)
+    faulthandler.register(TRACEBACK_SIGNAL, crash_report, all_threads=False)
 
     with suppress(EOFError, ConnectionError):
         sources = connection.recv()

@@ -22,12 +22,12 @@ from jstl.data.histories import Histories
 from jstl.errors import InputError
 from jstl.inference.own_estimates import Variables
 from jstl.study.config.functions import Code
-from jstl.study.running.function_host import WHERE_ARE_YOU_SIGNAL, Fault, Frames
+from jstl.study.running.function_host import TRACEBACK_SIGNAL, Fault, Frames
 from jstl_cluster.local import python_paths
 from jstl_cluster.memory import OUT_OF_MEMORY_SIGNAL, kills_for_memory
 from jstl_cluster.pool import WORKER_ENVIRONMENT
 
-_LOOK_SECONDS = 0.1
+_CHECK_SECONDS = 0.1
 _SLOW_LOADING_SECONDS = 20
 _ENDING_SECONDS = 1  # for the host to flush its files
 # The host leads a process group. It forks a guardian process, which kills the whole group once the
@@ -47,7 +47,7 @@ from jstl.study.running.function_host import serve
 serve(Connection(connection), crash_report)
 """
 
-_kept = threading.local()
+_reused = threading.local()
 
 
 class FunctionProcess:
@@ -142,12 +142,12 @@ class FunctionProcess:
         try:
             self._connection.send(question)
             began = time.monotonic()
-            while not self._connection.poll(_LOOK_SECONDS):
+            while not self._connection.poll(_CHECK_SECONDS):
                 if self._process.poll() is not None:
                     raise EOFError  # a process that it had forked holds the connection open
                 # A job that is suspended and then resumed is not charged for the pause.
                 now = time.monotonic()
-                seconds, began = seconds + min(now - began, 10 * _LOOK_SECONDS), now
+                seconds, began = seconds + min(now - began, 10 * _CHECK_SECONDS), now
                 if timeout and seconds >= timeout:
                     return self._timed_out(timeout)
                 meanwhile(seconds)
@@ -171,9 +171,9 @@ class FunctionProcess:
         return Fault(f"its process ended on signal {-code}, {cause}", self._reported_frames())
 
     def _timed_out(self, timeout: float) -> Fault:
-        self._process.send_signal(WHERE_ARE_YOU_SIGNAL)
+        self._process.send_signal(TRACEBACK_SIGNAL)
         for _ in range(20):
-            time.sleep(_LOOK_SECONDS)
+            time.sleep(_CHECK_SECONDS)
             frames = self._reported_frames()
             if frames:
                 break
@@ -190,16 +190,16 @@ def _escaped(path: str) -> str:
     return path.encode("ascii", "backslashreplace").decode()
 
 
-def kept_process(sources: tuple[Code, ...]) -> FunctionProcess:
+def reused_process(sources: tuple[Code, ...]) -> FunctionProcess:
     """This thread's host process. It is reused from task to task, so imports are done once."""
-    process: FunctionProcess | None = getattr(_kept, "process", None)
+    process: FunctionProcess | None = getattr(_reused, "process", None)
     if process is None or not process.alive or process.sources != sources:
-        end_kept_process()
-        process = _kept.process = FunctionProcess(sources)
+        end_reused_process()
+        process = _reused.process = FunctionProcess(sources)
     return process
 
 
-def end_kept_process() -> None:
-    process = vars(_kept).pop("process", None)
+def end_reused_process() -> None:
+    process = vars(_reused).pop("process", None)
     if process:
         process.end()

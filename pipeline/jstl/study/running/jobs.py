@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from jstl.errors import InputError, RunError
-from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.lock import driver_of
 from jstl.study.cube.permit import revoke_permits
 from jstl.study.running.workers import cluster_errors, logs_folder
@@ -20,7 +20,7 @@ from jstl_cluster import slurm
 from jstl_cluster.batch import QueuedJob
 from jstl_cluster.errors import SetupError
 from jstl_cluster.names import role_of
-from jstl_cluster.patient import PATIENCE_SECONDS, Say, patiently
+from jstl_cluster.retries import PATIENCE_SECONDS, Say, with_retries
 from jstl_cluster.systems import recorded_system
 
 _ENDING_SECONDS = 120
@@ -38,14 +38,14 @@ class Record:
     idle_requeues: int = 0  # requeues in a row with no replicate done
 
     @classmethod
-    @despite_faults
+    @with_io_retries
     def read(cls, cube: Path) -> Record | None:
         try:
             return cls(**json.loads(_record_file(cube).read_bytes()))
         except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError, TypeError):
             return None
 
-    @despite_faults
+    @with_io_retries
     def write(self, cube: Path) -> None:
         file = _record_file(cube)
         draft = file.with_suffix(f".{os.getpid()}.partial")
@@ -57,7 +57,7 @@ def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list
     """The cube's jobs that the scheduler knows of, with those that have just ended."""
     record, logs = Record.read(cube), logs_folder(cube)
     ask = partial(slurm.jobs, record.user, record.cluster) if record else recorded_system(logs).jobs
-    return [job for job in patiently(ask, say, seconds) if role_of(job, logs)]
+    return [job for job in with_retries(ask, say, seconds) if role_of(job, logs)]
 
 
 def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -> None:
@@ -119,7 +119,7 @@ def cancel(cube: Path, say: Say) -> list[str]:
             )
         revoke_permits(cube)  # this also stops a driver that runs in a terminal
         for name in sorted({job.name for job in live if job.state != "COMPLETING"}):
-            patiently(partial(end_jobs, name), say)
+            with_retries(partial(end_jobs, name), say)
         ended |= {job.submission for job in live}
         time.sleep(3)  # long enough for a driver to notice, and to stop submitting jobs
 

@@ -19,8 +19,8 @@ from jstl.study.cube.lock import sole_driver
 from jstl.study.cube.permit import Permit, revoke_permits
 from jstl.study.running.call_notes import Call, out_of_memory, watching_slow_calls
 from jstl.study.running.jobs import forget_others_submission, refuse_if_submitted
-from jstl.study.running.pace import DRIVER, Pace
 from jstl.study.running.progress import Reporter
+from jstl.study.running.throughput import DRIVER, ThroughputMeter
 from jstl.study.running.workers import PoolMaker, Where, cluster_errors
 from jstl_cluster.pool import ctrl_c_as_an_interrupt
 
@@ -171,15 +171,15 @@ def sole_access(
 ) -> Iterator[tuple[Cube, tuple[Code, ...]]]:
     """Lock the cube, make or revise it to hold `study`, and yield it and its functions' code."""
     # These imports are late, so that the local workers and the driver load their libraries at once.
-    from jstl.study.cube.growth import laid_out_anew, needs_new_layout, tidied
+    from jstl.study.cube.growth import needs_new_layout, tidied, with_new_layout
     from jstl.study.cube.store import Cube
-    from jstl.study.running.admission import admit
+    from jstl.study.running.preflight import plan_run
 
     if not path.parent.is_dir():
-        admit(study, path, redo)  # refuse before the lock makes any folder
+        plan_run(study, path, redo)  # refuse before the lock makes any folder
     refuse_if_submitted(path, reporter.say)
     with sole_driver(path, reporter.say):
-        cube, changes, remarks, warnings, complete, damaged = admit(study, path, redo)
+        cube, changes, remarks, warnings, complete, damaged = plan_run(study, path, redo)
         revision, sources, memory, _ = changes
         revoke_permits(path)
         forget_others_submission(path)
@@ -192,7 +192,7 @@ def sole_access(
             attrs = memory.within(cube.attrs)
             is_changed = revision.study.config != cube.study.config
             if needs_new_layout(cube, revision):
-                cube = laid_out_anew(cube, revision, attrs)
+                cube = with_new_layout(cube, revision, attrs)
             elif is_changed or (attrs != cube.attrs and not complete):
                 cube = cube.reframed(revision.study, attrs)
         yield cube, sources
@@ -203,11 +203,11 @@ def perform_all(
 ) -> None:
     """Run the `tasks` and show progress. `total` counts the finished replicates too."""
     permit, has_functions = tasks[0].permit, bool(tasks[0].sources)
-    pace = Pace(permit, writer)
+    meter = ThroughputMeter(permit, writer)
 
     def note(reason: str) -> None:
         reporter.wait(reason)
-        pace.post(reporter.done)
+        meter.post(reporter.done)
 
     left_undone = []
     with ExitStack() as stack:
@@ -233,7 +233,7 @@ def _performed(
     tasks: list[Task], make_pool: PoolMaker | None, note: Callable[[str], None], reporter: Reporter
 ) -> Generator[Task, None, None]:
     """Run the tasks, and yield each one as it ends."""
-    from jstl.study.running.function_process import end_kept_process
+    from jstl.study.running.function_process import end_reused_process
     from jstl.study.running.tasks import perform
 
     if make_pool is None:
@@ -243,7 +243,7 @@ def _performed(
                 perform(task)
                 yield task
         finally:
-            end_kept_process()
+            end_reused_process()
         return
     from jstl_cluster.feed import feed
 

@@ -18,9 +18,9 @@ from jstl.model.streams import fingerprint
 from jstl.numerics.arrays import distinct_rows
 from jstl.planning.replicates import FunctionCaller, Results, analysed
 from jstl.study.config.functions import Code
+from jstl.study.cube.chunk_values import Values, blank_values, complete, finished_fits
 from jstl.study.cube.chunks import Chunk
-from jstl.study.cube.faults import despite_faults
-from jstl.study.cube.kept import Values, blank_values, complete, finished_fits
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.permit import Permit
 from jstl.study.cube.schema import PENDING, RESULTS
 from jstl.study.cube.store import Cube, read, write_chunk
@@ -193,7 +193,7 @@ def _put(
 
 def _stored(task: Task) -> Values:
     """What the chunk holds, or nothing if any of that is damaged."""
-    group: Any = despite_faults(zarr.open_consolidated)(task.permit.cube, mode="r", zarr_format=3)
+    group: Any = with_io_retries(zarr.open_consolidated)(task.permit.cube, mode="r", zarr_format=3)
     arrays = group.metadata.consolidated_metadata.flattened_metadata
     stored: Any = {name: read(group[name], task.chunk.region) for name in RESULTS if name in arrays}
     return {} if any(values is None for values in stored.values()) else stored

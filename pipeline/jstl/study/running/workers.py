@@ -14,8 +14,8 @@ from jstl.wording import argument
 from jstl_cluster import allocation
 from jstl_cluster.errors import ClusterError, SetupError
 from jstl_cluster.local import available_cores, local_workers
-from jstl_cluster.patient import Say
 from jstl_cluster.pool import Pool, UsersPool, existing_pool
+from jstl_cluster.retries import Say
 
 if TYPE_CHECKING:
     from distributed import Client

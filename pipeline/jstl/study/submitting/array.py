@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jstl.study.config.functions import Code
-from jstl.study.cube.faults import despite_faults
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.permit import Permit
 from jstl.study.cube.store import Cube
 from jstl.study.running.progress import Reporter
@@ -47,7 +47,7 @@ def run_element(
     with where.prepared(permit.cube, reporter) as make_pool, disk_errors(permit.cube):
         permit.check()
         cube = Cube.open(permit.cube)
-        plan = json.loads(despite_faults(_plan_file(permit).read_bytes)())
+        plan = json.loads(with_io_retries(_plan_file(permit).read_bytes)())
         share = set(plan["chunks"][element::elements])
         sources = tuple(map(Code._make, plan["sources"]))
         chunks = [chunk for chunk in cube.chunking.chunks(cube.study) if chunk.key in share]

@@ -9,7 +9,7 @@ from jstl.errors import RunError
 from jstl.study.running.jobs import Record
 from jstl.study.running.progress import Reporter
 from jstl.study.running.workers import cluster_errors, logs_folder
-from jstl_cluster import patient, slurm
+from jstl_cluster import retries, slurm
 
 _IDLE_REQUEUES = 2  # walltimes in a row with no replicate done, before giving up
 
@@ -35,5 +35,5 @@ def requeue_if_warned(signal_number: int, cube: Path, reporter: Reporter) -> boo
     replace(record, requeues=record.requeues + 1, idle_requeues=idle).write(cube)
     reporter.say("The walltime is near, so the job queues itself again.")
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM ends the job that it requeues
-    patient.requeue(job, reporter.say)
+    retries.requeue(job, reporter.say)
     return True

@@ -17,7 +17,7 @@ from jstl.study.running.jobs import Record, refuse_if_submitted
 from jstl.study.running.progress import Reporter
 from jstl.study.running.run import disk_errors, sole_access
 from jstl.study.running.workers import cluster_errors, logs_folder
-from jstl_cluster import patient, slurm
+from jstl_cluster import retries, slurm
 from jstl_cluster.job_classes import BatchJob
 from jstl_cluster.names import job_name, log_file
 from jstl_cluster.profile import Profile, find_profile, load_profile
@@ -76,7 +76,7 @@ class Submission:
     def dry_run(self, reporter: Reporter) -> str:
         """The job scripts, with stand-ins for what is not yet known."""
         scripts = [job.job_script() for job in self._jobs()]
-        self._admit(reporter)
+        self._check_run(reporter)
         reporter.say(_origins(self.profile))
         return "\n# ---- The driver job above submits worker jobs like the one below ----\n\n".join(
             scripts
@@ -86,11 +86,11 @@ class Submission:
     def send(self, reporter: Reporter) -> tuple[str, Path] | None:
         """Submit the study. Return the job's number and log, or None if the cube is complete."""
         for checked in self._jobs():
-            patient.check(checked.test, reporter.say)
+            retries.check(checked.test, reporter.say)
         if self.profile.array:
             with disk_errors(self.cube):
                 return self._send_array(reporter)
-        if not self._admit(reporter):
+        if not self._check_run(reporter):
             return None
         with self._sole_submission(reporter):
             job = self._submit("driver", self._jobs()[0].submit, reporter)
@@ -115,17 +115,17 @@ class Submission:
         arguments = ["-m", "jstl.cli.element", str(permit), str(elements), str(self.profile.cores)]
         return array_job(self.profile, self.logs, arguments, elements)
 
-    def _admit(self, reporter: Reporter) -> bool:
+    def _check_run(self, reporter: Reporter) -> bool:
         """Make the checks that the driver would make, and return whether any work is left."""
-        from jstl.study.running.admission import admit
+        from jstl.study.running.preflight import plan_run
 
         refuse_if_submitted(self.cube, reporter.say)
         driver = driver_of(self.cube)
         if driver:
             raise busy(self.cube, driver)
-        admission = admit(self.study, self.cube, self.redo)
-        reporter.announce(admission.remarks, admission.warnings)
-        return not admission.complete
+        plan = plan_run(self.study, self.cube, self.redo)
+        reporter.announce(plan.remarks, plan.warnings)
+        return not plan.complete
 
     def _send_array(self, reporter: Reporter) -> tuple[str, Path] | None:
         from jstl.study.running.tasks import tasks_for
@@ -146,7 +146,7 @@ class Submission:
             def submit_with(size: int) -> str:
                 return self._array_job(permit.folder, size).submit()
 
-            submit = partial(patient.submit_array, submit_with, elements, reporter.say)
+            submit = partial(retries.submit_array, submit_with, elements, reporter.say)
             job = self._submit("array", submit, reporter)
         return job, log_file(self.logs, "array", f"{job}_0")
 
@@ -156,7 +156,7 @@ class Submission:
         record = Record(role, os.getuid(), slurm.chosen_cluster())
         record.write(self.cube)
         try:
-            job = patient.submit_once(submit, job_name(self.logs, role), reporter.say)
+            job = retries.submit_once(submit, job_name(self.logs, role), reporter.say)
         except KeyboardInterrupt:
             reporter.say(
                 "A job may have been submitted before the interruption. If so, `jstl status` "
@@ -172,12 +172,12 @@ def dry_run_of_workers(
     study: Study, cube: Path, cluster: Path, reporter: Reporter, redo: Sequence[str]
 ) -> str:
     """The script of the worker jobs that `jstl run --cluster` would submit."""
-    from jstl.study.running.admission import admit
+    from jstl.study.running.preflight import plan_run
 
     profile = load_profile(cluster)
     script: str = example_worker_job(profile, logs_folder(cube)).job_script()
-    admission = admit(study, cube, redo)
-    reporter.announce(admission.remarks, admission.warnings)
+    plan = plan_run(study, cube, redo)
+    reporter.announce(plan.remarks, plan.warnings)
     reporter.say(_origins(profile))
     return script
 

@@ -14,21 +14,21 @@ from jstl_cluster.batch import QueuedJob
 from jstl_cluster.errors import ClusterError, NoAnswerError, RefusalError, SubmitLimitError
 from jstl_cluster.job_classes import BatchJob
 from jstl_cluster.names import log_file
-from jstl_cluster.patient import (
+from jstl_cluster.profile import Profile
+from jstl_cluster.retries import (
     PATIENCE_SECONDS,
     SETTLE_SECONDS,
-    explained,
     never_starts,
     pauses,
+    retry_reason,
 )
-from jstl_cluster.profile import Profile
 
 _FALSE_STARTS = 3  # failed jobs in a row, with no worker connected, before giving up
 _LONGEST_PAUSE = 600  # seconds between submissions that keep failing
 _RETURN_SECONDS = 15  # how long a job that has lost all its workers may take to restart one
 
 
-class Keeper(threading.Thread):
+class JobSupervisor(threading.Thread):
     """Submits and watches worker jobs in a thread, so that a slow scheduler delays no work.
 
     The driver reads `waiting` (why there is no worker yet), `trouble` (a problem that the run
@@ -53,13 +53,13 @@ class Keeper(threading.Thread):
         self.waiting = "submitting worker jobs"
         self.trouble = ""
         self.failure: Exception | None = None
-        self.unsure = False  # whether a submission timed out, and so may or may not have made a job
+        self.unconfirmed = False  # whether a submission timed out, and may have made a job
 
         self._jobs: set[str] = set()  # the jobs that have not yet ended or been dropped
         self._known: set[str] = set()  # every job so far, including the ended and the dropped
         self._connected: set[str] = set()  # the jobs that have ever had a worker
         self._idle_since: dict[str, float] = {}  # running jobs with no worker now
-        self._hopeless: set[str] = set()
+        self._unstartable: set[str] = set()
         self._others = 0  # the user's other jobs in the queue
         self._false_starts = 0
         self._at_limit_since: float | None = None
@@ -81,10 +81,10 @@ class Keeper(threading.Thread):
                     answered, waits = time.monotonic(), pauses()
                 pause = 0.2
             except NoAnswerError as error:
-                pause = max(next(waits), SETTLE_SECONDS * self.unsure)
-                self.waiting = self.trouble = f"{explained(error)}: trying again"
+                pause = max(next(waits), SETTLE_SECONDS * self.unconfirmed)
+                self.waiting = self.trouble = f"{retry_reason(error)}: trying again"
                 if not self._jobs and time.monotonic() - answered > PATIENCE_SECONDS:
-                    self.failure = ClusterError(f"{explained(error)}. {self.advice}")
+                    self.failure = ClusterError(f"{retry_reason(error)}. {self.advice}")
             except Exception as error:  # the driver's thread raises it
                 self.failure = error
                 return
@@ -98,9 +98,9 @@ class Keeper(threading.Thread):
         elif not self._jobs and self._at_limit_since is None:
             self._next_submit = min(self._next_submit, time.monotonic() + 1)
         now = time.monotonic()
-        if len(self._jobs) < self.wanted and now >= self._next_submit and not self.unsure:
+        if len(self._jobs) < self.wanted and now >= self._next_submit and not self.unconfirmed:
             self._submit(working)
-        elif self.unsure or now >= self._next_poll:
+        elif self.unconfirmed or now >= self._next_poll:
             self._poll()
         else:
             return False
@@ -110,12 +110,12 @@ class Keeper(threading.Thread):
         try:
             number = self._send(self.job)
         except NoAnswerError:
-            self.unsure = True
+            self.unconfirmed = True
             raise
         except SubmitLimitError as error:
             self._wait_for_room(error)
         except RefusalError as error:
-            self._setback(f"{error}\n{self.advice}", bool(working or self._jobs))
+            self._failed_start(f"{error}\n{self.advice}", bool(working or self._jobs))
         else:
             self._jobs.add(number)
             self._known.add(number)
@@ -131,17 +131,17 @@ class Keeper(threading.Thread):
 
     def _wait_for_room(self, error: SubmitLimitError) -> None:
         now = time.monotonic()
-        self.trouble = f"{explained(error)}: continuing with {len(self._jobs)} worker job(s)"
+        self.trouble = f"{retry_reason(error)}: continuing with {len(self._jobs)} worker job(s)"
         self._next_submit = now + min(
             next(self._submit_pauses), _LONGEST_PAUSE if self._jobs else 30
         )
         if not self._jobs:
-            self.waiting = self.trouble = f"{explained(error)}: waiting for room in the queue"
+            self.waiting = self.trouble = f"{retry_reason(error)}: waiting for room in the queue"
         if self._jobs or self._others or "Grp" in str(error) or self._at_limit_since is None:
             self._at_limit_since = now
         elif now - self._at_limit_since > self.profile.startup_seconds:
             raise ClusterError(
-                f"{explained(error)}, and you have no other job that could make room by ending: "
+                f"{retry_reason(error)}, and you have no other job that could make room by ending: "
                 "use another partition or account, or on SLURM use `jstl submit --array`"
             )
 
@@ -154,7 +154,7 @@ class Keeper(threading.Thread):
         queue = {job.number: job for job in listed if job.name == self.job.job_name}
         this_job = self.job.system.this_job()
         self._others = sum(job.number not in (*queue, this_job) for job in listed)
-        self.unsure = False
+        self.unconfirmed = False
         if "does not answer" in self.trouble:
             self.trouble = ""
 
@@ -191,11 +191,13 @@ class Keeper(threading.Thread):
             return f"worker job {number} could not be launched on its node ({job.reason})"
         # Such a job is dropped only at its second poll, because a reason may be shown once and then
         # go.
-        if job.hopeless and number in self._hopeless:
-            if self._jobs <= self._hopeless:
+        if job.can_never_start and number in self._unstartable:
+            if self._jobs <= self._unstartable:
                 raise ClusterError(never_starts(job))
             return never_starts(job)
-        self._hopeless = self._hopeless | {number} if job.hopeless else self._hopeless - {number}
+        self._unstartable = (
+            self._unstartable | {number} if job.can_never_start else self._unstartable - {number}
+        )
         if working or job.state in ("PENDING", "CONFIGURING"):
             self._idle_since.pop(number, None)
             return ""
@@ -219,9 +221,9 @@ class Keeper(threading.Thread):
         if number in self._connected:  # the job did work, so its replacement need not wait
             self._next_submit, self._submit_pauses = 0.0, pauses(_LONGEST_PAUSE)
         else:
-            self._setback(f"{fault}\n{self.advice}", others_work)
+            self._failed_start(f"{fault}\n{self.advice}", others_work)
 
-    def _setback(self, fault: str, can_go_on: bool) -> None:
+    def _failed_start(self, fault: str, can_go_on: bool) -> None:
         """Handle a job that was refused or failed to start.
 
         If other jobs are alive, as when only one node is bad, continue and submit less often.

@@ -12,13 +12,13 @@ from jstl.study.config.revision import Revision
 from jstl.study.config.study import Study
 from jstl.study.cube.chunks import Chunk, Chunking, bytes_per_replicate
 from jstl.study.cube.damage import crash_damage, frame_is_sound
-from jstl.study.cube.faults import despite_faults
 from jstl.study.cube.growth import needs_new_layout
+from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.memory import check_versions
 from jstl.study.cube.storage import is_archive
 from jstl.study.cube.store import Cube
+from jstl.study.running.analysis_checks import hints, try_analyses
 from jstl.study.running.changes import Changes, to_begin, to_revise
-from jstl.study.running.trial import hints, try_analyses
 from jstl.wording import argument
 
 MOST_FILES = 1_000_000
@@ -26,7 +26,7 @@ MOST_FILES = 1_000_000
 _LONG_SECONDS = 20  # a run that needs more core-seconds than this states its cost
 
 
-class Admission(NamedTuple):
+class RunPlan(NamedTuple):
     cube: Cube | None  # the existing cube, if there is one
     changes: Changes
     remarks: list[str]  # for the user, before the run starts
@@ -35,10 +35,10 @@ class Admission(NamedTuple):
     damaged: set[str]  # the keys of chunks that are to be done again
 
 
-@despite_faults
-def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
+@with_io_retries
+def plan_run(config: Study, path: Path, redo: Collection[str] = ()) -> RunPlan:
     """Check that `config` can run into `path`, and say what the run will do. Nothing is written."""
-    cube = _own_cube(path)
+    cube = _existing_cube(path)
     damaged = crash_damage(cube) if cube else set()
     progress = [pair for pair in cube.progress() if pair[0].key not in damaged] if cube else []
     done = sum(count for _, count in progress)
@@ -86,10 +86,10 @@ def admit(config: Study, path: Path, redo: Collection[str] = ()) -> Admission:
     )
     complete = cube is not None and done == total and not new_layout and frame_is_sound(cube)
     complete &= cube is not None and cube.study.grids == study.grids
-    return Admission(cube, changes, [cost, *remarks], warnings, complete, damaged)
+    return RunPlan(cube, changes, [cost, *remarks], warnings, complete, damaged)
 
 
-def _own_cube(path: Path) -> Cube | None:
+def _existing_cube(path: Path) -> Cube | None:
     """The cube at `path`, or None if there is nothing there or only an empty folder."""
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return None

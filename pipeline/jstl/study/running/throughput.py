@@ -17,7 +17,7 @@ _POST_SECONDS = 2
 _WINDOW_SECONDS = 300
 
 
-class Pace:
+class ThroughputMeter:
     """Posts one writer's recent rate in its permit's folder. Posting detects a revoked permit."""
 
     def __init__(self, permit: Permit, writer: str) -> None:

@@ -13,17 +13,17 @@ Result = TypeVar("Result")
 
 _PAUSES = (0.2, 1, 2, 4, 8, 15, 30, 30, 30)  # seconds
 # NFS, Lustre, SMB and FUSE mounts give these while a server fails over or a handle is renewed.
-_PASSING = (
+_TEMPORARY_ERRORS = (
     *(errno.ESTALE, errno.EIO, errno.ESHUTDOWN),
     *(errno.ENOTCONN, errno.ETIMEDOUT, errno.EHOSTDOWN),
 )
 
 
-def is_passing(error: BaseException) -> bool:
-    return isinstance(error, OSError) and error.errno in _PASSING
+def is_temporary(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in _TEMPORARY_ERRORS
 
 
-def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def with_io_retries(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Retry a function for two minutes after temporary errors. It must be safe to repeat."""
 
     @functools.wraps(function)
@@ -32,7 +32,7 @@ def despite_faults(function: Callable[Arguments, Result]) -> Callable[Arguments,
             try:
                 return function(*arguments, **keywords)
             except OSError as error:
-                if not is_passing(error) or hasattr(error, "__notes__"):
+                if not is_temporary(error) or hasattr(error, "__notes__"):
                     raise
                 with suppress(OSError):  # the log may be on that file system too
                     print(f"{error}: trying again in {pause:g} s", file=sys.stderr, flush=True)

@@ -30,14 +30,14 @@ def pauses(longest: float = 30) -> Iterator[float]:
         pause = min(2 * pause, longest)
 
 
-def explained(error: ClusterError) -> str:
+def retry_reason(error: ClusterError) -> str:
     """Why a request has to be retried, as the start of a message."""
     if isinstance(error, SubmitLimitError):
         return f"the site's limit on submitted jobs is reached ({error})"
     return f"the scheduler's controller does not answer ({error})"
 
 
-def patiently(ask: Callable[[], Answer], say: Say, seconds: float = PATIENCE_SECONDS) -> Answer:
+def with_retries(ask: Callable[[], Answer], say: Say, seconds: float = PATIENCE_SECONDS) -> Answer:
     """Call `ask`, and retry for up to `seconds` while the controller is busy or at a job limit."""
     deadline, waits = time.monotonic() + seconds, pauses()
     while True:
@@ -46,8 +46,8 @@ def patiently(ask: Callable[[], Answer], say: Say, seconds: float = PATIENCE_SEC
         except (NoAnswerError, SubmitLimitError) as error:
             pause = next(waits)
             if time.monotonic() + pause > deadline:
-                raise ClusterError(f"{explained(error)}: try again later") from None
-            say(f"{explained(error)}: trying again in {pause:.0f} s")
+                raise ClusterError(f"{retry_reason(error)}: try again later") from None
+            say(f"{retry_reason(error)}: trying again in {pause:.0f} s")
             time.sleep(pause)
 
 
@@ -59,7 +59,7 @@ def check(test_job: Callable[[], None], say: Say) -> None:
             test_job()
 
     try:
-        patiently(test, say)
+        with_retries(test, say)
     except RefusalError as error:
         raise SetupError(f"{error}\nCheck the profile's account, partition and sizes.") from None
 
@@ -71,13 +71,13 @@ def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
     """
 
     def namesakes() -> set[str]:
-        return {job.submission for job in patiently(slurm.jobs, say) if job.name == name}
+        return {job.submission for job in with_retries(slurm.jobs, say) if job.name == name}
 
-    earlier, unsure = namesakes(), False
+    earlier, unconfirmed = namesakes(), False
 
     def attempt() -> str:
-        nonlocal unsure
-        if unsure:
+        nonlocal unconfirmed
+        if unconfirmed:
             time.sleep(SETTLE_SECONDS)
             new_jobs = namesakes() - earlier
             if new_jobs:
@@ -85,14 +85,14 @@ def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
         try:
             return submit()
         except NoAnswerError:
-            unsure = True
+            unconfirmed = True
             raise
 
-    number = patiently(attempt, say)
-    duplicates = namesakes() - earlier - {number} if unsure else set()
+    number = with_retries(attempt, say)
+    duplicates = namesakes() - earlier - {number} if unconfirmed else set()
     if duplicates:  # the first request came through only after the second
-        patiently(lambda: slurm.cancel(name, *duplicates), say)
-    _refuse_if_hopeless(number, name, say)
+        with_retries(lambda: slurm.cancel(name, *duplicates), say)
+    _refuse_if_unstartable(number, name, say)
     return number
 
 
@@ -115,9 +115,9 @@ def submit_array(submit: Callable[[int], str], elements: int, say: Say) -> str:
 def requeue(number: str, say: Say) -> None:
     """Queue a running job again. A request that timed out may have done so already."""
     try:
-        patiently(lambda: slurm.requeue(number), say)
+        with_retries(lambda: slurm.requeue(number), say)
     except RefusalError as error:
-        states = [job.state for job in patiently(slurm.jobs, say) if job.number == number]
+        states = [job.state for job in with_retries(slurm.jobs, say) if job.number == number]
         if states not in (["PENDING"], ["COMPLETING"], ["REQUEUED"]):
             raise ClusterError(f"{error}\nSubmit the study again to resume it.") from None
 
@@ -130,7 +130,7 @@ def never_starts(job: QueuedJob) -> str:
     )
 
 
-def _refuse_if_hopeless(number: str, name: str, say: Say) -> None:
+def _refuse_if_unstartable(number: str, name: str, say: Say) -> None:
     """Cancel the job and raise if it can never start.
 
     Many sites accept a job that breaks a limit, and leave it pending. `jstl status` checks for such
@@ -142,6 +142,6 @@ def _refuse_if_hopeless(number: str, name: str, say: Say) -> None:
     except NoAnswerError:
         return
     for job in listed:
-        if job.submission == number and job.hopeless:
-            patiently(lambda: slurm.cancel(name, number), say)
+        if job.submission == number and job.can_never_start:
+            with_retries(lambda: slurm.cancel(name, number), say)
             raise SetupError(never_starts(job))
