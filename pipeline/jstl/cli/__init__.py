@@ -1,1 +1,1 @@
-"""Thin commands. They import the rest only when they run, so that --help answers at once."""
+"""The commands. Each imports the rest of jstl only when it runs, so that --help is quick."""

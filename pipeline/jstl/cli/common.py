@@ -1,4 +1,4 @@
-"""Option types and ways of writing that several commands share."""
+"""Option types and output helpers that several commands share."""
 
 import errno
 import json
@@ -20,7 +20,7 @@ Command = Callable[..., Any]
 
 
 def number(text: str) -> int | float:
-    """So that 1e5 is accepted where a whole number is wanted."""
+    """Parse an integer or a float, so that 1e5 is accepted where a whole number is wanted."""
     try:
         return int(text)
     except ValueError:
@@ -35,7 +35,7 @@ def numbers(text: str) -> list[float]:
 
 
 def path(text: str) -> Path:
-    """The shell leaves ~ alone in quotes and after =."""
+    """Parse a path and expand ~, which the shell leaves unexpanded in quotes and after =."""
     return file_path("file", text)
 
 
@@ -47,7 +47,7 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """Several options as one decorator."""
+    """Combine several options into one decorator."""
 
     def decorate(command: Command) -> Command:
         for option in reversed(options):
@@ -57,8 +57,15 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
     return decorate
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-to_csv = click.option("--csv", metavar="FILE|-", help="Write a tidy CSV file, or print it.")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, for a program to read."
+)
+to_csv = click.option(
+    "--csv",
+    metavar="FILE|-",
+    help="Write the results to this CSV file, with one estimate in each row. Give - to print the "
+    "CSV.",
+)
 
 
 def command_line() -> str:
@@ -67,19 +74,22 @@ def command_line() -> str:
 
 
 class Sectioned(click.Command):
-    """A command whose help lists its flags under headings. The last takes all that are left."""
+    """A command whose help lists its flags under headings.
+
+    `sections` maps each heading to its flags. A heading with no flags takes all that are left.
+    """
 
     def __init__(self, *arguments: Any, sections: dict[str, str], **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.sections = sections
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        options = [own for own in self.get_params(ctx) if isinstance(own, click.Option)]
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
         records = {option.opts[0]: option.get_help_record(ctx) for option in options}
-        left = {flag: record for flag, record in records.items() if record}
+        unlisted = {flag: record for flag, record in records.items() if record}
         for heading, flags in self.sections.items():
             with formatter.section(heading):
-                formatter.write_dl([left.pop(flag) for flag in flags.split() or list(left)])
+                formatter.write_dl([unlisted.pop(flag) for flag in flags.split() or list(unlisted)])
 
 
 def print_json(value: Any) -> None:
@@ -93,7 +103,7 @@ def warn(messages: list[str], about: str = "") -> None:
 
 @contextmanager
 def reported_errors() -> Iterator[None]:
-    """One message in the shell's own words, and the exit code for it."""
+    """Print an error as one message that names flags, and exit with the error's code."""
     try:
         with shell_wording():
             yield
@@ -111,7 +121,7 @@ def reported_errors() -> Iterator[None]:
 
 @contextmanager
 def writing(target: str) -> Iterator[TextIO]:
-    """A file, or standard output for "-"."""
+    """Open a file for writing, or give standard output if the target is "-"."""
     if target == "-":
         yield sys.stdout
         return

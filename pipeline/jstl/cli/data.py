@@ -1,4 +1,4 @@
-"""Commands that fit people's own data: fit, gof and case-study."""
+"""Commands that fit a user's data: fit, gof and case-study."""
 
 import re
 from pathlib import Path
@@ -23,47 +23,90 @@ from jstl.cli.common import (
 from jstl.cli.reading import encoding, file_argument, reading_flags, sheet
 from jstl.errors import InputError
 
-_PICTURES = (".png", ".pdf", ".svg")
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
-_correct = click.option("--correct", is_flag=True, help="Also remove the recycling bias.")
-_seed = click.option("--seed", type=number, default=0, metavar="N", help="For the bootstrap.")
-_plot = click.option("--plot", metavar="FILE", help="Draw abundance, as .png, .pdf or .svg.")
+_correct = click.option(
+    "--correct",
+    is_flag=True,
+    help="Correct abundance for recycling: the bias that arises when animals lose all their tags "
+    "and are tagged again as new animals.",
+)
+_seed = click.option(
+    "--seed",
+    type=number,
+    default=0,
+    metavar="N",
+    help="The random seed for the bootstrap.  [default: 0]",
+)
+_plot = click.option(
+    "--plot", metavar="FILE", help="Plot abundance by occasion in this .png, .pdf or .svg file."
+)
 
 
 model_flags = together(
     click.option(
         "--survival",
         metavar="FORM",
-        help="constant, occasion, group, both, a formula such as '~ sex + time', or a fixed value.",
+        help="The model for apparent survival. Give constant, occasion, group, both (occasion and "
+        "group), a formula such as '~ sex + time', or a number to fix it at.  [default: "
+        "constant]",
     ),
-    click.option("--capture", metavar="FORM", help="Likewise."),
-    click.option("--retention", metavar="FORM", help="Likewise. It is 1 for single marks."),
+    click.option(
+        "--capture",
+        metavar="FORM",
+        help="The model for capture probability. It takes the same forms as --survival.  "
+        "[default: constant]",
+    ),
+    click.option(
+        "--retention",
+        metavar="FORM",
+        help="The model for tag retention probability, the probability that one tag stays on "
+        "through an interval. It takes the same forms as --survival.  [default: constant, or "
+        "1 for single marks]",
+    ),
     click.option(
         "--dependence",
         metavar="FORM",
-        help="The log odds ratio between two tags' fates.  [default: 0]",
+        help="The model for dependence between the losses of an animal's two tags, as a log odds "
+        "ratio. Give a number to fix it at, or constant or a formula to estimate it, which "
+        "needs permanent marks or --scar-probability.  [default: 0, which is independence]",
     ),
-    click.option("--occasion-covariates", metavar="FILE", help="A row for each occasion."),
+    click.option(
+        "--occasion-covariates",
+        metavar="FILE",
+        help="A table with one row per occasion, such as sampling effort or weather. Formulas can "
+        "use its columns.",
+    ),
     click.option(
         "--entry",
         metavar="FORM",
-        help="The entry probabilities: shared, group, or a formula such as '~ 1' for constant "
-        "recruitment.  [default: free by occasion, and by the covariates that the rates use]",
+        help="The model for the entry probabilities. Give shared (the same for all animals), "
+        "group, or a formula such as '~ 1' for constant recruitment.  [default: entry varies "
+        "freely by occasion, and by the covariates that the rates use]",
     ),
     click.option(
         "--scar-probability",
         type=number,
         metavar="X",
-        help="The probability that a recycled animal is recognised by its scar. With it, the "
-        "number of scars can estimate --dependence.",
+        help="The probability that a recycled animal is recognised by its scar. If you give it, "
+        "the number of scars seen is used as data, and can identify --dependence.",
     ),
-    click.option("--cjs", is_flag=True, help="Condition on first capture: rates, and no N."),
-    click.option("--group", metavar="NAME", help="Fit this group alone."),
+    click.option(
+        "--cjs",
+        is_flag=True,
+        help="Fit the Cormack-Jolly-Seber model, which conditions on first capture. It estimates "
+        "the rates, but not abundance.",
+    ),
+    click.option("--group", metavar="NAME", help="Use only the animals of this group."),
 )
 
 
 def _model(text: str) -> dict[str, str]:
-    """A formula may hold commas, spaces and =, so only a rate's name begins another part."""
+    """Split the text of --model into a form for each rate.
+
+    A formula may contain commas, spaces and =, so only NAME= outside parentheses and backticks
+    begins another rate.
+    """
     if text.strip() == "constant":
         return {}
     parts = re.split(
@@ -80,10 +123,10 @@ def _rate_and_variable(text: str) -> tuple[str, str]:
 
 
 def _window(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"(\d+)[-:](\d+)", text)
-    if not found:
+    match = re.fullmatch(r"(\d+)[-:](\d+)", text)
+    if not match:
         raise click.BadParameter(f"{text!r} is not of the form FIRST-LAST, such as 7-14")
-    return int(found[1]), int(found[2])
+    return int(match[1]), int(match[2])
 
 
 def _check_outputs(
@@ -94,25 +137,27 @@ def _check_outputs(
     for name, target in (("csv", csv), ("plot", plot)):
         if target:
             output_path(name, target, file)
-    if plot and not plot.lower().endswith(_PICTURES):
-        raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
+    if plot and not plot.lower().endswith(_PLOT_SUFFIXES):
+        raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PLOT_SUFFIXES)}")
     if as_json and csv == "-":
-        raise InputError("--json and --csv - both print: give --csv a file")
+        raise InputError(
+            "--json and --csv - would both print their results: give --csv a file name"
+        )
 
 
-_OF_THE_MODEL = "--dependence --scar-probability --cjs --entry --group --occasion-covariates"
-_READING = {"Reading the file, where jstl cannot tell": ""}
+_OTHER_MODEL_FLAGS = "--dependence --scar-probability --cjs --entry --group --occasion-covariates"
+_READING_SECTION = {"Reading the file (needed only if jstl cannot work out its layout)": ""}
 
 
 @click.command(
     cls=Sectioned,
     sections={
-        "Most often": "--survival --capture --retention --correct --model --report -h",
-        "More of the model": _OF_THE_MODEL,
+        "Common options": "--survival --capture --retention --correct --model --report -h",
+        "More options for the model": _OTHER_MODEL_FLAGS,
         "Uncertainty": "--confidence --c-hat --average --bootstrap --seed",
         "Other output": "--at --json --csv --plot --plot-rate --study",
     }
-    | _READING,
+    | _READING_SECTION,
 )
 @file_argument
 @model_flags
@@ -122,7 +167,8 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
     type=_model,
     multiple=True,
     metavar="RATE=FORM,...",
-    help="A model to rank by AIC, or the word constant. May be repeated.",
+    help="A candidate model, such as survival=occasion,capture=group, or the word constant. "
+    "Repeat the flag to rank several models by AIC.",
 )
 @_correct
 @click.option(
@@ -130,19 +176,47 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
     type=pair,
     multiple=True,
     metavar="NAME=X,...",
-    help="Give the rates there. Repeat it for each variable.",
+    help="Report the rates at these values of a variable in their formulas, as in mass=10,20. "
+    "Repeat the flag for each variable.",
 )
-@click.option("--average", is_flag=True, help="Also average the estimates over the models.")
+@click.option(
+    "--average",
+    is_flag=True,
+    help="Also report estimates averaged over the models given by --model, using their AIC "
+    "weights.",
+)
 @click.option(
     "--confidence",
     type=click.Choice(["wald", "profile", "bootstrap"]),
-    help="The kind of interval.  [default: wald, or profile where that would fail]",
+    help="The method for the 95% confidence intervals: Wald, profile likelihood or parametric "
+    "bootstrap.  [default: wald, or profile where Wald intervals are unreliable]",
 )
-@click.option("--c-hat", metavar="X|estimate", help="Allow for overdispersion, and rank by QAIC.")
-@click.option("--bootstrap", type=number, metavar="N", help="Replicates, for bootstrap intervals.")
+@click.option(
+    "--c-hat",
+    metavar="X|estimate",
+    help="Allow for overdispersion by multiplying variances by c-hat and ranking models by QAIC. "
+    "Give a number, or estimate to take c-hat from the goodness-of-fit tests.",
+)
+@click.option(
+    "--bootstrap",
+    type=number,
+    metavar="N",
+    help="The number of bootstrap replicates, for use with --confidence bootstrap.  [default: "
+    "1000, or 200 with formulas or marks]",
+)
 @_seed
-@click.option("--report", metavar="FILE.html", help="Write one page, with tests and plots.")
-@click.option("--study", metavar="OUT.toml", help="Write a study whose truth is this fit.")
+@click.option(
+    "--report",
+    metavar="FILE.html",
+    help="Write a report to this HTML file, with the data, goodness-of-fit tests, estimates and "
+    "plots.",
+)
+@click.option(
+    "--study",
+    metavar="OUT.toml",
+    help="Write the config of a simulation study that takes this fit as the truth. `jstl run` "
+    "runs the study.",
+)
 @as_json
 @to_csv
 @_plot
@@ -150,7 +224,7 @@ _READING = {"Reading the file, where jstl cannot tell": ""}
     "--plot-rate",
     type=_rate_and_variable,
     metavar="RATE:VARIABLE",
-    help="With --plot, draw this rate and not abundance.",
+    help="Make --plot draw a rate against a variable instead of abundance, as in survival:time.",
 )
 @reading_flags
 def fit(
@@ -162,9 +236,19 @@ def fit(
     plot_rate: tuple[str, str] | None,
     **options: Any,
 ) -> None:
-    """Fit the tag-loss model to a file of tag histories.
+    """Estimate abundance, survival and tag retention from your data.
 
-    `jstl read FILE` shows how the file is read.
+    The command fits the Jolly-Seber model with tag loss by maximum likelihood. With single marks,
+    that is the POPAN model. It estimates apparent survival, capture probability, tag retention
+    probability, the superpopulation size N and abundance by occasion, with standard errors and 95%
+    confidence intervals.
+
+    FILE holds capture histories or a list of captures. `jstl read FILE` shows how it is read.
+
+    \b
+    Examples:
+      jstl fit captures.csv --correct
+      jstl fit captures.csv --model constant --model survival=occasion
     """
     from jstl.api import read_and_fit
     from jstl.inference.arguments import shared_forms
@@ -176,7 +260,7 @@ def fit(
 
     _check_outputs(file, csv, plot, as_json, options["report"])
     if plot_rate and not plot:
-        raise InputError("--plot-rate needs --plot, with the file to draw in")
+        raise InputError("--plot-rate needs --plot, which names the file for the plot")
     options["at"] = {name: values.split(",") for name, values in options["at"]}
     shared = shared_forms(options)
     forms = [
@@ -208,24 +292,36 @@ def fit(
 @click.command(
     cls=Sectioned,
     sections={
-        "Most often": "--bootstrap --seed --json -h",
-        "The model": f"--survival --capture --retention {_OF_THE_MODEL}",
+        "Common options": "--bootstrap --seed --json -h",
+        "The model": f"--survival --capture --retention {_OTHER_MODEL_FLAGS}",
     }
-    | _READING,
+    | _READING_SECTION,
 )
 @file_argument
 @model_flags
 @click.option(
-    "--bootstrap", type=number, metavar="N", help="Also test the model against N simulations of it."
+    "--bootstrap",
+    type=number,
+    metavar="N",
+    help="Also run a parametric bootstrap test, which compares the model's deviance with the "
+    "deviances of N data sets simulated from the model.",
 )
 @_seed
 @as_json
 @reading_flags
 def gof(file: Path, as_json: bool, **options: Any) -> None:
-    """Test the goodness of fit, and estimate c-hat.
+    """Test goodness of fit, and estimate overdispersion (c-hat).
 
-    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model, but their sum and c-hat leave out
-    3.SR under survival by age, and 2.CT under a trap response. The others are of the model given.
+    Test 3.SR looks for transients and test 2.CT for a trap response. These two, with 3.SM and 2.CL,
+    do not depend on the model that you give. The overall test and c-hat combine the four, but leave
+    out 3.SR if the model has survival by age, and 2.CT if it has a trap response. The tests of tag
+    loss and the bootstrap test apply to the model that you give.
+
+    FILE is read as in `jstl fit`.
+
+    \b
+    Example:
+      jstl gof captures.csv --bootstrap 200
     """
     from jstl import api
     from jstl.views.blocks import as_text
@@ -243,10 +339,31 @@ def gof(file: Path, as_json: bool, **options: Any) -> None:
 
 @click.command("case-study")
 @file_argument
-@click.option("--sightings", default="sightings", show_default=True, help="Column: 1 or 0 each.")
-@click.option("--tag-counts", default="tag_counts", show_default=True, help="Column: 2, 1, 0 or U.")
-@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows.")
-@click.option("--occasions", type=_window, metavar="FIRST-LAST", help="Use these, counted from 1.")
+@click.option(
+    "--sightings",
+    default="sightings",
+    show_default=True,
+    help="The column of sighting histories, with 1 (seen) or 0 (not seen) for each occasion.",
+)
+@click.option(
+    "--tag-counts",
+    default="tag_counts",
+    show_default=True,
+    help="The column of tag counts, with 2, 1, 0 or U (unknown) for each occasion.",
+)
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Keep only the rows in which COLUMN has this value. Repeat the flag to combine "
+    "conditions.",
+)
+@click.option(
+    "--occasions",
+    type=_window,
+    metavar="FIRST-LAST",
+    help="Use only this range of occasions, counted from 1, as in 7-14.",
+)
 @_correct
 @sheet
 @encoding
@@ -264,7 +381,17 @@ def case_study(
     plot: str | None,
     **reading: Any,
 ) -> None:
-    """Fit permanently marked animals with and without recycling."""
+    """Show the effect of recycling in permanently marked animals.
+
+    FILE has one row for each animal that carries both tags and a permanent mark, such as a brand.
+    The command fits the model twice. Analysis R starts a new history when an animal is seen with no
+    tags, as would happen without the permanent mark. Analysis R' keeps only each animal's first
+    history. R is a label here, and not the programming language.
+
+    \b
+    Example:
+      jstl case-study marked.csv --correct --plot marked.png
+    """
     from jstl.data.case_study import read_permanent
     from jstl.data.options import Reading
     from jstl.inference.estimates import Settings

@@ -1,4 +1,4 @@
-"""What each element of a job array runs. `jstl submit --array` writes the call."""
+"""The program that each element of a job array runs. `jstl submit --array` writes the call."""
 
 import signal
 from pathlib import Path
@@ -27,7 +27,7 @@ def main(permit: Path, elements: int, cores: int, element: int) -> None:
 
             warned = stop.number == signal.SIGUSR1
             cause = OUT_OF_TIME if warned else "Stopped."
-            click.echo(f"{cause} What was finished is kept: submit again for the rest.", err=True)
+            click.echo(f"{cause} Finished results are kept: submit again for the rest.", err=True)
             raise SystemExit(0 if warned else 128 + stop.number) from None
 
 

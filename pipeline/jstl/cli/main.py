@@ -16,6 +16,8 @@ from jstl.version import __version__
 
 
 class _Commands(click.Group):
+    """Lists the commands in the order in which they were added, and reports their errors."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -31,7 +33,19 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="jstl")
 def main() -> None:
-    """Jolly-Seber abundance when tags fall off."""
+    """Estimate animal abundance with the Jolly-Seber model when tags fall off.
+
+    An animal that loses all its tags and is then tagged as a new animal is called recycled.
+    Recycled animals inflate the estimate of abundance. jstl fits the model to your data, corrects
+    that bias, and helps you to plan a study.
+
+    For your own data, use read, gof and fit. To plan a study, use design. For a simulation study,
+    use run, and then summary or report. `jstl COMMAND --help` explains each command.
+
+    \b
+    Example:
+      jstl fit captures.csv --correct
+    """
 
 
 for command in (
@@ -43,8 +57,8 @@ for command in (
 
 
 def start() -> None:
-    """The command as a process of its own, whose settings are ours to change."""
-    # The matrices are small and the parallel work is Dask's, so BLAS threads only cost start-up.
+    """Run the command as a separate process, in which jstl may change process-wide settings."""
+    # The matrices are small and Dask does the parallel work, so BLAS threads only slow start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage during imports and at exit finds none, and takes most of a second.
     gc.set_threshold(50_000)
@@ -55,7 +69,7 @@ def start() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """As Dask's workers do: see `WORKER_ENVIRONMENT`. Only glibc has these settings."""
+    """Make glibc reuse freed memory, as `WORKER_ENVIRONMENT` does for Dask's workers."""
     trim_threshold, mmap_threshold = -1, -3
     with suppress(AttributeError, OSError, TypeError):
         libc = ctypes.CDLL(None)

@@ -8,7 +8,7 @@ import click
 
 from jstl.cli.common import pair, path, to_csv, warn, writing
 
-_SHORT = {"N": "superpopulation", "k": "occasions"}  # as the tables print them
+_SYMBOLS = {"N": "superpopulation", "k": "occasions"}
 
 _cube = click.argument("cube", type=path)
 _where = click.option(
@@ -16,22 +16,23 @@ _where = click.option(
     type=pair,
     multiple=True,
     metavar="NAME=VALUE",
-    help="Keep only this value, or these with commas between, of a factor such as survival, or of "
-    "scenario, analysis, parameter or occasion. May be repeated.",
+    help="Keep only the results in which NAME has this value, or one of several values separated "
+    "by commas. NAME is a factor such as survival, or scenario. Except in a report, it can "
+    "also be analysis, parameter or occasion. Repeat the flag to combine conditions.",
 )
 
 
 def _by_name(pairs: tuple[tuple[str, str], ...]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+    values_by_name: dict[str, list[str]] = {}
     for name, values in pairs:
-        if name in ("cube", "out"):  # they would pass for a function's own arguments
-            raise click.BadParameter(f"a cube has no {name}", param_hint="--where")
-        words = [_SHORT.get(word, word) for word in map(str.strip, values.split(","))]
-        found.setdefault(_SHORT.get(name, name), []).extend(words)
-    return found
+        if name in ("cube", "out"):  # these would clash with the arguments of `select` and `export`
+            raise click.BadParameter(f"a cube has no factor called {name}", param_hint="--where")
+        words = [_SYMBOLS.get(word, word) for word in map(str.strip, values.split(","))]
+        values_by_name.setdefault(_SYMBOLS.get(name, name), []).extend(words)
+    return values_by_name
 
 
-def _warn_of(cube: Any) -> None:
+def _warn_about(cube: Any) -> None:
     from jstl.results.notes import mixed_note
     from jstl.results.summary import partial_note
 
@@ -43,9 +44,15 @@ def _warn_of(cube: Any) -> None:
 @_where
 @to_csv
 def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> None:
-    """Print a cube's performance measures.
+    """Print the bias and other measures of a simulation study.
 
-    --where takes a factor, such as survival=0.9, or analysis, parameter, occasion or measure.
+    CUBE is the folder of results that `jstl run` wrote. By default the command prints the relative
+    bias of each analysis in each scenario, with its Monte Carlo standard error, and the power of
+    any tests. To see another measure, such as rmse or coverage, use --where measure=NAME.
+
+    \b
+    Example:
+      jstl summary quick.zarr --where survival=0.9 --where measure=coverage
     """
     from jstl.output import guarded_table
     from jstl.results.summary import tidy_parts
@@ -53,7 +60,7 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
     from jstl.views.summary import printout
 
     opened = open_cube(cube)
-    _warn_of(opened)
+    _warn_about(opened)
     if csv is None:
         click.echo(printout(opened, _by_name(where)))
         return
@@ -64,10 +71,21 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
 
 @click.command()
 @_cube
-@click.option("--out", metavar="DIR", help="The report's folder.  [default: CUBE-report]")
+@click.option(
+    "--out", metavar="DIR", help="The folder to write the report in.  [default: CUBE-report]"
+)
 @_where
 def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> None:
-    """Write a cube's figures and tables, and a page that shows them."""
+    """Write an HTML report of a simulation study.
+
+    CUBE is the folder of results that `jstl run` wrote. The report is a folder with a page,
+    index.html, that works offline. Each figure is also saved as PNG and PDF, and each table as CSV
+    and LaTeX.
+
+    \b
+    Example:
+      jstl report quick.zarr --out quick-report
+    """
     from jstl.errors import InputError, choices
     from jstl.results.select import select
     from jstl.study.cube.schema import SCENARIO_LABELS
@@ -84,10 +102,19 @@ def report(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> N
 
 @click.command()
 @_cube
-@click.option("--out", metavar="FILE.html", help="The page.  [default: CUBE.html]")
+@click.option("--out", metavar="FILE.html", help="The HTML file to write.  [default: CUBE.html]")
 @_where
 def explore(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> None:
-    """Write one offline page on which to plot any measure against any factors."""
+    """Write an interactive page for plotting a study's results.
+
+    CUBE is the folder of results that `jstl run` wrote. The page is one HTML file that works
+    offline. On it you can plot any performance measure, such as bias or coverage, against any of
+    the study's factors.
+
+    \b
+    Example:
+      jstl explore quick.zarr --out quick.html
+    """
     from jstl.results.select import select
     from jstl.views.explorer.page import explore as write_page
 
@@ -96,33 +123,74 @@ def explore(cube: Path, out: str | None, where: tuple[tuple[str, str], ...]) -> 
 
 @click.command()
 @_cube
-@click.option("--out", required=True, metavar="FILE", help="A .nc, .parquet, .csv or .zip file.")
+@click.option(
+    "--out",
+    required=True,
+    metavar="FILE",
+    help="The file to write. Its ending sets the format: .nc, .parquet, .csv or .zip.",
+)
 @_where
 def export(cube: Path, out: str, where: tuple[tuple[str, str], ...]) -> None:
-    """Write a cube as NetCDF, as a tidy table, or as one archive."""
+    """Export a study's results as NetCDF, a table or an archive.
+
+    CUBE is the folder of results that `jstl run` wrote. A .nc (NetCDF) file holds every variable. A
+    .csv or .parquet table has one row for each scenario, finished replicate, analysis and
+    parameter. A .zip archive is the whole cube in one file, and can be read in place of the folder.
+
+    \b
+    Example:
+      jstl export quick.zarr --where parameter=superpopulation --out sizes.csv
+    """
     from jstl.results.export import export as write
     from jstl.study.cube.store import open_cube
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The results of the analysis")  # it is said below
+        warnings.filterwarnings("ignore", "The results of the analysis")  # printed below
         click.echo(write(cube, out, **_by_name(where)))
-    _warn_of(open_cube(cube))
+    _warn_about(open_cube(cube))
 
 
 @click.command()
 @_cube
-@click.option("--scenario", type=int, required=True, metavar="S", help="Its number, from 0.")
-@click.option("--replicate", type=int, required=True, metavar="R", help="Its number, from 0.")
+@click.option(
+    "--scenario",
+    type=int,
+    required=True,
+    metavar="S",
+    help="The number of the scenario in the cube, counted from 0.",
+)
+@click.option(
+    "--replicate",
+    type=int,
+    required=True,
+    metavar="R",
+    help="The number of the replicate within the scenario, counted from 0.",
+)
 @click.option(
     "--data",
     type=click.Choice(["R", "R'", "scars"]),
     default="R",
     show_default=True,
-    help="Every history, each animal's first, or every one with scars.",
+    help="Which data to write. R is every tag history, including the new histories of recycled "
+    "animals. R' is only each animal's first history. scars is every history, with the "
+    "recycled animals flagged.",
 )
-@click.option("--out", required=True, metavar="FILE", help="A .csv or .inp file.")
+@click.option(
+    "--out",
+    required=True,
+    metavar="FILE",
+    help="The .csv or MARK .inp file to write the histories to.",
+)
 def replay(cube: Path, scenario: int, replicate: int, data: str, out: str) -> None:
-    """Write one replicate's histories, which `jstl fit` reads."""
+    """Write the simulated data of one replicate of a study.
+
+    CUBE is the folder of results that `jstl run` wrote. The command simulates the replicate again
+    and writes its tag histories, so that you can examine an odd or failed estimate with `jstl fit`.
+
+    \b
+    Example:
+      jstl replay quick.zarr --scenario 3 --replicate 7 --out replicate.csv
+    """
     from jstl import api
 
     histories = api.replay(cube, scenario=scenario, replicate=replicate, data=data, out=out)

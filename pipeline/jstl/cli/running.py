@@ -10,9 +10,17 @@ from jstl.cli.signals import Stopped, stop_on_signals
 from jstl.errors import InputError
 
 _cube = click.argument("cube", type=path)
-_out = click.option("--out", metavar="CUBE", help="The cube's folder.  [default: CONFIG.zarr]")
+_out = click.option(
+    "--out",
+    metavar="CUBE",
+    help="The folder for the results, which is called a cube.  [default: CONFIG.zarr]",
+)
 _replicates = click.option(
-    "--replicates", type=number, metavar="N", help="Overrule the config. More extends a cube."
+    "--replicates",
+    type=number,
+    metavar="N",
+    help="The number of replicates of each scenario, in place of the number in CONFIG. A larger "
+    "number extends an existing cube.",
 )
 
 
@@ -20,7 +28,8 @@ _redo = click.option(
     "--redo",
     multiple=True,
     metavar="ANALYSIS|failed",
-    help="Compute this analysis again, or every fit that failed. May be repeated.",
+    help="Compute this analysis again, as after a change to its model or function. Give failed to "
+    "retry every fit that failed. Repeat the flag for several analyses.",
 )
 
 
@@ -29,11 +38,35 @@ _redo = click.option(
 @_out
 @_replicates
 @_redo
-@click.option("--workers", type=int, metavar="N", help="Local workers; 0 runs without Dask.")
-@click.option("--cluster", metavar="PROFILE", help="Run the workers as SLURM or Grid Engine jobs.")
-@click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster that already runs.")
-@click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard on loopback.")
-@click.option("--dry-run", is_flag=True, help="With --cluster, print the workers' script and stop.")
+@click.option(
+    "--workers",
+    type=int,
+    metavar="N",
+    help="The number of worker processes on this machine. 0 runs everything in one process, "
+    "without Dask.  [default: one for each core]",
+)
+@click.option(
+    "--cluster",
+    metavar="PROFILE",
+    help="Run the workers as SLURM or Grid Engine jobs. PROFILE is a TOML file that describes the "
+    "cluster, or the name of a profile that comes with jstl.",
+)
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Use a Dask cluster that is already running, with its scheduler at this address.",
+)
+@click.option(
+    "--dashboard",
+    is_flag=True,
+    help="Serve Dask's dashboard, which shows the workers' progress, on this machine's loopback "
+    "address.",
+)
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="Print the workers' job script and run nothing. This flag needs --cluster.",
+)
 def run(
     config: str,
     out: str | None,
@@ -45,9 +78,19 @@ def run(
     dashboard: bool,
     dry_run: bool,
 ) -> None:
-    """Run a study into a cube, or resume, extend or revise it.
+    """Run a simulation study, or resume, extend or revise one.
 
-    CONFIG is a TOML file, or one of quick, paper, paper-as-published, atlas and assumptions.
+    CONFIG is a TOML file that describes the study, or a study that comes with jstl: quick, paper,
+    paper-as-published, atlas or assumptions.
+
+    The command simulates replicate data sets for each scenario, fits each analysis to them, and
+    saves the estimates in a folder called a cube. If a run is stopped, the same command resumes it.
+    `jstl summary` and `jstl report` show the results.
+
+    \b
+    Examples:
+      jstl run quick
+      jstl run study.toml --replicates 1000 --workers 4
     """
     from jstl.study.config.study import load_study
     from jstl.study.running.progress import Reporter
@@ -67,30 +110,42 @@ def run(
         )
         click.echo(script, nl=False)
         return
-    own_part = where.among_copies(cube, reporter.say)
-    if own_part is None:
+    where_to_run = where.among_copies(cube, reporter.say)
+    if where_to_run is None:
         return
     with stop_on_signals():
         try:
-            fill_cube(load_study(config, replicates), cube, own_part, reporter, redo)
+            fill_cube(load_study(config, replicates), cube, where_to_run, reporter, redo)
         except Stopped as stop:
-            click.echo("Stopped. What was finished is kept: the same command resumes.", err=True)
+            click.echo(
+                "Stopped. Finished results are kept, and the same command resumes the run.",
+                err=True,
+            )
             if not requeue_if_warned(stop.number, cube, reporter):
                 raise SystemExit(128 + stop.number) from None
 
 
 @click.command()
 @click.argument("config")
-@click.option("--cluster", metavar="PROFILE", required=True, help="A file, or a shipped profile.")
+@click.option(
+    "--cluster",
+    metavar="PROFILE",
+    required=True,
+    help="A TOML file that describes the cluster, or a profile that comes with jstl: generic, "
+    "alliance, trillium or local-slurm.",
+)
 @_out
 @_replicates
 @_redo
 @click.option(
     "--array/--no-array",
     default=None,
-    help="One job array and no driver.  [default: the profile's]",
+    help="With --array, submit one job array. With --no-array, submit a driver job, which submits "
+    "the worker jobs.  [default: as the profile says]",
 )
-@click.option("--dry-run", is_flag=True, help="Print the scripts and settings, and submit nothing.")
+@click.option(
+    "--dry-run", is_flag=True, help="Print the job scripts and settings, and submit nothing."
+)
 def submit(
     config: str,
     cluster: str,
@@ -100,9 +155,17 @@ def submit(
     array: bool | None,
     dry_run: bool,
 ) -> None:
-    """Submit a whole run to SLURM, and return at once.
+    """Submit a simulation study to a SLURM cluster.
 
-    The shipped profiles for SLURM are generic, alliance, trillium and local-slurm.
+    CONFIG is a TOML file that describes the study, or a study that comes with jstl: quick, paper,
+    paper-as-published, atlas or assumptions.
+
+    The command returns as soon as the job is queued. The job gives the same results as `jstl run`.
+    Follow it with `jstl status`, and stop it with `jstl cancel`.
+
+    \b
+    Example:
+      jstl submit paper --cluster generic --dry-run
     """
     from jstl.study.running.progress import Reporter
     from jstl.study.running.run import cube_path
@@ -125,22 +188,35 @@ def submit(
 
 @click.command()
 @_cube
-@click.option("--verify", is_flag=True, help="Check every chunk, and mark bad ones to be redone.")
+@click.option(
+    "--verify",
+    is_flag=True,
+    help="Also read every finished chunk of results, and mark any damaged chunk for the next run "
+    "to compute again.",
+)
 def status(cube: Path, verify: bool) -> None:
-    """Say how far a cube is, and what its jobs are doing."""
+    """Show the progress of a simulation study and its jobs.
+
+    CUBE is the study's folder of results. The command prints how many replicates are done, the
+    state of any cluster jobs, the time left, and the reason for any fits that failed.
+
+    \b
+    Example:
+      jstl status quick.zarr --verify
+    """
     from jstl.study.status import run_status
     from jstl.study.verify import is_writable
     from jstl.study.verify import verify as find_faults
     from jstl.views.status import status_lines
 
     cube = cube.resolve()
-    verify = verify and cube.exists()  # a queued driver has yet to make it
+    verify = verify and cube.exists()  # a driver that is still queued has not created the cube
     faults = find_faults(cube, _say) if verify else []
     click.echo("\n".join(status_lines(run_status(cube, _say))))
     if faults:
-        remedy = "The next run redoes any results that were at fault."
+        remedy = "The next run will compute any damaged results again."
         if not is_writable(cube):
-            remedy = "The cube is read-only, and is left as it is: verify a copy to have it mended."
+            remedy = "The cube is read-only, so it was not changed. To repair it, verify a copy."
         click.echo("\n".join([*faults, remedy]))
         raise SystemExit(1)
     if verify:
@@ -150,11 +226,21 @@ def status(cube: Path, verify: bool) -> None:
 @click.command()
 @_cube
 def cancel(cube: Path) -> None:
-    """End all of a cube's jobs. What they finished is kept."""
+    """Cancel all the cluster jobs of a simulation study.
+
+    CUBE is the study's folder of results. Finished results are kept, so submitting the study again
+    resumes it.
+
+    \b
+    Example:
+      jstl cancel paper.zarr
+    """
     from jstl.study.running.jobs import cancel as end_jobs
 
     ended = end_jobs(cube.resolve(), _say)
-    click.echo(f"Cancelled job(s) {', '.join(ended)}." if ended else "It has no job in the queue.")
+    click.echo(
+        f"Cancelled job(s) {', '.join(ended)}." if ended else "This cube has no job in the queue."
+    )
 
 
 def _say(text: str) -> None:

@@ -15,9 +15,9 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stop_on_signals() -> Iterator[None]:
-    """Turn the first signal into `Stopped`, and let no second one cut the clean-up short."""
+    """Raise `Stopped` at the first signal, and ignore later ones so that the clean-up finishes."""
     numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup ignores SIGHUP
         numbers.append(signal.SIGHUP)
 
     def stop(number: int, frame: FrameType | None) -> None:
@@ -34,7 +34,7 @@ def stop_on_signals() -> Iterator[None]:
 
 
 def exit_on_termination() -> None:
-    """Python would end at once on these signals, and leave a half-written draft behind."""
+    """Exit cleanly on SIGTERM and SIGHUP, which would otherwise leave half-written files."""
 
     def leave(number: int, frame: FrameType | None) -> None:
         raise SystemExit(128 + number)
