@@ -1,4 +1,8 @@
-"""Jolly-Seber abundance when tags fall off. The names in `__all__` are public; no others are."""
+"""Estimate animal abundance with the Jolly-Seber model when tags fall off.
+
+For your own data, start with `read`, `gof` and `fit`. To plan a study, use `design`. For a
+simulation study, use `run`, and then `summary` or `report`. Only the names in `__all__` are public.
+"""
 
 import os
 import random
@@ -51,8 +55,8 @@ __all__ = [
     "summary",
 ]
 
-# Each is imported on first use, so that commands and workers load only what they need.
-_HOMES = {
+# Each name is imported on first use, so that commands and workers load only what they need.
+_MODULE_OF = {
     "Comparison": "views.fits",
     "Fit": "inference.fit",
     "GoodnessOfFit": "inference.gof.goodness",
@@ -80,13 +84,16 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return _imported("views.plots")
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'jstl' has no attribute {name!r}")
-    return getattr(_imported(_HOMES[name]), name)
+    return getattr(_imported(_MODULE_OF[name]), name)
 
 
 def _imported(module: str) -> Any:
-    """On import, rich draws a random number, and joblib and threadpoolctl set variables."""
+    """Import a module, and leave the caller's random state and environment as they were.
+
+    On import, rich draws a random number, and joblib and threadpoolctl set environment variables.
+    """
     callers_random, callers_names = random.getstate(), set(os.environ)
     try:
         return import_module(f"jstl.{module}")

@@ -1,4 +1,4 @@
-"""The functions that take data. Like commands, they span the layers: they read, fit and show."""
+"""The public functions that take data. Like the commands, they read, fit and show."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -66,7 +66,7 @@ class ReadingKeywords(TypedDict, total=False):
     previous_id_column: Column | None
 
 
-_READING_DEFAULTS = {  # the others are None
+_READING_DEFAULTS = {  # every other keyword defaults to None
     "day_first": False,
     "month_first": False,
     "blank_is_missed": False,
@@ -79,14 +79,14 @@ _READING_DEFAULTS = {  # the others are None
 def with_reading_keywords(function: Function) -> Function:
     """Spell out a function's `**reading` in its signature, and refuse any other keyword."""
     signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
+    *explicit, _ = signature.parameters.values()
     reading = [
         Parameter(
             name, Parameter.KEYWORD_ONLY, default=_READING_DEFAULTS.get(name), annotation=kind
         )
         for name, kind in ReadingKeywords.__annotations__.items()
     ]
-    signature = signature.replace(parameters=[*own, *reading])
+    signature = signature.replace(parameters=[*explicit, *reading])
 
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
@@ -109,34 +109,35 @@ def read(
     out: str | Path | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> ShownHistories:
-    """Read tag histories, to check them, to save them clean, or to fit them many times.
+    """Read capture data, to check them, save a cleaned copy, or fit several models to them.
 
     Parameters
     ----------
     {data}
     out : path, optional
-        A ``.csv`` or MARK ``.inp`` file to write the clean histories to.
+        A ``.csv`` or MARK ``.inp`` file in which to write the cleaned histories.
     {reading}
 
     Returns
     -------
     Histories
-        Every function that takes data accepts them. They print, and show in a notebook, with the
-        plan, the captures by occasion, the m-array and anything suspect. They have:
+        Every function that takes data accepts this object. Printing it, or showing it in a
+        notebook, gives the role of each column, the captures by occasion, the m-array and any
+        suspect rows. Its attributes are:
 
         caught, tags_seen : numpy.ndarray
-            Whether it was caught, and with how many tags, by history and occasion.
+            Whether the animal was caught, and how many tags it had, by history and occasion.
         animals, removed, permanent : numpy.ndarray
-            For each history: how many had it, and whether they were lost at their last capture
-            or had a permanent mark.
+            For each history, the number of animals that had it, whether they were lost on their
+            last capture, and whether they had a permanent mark.
         covariates : pandas.DataFrame
-            A row for each history.
+            The individual covariates, with one row per history.
         occasions, intervals
-            Their number, and the times between them if those are not all 1.
+            The number of occasions, and the times between them if those are not all 1.
         warnings : list of str
-            Reasons to doubt the reading.
+            Reasons to doubt that the data were read correctly.
         to_dict()
-            What ``jstl read --json`` prints.
+            The dict that ``jstl read --json`` prints.
 
     Examples
     --------
@@ -178,7 +179,9 @@ def fit(
     study: str | Path | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> ShownFit:
-    """Fit the Jolly-Seber tag-loss model to tag histories.
+    """Estimate abundance, survival and tag retention with the Jolly-Seber tag-loss model.
+
+    The model is fitted by maximum likelihood. With single marks, it is the POPAN model.
 
     Parameters
     ----------
@@ -192,8 +195,8 @@ def fit(
     Returns
     -------
     Fit
-        The estimates are in its `superpopulation`, `parameters`, `corrected`, `derived` and
-        `coefficients`. ``help(jstl.Fit)`` lists every attribute.
+        The fitted model. Its estimates are in `superpopulation`, `parameters`, `corrected`,
+        `derived` and `coefficients`. ``help(jstl.Fit)`` lists every attribute.
 
     Examples
     --------
@@ -233,18 +236,18 @@ def compare(
     study: str | Path | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> Comparison:
-    """Fit several models to the same histories, and rank them by AIC, or with `c_hat` by QAIC.
+    """Fit several models to the same data, and rank them by AIC (or QAIC, given `c_hat`).
 
-    All get the same default model of entry, so that their AICs compare.
+    All the models get the same default model of entry, so that their AICs are comparable.
 
     Parameters
     ----------
     {data}
     models : sequence of dict
-        Each gives any of the rates, `dependence` or `entry`, as `fit` takes them. ``{}`` is
-        constant.
+        The candidate models. Each dict may give `survival`, `capture`, `retention`, `dependence`
+        and `entry`, in the forms that `fit` takes. ``{}`` is the model with constant rates.
     average : bool
-        Also average the estimates over the models, by their weights.
+        Whether to also average the estimates over the models, using their AIC weights.
     {correct}
     {fitting}
     {results}
@@ -253,7 +256,8 @@ def compare(
     Returns
     -------
     Comparison
-        A list of `Fit`, with the best first. ``help(jstl.Comparison)`` describes its `average`.
+        A list of `Fit`, with the best model first. ``help(jstl.Comparison)`` describes its
+        `average`.
 
     Examples
     --------
@@ -285,10 +289,12 @@ def gof(
     seed: int = 0,
     **reading: Unpack[ReadingKeywords],
 ) -> ShownGoodnessOfFit:
-    """Test the goodness of fit: of the captures, of the tags, and of a fitted model as a whole.
+    """Test goodness of fit, and estimate overdispersion (c-hat).
 
-    Tests 3.SR, 3.SM, 2.CT and 2.CL are the same for any model, but their sum and c-hat leave out
-    3.SR under survival by age, and 2.CT under a trap response. The others are of the model given.
+    Test 3.SR looks for transients and test 2.CT for a trap response. These two, with 3.SM and
+    2.CL, do not depend on the model that you give. The overall test and c-hat combine the four,
+    but leave out 3.SR if the model has survival by age, and 2.CT if it has a trap response. The
+    tests of tag loss and the bootstrap test apply to the model that you give.
 
     Parameters
     ----------
@@ -296,9 +302,10 @@ def gof(
     {rates}
     {fitting}
     bootstrap : int, optional
-        Also test the model's deviance against that of so many data sets simulated from it.
+        Also run a parametric bootstrap test, which compares the model's deviance with the
+        deviances of this many data sets simulated from the model.
     seed : int
-        For the bootstrap.
+        The random seed for the bootstrap.
     {reading}
 
     Returns
@@ -329,23 +336,26 @@ def replay(
     data: str = "R",
     out: str | Path | None = None,
 ) -> ShownHistories:
-    """Draw one replicate of a study again, to look into its estimates.
+    """Simulate one replicate of a study again, so that you can examine its data and estimates.
 
     Parameters
     ----------
     cube : path
-        The cube's folder.
+        The study's folder of results.
     scenario, replicate : int
-        Their numbers in the cube, from 0.
+        The numbers of the scenario and of the replicate in the cube, counted from 0.
     data : {"R", "R'", "scars"}
-        Every tag history; each animal's first; or every one, with the recycled known as such.
+        Which data to return. "R" is every tag history, including the new histories of recycled
+        animals. "R'" is only each animal's first history. "scars" is every history, with the
+        recycled animals flagged.
     out : path, optional
         A ``.csv`` or MARK ``.inp`` file to write the histories to.
 
     Returns
     -------
     Histories
-        As from `read`. Where the study drew only counts, they are histories that give those.
+        The same kind of object that `read` returns. If the study simulated only summary counts,
+        these are histories that have exactly those counts.
 
     Examples
     --------
@@ -365,7 +375,11 @@ def replay(
 def read_and_fit(
     data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any], command: str
 ) -> Comparison:
-    """`arguments` are those of a function or a `command`, by name."""
+    """Read the data, fit the models, and write any report or study config.
+
+    `arguments` holds the keywords of `fit` or `compare`, or the flags of `jstl fit`, by name.
+    `command` is the call or command line that a report shows.
+    """
     average, page = switch("average", arguments.get("average")), arguments["report"]
     if average and len(models) < 2:
         raise InputError(f"{argument('average', True)} needs two models or more")
@@ -396,7 +410,7 @@ def read_and_fit(
 
 
 def _call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> str:
-    """As it might have been written, for a report."""
+    """The call as the user might have written it, for a report to show."""
 
     def written(value: Any) -> str:
         value = str(value) if isinstance(value, Path) else value

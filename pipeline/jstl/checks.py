@@ -1,4 +1,4 @@
-"""Checking a value where it enters, whether from Python, numpy, pandas, polars, R or a shell."""
+"""Checks of users' values, whether from Python, numpy, pandas, polars, R or a shell."""
 
 import math
 import os
@@ -10,12 +10,15 @@ from typing import Any
 from jstl.errors import InputError
 from jstl.wording import argument
 
-# Gives a name and its value as the user wrote them, to begin a message.
+# A function that formats a name and its value as the user wrote them, to begin a message.
 Written = Callable[[str, object], str]
 
 
 def builtin(value: Any) -> Any:
-    """Any library's scalar as Python's own, and its vector as a list. All else stays as it is."""
+    """Convert any library's scalar to a Python scalar, and its vector to a list.
+
+    Any other value is returned unchanged.
+    """
     if isinstance(value, list | tuple | range):
         return [builtin(each) for each in value]
     if hasattr(value, "to_numpy"):
@@ -30,7 +33,7 @@ def builtin(value: Any) -> Any:
 
 
 def is_number(value: Any) -> bool:
-    """Whether a `builtin` value is a finite number. True and False are not."""
+    """Whether a value from `builtin` is a finite number. True and False do not count as numbers."""
     if isinstance(value, bool) or not hasattr(value, "as_integer_ratio"):
         return False
     return isinstance(value, int) or math.isfinite(value)
@@ -58,7 +61,7 @@ def probability(name: str, value: Any, written: Written = argument) -> float:
 
 
 def switch(name: str, value: Any) -> bool:
-    """Text is refused, because "no" and "FALSE" would count as true."""
+    """Check a true-or-false value. Text is refused, because "no" and "FALSE" would be true."""
     value = builtin(value)
     if value is not None and not (isinstance(value, int | float) and value in (0, 1)):
         raise InputError(f"{argument(name, value)}: give True or False")
@@ -66,7 +69,7 @@ def switch(name: str, value: Any) -> bool:
 
 
 def label(name: str, value: Any) -> str:
-    """The name or number of a column, a group or a sheet, as text. R gives 1.0 for 1."""
+    """The name or number of a column, a group or a sheet, as text. R passes 1 as 1.0."""
     value = builtin(value)
     if isinstance(value, bool) or (is_number(value) and value == int(value)):
         return str(int(value))
@@ -76,7 +79,7 @@ def label(name: str, value: Any) -> str:
 
 
 def file_path(name: str, value: Any) -> Path:
-    """A path, with ~ for the home folder."""
+    """Check a path, and expand ~ to the home folder."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"{argument(name)} needs a path, and not {value!r:.60}")
     if any(len(os.fsencode(part)) > 255 for part in Path(value).parts):
@@ -88,11 +91,11 @@ def file_path(name: str, value: Any) -> Path:
 
 
 def output_path(name: str, value: Any, data: Any) -> Path:
-    """Likewise, for a file to write, which must not be the `data` that were read."""
+    """Check the path of a file to write, which must not be the file that `data` names."""
     target = file_path(name, value)
     source = file_path("data", data) if isinstance(data, str | os.PathLike) else None
     if source and source.exists() and target.exists() and source.samefile(target):
-        raise InputError(f"{value} is the data: write to another file")
+        raise InputError(f"{value} is the data that were read, so write to another file")
     return target
 
 
@@ -101,5 +104,5 @@ def _unquoted(value: object) -> str:
 
 
 def inside_r() -> bool:
-    """Whether R runs this Python, through reticulate."""
+    """Whether the R language is running this Python, through reticulate."""
     return "rpytools" in sys.modules

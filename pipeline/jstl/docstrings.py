@@ -9,134 +9,165 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SHARED = {
     "data": """\
 data : path, Histories, DataFrame, list or array
-    A file of tag histories or captures; what `read` gives; a pandas or polars DataFrame laid out
-    as a file would be; a list of histories such as "11 00 01"; or an array with a row for each
-    animal and a column for each occasion, which holds the number of tags seen.""",
+    The capture data. Give the path of a file of tag histories or captures, the result of
+    `read`, a pandas or polars DataFrame laid out like such a file, a list of histories such as
+    "11 00 01", or an array of the number of tags seen, with one row per animal and one column
+    per occasion.""",
     "scenario": """\
 superpopulation : int
-    N, the animals that are ever present.
+    The superpopulation size N: the number of animals ever present.
 occasions : int
     The number of sampling occasions.
 survival, capture, retention : float or dict
-    The chances of living through an interval, of being caught when present, and of one tag
-    staying on through an interval. One that varies is a dict, as in a study's config, such as
-    ``{"by_age": [0.9, 0.8, 0.6]}`` or ``{"by_group": [0.6, 0.5], "shares": [0.5, 0.5]}``.
+    Apparent survival through an interval, capture probability, and tag retention probability
+    (the probability that one tag stays on through an interval). For a rate that varies, give a
+    dict as in a study's config, such as ``{"by_age": [0.9, 0.8, 0.6]}`` or
+    ``{"by_group": [0.6, 0.5], "shares": [0.5, 0.5]}``.
 double_tagged : float
-    The chance that a newly tagged animal gets two tags.
+    The probability that a newly tagged animal is given two tags.
 entry : sequence of float, optional
-    A weight for each occasion, for the animals first present then. They are equal by default.
+    A weight for each occasion, in proportion to the entry probability at that occasion. The
+    weights are equal by default.
 dependence : float
-    The log odds ratio between the fates of an animal's two tags.
+    The dependence between the losses of an animal's two tags, as a log odds ratio. 0 means that
+    the tags are lost independently.
 permanent : float
-    The chance that a newly tagged animal also gets a permanent mark.
+    The probability that a newly tagged animal is also given a permanent mark.
 retagging : float
-    The chance that an animal that is recognised with fewer than two tags leaves with two.
+    The probability that an animal recognised with fewer than two tags is released with two.
 removal : float
     The probability that a caught animal is lost on capture.
 intervals : sequence of float, optional
-    The times between occasions. Survival and retention are then per unit of time.""",
+    The lengths of time between successive occasions. Survival and tag retention are then per
+    unit of time.""",
     "rates": """\
 survival, capture, retention : str or float
-    How each rate varies: "constant", "occasion", "group", "both", a formula such as
-    "~ sex + time", or a value to fix it at. They are constant by default, but with single marks
-    retention is 1.
+    The models for apparent survival, capture probability and tag retention probability. Give
+    "constant", "occasion", "group", "both" (occasion and group), a formula such as
+    "~ sex + time", or a number to fix the rate at. Each rate is constant by default, except
+    that retention is fixed at 1 for single marks.
 dependence : str or float
-    Likewise, the log odds ratio between the fates of an animal's two tags. It is 0 by default.""",
+    The model for dependence between the losses of an animal's two tags, as a log odds ratio. It
+    takes the same forms as `survival`. By default it is fixed at 0, which is independence.""",
     "correct": """\
 correct : bool
-    Also remove the recycling bias.""",
+    Whether to correct abundance for recycling: the bias that arises when animals lose all their
+    tags and are tagged again as new animals.""",
     "fitting": """\
 group : str or int, optional
-    Fit this group alone.
+    Use only the animals of this group.
 cjs : bool
-    Condition on first capture, which gives the rates and no N.
+    Whether to fit the Cormack-Jolly-Seber model, which conditions on first capture. It
+    estimates the rates, but not abundance.
 entry : str, optional
-    The entry probabilities: "shared" by all animals, by "group", or a formula such as "~ 1" for
-    constant recruitment. By default they are free by occasion, and depend on the covariates of
-    animals that the rates use.
+    The model for the entry probabilities. Give "shared" (the same for all animals), "group", or
+    a formula such as "~ 1" for constant recruitment. By default, entry varies freely by
+    occasion, and by the individual covariates that the rates use.
 scar_probability : float, optional
-    The probability that a recycled animal is recognised by its scar. If it is given, the number of
-    scars is data too, and can identify the `dependence` without permanent marks.
+    The probability that a recycled animal is recognised by its scar. If you give it, the number
+    of scars seen is used as data, and can identify `dependence` without permanent marks.
 occasion_covariates : path or DataFrame, optional
-    A table with a row for each occasion, whose columns formulas may name.""",
+    A table with one row per occasion, such as sampling effort or weather. Formulas can use its
+    columns.""",
     "results": """\
 at : dict, optional
-    Values of variables at which to give the rates, such as ``{"mass": [10, 20]}``.
+    The values of the formulas' variables at which to report the rates, such as
+    ``{"mass": [10, 20]}``.
 confidence : {"wald", "profile", "bootstrap"}, optional
-    The kind of interval. By default it is Wald's, or the profile where Wald's would fail.
+    The method for the 95% confidence intervals. By default jstl gives Wald intervals, and
+    changes to profile-likelihood intervals where Wald intervals are unreliable.
 c_hat : float or "estimate", optional
-    The overdispersion, by which variances are multiplied. "estimate" takes it from `gof`.
+    The overdispersion factor, by which variances are multiplied. "estimate" takes it from the
+    goodness-of-fit tests, as `gof` does.
 bootstrap : int, optional
-    The bootstrap's replicates. They are 1,000 by default, or 200 with formulas or marks.
+    The number of replicates for ``confidence="bootstrap"``. The default is 1,000, or 200 with
+    formulas or marks.
 seed : int
-    For the bootstrap.
+    The random seed for the bootstrap.
 report : path, optional
-    An ``.html`` file to write a page to, with the data, tests, models, estimates and plots.
+    An ``.html`` file in which to write a report, with the data, goodness-of-fit tests, models,
+    estimates and plots.
 study : path, optional
-    A ``.toml`` file to write a study's config to. Its truth is this fit, or that of the best
-    model, and its last analysis is that model.""",
+    A ``.toml`` file in which to write the config of a simulation study. The study takes the
+    fitted model (the best one, if there are several) as the truth, and has that model as its
+    last analysis.""",
     "reading": """\
 tags : {1, 2}, optional
-    The digits for each occasion, where the data leave that open.
+    The number of digits for each occasion in a history, if the data do not show it: 1 for
+    single marks, or 2 for one digit per tag.
 occasions : int, optional
-    The number of occasions, where the data leave that open.
+    The number of sampling occasions, if the data do not show it.
 intervals : sequence of float, optional
-    The times between occasions. Survival and retention are then per unit of time.
+    The lengths of time between successive occasions. Survival and tag retention are then per
+    unit of time.
 history_column : str or int, optional
-    The column of histories. Any column is given by its name, or by its number from 1.
+    The column that holds the capture histories. You can give any column by its name, or by its
+    number counted from 1.
 occasion_columns : str or sequence, optional
-    A column for each occasion, in order, or a range such as "y1:y5".
+    The columns that hold one occasion each, as a list in order of time or as a range such as
+    "y1:y5".
 count_columns : int, str or sequence, optional
-    How many columns are counts of animals, or which. 0 means that each row is one animal.
+    The columns that count the animals with each history. Give their names, or how many there
+    are. 0 means that each row is one animal.
 group_column : str or int, optional
-    The column of groups, or "none".
+    The column that gives each animal's group, or "none" to use no groups.
 animal_column : str, int or sequence, optional
-    The column of ids, or several that make an id together, such as ["site", "id"].
+    The column that holds the animal's id. Several columns can make one id, as in
+    ["site", "id"].
 occasion_column, date_column : str, int or sequence, optional
-    When the animal was caught, in a table with a row for each capture. Either may be several
-    columns, such as ["year", "season"] or ["year", "month", "day"].
+    The column that gives the occasion or the date of each capture, in a table with one row per
+    capture. Either can be several columns, such as ["year", "season"] or
+    ["year", "month", "day"].
 per : {"year", "month", "week", "day"}, optional
-    The period by which dates become occasions. If they are few, each is one by default.
+    Pool the dates of capture into one occasion for each such period. By default each date is an
+    occasion, if there are at most 40 dates.
 season_start : str, optional
-    The month and day on which a year begins, such as "07-01".
+    Pool the dates of capture into years that begin on this month and day, such as "07-01".
 day_first, month_first : bool
-    How to read 03/04/2020, if no other date settles it.
+    Whether the day or the month comes first in a date such as 03/04/2020. One of them is needed
+    only if no other date settles the order.
 tag_columns : str or sequence, optional
-    The two columns that hold the left and the right tag's number.
+    The two columns that hold the numbers of the left and right tags.
 unknown_ids : str or sequence, optional
-    Placeholders that name no animal, such as "unmarked".
+    Placeholder ids that identify no animal, such as "unmarked". Their rows are left out.
 removed_column : str or int, optional
-    The column that marks losses on capture, or "none".
+    The column that shows which animals were lost on capture, or "none".
 permanent_column : str or int, optional
-    The column that marks animals with a permanent mark, or "all".
+    The column that shows which animals have a permanent mark, or "all" if every animal has one.
 released_column : str or int, optional
-    The column of the tags that animals left with, if some were re-tagged.
+    The column that gives the tags with which each animal was released, if some animals were
+    re-tagged.
 recycled_column : str or int, optional
-    The column that marks animals whose scars show that they were tagged before.
+    The column that shows which animals had a scar from an earlier tag when they were tagged.
 blank_is_missed : bool
     Whether a blank or NA at an occasion means not caught.
 impossible : {"refuse", "drop", "repair", "retag"}
-    What to do with a history in which a tag comes back.
+    What to do with a history in which a lost tag comes back. "refuse" raises an error, "drop"
+    leaves the history out, "repair" assumes that the tag was overlooked, and "retag" assumes
+    that every recaptured animal was released with two tags.
 sheet : str, optional
-    The workbook's sheet, if not the first.
+    The sheet to read, if the file is a workbook. The default is the first sheet.
 encoding : str, optional
-    The file's code page, if it is not Unicode.
+    The file's text encoding, such as "cp1250", if it is not Unicode.
 where : str, sequence or dict, optional
     The rows to keep, as in "site=north,south", ["year=2015:2019", "species!=newt"] or
     ``{"site": ["north", "south"]}``.
 bad_rows : {"refuse", "drop"}
-    What to do with rows that have no usable date or id, and with rows of totals.
+    What to do with rows that have no usable date or id, and with rows of totals. "refuse"
+    raises an error, and "drop" leaves them out.
 conflicts : {"refuse", "first", "commonest"}
-    Which value an animal gets if a covariate differs between its captures.
+    What to do if a covariate differs between an animal's captures. "refuse" does not use the
+    covariate, "first" takes the animal's earliest value, and "commonest" takes its most
+    frequent value.
 occasion_order : str or sequence, optional
-    The names of the occasions in the order of time, if they are words.
+    The names of the occasions in order of time, if the occasions are named by words.
 previous_id_column : str or int, optional
-    The column that gives an animal's earlier id where a tag was replaced, or "none".""",
+    The column that gives an animal's earlier id when its tag was replaced, or "none".""",
 }
 
 
 def with_shared_docs(function: Function) -> Function:
-    """Put each shared part where the docstring has its name in braces."""
+    """Replace each name in braces in the function's docstring with the shared text of that name."""
     docs = inspect.cleandoc(function.__doc__ or "")
     for name, text in _SHARED.items():
         docs = docs.replace(f"{{{name}}}", text)

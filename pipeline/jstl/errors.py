@@ -5,15 +5,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A mistake in a config, a file or an argument. Commands exit with 2."""
+    """A mistake in a config, a data file or an argument. A command exits with code 2."""
 
 
 class RunError(RuntimeError):
-    """A run that could not go on. What it had finished is kept. Commands exit with 1."""
+    """A run could not continue. Its finished results are kept. A command exits with code 1."""
 
 
 def choices(word: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    """The end of a message about an unknown word: the nearest known word, or all of them."""
     known = list(known)
     near = [name for name in known if name == str(word).capitalize()]
     near = near or get_close_matches(str(word).lower(), known, n=1)

@@ -5,13 +5,13 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-# Where a formula could begin. A spreadsheet that expects another separator cuts a cell at that
-# separator, and heeds no quote that it then meets in the middle of a cell.
+# The places where a spreadsheet formula could begin. A spreadsheet that expects another separator
+# splits a cell at that separator, and ignores any quote that it then meets in the middle of a cell.
 _FORMULA_START = re.compile(r"(^|[;|\t\r\n])(?=[\s\"]*[=+@-])")
 
 
 def figure(number: float, digits: int, sign: str = "") -> str:
-    """A number to so many decimals, or a dash for what is unknown."""
+    """Format a number with `digits` decimals, or as a dash if it is NaN."""
     if math.isnan(number):
         return "-"
     return f"{number:{sign}.2e}" if abs(number) >= 1e12 else f"{number:{sign}z.{digits}f}"
@@ -33,7 +33,7 @@ def aligned(
 
 
 def json_ready(value: Any) -> Any:
-    """The same, with None for NaN and infinity, which JSON does not have."""
+    """A copy of the value with None in place of NaN and infinity, which JSON does not have."""
     if isinstance(value, dict):
         return {key: json_ready(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -47,23 +47,27 @@ def csv_line(values: Iterable[object]) -> str:
 
 
 def guarded(value: Any) -> Any:
-    """Text that no spreadsheet would run as a formula. All else stays as it is."""
+    """Put ' before any text that a spreadsheet could run as a formula. Leave other values."""
     return _FORMULA_START.sub(r"\1'", value) if isinstance(value, str) else value
 
 
 def guarded_table(table: Any) -> Any:
-    """Likewise, a DataFrame's headings and cells."""
+    """Apply `guarded` to a DataFrame's headings and cells."""
     text = table.select_dtypes(exclude=["number", "bool"])
     cells = {name: text[name].map({x: guarded(x) for x in text[name].unique()}) for name in text}
     return table.assign(**cells).rename(columns=guarded)
 
 
 class Code(str):
-    """Text of jstl's own making, which needs no guard."""
+    """Text that jstl itself made, which is written without the guard against formulas."""
 
 
 def _csv_cell(value: object) -> str:
-    """The csv module cannot quote a semicolon without quoting all text, and empty numbers too."""
+    """Format one cell of a CSV line.
+
+    The csv module is not used, because it cannot quote a semicolon without also quoting all text
+    and all missing numbers.
+    """
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if not isinstance(value, str):

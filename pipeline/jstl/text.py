@@ -1,4 +1,4 @@
-"""Text files: reading them however they were saved, and writing them whole or not at all."""
+"""Reading text files in any encoding, and writing files completely or not at all."""
 
 import codecs
 import glob
@@ -16,7 +16,7 @@ from jstl.wording import argument
 
 LARGEST_FILE = 250_000_000  # bytes
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,11 +37,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, with plain line ends, and the code page if one had to be assumed."""
+    """The text with plain line ends, and the name of the encoding if it had to be assumed."""
     assumed = None
     if encoding is None:
-        encoding = next((code for mark, code in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw[:400].count(0) > len(raw[:400]) // 3:  # UTF-16 with no mark
+        encoding = next((code for mark, code in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) // 3:  # unmarked UTF-16
         encoding = "utf-16-be" if raw[:400:2].count(0) > raw[1:400:2].count(0) else "utf-16-le"
     try:
         text = raw.decode(encoding or "utf-8")
@@ -60,21 +60,21 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """The file replaces the one that is there only once it is whole."""
+    """Open a text file for writing. It replaces any existing file only once it is complete."""
     with drafted(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         yield file
 
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """Likewise, for a library that opens the file itself."""
+    """Give a temporary path to write to, and move that file to `path` once it is complete."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}: give a file in a folder that exists")
     if path.exists() and not path.is_file():  # a pipe or a device
         yield path
         return
     path = path.resolve()
-    # Each writer has a draft of its own, whose name tells whether that writer still lives.
+    # A draft's name holds its writer's host and process id, so abandoned drafts can be recognised.
     prefix = f".{path.name[:40]}.{socket.gethostname()[:40]}-"
     _remove_abandoned_drafts(path.parent, prefix)
     draft = path.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}.partial")
@@ -86,12 +86,12 @@ def drafted(path: Path) -> Iterator[Path]:
 
 
 def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
-    """Those that a killed process of this machine has left."""
+    """Delete the drafts that killed processes on this machine have left behind."""
     for draft in folder.glob(f"{glob.escape(prefix)}*.partial"):
         writer = re.fullmatch(r"(\d+)-\w{8}\.partial", draft.name.removeprefix(prefix))
         try:
             if writer:
-                os.kill(int(writer[1]), 0)  # which sends nothing
+                os.kill(int(writer[1]), 0)  # signal 0 only tests that the process exists
         except ProcessLookupError:
             with suppress(OSError):
                 draft.unlink()

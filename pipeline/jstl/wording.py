@@ -11,7 +11,7 @@ _NO_VALUE = object()
 
 @contextmanager
 def shell_wording() -> Iterator[None]:
-    """Messages that are made inside this name flags, and not keywords."""
+    """Make the messages inside this context name shell flags, and not Python keywords."""
     token = _IN_SHELL.set(True)
     try:
         yield
@@ -27,7 +27,7 @@ def argument(name: str, value: object = _NO_VALUE) -> str:
 
 
 def flag(name: str, value: object = _NO_VALUE) -> str:
-    """The same as it is typed in a shell, whoever the caller is."""
+    """The argument as a shell flag, even if jstl was called from Python."""
     written = "--" + name.replace("_", "-")
     if value is _NO_VALUE or value is True:
         return written
