@@ -70,7 +70,7 @@ def test_measures_are_lazy_and_equal_plain_xarray(quick):
         ("survival=high", "the values are 0.5, 0.9"),
         ("analysis=Q", "R, R', corrected"),
         ("measure=mse", "rmse"),
-        ("parameter=N --where occasion=2", "Occasions go with abundance"),
+        ("parameter=N --where occasion=2", "Only abundance and recycled_fraction have"),
         ("scenario=0 --where survival=0.9", "scenario=0 and survival=0.9 together"),
         ("survival", "NAME=VALUE"),
     ],

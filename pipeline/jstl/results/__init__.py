@@ -1,1 +1,1 @@
-"""A cube, to its performance measures, as data."""
+"""The performance measures and exports of a cube, which holds a simulation study's results."""

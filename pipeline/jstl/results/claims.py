@@ -1,4 +1,4 @@
-"""The paper's claims, each tested on a cube's measures."""
+"""The claims of Malcolm-White, McMahon & Cowen (2020), each tested on a cube's measures."""
 
 from statistics import NormalDist
 from typing import NamedTuple
@@ -16,14 +16,14 @@ class Verdict(NamedTuple):
 
 
 def verdicts(digest: Digest) -> list[Verdict]:
-    """The bias here is the relative bias difference in N, R less R'."""
+    """Judge each claim. "The bias" is the relative bias of N under R minus that under R'."""
     return [
-        _trend(digest, "survival", +1, "The bias grows with survival."),
-        _trend(digest, "capture", +1, "The bias grows with capture."),
-        _trend(digest, "occasions", +1, "The bias grows with the study's length."),
-        _trend(digest, "retention", -1, "The bias falls with retention."),
+        _trend(digest, "survival", +1, "The bias increases with survival."),
+        _trend(digest, "capture", +1, "The bias increases with capture probability."),
+        _trend(digest, "occasions", +1, "The bias increases with the length of the study."),
+        _trend(digest, "retention", -1, "The bias decreases as tag retention increases."),
         _low_survival(digest),
-        _rates_unmoved(digest),
+        _rates_unaffected(digest),
     ]
 
 
@@ -42,25 +42,28 @@ def _low_survival(digest: Digest) -> Verdict:
     return _judge("The bias is below 0.15 at survival 0.2.", 0.15 - value, mcse, "scenarios")
 
 
-def _rates_unmoved(digest: Digest) -> Verdict:
-    found = [digest.get("relative_bias_difference", analysis="R", parameter=name) for name in RATES]
-    value, mcse, _ = np.concatenate(found, axis=1)
-    claim = "Recycling moves the relative bias of the three rates by less than 0.01."
+def _rates_unaffected(digest: Digest) -> Verdict:
+    by_rate = [
+        digest.get("relative_bias_difference", analysis="R", parameter=name) for name in RATES
+    ]
+    value, mcse, _ = np.concatenate(by_rate, axis=1)
+    claim = "Recycling changes the relative bias of the three rates by less than 0.01."
     return _judge(claim, 0.01 - np.abs(value), mcse, "estimates of a rate")
 
 
 def _judge(claim: str, margin: Array, error: Array, cases: str) -> Verdict:
-    """`margin` is positive where a case agrees with the claim.
+    """Judge one claim. `margin` is positive where a case agrees with the claim.
 
-    A case contradicts it only at the 5% level after allowing for the number of cases.
+    A case contradicts the claim only if it is significant in a one-sided test at the 5% level, with
+    a Bonferroni correction for the number of cases.
     """
     known = np.isfinite(margin + error)
     margin, error = margin[known], error[known]
     if not len(margin):
-        return Verdict(claim, "not testable", "The cube lacks the scenarios.")
+        return Verdict(claim, "not testable", "The study lacks the scenarios that would test it.")
     agree = int((margin > 0).sum())
     against = int((margin < NormalDist().inv_cdf(0.05 / len(margin)) * error).sum())
-    evidence = f"{agree} of {len(margin)} {cases} agree."
+    evidence = f"{agree} of {len(margin)} {cases} agree with the claim."
     if agree == len(margin):
         return Verdict(claim, "holds", evidence)
     if not against:

@@ -1,4 +1,4 @@
-"""Cubes that a user has cut or masked with xarray: putting their shape right, or saying why not."""
+"""Restoring the shape of a cube that a user has cut or masked with xarray, or refusing it."""
 
 from collections.abc import Iterable
 
@@ -10,10 +10,11 @@ from jstl.model.scenario import FACTORS
 from jstl.study.cube.schema import COORDINATES, PENDING, RESULTS, TRUTHS
 
 _DIMENSIONS = ("scenario", "replicate", "analysis", "parameter", "occasion")
-_REMEDY = "jstl.select chooses part of a cube, and keeps all that is needed"
+_REMEDY = "use jstl.select to choose part of a cube, because it keeps all that is needed"
 
 
 def require(cube: xr.Dataset, names: Iterable[str]) -> None:
+    """Refuse a cube in which any of these variables is missing or empty."""
     for name in names:
         if name not in cube.variables:
             raise InputError(f"the cube has no `{name}`: {_REMEDY}")
@@ -22,10 +23,11 @@ def require(cube: xr.Dataset, names: Iterable[str]) -> None:
 
 
 def finished(cube: xr.Dataset) -> xr.DataArray:
-    """Which results can be trusted: by analysis too, if the cube has its `status`.
+    """Which results are finished, by scenario and replicate, and by analysis if that is known.
 
-    While a cube is revised, a replicate that is not `done` still has its other analyses. One that
-    seems to have them all was caught in the middle of being written.
+    While one analysis is being recomputed, a replicate is not `done`, but its other analyses are
+    still valid. A replicate that is not `done` and has a status for every analysis was read in the
+    middle of being written, so none of its results count.
     """
     if "status" not in cube or "analysis" not in cube["status"].dims:
         return cube["done"]
@@ -34,9 +36,10 @@ def finished(cube: xr.Dataset) -> xr.DataArray:
 
 
 def unmasked(cube: xr.Dataset) -> xr.Dataset:
-    """`where` gives every variable the mask's dimensions. Take back those that are not its own.
+    """Remove the extra dimensions that xarray's `where` gives to every variable.
 
-    A value stays if the mask kept it anywhere. What was masked is NaN, and so in no measure.
+    A value is kept if the mask kept it anywhere along those dimensions. A masked value is NaN, so
+    no measure includes it.
     """
     restored = {}
     for name, variable in (RESULTS | TRUTHS).items():
@@ -50,13 +53,13 @@ def unmasked(cube: xr.Dataset) -> xr.Dataset:
             kept = values.fillna(-np.inf).max(gained)
             values = kept.where(kept > -np.inf)
         if name == "done" and values.dtype != bool:
-            values = values != 0  # a replicate that is masked is not thereby unfinished
+            values = values != 0  # a masked replicate (NaN) still counts as done
         restored[name] = values.variable
     return cube.assign(restored)
 
 
 def with_all_dimensions(cube: xr.Dataset) -> xr.Dataset:
-    """The cube in its usual form, with a dimension of 1 for any that `sel` or `isel` took away."""
+    """The cube in its usual form, with length 1 for any dimension that `sel` or `isel` dropped."""
     require(cube, [*_DIMENSIONS, *FACTORS, "done", "true_entry"])
     declared = RESULTS | TRUTHS | COORDINATES
     cube = unmasked(cube.drop_vars([name for name in cube.data_vars if name not in declared]))
@@ -64,7 +67,7 @@ def with_all_dimensions(cube: xr.Dataset) -> xr.Dataset:
         if cube[dim].ndim and cube[dim].dims != (dim,):
             raise InputError(f"the cube has lost its {dim} dimension: {_REMEDY}")
         if len(set(np.ravel(cube[dim]).tolist())) < cube[dim].size:
-            raise InputError(f"the cube holds some {dim} twice: give each its own label")
+            raise InputError(f"the cube holds some {dim} twice: give each a different label")
 
     def shaped(name: str) -> xr.Variable:
         variable, dims = cube[name].variable, declared[name].dims
@@ -73,10 +76,12 @@ def with_all_dimensions(cube: xr.Dataset) -> xr.Dataset:
             raise InputError(f"the cube's `{name}` is no longer by {', '.join(dims)}: {_REMEDY}")
         return variable.set_dims(dims)  # type: ignore[no-untyped-call]
 
-    whole = xr.Dataset(
+    restored = xr.Dataset(
         {name: shaped(str(name)) for name in cube.data_vars},
         {name: shaped(str(name)) for name in cube.coords if name in declared},
         cube.attrs,
     )
-    own = {name: value.variable for name, value in cube.coords.items() if name not in declared}
-    return whole.assign_coords(own)
+    users_coords = {
+        name: value.variable for name, value in cube.coords.items() if name not in declared
+    }
+    return restored.assign_coords(users_coords)

@@ -23,12 +23,20 @@ from jstl.results.select import Source, select
 from jstl.results.summary import scenario_table
 from jstl.study.cube.schema import EQUAL
 
-RATES = list(RATE_NAMES)  # pandas takes a tuple for one name
+RATES = list(RATE_NAMES)  # a list, because pandas would take a tuple as one column's name
+FACTOR_HEADINGS = {
+    "superpopulation": "N",
+    "double_tagged": "double-tagged",
+    "deaths_before_first_capture": "deaths before first capture",
+}
 
 
 @dataclass(frozen=True)
 class Digest:
-    """Some `scenarios` of a cube. Those that differ only in their rates form one setting."""
+    """The measures of some of a cube's scenarios.
+
+    Scenarios that differ only in survival, capture and retention form one *setting*.
+    """
 
     cube: xr.Dataset
     scenarios: pd.DataFrame
@@ -36,34 +44,36 @@ class Digest:
 
     @classmethod
     def of(cls, source: Source, whole: bool = True) -> Digest:
-        """A `whole` one has the analyses of every study, and every parameter."""
+        """The digest of a cube. With `whole`, it must have R, R', corrected and every parameter."""
         cube = with_all_dimensions(select(source)).sortby("occasion")
         for dim, labels in (
             ("analysis", ANALYSES),
             ("parameter", PARAMETERS),
         ):
-            lost = [label for label in labels if label not in cube.indexes[dim]]
-            if lost and whole:
+            missing = [label for label in labels if label not in cube.indexes[dim]]
+            if missing and whole:
                 raise InputError(
                     f"figures and reports compare every {dim}, and this cube lacks "
-                    f"{' and '.join(lost)}: select by factors or occasions, or use jstl.summary"
+                    f"{' and '.join(missing)}: select by factors or occasions, or use jstl.summary"
                 )
         scenarios = scenario_table(cube)
         # A scenario has no true entry if it is wholly masked, or ends before the chosen occasions.
-        left = computed(cube[["true_entry"]])["true_entry"].notnull().any("occasion").to_numpy()
-        if not left.any():
+        has_truth = (
+            computed(cube[["true_entry"]])["true_entry"].notnull().any("occasion").to_numpy()
+        )
+        if not has_truth.any():
             raise InputError("no scenario is left to show: all are masked, or lack these occasions")
-        return cls(cube, scenarios[left])
+        return cls(cube, scenarios[has_truth])
 
     @property
     def analyses(self) -> list[str]:
-        """Those of every study first."""
-        held = self.cube.indexes["analysis"].tolist()
-        return sorted(held, key=lambda name: (*ANALYSES, name).index(name))
+        """The names of the analyses, with R, R' and corrected first."""
+        names = self.cube.indexes["analysis"].tolist()
+        return sorted(names, key=lambda name: (*ANALYSES, name).index(name))
 
     @property
     def is_general(self) -> bool:
-        """Whether it has any truth or analysis beyond the paper's."""
+        """Whether the study has any factor or analysis that the paper's study did not have."""
         return bool({*self.analyses, *self.scenarios} - {*ANALYSES, *FACTORS, "entry"})
 
     @property
@@ -75,7 +85,7 @@ class Digest:
 
     @property
     def levels(self) -> pd.DataFrame:
-        """The factors by scenario, with a rate as text if it is ever a named table."""
+        """The factors by scenario. A rate is given as text if any scenario has a table for it."""
         table = self.scenarios.copy()
         for rate in RATES:
             if f"{rate}_name" in table:
@@ -84,7 +94,10 @@ class Digest:
         return table
 
     def labels(self, usual: Mapping[str, Any] | None = None) -> list[str]:
-        """Each scenario in words, but for its `usual` values: by default, those that all share."""
+        """Describe each scenario by its values that differ from `usual`.
+
+        By default, `usual` holds the values that all the scenarios share.
+        """
         if usual is None:
             usual = {name: self.scenarios[name].iloc[0] for name in self.shared_factors()}
         labels = []
@@ -99,7 +112,7 @@ class Digest:
         return labels
 
     def shared_factors(self) -> list[str]:
-        """Those that all the scenarios have alike. A named table is told by its name alone."""
+        """The factors with one value in all scenarios. A rate table is listed only by its name."""
         named = [rate for rate in RATES if f"{rate}_name" in self.scenarios]
         named = [rate for rate in named if (self.scenarios[f"{rate}_name"] != CONSTANT).any()]
         return [name for name in self.usual(1) if name not in named]
@@ -108,12 +121,14 @@ class Digest:
         """The values that at least this share of the scenarios have."""
         table = self.scenarios
         common = {name: table[name].mode()[0] for name in table}
-        return {name: own for name, own in common.items() if (table[name] == own).mean() >= share}
+        return {
+            name: mode for name, mode in common.items() if (table[name] == mode).mean() >= share
+        }
 
     def fits_behind(
         self, measure: str, of: str = "parameters", among: Sequence[str] = (), **labels: str
     ) -> str:
-        """A sentence on how many fits each scenario's figure rests on, for each analysis."""
+        """A sentence that gives the number of fits on which each analysis's values are based."""
         counts = {}
         for analysis in among or self.analyses:
             n = self.get(measure, of, analysis=analysis, **labels)[2]
@@ -121,28 +136,30 @@ class Digest:
                 n = n[self.cube["occasion"].to_numpy() <= self.scenarios[["occasions"]].to_numpy()]
             counts[analysis] = f"{n.min():,}" + f"–{n.max():,}" * bool(np.ptp(n)) if n.size else "0"
         if len(set(counts.values())) == 1:
-            return f"Each rests on {counts.popitem()[1]} fits."
-        return f"Fits behind each: {', '.join(f'{name[:20]} {n}' for name, n in counts.items())}."
+            return f"Each value is based on {counts.popitem()[1]} fits."
+        return f"Fits per value: {', '.join(f'{name[:20]} {n}' for name, n in counts.items())}."
 
     def part(self, scenarios: pd.DataFrame) -> Digest:
         return Digest(self.cube, scenarios, self._measures)
 
     def get(self, measure: str, of: str = "parameters", **labels: str) -> tuple[Array, ...]:
-        """The value, MCSE and n of a measure, each (scenario) or (scenario, occasion)."""
-        found, labels = self.measured(of), labels | {"measure": measure}
-        index = found.indexes
+        """The value, Monte Carlo SE and n of a measure, each (scenario) or (scenario, occasion)."""
+        measured, labels = self.measured(of), labels | {"measure": measure}
+        index = measured.indexes
         rows = index["scenario"].get_indexer(self.scenarios.index)
         at = [
             index[d].get_loc(labels[str(d)]) if d in labels else slice(None)
-            for d in found["n"].dims
+            for d in measured["n"].dims
         ]
-        return tuple(found.variables[name].to_numpy()[*at][rows] for name in ("value", "mcse", "n"))
+        return tuple(
+            measured.variables[name].to_numpy()[*at][rows] for name in ("value", "mcse", "n")
+        )
 
     def alone(self) -> Digest:
-        """The same with nothing of other scenarios, so that it is small enough to send."""
-        own = {"scenario": self.scenarios.index}
-        found = {of: self.measured(of).sel(own) for of in SUBJECTS}
-        return Digest(self.cube.sel(own), self.scenarios, found)
+        """A copy without the other scenarios' data, small enough to send to another process."""
+        chosen = {"scenario": self.scenarios.index}
+        measured = {of: self.measured(of).sel(chosen) for of in SUBJECTS}
+        return Digest(self.cube.sel(chosen), self.scenarios, measured)
 
     def measured(self, of: str) -> xr.Dataset:
         if of not in self._measures:
@@ -153,7 +170,7 @@ class Digest:
         return self._measures[of]
 
     def size(self, measure: str, analysis: str = "R") -> tuple[Array, ...]:
-        """`get`, for the superpopulation."""
+        """The value, Monte Carlo SE and n of a measure of the superpopulation size."""
         return self.get(measure, analysis=analysis, parameter="superpopulation")
 
     def setting_factors(self) -> list[str]:
@@ -164,13 +181,14 @@ class Digest:
         return [self.part(rows) for _, rows in self.scenarios.groupby(factors, sort=False)]
 
     def worst(self) -> Digest:
-        """The scenario with the largest bias, by the forecast if it has one.
+        """The scenario with the largest bias in N under R, among those with results.
 
-        It is among those with results, if any have.
+        The bias is the forecast if the scenario has one, and otherwise the simulated median. If no
+        scenario has results, all are considered.
         """
-        found, _, n = self.size("median_relative_bias")
+        simulated, _, n = self.size("median_relative_bias")
         forecast, has_results = self.size("forecast_relative_bias")[0], n > 0
-        forecast = np.nan_to_num(np.where(np.isnan(forecast), found, forecast), nan=-1)
+        forecast = np.nan_to_num(np.where(np.isnan(forecast), simulated, forecast), nan=-1)
         order = np.lexsort([-np.arange(len(forecast)), forecast.round(9), has_results])
         return self.part(self.scenarios.iloc[order[-1:]])
 
@@ -186,6 +204,7 @@ class Digest:
 
 
 def in_words(factor: str, value: Any) -> str:
+    """A factor's value in words, or nothing if an optional factor is at its default."""
     match factor:
         case "superpopulation":
             return f"N = {value:,}"
@@ -216,10 +235,10 @@ def in_words(factor: str, value: Any) -> str:
 
 
 def with_error(value: float, mcse: float, digits: int) -> str:
-    """Such as 1.953 (0.008)."""
+    """A value with its Monte Carlo SE, such as 1.953 (0.008)."""
     return figure(value, digits) + ("" if np.isnan(mcse) else f" ({figure(mcse, digits)})")
 
 
 def with_count(text: str, n: int) -> str:
-    """Such as 1.953 (0.008) [100], where n is the number of fits behind it."""
+    """Append the number of fits, as in 1.953 (0.008) [100]."""
     return f"{text} [{n:,}]"

@@ -1,4 +1,4 @@
-"""A cube in other formats. Each is written a part at a time, so memory stays flat."""
+"""Exporting a cube. Each format is written one part at a time, to limit the memory used."""
 
 import zipfile
 from collections.abc import Iterator
@@ -26,20 +26,21 @@ from jstl.study.cube.store import Cube, damage, open_cube
 from jstl.text import drafted
 from jstl.wording import argument
 
-_NEEDS = {".nc": "netCDF4", ".parquet": "pyarrow", ".csv": None, ".zip": None}
+_LIBRARY_FOR = {".nc": "netCDF4", ".parquet": "pyarrow", ".csv": None, ".zip": None}
 
 
 def export(cube: Source, out: str | Path, **where: Any) -> Path:
-    """Write a cube as NetCDF, as a tidy table, or as one archive.
+    """Export a simulation study's results as NetCDF, a table or an archive.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, or a part of one. An archive needs the path of a whole one.
+        A cube (the results of a simulation study), or a part of one. For an archive, give the
+        path of a whole cube.
     out : path
-        The file. ``.nc`` has every variable. ``.parquet`` and ``.csv`` have a row for each
-        scenario, replicate that is done, analysis and parameter. ``.zip`` is the cube itself, and
-        opens wherever a cube is read.
+        The file to write. A ``.nc`` (NetCDF) file holds every variable. A ``.parquet`` or ``.csv``
+        table has one row for each scenario, finished replicate, analysis and parameter. A ``.zip``
+        archive is the whole cube in one file, and can be read in place of the folder.
     **where : value or list
         The part to write, as in `select`. For a table, `parameter` may also be "abundance",
         "coefficient" or "own_estimate".
@@ -47,7 +48,7 @@ def export(cube: Source, out: str | Path, **where: Any) -> Path:
     Returns
     -------
     pathlib.Path
-        The file.
+        The path of the file that was written.
 
     Examples
     --------
@@ -58,14 +59,18 @@ def export(cube: Source, out: str | Path, **where: Any) -> Path:
     """
     target = output_path("out", out, cube)
     kind = target.suffix.lower()
-    if kind not in _NEEDS:
-        raise InputError(f"{argument('out', str(out))}: end the name with {', '.join(_NEEDS)}")
-    library = _NEEDS[kind]
+    if kind not in _LIBRARY_FOR:
+        raise InputError(
+            f"{argument('out', str(out))}: end the name with {', '.join(_LIBRARY_FOR)}"
+        )
+    library = _LIBRARY_FOR[kind]
     if library and not find_spec(library):
         module = ", or on the Alliance's clusters `module load arrow`" if kind == ".parquet" else ""
         raise InputError(f"writing {kind} needs another library: pip install {library}{module}")
     if kind == ".zip" and (where or isinstance(cube, xr.Dataset | xr.DataArray)):
-        raise InputError("a .zip holds a whole cube, from its path: write a part of one as .nc")
+        raise InputError(
+            "a .zip archive needs the path of a whole cube: write a part of one as .nc"
+        )
 
     warn_if_mixed(select(cube))
     with drafted(target) as draft:
@@ -80,7 +85,7 @@ def export(cube: Source, out: str | Path, **where: Any) -> Path:
 
 
 def _as_it_is_now(cube: xr.Dataset) -> xr.Dataset:
-    """Only the replicates that are done at this moment, whatever a run writes meanwhile."""
+    """Keep only the replicates that are done at this moment, even if a run is adding more."""
     if "done" not in cube or cube["done"].dtype != bool or cube["done"].chunks is None:
         return cube
     done = computed(cube["done"])
@@ -98,8 +103,12 @@ def _as_it_is_now(cube: xr.Dataset) -> xr.Dataset:
 
 
 def _write_archive(path: Path, target: Path) -> None:
-    """`done` and `status` go first, so that they claim nothing false of a cube being written."""
-    open_cube(path)  # which refuses one that has lost files
+    """Copy the cube's files into a .zip archive.
+
+    `done` and `status` are copied first. If a run is writing the cube, the archive then never marks
+    as finished a result that it lacks.
+    """
+    open_cube(path)  # this refuses a cube that has lost files
     root = (folder_of(path) / ROOT).read_bytes()
     cube = Cube.open(path)
     with zipfile.ZipFile(target, "w") as archive:  # the chunks are compressed already
@@ -130,8 +139,10 @@ def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
     cube = cube.drop_encoding().assign_attrs(
         {"warning": mixed_note(cube)} if mixed_note(cube) else {}
     )
-    text = {name: own.astype(object) for name, own in cube.coords.items() if own.dtype.kind == "T"}
-    if "status" in cube and "flag_values" in cube["status"].attrs:  # CF wants the variable's type
+    text = {
+        name: coord.astype(object) for name, coord in cube.coords.items() if coord.dtype.kind == "T"
+    }
+    if "status" in cube and "flag_values" in cube["status"].attrs:  # CF: of the variable's type
         flags = np.array(cube["status"].attrs["flag_values"], cube["status"].dtype)
         cube["status"] = cube["status"].assign_attrs(flag_values=flags)
     # A fill value makes xarray read whole numbers as floats, so a complete cube is given none.

@@ -1,4 +1,4 @@
-"""A cube's performance measures, labelled and lazy."""
+"""A cube's performance measures, as labelled arrays that are computed lazily."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -32,37 +32,45 @@ _NEEDED = {
     "coefficient": ("coefficient", "coefficient_se"),
     "own_estimate": ("own_estimate", "own_se"),
 }
-SUBJECTS = tuple(_NEEDED)[:4]  # those that every cube has
-NAMED_BY = {"coefficient": "term", "own_estimate": "own_name"}  # the dimension that each is along
+SUBJECTS = tuple(_NEEDED)[:4]  # the subjects that every cube has
+NAMED_BY = {"coefficient": "term", "own_estimate": "own_name"}  # the dimension of their names
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 Lazy = TypeVar("Lazy")
 
 _FIELDS = ("value", "mcse", "n")
 _BLOCK = 20_000  # replicates that one thread holds at a time
-_BATCH = 200_000  # and that all threads do
+_BATCH = 200_000  # replicates that all threads together hold at a time
 
 
 def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
-    """Measure a cube's estimates against the truth, lazily.
+    """Compute the bias, coverage and other performance measures of a simulation study.
 
-    Replicates that are not done are left out, and so is what you have masked with ``where``.
+    The measures leave out unfinished replicates, and any values that you have masked with xarray's
+    ``where``.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, or a part of one.
+        A cube (the results of a simulation study), or a part of one.
     of : str
-        "parameters", which are the three rates and N; "abundance" by occasion; "status", the share
-        of fits that ended in each way; "recycled_fraction", the share of each occasion's catch
-        that was recycled; "p_value", whose measure is the power; a formula's "coefficient"; or a
-        function's "own_estimate".
+        What to measure:
+
+        - "parameters": survival, capture, retention and the superpopulation size N.
+        - "abundance": abundance at each occasion.
+        - "status": the proportion of fits that were ok, at a boundary, unidentified or failed.
+        - "recycled_fraction": the proportion of each occasion's catch that was recycled.
+        - "p_value": the power of each test.
+        - "coefficient": the coefficients of formulas.
+        - "own_estimate": the extra estimates that your own function returns.
 
     Returns
     -------
     xarray.Dataset
-        The `value`, `mcse` and `n` of each `measure`, computed when you ask for the numbers. It has
-        "relative_bias_difference" only if the cube has R' to take it from.
+        For each `measure`, its `value`, its Monte Carlo standard error `mcse`, and the number of
+        fits `n`. The numbers are computed lazily, when you ask for them. The measure
+        "relative_bias_difference" is present only if the cube has R', the analysis of only each
+        animal's first history.
 
     Examples
     --------
@@ -79,7 +87,7 @@ def measures(cube: Source, of: str = "parameters") -> xr.Dataset:
 
 
 def subjects_of(cube: xr.Dataset) -> list[str]:
-    """What can be measured in it."""
+    """The values of `of` that can be measured in this cube."""
     return [of for of, names in _NEEDED.items() if of in SUBJECTS or set(names) <= set(cube)]
 
 
@@ -87,13 +95,15 @@ def lazy_measures(cube: xr.Dataset, of: str) -> xr.Dataset:
     require(cube, ["done", *_NEEDED[of]])
     cube = unmasked(cube[list({"done", *_NEEDED[of]} | ({"status"} & set(cube)))])
     if any("replicate" not in cube[name].dims for name in cube if name in RESULTS):
-        raise InputError("the cube has lost its replicate dimension, which measures are taken over")
+        raise InputError(
+            "the cube has lost its replicate dimension, over which measures are computed"
+        )
     labels = {
         name: cube[name].variable for name in (*SCENARIO_LABELS, "assumes") if name in cube.coords
     }
-    found = _measures(cube.drop_vars(labels), of)  # else xarray compares them at every step
-    return found.assign_coords(
-        {name: own for name, own in labels.items() if set(own.dims) <= set(found.dims)}
+    measured = _measures(cube.drop_vars(labels), of)  # xarray would compare them at every step
+    return measured.assign_coords(
+        {name: label for name, label in labels.items() if set(label.dims) <= set(measured.dims)}
     )
 
 
@@ -121,26 +131,27 @@ def _measures(cube: xr.Dataset, of: str) -> xr.Dataset:
     estimate = given[0]
     paired = "analysis" in estimate.dims and "R'" in estimate["analysis"].to_numpy().tolist()
     baseline = estimate.sel(analysis="R'", drop=True) if paired else estimate
-    found = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[truth], cube[forecast]])
-    return found if paired else found.drop_sel(measure="relative_bias_difference")
+    measured = _over_replicates(kernel, MEASURES, [*given, baseline], [cube[truth], cube[forecast]])
+    return measured if paired else measured.drop_sel(measure="relative_bias_difference")
 
 
 def spread(cube: xr.Dataset) -> xr.DataArray:
     """The QUANTILES of each parameter's relative error, for a part that fits in memory."""
     part = computed(cube[["done", "status", "estimate", "truth"]].reset_coords(drop=True))
     errors = (part["estimate"] / part["truth"].where(part["truth"] > 0) - 1).where(finished(part))
-    with warnings.catch_warnings(action="ignore"):  # of an analysis with no estimate
+    with warnings.catch_warnings(action="ignore"):  # an analysis may have no estimate
         return errors.quantile(QUANTILES, "replicate")
 
 
 def batches(cube: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Runs of scenarios that fit in memory together, however many cores are at work."""
+    """Split the cube into runs of scenarios that fit in memory, however many cores are at work."""
     step = min(max(1, _BATCH // cube.sizes["replicate"]), 500)
     for start in range(0, cube.sizes["scenario"], step):
         yield cube.isel(scenario=slice(start, start + step))
 
 
 def computed(lazy: Lazy, **options: Any) -> Lazy:
+    """Compute a lazy result, and report a damaged chunk as damage to the cube."""
     try:
         return cast(Any, lazy).compute(**options)
     except (RuntimeError, BadZipFile) as error:  # a chunk failed its checksum
@@ -168,8 +179,8 @@ def _over_replicates(
             "allow_rechunk": True,
         },
     )
-    found = result.assign_coords(measure=list(names), field=list(_FIELDS)).to_dataset("field")
-    return found.assign(n=found["n"].astype(int))
+    measured = result.assign_coords(measure=list(names), field=list(_FIELDS)).to_dataset("field")
+    return measured.assign(n=measured["n"].astype(int))
 
 
 def _of_abundance(estimate: Array, se: Array, *others: Array) -> Array:

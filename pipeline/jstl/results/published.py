@@ -11,7 +11,7 @@ from jstl.numerics.arrays import Array
 from jstl.results.digest import Digest, in_words
 from jstl.study.config.study import load_study
 
-FACTOR = 4 / 3  # the agreement asked of SEs, SDs and RMSEs from 100 replicates each
+FACTOR = 4 / 3  # SEs, SDs and RMSEs from 100 replicates each agree if within this factor
 
 # The factors that the paper varied.
 KEYS = ["superpopulation", "occasions", "double_tagged", "survival", "capture", "retention"]
@@ -22,7 +22,7 @@ def published(name: str) -> pd.DataFrame:
 
 
 def paper_scenarios(digest: Digest) -> Digest:
-    """The scenarios that the paper ran and that have results, with or without early deaths."""
+    """The paper's scenarios that have results, with or without deaths before first capture."""
     theirs = {tuple(getattr(s, name) for name in KEYS) for s in load_study("paper").scenarios}
     rows = digest.scenarios
     same = np.array([row in theirs for row in rows[KEYS].itertuples(index=False, name=None)])
@@ -38,8 +38,10 @@ def precision_cells(digest: Digest) -> pd.DataFrame:
     cells = table[table["converged"] == "yes"].melt(
         [*KEYS, "parameter", "analysis", "defect"], ["se", "sd", "rmse"], "measure", "published"
     )
-    spoilt = [row.measure in row.defect.split() for row in cells.itertuples()]
-    cells = cells[~np.array(spoilt)].drop(columns="defect").replace({"measure": {"se": "mean_se"}})
+    defective = [row.measure in row.defect.split() for row in cells.itertuples()]
+    cells = (
+        cells[~np.array(defective)].drop(columns="defect").replace({"measure": {"se": "mean_se"}})
+    )
     cells = _beside(digest, cells).dropna(subset="ours")
     return cells.assign(agree=(cells["ours"] / cells["published"]).between(1 / FACTOR, FACTOR))
 
@@ -67,9 +69,10 @@ def _located(digest: Digest, cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _beside(digest: Digest, cells: pd.DataFrame) -> pd.DataFrame:
+    """Add jstl's value (`ours`) and its `mcse` to each published cell."""
     cells = _located(digest, cells)
     ours: Array = np.empty((len(cells), 2))
     for (measure, analysis, parameter), rows in cells.groupby(["measure", "analysis", "parameter"]):
-        found = digest.get(measure, analysis=analysis, parameter=parameter)[:2]
-        ours[rows.index] = np.transpose(found)[rows["row"]]
+        value_and_mcse = digest.get(measure, analysis=analysis, parameter=parameter)[:2]
+        ours[rows.index] = np.transpose(value_and_mcse)[rows["row"]]
     return cells.assign(ours=ours[:, 0], mcse=ours[:, 1])

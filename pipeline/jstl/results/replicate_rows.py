@@ -24,11 +24,11 @@ _VARIABLES = {
     "coefficient": ("coefficient", "coefficient_se"),
     "own_estimate": ("own_estimate", "own_se", "own_lower", "own_upper"),
 }
-_ROWS = 200_000  # held at a time
+_ROWS = 200_000  # the most rows that are held in memory at a time
 
 
 def replicate_rows(whole: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    """A part at a time."""
+    """Yield the table one part at a time, to limit the memory used."""
     require(whole, [*_NUMBERS, *_OF_A_FIT])
     whole = with_all_dimensions(whole)
     scenarios, (subjects, where) = scenario_table(whole), _subjects(whole, where)
@@ -38,14 +38,14 @@ def replicate_rows(whole: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.Data
     cube = select(whole, **where)[["done", *of_fit, *variables]].reset_coords(drop=True)
     labels = ["replicate", "analysis", "parameter", *["occasion"] * ("abundance" in subjects)]
 
-    each = sum(cube[_VARIABLES[of][0]][0, 0].size for of in subjects)
-    across = min(cube.sizes["replicate"], max(1, _ROWS // each))
-    down = max(1, _ROWS // (each * across))
-    for first in range(0, cube.sizes["scenario"], down):
-        for start in range(0, cube.sizes["replicate"], across):
+    rows_per_replicate = sum(cube[_VARIABLES[of][0]][0, 0].size for of in subjects)
+    replicate_step = min(cube.sizes["replicate"], max(1, _ROWS // rows_per_replicate))
+    scenario_step = max(1, _ROWS // (rows_per_replicate * replicate_step))
+    for first in range(0, cube.sizes["scenario"], scenario_step):
+        for start in range(0, cube.sizes["replicate"], replicate_step):
             region = {
-                "scenario": slice(first, first + down),
-                "replicate": slice(start, start + across),
+                "scenario": slice(first, first + scenario_step),
+                "replicate": slice(start, start + replicate_step),
             }
             part = computed(cube.isel(region))
             rows = pd.concat([_rows(part, of, of_fit) for of in subjects])
@@ -64,7 +64,7 @@ def _subjects(cube: xr.Dataset, where: dict[str, Any]) -> tuple[list[str], dict[
     known = np.array([*parameters, *(of for of in subjects_of(cube)[1:] if of in _VARIABLES)])
     asked = known[matches("parameter", known, where["parameter"])].tolist()
     if "occasion" in where and "abundance" not in asked:
-        raise InputError("only abundance has occasions: add it to the parameters")
+        raise InputError("only abundance has occasions: add abundance to the parameters")
     chosen = [name for name in asked if name in parameters]
     subjects = ["parameters"] * bool(chosen) + [name for name in asked if name not in parameters]
     return subjects, where | {"parameter": chosen or parameters}
@@ -73,8 +73,8 @@ def _subjects(cube: xr.Dataset, where: dict[str, Any]) -> tuple[list[str], dict[
 def _rows(part: xr.Dataset, of: str, of_fit: list[str]) -> pd.DataFrame:
     """Every column but the factors, for one subject."""
     last = NAMED_BY.get(of, "occasion" if of == "abundance" else "parameter")
-    own = part[[*_VARIABLES[of], *of_fit]].assign(finished=finished(part))
-    rows = own.to_dataframe(["scenario", "replicate", "analysis", last])
+    variables = part[[*_VARIABLES[of], *of_fit]].assign(finished=finished(part))
+    rows = variables.to_dataframe(["scenario", "replicate", "analysis", last])
     rows = rows[rows["finished"] & rows["status"].notna()].reset_index()
     numbers = [rows[name].to_numpy() for name in _VARIABLES[of]]
     if of == "abundance":

@@ -17,12 +17,14 @@ Source = xr.Dataset | str | Path
 
 
 def select(cube: Source, **where: Any) -> xr.Dataset:
-    """Choose part of a cube, or of its measures, by value. No dimension is dropped.
+    """Select part of a simulation study's results by the values of its factors.
+
+    Unlike xarray's ``sel``, this function never drops a dimension.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, a part of one, or what `measures` gives.
+        A cube (the results of a simulation study), a part of one, or the result of `measures`.
     **where : value or list
         The values to keep of any coordinate: a factor such as `survival`, or a dimension such as
         `analysis`.
@@ -30,7 +32,7 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The part that has all these values.
+        The part of the cube that meets all the conditions.
 
     Examples
     --------
@@ -47,8 +49,8 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
         if name not in known:
             raise InputError(f"cannot select by {name!r}: {choices(name, known)}")
         dim = str(whole[name].dims[0])
-        found = matches(name, _values(whole, name, wanted), wanted)
-        chosen[dim] = found & chosen.get(dim, True)
+        matching = matches(name, _values(whole, name, wanted), wanted)
+        chosen[dim] = matching & chosen.get(dim, True)
         if not chosen[dim].any():
             asked = " and ".join(f"{k}={','.join(map(str, _each(v)))}" for k, v in where.items())
             raise InputError(f"no scenario has {asked} together")
@@ -56,7 +58,7 @@ def select(cube: Source, **where: Any) -> xr.Dataset:
 
 
 def _values(cube: xr.Dataset, name: str, wanted: Any) -> NDArray[Any]:
-    """A rate that varies can be asked for by its name, as well as by its mean."""
+    """The values to match. A rate that varies can be selected by its name or by its mean."""
     names = cube.coords.get(f"{name}_name")
     if names is not None and set(map(str, _each(wanted))) <= set(names.to_numpy().tolist()):
         return names.to_numpy()
@@ -70,7 +72,7 @@ def _each(wanted: Any) -> list[Any]:
 
 def matches(name: str, values: NDArray[Any], wanted: Any) -> Mask:
     """Where `values` equal one of those wanted, which may be text from a command line."""
-    listed, found = _each(wanted), np.zeros(len(values), bool)
+    listed, matching = _each(wanted), np.zeros(len(values), bool)
     if values.dtype != bool and any(isinstance(one, bool) for one in listed):
         raise InputError(f"{name}= takes values, and not a mask: for that, use the cube's `isel`")
     for one in listed:
@@ -85,7 +87,7 @@ def matches(name: str, values: NDArray[Any], wanted: Any) -> Mask:
             levels = list(dict.fromkeys(values.tolist()))
             shown = ", ".join(map(str, levels[:20])) + (", ..." if levels[20:] else "")
             raise InputError(f"nothing has {name}={one}: the values are {shown}")
-        found |= same
-    if not found.any():
+        matching |= same
+    if not matching.any():
         raise InputError(f"{name}={wanted!r} selects nothing")
-    return found
+    return matching

@@ -24,12 +24,13 @@ COLUMNS = ("analysis", "parameter", "occasion", "measure", "value", "mcse", "n")
 
 
 def summary(cube: Source, **where: Any) -> pd.DataFrame:
-    """Tabulate a cube's performance measures, as ``jstl summary --csv`` does.
+    """Tabulate a simulation study's performance measures, as ``jstl summary --csv`` does.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, or a part of one. What you have masked with ``where`` is left out.
+        A cube (the results of a simulation study), or a part of one. Any values that you have
+        masked with xarray's ``where`` are left out.
     **where : value or list
         The rows to keep, by any of the cube's factors, as in `select`, or by `analysis`,
         `parameter`, `occasion` or `measure`.
@@ -37,8 +38,10 @@ def summary(cube: Source, **where: Any) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The factors, then `analysis`, `parameter`, `occasion`, `measure`, `value`, `mcse`, `n` and
-        the number of the `scenario`. The power of a test is a measure of the parameter "p_value".
+        A table with one measure in each row. The columns are the factors, `analysis`, `parameter`,
+        `occasion`, `measure`, `value`, `mcse` (the Monte Carlo standard error), `n` (the number of
+        fits) and the number of the `scenario`. The power of a test is listed as a measure of the
+        parameter "p_value".
 
     Examples
     --------
@@ -53,19 +56,19 @@ def summary(cube: Source, **where: Any) -> pd.DataFrame:
 
 
 def tidy_parts(cube: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    """The `summary_parts` as a file has them."""
+    """The `summary_parts`, with the extra columns that the CSV file has."""
     for part in summary_parts(cube, where):
         yield with_mixed(part.assign(scenario=part.index), cube)
 
 
 def with_mixed(table: pd.DataFrame, cube: xr.Dataset) -> pd.DataFrame:
-    """If an analysis mixes two estimators, a column says so wherever the table goes."""
+    """Add the column `mixed_estimators` if any analysis mixes two versions of its estimator."""
     mixed = Memory.of(cube.attrs).mixed
     return table.assign(mixed_estimators=table["analysis"].isin(mixed)) if mixed else table
 
 
 def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    """`summary`, a few scenarios at a time. The index is the scenario's number."""
+    """Yield the summary a few scenarios at a time. The index is the scenario's number."""
     cube = with_all_dimensions(select(source))
     scenarios, analyses = scenario_table(cube), cube.indexes["analysis"].union(ANALYSES, sort=False)
     cube = select(cube, **{name: value for name, value in where.items() if name not in COLUMNS[:4]})
@@ -84,7 +87,7 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
         if name in where
     }
     asked = {subject_of.get(name, name) for name in wanted.get("parameter", subjects_of(cube))}
-    if "parameter" in wanted:  # "coefficient" and "own_estimate" stand for all of theirs
+    if "parameter" in wanted:  # "coefficient" and "own_estimate" each select all of their names
         wanted["parameter"] += [
             name for name, of in subject_of.items() if of in wanted["parameter"]
         ]
@@ -102,16 +105,16 @@ def summary_parts(source: Source, where: dict[str, Any]) -> Iterator[pd.DataFram
             yield table
     if empty:
         raise InputError(
-            "no measure matches all of these together. Occasions go with abundance and "
-            "recycled_fraction, relative_bias_difference needs R' in the cube, and power needs an "
-            "analysis that has against, or a function that returns a p_value"
+            "no measure meets all these conditions. Only abundance and recycled_fraction have "
+            "occasions, relative_bias_difference needs R' in the cube, and power needs an analysis "
+            "with the key `against`, or a function that returns a p_value"
         )
 
 
 def scenario_table(cube: xr.Dataset) -> pd.DataFrame:
-    """The factors by scenario number, but for those beyond the paper's that no scenario uses.
+    """The factors of each scenario, indexed by its number.
 
-    `entry` is text.
+    An optional factor is left out if every scenario has its default. `entry` is given as text.
     """
     defaults = dict.fromkeys(OPTIONAL_FACTORS, 0) | dict.fromkeys(RATE_NAMES, CONSTANT)
     defaults["intervals"] = EQUAL
@@ -135,7 +138,7 @@ def scenario_table(cube: xr.Dataset) -> pd.DataFrame:
 
 
 def assumptions(cube: xr.Dataset) -> dict[str, str]:
-    """What each analysis takes to be true."""
+    """The assumptions of each analysis, in words."""
     names = np.ravel(cube["analysis"]).tolist()
     if "assumes" not in cube.coords:  # format 1
         return {name: ANALYSIS[name].assumes for name in names}
@@ -143,7 +146,7 @@ def assumptions(cube: xr.Dataset) -> dict[str, str]:
 
 
 def partial_note(cube: xr.Dataset) -> str:
-    """A sentence if some replicates are not done, and else nothing."""
+    """A note if some replicates are not done, and otherwise nothing."""
     done = int(computed(cube[["done"]].sum())["done"])
     if done == cube["done"].size:
         return ""
@@ -151,13 +154,13 @@ def partial_note(cube: xr.Dataset) -> str:
 
 
 def _tidy(cube: xr.Dataset, of: str) -> pd.DataFrame:
-    found = computed(lazy_measures(cube, of)).reset_coords(drop=True)
-    found = found.rename({NAMED_BY[of]: "parameter"}) if of in NAMED_BY else found
-    order = [dim for dim in ("scenario", *COLUMNS[:4]) if dim in found.dims]
-    rows = found.to_dataframe(order).reset_index(order[1:])
+    measured = computed(lazy_measures(cube, of)).reset_coords(drop=True)
+    measured = measured.rename({NAMED_BY[of]: "parameter"}) if of in NAMED_BY else measured
+    order = [dim for dim in ("scenario", *COLUMNS[:4]) if dim in measured.dims]
+    rows = measured.to_dataframe(order).reset_index(order[1:])
     absent = {"analysis": "R", "parameter": of, "occasion": pd.NA}
     rows = rows.assign(**{name: value for name, value in absent.items() if name not in rows})
     rows = rows[(rows["analysis"] != "R'") | (rows["measure"] != "relative_bias_difference")]
-    if of not in SUBJECTS:  # most analyses have no such thing
+    if of not in SUBJECTS:  # most analyses have no p-value, coefficients or extra estimates
         rows = rows[rows.groupby(["scenario", "analysis", "parameter"])["n"].transform("max") > 0]
     return rows[list(COLUMNS)].astype({"occasion": "Int64"})
