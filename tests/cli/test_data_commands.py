@@ -75,3 +75,10 @@ def test_permanent_marks_give_the_simulated_r_prime(cli):
     assert found["R'"]["loglik"] == pytest.approx(jstl.fit(jstl.simulate(**GRID, data="R'")).loglik)
     popan = jstl.fit("marked.csv")
     assert (popan.observed, popan.read["tags"]) == (found["R'"]["observed"], 1)
+
+
+def test_the_m_array_names_the_occasions_as_the_file_does(cli):
+    Path("a.csv").write_text("id,year\na,2016\na,2018\nb,2017\nb,2018")
+    rows = [line.split() for line in cli("read", "a.csv").stdout.splitlines()]
+    assert ["occasion", "released", "2017", "2018", "never"] in rows
+    assert ["2016", "1", "0", "1", "0"] in rows

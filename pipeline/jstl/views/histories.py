@@ -1,4 +1,4 @@
-"""What was read, as people check it, in a terminal or a notebook."""
+"""The summary of the data that were read, for a terminal or a notebook."""
 
 from collections import defaultdict
 from typing import Any
@@ -8,11 +8,12 @@ from jstl.data.histories import Histories
 from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings
 
 _MOST_PROBLEMS = 10  # of each kind
-_WIDEST_M_ARRAY = 25
+_WIDEST_M_ARRAY = 25  # occasions
+_LONGEST_COLUMN_NAME = 7  # as in 2016/17; the m-array numbers its columns if a name is longer
 
 
 class ShownHistories(Histories):
-    """`Histories` that show themselves. `jstl.read` explains their attributes."""
+    """`Histories` that print as a summary. `jstl.read` explains their attributes."""
 
     def to_dict(self) -> dict[str, Any]:
         return in_full(self)
@@ -42,7 +43,9 @@ def what_was_read(read: dict[str, Any]) -> str:
     }
     if any(read[key] for key in marks):
         lines.append(
-            ", ".join(f"{read[key]:,} {what}" for key, what in marks.items() if read[key]) + "."
+            "Of these animals, "
+            + ", ".join(f"{read[key]:,} {what}" for key, what in marks.items() if read[key])
+            + "."
         )
     if read["groups"]:
         groups = ", ".join(f"{name} ({size:,})" for name, size in read["groups"].items())
@@ -68,7 +71,7 @@ def overview(data: Histories) -> list[Block]:
     }
     return [
         what_was_read(read),
-        *([Grid(["plan", "role", "evidence"], rows, left=(0, 1, 2))] if rows else []),
+        *([Grid(["in the file", "read as", "why"], rows, left=(0, 1, 2))] if rows else []),
         Grid(
             ["occasion", *(name.replace("_", " ") for name in shown)],
             [list(map(str, row)) for row in zip(names, *shown.values(), strict=True)],
@@ -81,14 +84,21 @@ def overview(data: Histories) -> list[Block]:
 def _m_array(read: dict[str, Any]) -> list[Block]:
     k, counts = read["occasions"], read["by_occasion"]
     if k > _WIDEST_M_ARRAY:
-        return ["The m-array is too wide to print: the JSON has it."]
+        return ["The m-array is too wide to print, but it is in the JSON output."]
+    row_names = column_names = list(map(str, read["occasion_names"]))
+    if max(map(len, row_names)) > _LONGEST_COLUMN_NAME:
+        column_names = [str(j) for j in range(1, k + 1)]
+        row_names = [f"{j} ({name})" for j, name in enumerate(row_names, 1)]
     rows = []
     for j, next_caught in enumerate(read["m_array"][:-1]):
         released = counts["caught"][j] - counts["removed"][j]
         cells = [str(number) if i > j else "" for i, number in enumerate(next_caught)]
-        rows.append([str(j + 1), str(released), *cells[1:], str(released - sum(next_caught))])
-    header = ["occasion", "released", *map(str, range(2, k + 1)), "never"]
-    return ["The m-array: when released animals were next caught.", Grid(header, rows)]
+        rows.append([row_names[j], str(released), *cells[1:], str(released - sum(next_caught))])
+    header = ["occasion", "released", *column_names[1:], "never"]
+    return [
+        "The m-array counts the animals released at each occasion by when they were next caught.",
+        Grid(header, rows),
+    ]
 
 
 def _problems(problems: list[dict[str, Any]], unit: str) -> list[Block]:
@@ -98,7 +108,7 @@ def _problems(problems: list[dict[str, Any]], unit: str) -> list[Block]:
     return [
         "\n".join(
             [f"Suspect: {kind}", *lines[:_MOST_PROBLEMS]]
-            + [f"  and {len(lines) - _MOST_PROBLEMS:,} more, in the JSON"]
+            + [f"  and {len(lines) - _MOST_PROBLEMS:,} more, in the JSON output"]
             * (len(lines) > _MOST_PROBLEMS)
         )
         for kind, lines in by_kind.items()
