@@ -1,8 +1,15 @@
-"""The report's plots, as matplotlib figures. Use them as `jstl.plots.bias(cube)`.
+"""Plots of simulation studies and of fitted models, as matplotlib figures.
 
-Each takes a cube or its path, and factors as `jstl.select` does. All but `analyses` and `power`
-show one setting: one value of each factor but the rates, which the title names. If several are
-left, it is the one with the largest bias.
+Call them as in `jstl.plots.bias(cube)`. `fit` and `rate` take a fitted model. The others take a
+cube (the results of a simulation study) or its path, and select scenarios as `jstl.select` does.
+
+Except for `analyses` and `power`, a plot of a cube shows one *setting*, which its title names. A
+setting is a set of scenarios that differ only in survival, capture and retention. If the selection
+has several settings, the plot shows the one with the largest bias.
+
+In the plots, R is the analysis of every tag history, including the new histories of recycled
+animals, which lost all their tags and were tagged again. R' is the analysis of only each animal's
+first history. R is a label here, and not the programming language.
 """
 
 from typing import Any
@@ -37,16 +44,16 @@ __all__ = [
 
 
 def estimates(cube: Source, parameter: str = "superpopulation", **where: Any) -> Figure:
-    """Draw box plots of a parameter's estimates by analysis, with the truth.
+    """Draw box plots of a parameter's estimates under each analysis, with the true value.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     parameter : {"survival", "capture", "retention", "superpopulation"}
-        Whose estimates to draw.
+        The parameter whose estimates are drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -63,18 +70,18 @@ def estimates(cube: Source, parameter: str = "superpopulation", **where: Any) ->
 def analyses(
     cube: Source, measure: str = "relative_bias", parameter: str = "superpopulation", **where: Any
 ) -> Figure:
-    """Draw one measure for every analysis, with a row for each scenario, whatever the factors.
+    """Draw one performance measure for every analysis, with one row per scenario.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube.
+        A study's results.
     measure : str
-        Such as "relative_bias", "rmse" or "coverage".
+        The performance measure, such as "relative_bias", "rmse" or "coverage".
     parameter : {"survival", "capture", "retention", "superpopulation"}
-        Whose estimates to measure.
+        The parameter whose estimates are measured.
     **where : value or list
-        The part to draw, as in `jstl.select`. It may choose among the analyses too.
+        The scenarios and analyses to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -95,16 +102,17 @@ def analyses(
 
 
 def power(cube: Source, against: str | None = None, **where: Any) -> Figure:
-    """Draw the power of each test against one factor, with a panel for each setting of the others.
+    """Draw the power of each test against one factor, with panels for the other factors.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube in which some analysis has `against`, or some function returns a `p_value`.
+        The results of a study in which an analysis has the key `against`, or a function returns a
+        `p_value`.
     against : str, optional
-        The factor along the axis. By default it is the one with the most levels.
+        The factor on the horizontal axis. By default it is the one with the most levels.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -121,7 +129,8 @@ def power(cube: Source, against: str | None = None, **where: Any) -> Figure:
     digest = Digest.of(select(cube, **where), whole=False)
     if not digest.tested:
         raise InputError(
-            "no analysis here has a p-value: give one against, with the name of a nested analysis"
+            "no analysis here has a p-value: in the config, give an analysis the key `against`, "
+            "with the name of a simpler model that is nested in it"
         )
     factor = power_curves.factor_with_most_levels(digest) if against is None else against
     return power_curves.power(digest, _one_of("against", factor, tuple(digest.levels)))
@@ -133,9 +142,9 @@ def bias(cube: Source, **where: Any) -> Figure:
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -150,14 +159,14 @@ def bias(cube: Source, **where: Any) -> Figure:
 
 
 def study_length(cube: Source, **where: Any) -> Figure:
-    """Draw the mean estimate of N by the number of occasions.
+    """Draw the mean estimate of the superpopulation size N against the number of occasions.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -177,9 +186,9 @@ def abundance_bias(cube: Source, **where: Any) -> Figure:
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -194,14 +203,14 @@ def abundance_bias(cube: Source, **where: Any) -> Figure:
 
 
 def abundance(cube: Source, **where: Any) -> Figure:
-    """Draw mean abundance by occasion, with the truth.
+    """Draw the mean estimate of abundance at each occasion, with the true abundance.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -216,14 +225,14 @@ def abundance(cube: Source, **where: Any) -> Figure:
 
 
 def coverage(cube: Source, **where: Any) -> Figure:
-    """Draw how often each parameter's interval holds the truth.
+    """Draw how often each parameter's 95% confidence interval contains the true value.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -238,16 +247,16 @@ def coverage(cube: Source, **where: Any) -> Figure:
 
 
 def status(cube: Source, analysis: str = "R", **where: Any) -> Figure:
-    """Draw a map of the boundary and unidentified fits.
+    """Draw a heat map of the percentage of fits that are at a boundary or unidentified.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     analysis : str
-        Whose fits to count.
+        The analysis whose fits are counted.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -263,14 +272,14 @@ def status(cube: Source, analysis: str = "R", **where: Any) -> Figure:
 
 
 def safe_designs(cube: Source, **where: Any) -> Figure:
-    """Draw a heat map of the bias in N, forecast and simulated.
+    """Draw heat maps of the forecast and simulated bias in N that recycling causes.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube. If it has several settings, the one with the largest bias is drawn.
+        A study's results. If there are several settings, the one with the largest bias is drawn.
     **where : value or list
-        The part to draw, as in `jstl.select`.
+        The scenarios to draw, selected as in `jstl.select`.
 
     Returns
     -------
@@ -285,12 +294,15 @@ def safe_designs(cube: Source, **where: Any) -> Figure:
 
 
 def fit(result: Fit) -> Figure:
-    """Draw a fit's abundance by occasion, with bars of 2 SEs, or its intervals if not Wald's.
+    """Draw a fitted model's abundance at each occasion.
+
+    The bars span 2 standard errors, or the confidence intervals if those are not Wald intervals.
 
     Parameters
     ----------
     result : Fit
-        What `jstl.fit` gives. If it was corrected, both abundances are drawn.
+        The result of `jstl.fit`. If it was corrected for recycling, both the corrected and the
+        uncorrected abundance are drawn.
 
     Returns
     -------
@@ -310,16 +322,16 @@ def fit(result: Fit) -> Figure:
 
 
 def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
-    """Draw a fitted rate against age, time or a covariate, with its 95% interval.
+    """Draw a fitted rate against age, time or a covariate, with its 95% confidence interval.
 
     Parameters
     ----------
     result : Fit
-        What `jstl.fit` gives.
+        The result of `jstl.fit`.
     rate : {"survival", "capture", "retention", "dependence"}
-        Which rate.
+        The rate to draw.
     against : str
-        A variable of that rate's formula.
+        The variable on the horizontal axis, which must be in the model for that rate.
 
     Returns
     -------
@@ -345,12 +357,13 @@ def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
 def _one_fit(result: Fit) -> Fit:
     if not isinstance(result, Fit):
         raise InputError(
-            f"{argument('result')} needs one fit, from jstl.fit or among jstl.compare's"
+            f"{argument('result')} needs one fit, from jstl.fit or from the list of jstl.compare"
         )
     return result
 
 
 def _setting(cube: Source, where: dict[str, Any], free: str = "") -> Digest:
+    """The selected setting with the largest bias. The factor `free` may still vary within it."""
     digest = Digest.of(select(cube, **where))
     return digest.like(digest.worst(), [name for name in digest.setting_factors() if name != free])
 

@@ -1,4 +1,4 @@
-"""The readable form of `jstl status`."""
+"""The printed output of `jstl status`."""
 
 from jstl.study.cube.store import Failure
 from jstl.study.running.call_notes import SLOW_CALL_ADVICE
@@ -10,35 +10,39 @@ _MOST_LISTED = 8
 def status_lines(status: RunStatus) -> list[str]:
     lines = _progress(status) + _jobs(status.jobs)
     if status.unknown:
-        lines.append(f"The scheduler could not be asked about it: {status.unknown}")
+        lines.append(f"The scheduler could not be asked about the jobs: {status.unknown}")
     states = {job.state for job in status.jobs if job.role != "worker"}
     if "dead" in states and len(states) > 1:
-        lines.append("The dead have left work undone: submit again once this array has ended.")
-    elif status.slow_calls:  # they may never end, so no time left is given
+        lines.append("The dead jobs left work undone: submit again once this job array has ended.")
+    elif status.slow_calls:  # these calls may never end, so the time left is not estimated
         lines += [call.as_slow() for call in status.slow_calls[:_MOST_LISTED]]
         lines.append(SLOW_CALL_ADVICE)
     elif status.rate and not status.complete:
         left = _duration((status.total - status.done) / status.rate)
-        lines.append(f"{status.rate:,.0f} replicates a second: about {left} left at this rate.")
+        lines.append(
+            f"The run is doing {status.rate:,.0f} replicates a second, "
+            f"with about {left} left at this rate."
+        )
     lines += [f"Read the log: {log}" for log in status.logs[:_MOST_LISTED]]
     if states == {"dead"}:
-        lines += [] if status.logs else ["It left no log of a failure, so it may never have run."]
-        lines.append("Submitting again does what is left.")
+        if not status.logs:
+            lines.append("The job left no log of a failure, so it may never have run.")
+        lines.append("Submit the study again to run the remaining replicates.")
     return lines + [status.mixed] * bool(status.mixed) + _failures(status.failures)
 
 
 def _failures(failures: list[Failure]) -> list[str]:
     lines = []
     for analysis in dict.fromkeys(failure.analysis for failure in failures):
-        own = [failure for failure in failures if failure.analysis == analysis]
-        total = sum(failure.replicates for failure in own)
+        of_analysis = [failure for failure in failures if failure.analysis == analysis]
+        total = sum(failure.replicates for failure in of_analysis)
         lines.append(f"Analysis {analysis} failed in {total:,} replicate(s):")
         lines += [
             f"  {replicates:,} x {message}, first in scenario {scenario}, replicate {replicate}"
-            for _, message, replicates, scenario, replicate in own[:_MOST_LISTED]
+            for _, message, replicates, scenario, replicate in of_analysis[:_MOST_LISTED]
         ]
-        if own[_MOST_LISTED:]:
-            lines.append(f"  and {len(own) - _MOST_LISTED:,} other messages")
+        if of_analysis[_MOST_LISTED:]:
+            lines.append(f"  and {len(of_analysis) - _MOST_LISTED:,} other messages")
     if failures:
         lines.append("`jstl replay` writes the data of any scenario and replicate to a file.")
         lines.append("`jstl run CONFIG --redo failed` tries those fits again.")
@@ -48,7 +52,7 @@ def _failures(failures: list[Failure]) -> list[str]:
 def _progress(status: RunStatus) -> list[str]:
     study = status.study
     if study is None:
-        return ["The cube is not made yet."]
+        return ["The cube (the folder of results) has not been created yet."]
     if status.complete:
         state = "complete"
     elif status.writer:

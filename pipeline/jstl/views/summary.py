@@ -1,5 +1,6 @@
-"""The readable tables of `jstl summary`."""
+"""The printed output of `jstl summary`."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -8,20 +9,16 @@ from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
-from jstl.results.digest import in_words, with_count, with_error
+from jstl.results.digest import FACTOR_HEADINGS, in_words, with_count, with_error
 from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source, matches, select
 from jstl.results.summary import COLUMNS, assumptions, partial_note, summary_parts
+from jstl.views.glossary import ANALYSES_EXPLAINED
 
-_FEW_SCENARIOS = 8  # up to this many, all four parameters are shown
-_SPARSE = 0.1  # the share of boundary and unidentified fits past which means mislead
-_HEADINGS = {
-    "superpopulation": "N",
-    "occasions": "k",
-    "double_tagged": "double",
-    "deaths_before_first_capture": "early deaths",
-}
-_IN_OWN_UNITS = ("mean", "bias", "mean_se", "sd", "rmse")
+_FEW_SCENARIOS = 8  # with up to this many scenarios, all four parameters are shown
+_SPARSE = 0.1  # means mislead if more than this share of fits are at a boundary or unidentified
+_WIDTH = 100
+_IN_PARAMETER_UNITS = ("mean", "bias", "mean_se", "sd", "rmse")
 
 
 def printout(source: Source, where: dict[str, Any]) -> str:
@@ -42,36 +39,50 @@ def printout(source: Source, where: dict[str, Any]) -> str:
     if "measure" in where:
         rows = rows[matches("measure", rows["measure"].to_numpy(object), where["measure"])]
     status = pd.concat(summary_parts(cube, scenarios | {"parameter": "status"}))
-    has_listed = bool(set(status["analysis"]) - set(ANALYSES))
-    beside = None if has_listed else status
+    has_extra_analyses = bool(set(status["analysis"]) - set(ANALYSES))
+    status_columns = None if has_extra_analyses else status
 
     names = rows["measure"].unique().tolist()
-    usual = "measure" not in where and "relative_bias" in names
+    is_default_view = "measure" not in where and "relative_bias" in names
     parts = [f"{cube.attrs.get('title', 'Cube')}: {chosen.sizes['scenario']:,} scenario(s)"]
     parts[0] += f" x {chosen.sizes['replicate']:,} replicates. {partial_note(chosen)}".rstrip()
     parts += filter(None, [mixed_note(chosen), single_tags_note(chosen)])
-    for name in ["power"] * ("power" in names) + ["relative_bias"] if usual else names:
-        parts.append(_table(rows[rows["measure"] == name], forecasts, beside))
-    if usual:
+    for name in ["power"] * ("power" in names) + ["relative_bias"] if is_default_view else names:
+        parts.append(_table(rows[rows["measure"] == name], forecasts, status_columns))
+    if is_default_view:
         ok = status[(status["measure"] == "ok") & status["analysis"].isin(ANALYSES)]
         not_ok = ok[ok["value"] < 1 - _SPARSE].index
         medians = rows[(rows["measure"] == "median_relative_bias") & rows.index.isin(not_ok)]
         medians = medians[medians["parameter"] == "superpopulation"]
         if len(medians):
-            parts.append("Where many fits are sparse, the median says more than the mean.")
-            parts.append(_table(medians, forecasts, beside))
-    if has_listed:
+            parts.append(
+                f"In these scenarios over {_SPARSE:.0%} of fits are at a boundary, unidentified or "
+                "failed,\n"
+                "so the median is a better guide than the mean."
+            )
+            parts.append(_table(medians, forecasts, status_columns))
+    if has_extra_analyses:
         parts += _fits_without_estimates(status[status["analysis"].isin(rows["analysis"])])
     failed = status[(status["measure"] == "failed") & (status["value"] > 0)]
     if len(failed):
         names = ", ".join(failed["analysis"].unique())
         parts.append(
-            f"Some fits failed, and are in no measure: of {names}. `jstl status` says why."
+            f"Some fits failed (in {names}), and the measures leave them out. "
+            "`jstl status` says why they failed."
         )
+    parts.append(textwrap.fill(ANALYSES_EXPLAINED, _WIDTH))
     parts.append(aligned(["analysis", "assumes"], assumptions(cube).items(), left=(0, 1)))
+    key = "N is the superpopulation size. "
+    if any("forecast R" in part for part in parts):
+        key += "The forecast is the large-sample relative bias under R. "
+    if not has_extra_analyses:
+        key += (
+            "The boundary and unidentified columns give the percentage of fits, under R and then "
+            "R', with a rate at 0 or 1 and with parameters that are not identifiable."
+        )
     parts.append(
-        "Boundary and unidentified are % of fits, under R/R'. " * (not has_listed)
-        + "For other figures, try\n--where measure=coverage, --where parameter=status, or --csv -."
+        textwrap.fill(key, _WIDTH)
+        + "\nFor other results, try --where measure=coverage, --where parameter=status, or --csv -."
     )
     return "\n\n".join(parts)
 
@@ -84,7 +95,7 @@ def _settings(rows: pd.DataFrame) -> tuple[str, list[str], dict[int, list[str]]]
     factors = [name for name in factors if name not in shared]
     distinct = rows[factors][~rows.index.duplicated()].astype(str)
     levels = dict(zip(distinct.index, distinct.to_numpy().tolist(), strict=True))
-    return common, [_HEADINGS.get(name, name) for name in factors], levels
+    return common, [FACTOR_HEADINGS.get(name, name) for name in factors], levels
 
 
 def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame | None) -> str:
@@ -94,7 +105,9 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame | N
     is_forecast = measure == "forecast_relative_bias"
     cells: dict[tuple[int, str], dict[str, str]] = {}
     for row in rows.itertuples():
-        animals = row.parameter in ("superpopulation", "abundance") and measure in _IN_OWN_UNITS
+        animals = (
+            row.parameter in ("superpopulation", "abundance") and measure in _IN_PARAMETER_UNITS
+        )
         text = with_error(row.value, row.mcse, 1 if animals else 3)
         cell = cells.setdefault((row.Index, _quantity(row)), {})
         cell[row.analysis] = text if is_forecast else with_count(text, row.n)
@@ -110,19 +123,21 @@ def _table(rows: pd.DataFrame, forecasts: pd.DataFrame, status: pd.DataFrame | N
         [
             *levels[scenario],
             quantity,
-            *(found.get(analysis, "") for analysis in analyses),
+            *(by_analysis.get(analysis, "") for analysis in analyses),
             *([forecast[scenario, quantity]] if forecast else []),
             *(shares[scenario] for shares in endings.values()),
         ]
-        for (scenario, quantity), found in cells.items()
+        for (scenario, quantity), by_analysis in cells.items()
     ]
-    header = [*factors, "of", *analyses, *(["forecast R"] if forecast else []), *endings]
-    title = measure.replace("_", " ").capitalize() + " (Monte Carlo SE) [fits]" * (not is_forecast)
+    header = [*factors, "parameter", *analyses, *(["forecast R"] if forecast else []), *endings]
+    title = measure.replace("_", " ").capitalize() + " (Monte Carlo SE) [number of fits]" * (
+        not is_forecast
+    )
     return f"{title}{common and f': {common}'}\n{aligned(header, body, left=[len(factors)])}"
 
 
 def _endings(status: pd.DataFrame) -> dict[str, dict[int, str]]:
-    """For each way in which a fit is not ok, and each scenario: its % under R and under R'."""
+    """For each status other than "ok", and each scenario, the percentage of fits as "R/R'"."""
     status = status[status["analysis"].isin(["R", "R'"])]
     failed = (status.loc[status["measure"] == "failed", "value"] > 0).any()
     return {
@@ -143,11 +158,11 @@ def _fits_without_estimates(status: pd.DataFrame) -> list[str]:
     shares = status.set_index(["analysis", "measure"], append=True)["value"].unstack(sort=False)
     shares = shares[shares["unidentified"] + shares["failed"] > 0][list(Status.__members__)]
     body = [
-        [*levels[scenario], analysis, *(figure(100 * share, 0) for share in own)]
-        for (scenario, analysis), own in zip(shares.index, shares.to_numpy(), strict=True)
+        [*levels[scenario], analysis, *(figure(100 * share, 0) for share in row)]
+        for (scenario, analysis), row in zip(shares.index, shares.to_numpy(), strict=True)
     ]
     table = aligned([*factors, "analysis", *shares], body, left=[len(factors)])
-    return [f"The % of fits by status, where some lack an estimate\n{table}"] * bool(body)
+    return [f"Percentage of fits by status, where some fits gave no estimate\n{table}"] * bool(body)
 
 
 def _quantity(row: Any) -> str:

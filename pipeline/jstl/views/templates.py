@@ -1,4 +1,4 @@
-"""Filling in a page's template, in which users' text stays text."""
+"""Rendering a page's template, with users' text escaped so that it cannot act as HTML."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from jstl.version import __version__
+from jstl.views.glossary import ANALYSES_EXPLAINED
 
 
 def rendered(template: str, contents: Mapping[str, Any]) -> str:
@@ -15,4 +16,6 @@ def rendered(template: str, contents: Mapping[str, Any]) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    return environment.get_template(template).render(contents, version=__version__)
+    return environment.get_template(template).render(
+        contents, version=__version__, analyses_explained=ANALYSES_EXPLAINED
+    )

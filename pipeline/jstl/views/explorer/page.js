@@ -18,7 +18,7 @@ const words = (name) => name.replaceAll("_", " ");
 const asText = (value) => String(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const rounded = (number) => Number(number.toPrecision(7));
 
-// A dimension has levels, and says which of them a point has.
+// A dimension has levels, and `place` gives the index of a point's level.
 const factors = cube.factors.map((f) => ({ name: f.name, levels: f.levels, place: (point) => f.of[point.scenario] }));
 const others = [
   { name: "analysis", levels: cube.analyses, place: (point) => point.analysis },
@@ -46,7 +46,7 @@ function filters() {
   return varying().map((d) => [d, byId(`only-${d.name}`).value]).filter(([, place]) => place !== ALL);
 }
 
-// What every point on the page shares.
+// The values that every point on the page shares, in words.
 function fixed() {
   const alone = dimensions().filter((d) => d.levels.length === 1 && d.name !== "deaths_before_first_capture");
   const spared = factors.find((f) => f.name === "deaths_before_first_capture")?.levels.every((value) => !value);
@@ -57,7 +57,7 @@ function chosen(role) {
   return [...dimensions(), scenario].find((d) => d.name === byId(role).value);
 }
 
-// The view that the page's address holds.
+// The choices that are recorded in the page's address.
 function addressed() {
   return new URLSearchParams(location.hash.slice(1));
 }
@@ -67,7 +67,7 @@ function keepInAddress() {
   history.replaceState(null, "", `#${new URLSearchParams(selects.map((select) => [select.id, select.value]))}`);
 }
 
-// The present choice stays if it is on offer. At first there is none, and the address decides.
+// Fill a menu, and keep its current choice if possible. On opening, the address makes the choice.
 function offer(id, values, preferred = []) {
   const select = byId(id);
   const value = [select.value || addressed().get(id), ...preferred, values[0]].find((v) => values.includes(v));
@@ -77,8 +77,8 @@ function offer(id, values, preferred = []) {
 
 function offerChoices() {
   offer("parameter", [...new Set(cube.tables.map((t) => t.parameter))], [cube.opening.parameter]);
-  const own = cube.tables.filter((t) => t.parameter === byId("parameter").value);
-  offer("measure", own.map((t) => t.measure), ["relative_bias", "boundary"]);
+  const ofParameter = cube.tables.filter((t) => t.parameter === byId("parameter").value);
+  offer("measure", ofParameter.map((t) => t.measure), ["relative_bias", "boundary"]);
   const names = varying().map((d) => d.name);
   offer("across", [...names, "scenario"], [cube.opening.across]);
   offer("colour", [NONE, ...names], ["analysis"]);
@@ -100,7 +100,7 @@ function makeFilters() {
   }
 }
 
-// At first, a factor that is not drawn is held at the highest level that is left, and time at the start.
+// On opening, filter each factor that is not plotted to its highest remaining level, and occasion to the first.
 function holdTheRest() {
   const drawn = ["across", "colour", "panel"].map((role) => byId(role).value);
   let left = cube.scenarios.map((_, i) => ({ scenario: i }));
@@ -125,8 +125,8 @@ function openView() {
   draw();
 }
 
-async function unpacked(own) {
-  const bytes = Uint8Array.from(atob(own.numbers), (character) => character.charCodeAt(0));
+async function unpacked(packed) {
+  const bytes = Uint8Array.from(atob(packed.numbers), (character) => character.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   return new Float32Array(await new Response(stream).arrayBuffer());
 }
@@ -136,7 +136,7 @@ function points(numbers) {
   const [analyses, occasions] = others.map((d) => (table().dims.includes(d.name) ? d.levels.length : 1));
   const size = cube.scenarios.length * analyses * occasions;
   const held = filters();
-  const found = [];
+  const kept = [];
   for (let i = 0; i < size; i++) {
     const point = {
       scenario: Math.floor(i / (analyses * occasions)),
@@ -145,18 +145,18 @@ function points(numbers) {
     };
     if (Number.isFinite(numbers[i]) && held.every(([d, value]) => d.place(point) === Number(value))) {
       const quantiles = table().measure === SPREAD ? QUANTILES.map((_, q) => rounded(numbers[(3 + q) * size + i])) : [];
-      found.push({ ...point, quantiles, value: rounded(numbers[i]), mcse: rounded(numbers[size + i]), n: numbers[2 * size + i] });
+      kept.push({ ...point, quantiles, value: rounded(numbers[i]), mcse: rounded(numbers[size + i]), n: numbers[2 * size + i] });
     }
   }
-  return found;
+  return kept;
 }
 
 function grouped(items, key) {
   const groups = new Map();
   for (const item of items) {
-    const own = key(item);
-    if (!groups.has(own)) groups.set(own, []);
-    groups.get(own).push(item);
+    const name = key(item);
+    if (!groups.has(name)) groups.set(name, []);
+    groups.get(name).push(item);
   }
   return groups;
 }
@@ -173,13 +173,13 @@ function hoverText(point) {
 }
 
 // One colour in one panel. A line joins the points that differ only along the axis.
-function trace(own, colour, panel) {
+function trace(members, colour, panel) {
   const across = chosen("across");
   const by = chosen("colour");
   const numeric = typeof across.levels[0] === "number";
   const position = (point) => (numeric ? level(across, point) : asText(level(across, point)));
   const rest = varying().filter((d) => d !== across);
-  const lines = grouped(own, (point) => rest.map((d) => d.place(point)).join());
+  const lines = grouped(members, (point) => rest.map((d) => d.place(point)).join());
   const path = [...lines.values()].flatMap((line) => [...line.sort((a, b) => across.place(a) - across.place(b)), null]);
   const each = (take) => path.map((point) => point && take(point));
   const name = by ? by.levels[colour] : "";
@@ -195,9 +195,9 @@ function trace(own, colour, panel) {
     yaxis: `y${panel + 1}`,
   };
   if (table().measure === SPREAD) {
-    const [lowerfence, q1, q3, upperfence] = QUANTILES.map((_, q) => own.map((point) => point.quantiles[q]));
-    const median = own.map((point) => point.value);
-    return { ...placed, type: "box", x: own.map(position), lowerfence, q1, median, q3, upperfence, line: { color: ink, width: 1.3 } };
+    const [lowerfence, q1, q3, upperfence] = QUANTILES.map((_, q) => members.map((point) => point.quantiles[q]));
+    const median = members.map((point) => point.value);
+    return { ...placed, type: "box", x: members.map(position), lowerfence, q1, median, q3, upperfence, line: { color: ink, width: 1.3 } };
   }
   return {
     ...placed,
@@ -271,9 +271,9 @@ function layoutFor(panels) {
 }
 
 function remarks(panels) {
-  if (!shown.length) return "No result has all these values together.";
+  if (!shown.length) return "No result matches all the filters.";
   if (shown.length > MOST_POINTS || panels.length > MOST_PANELS) {
-    return `That is ${shown.length.toLocaleString()} points in ${panels.length} panel(s), too many to draw. Set a filter, or save the data.`;
+    return `This view has ${shown.length.toLocaleString()} points in ${panels.length} panel(s), which is too many to draw. Set a filter, or save the data.`;
   }
   const hidden = byId("scale").value === "log" ? shown.filter((point) => point.value <= 0).length : 0;
   return `${shown.length.toLocaleString()} points. ${fitsBehind()}${hidden ? ` The log scale leaves out ${hidden} that are not above 0.` : ""}`;
@@ -281,11 +281,11 @@ function remarks(panels) {
 
 function fitsBehind() {
   const analysis = dimensions().find((d) => d.name === "analysis");
-  const counts = byLevel(shown, analysis).map(([place, own]) => {
-    const [least, most] = [Math.min, Math.max].map((extreme) => own.reduce((n, point) => extreme(n, point.n), own[0].n));
+  const counts = byLevel(shown, analysis).map(([place, members]) => {
+    const [least, most] = [Math.min, Math.max].map((extreme) => members.reduce((n, point) => extreme(n, point.n), members[0].n));
     return `${analysis ? `${analysis.levels[place]} ` : ""}${least}${most > least ? `–${most}` : ""}`;
   });
-  return shown.some((point) => point.n) ? `Fits behind each: ${counts.join(", ")}.` : "";
+  return shown.some((point) => point.n) ? `Fits per point: ${counts.join(", ")}.` : "";
 }
 
 // The header, and then a row for each point.
@@ -308,7 +308,7 @@ function fillTable() {
       line.insertCell().textContent = typeof cell !== "number" || Number.isInteger(cell) ? cell : Number.isNaN(cell) ? "" : Number(cell.toPrecision(4));
     }
   }
-  if (rows.length > MOST_ROWS) element.createCaption().textContent = `The first ${MOST_ROWS} rows. Save the data to have them all.`;
+  if (rows.length > MOST_ROWS) element.createCaption().textContent = `The first ${MOST_ROWS} rows are shown. Save the data to get every row.`;
   byId("table").replaceChildren(element);
   byId("table").style.maxHeight = `${roomBelow("table") - 16}px`;
 }
@@ -321,13 +321,13 @@ async function draw() {
   shown = points(numbers);
   const panels = byLevel(shown, chosen("panel"));
   const drawn = shown.length > MOST_POINTS || panels.length > MOST_PANELS ? [] : panels;
-  const traces = drawn.flatMap(([, own], i) => byLevel(own, chosen("colour")).map(([colour, some]) => trace(some, colour, i)));
-  for (const [first, ...later] of grouped(traces, (own) => own.legendgroup).values()) {
+  const traces = drawn.flatMap(([, members], i) => byLevel(members, chosen("colour")).map(([colour, some]) => trace(some, colour, i)));
+  for (const [first, ...later] of grouped(traces, (series) => series.legendgroup).values()) {
     first.showlegend = Boolean(chosen("colour"));
-    later.forEach((own) => (own.showlegend = false));
+    later.forEach((series) => (series.showlegend = false));
   }
   byId("note").textContent = remarks(panels);
-  byId("fixed").textContent = fixed().length ? `All have ${fixed().join(", ")}.` : "";
+  byId("fixed").textContent = fixed().length ? `All scenarios have ${fixed().join(", ")}.` : "";
   const asTable = byId("view").value === "table";
   byId("plot").hidden = byId("save-png").disabled = byId("save-svg").disabled = asTable;
   byId("table").hidden = !asTable;
@@ -336,7 +336,7 @@ async function draw() {
   if (drawing === drawings) byId("plot").ariaBusy = "false";
 }
 
-// No spreadsheet will run the text as a formula.
+// Quote text so that no spreadsheet will run it as a formula.
 function csvCell(value) {
   if (typeof value !== "string") return Number.isNaN(value) ? "" : String(value);
   return `"${value.replace(/(^|[;|\t\r\n])(?=[\s"]*[=+@-])/g, "$1'").replaceAll('"', '""')}"`;
@@ -348,7 +348,7 @@ function saveData() {
   Object.assign(document.createElement("a"), { href, download: `${table().measure}.csv` }).click();
 }
 
-// Away from the page, a figure must say what was held.
+// A saved figure is seen without the page, so its caption lists the filters.
 function saveFigure(format) {
   const { clientWidth: width, clientHeight: height, data, layout } = byId("plot");
   const held = filters().map(([d, place]) => `${words(d.name)} ${asText(d.levels[place])}`);
@@ -361,7 +361,7 @@ makeFilters();
 openView();
 addEventListener("hashchange", openView);
 document.addEventListener("change", ({ target }) => {
-  // What is drawn is no longer held at one level.
+  // A factor that is chosen for the plot loses its filter.
   if (["across", "colour", "panel"].includes(target.id) && byId(`only-${target.value}`)) {
     byId(`only-${target.value}`).value = ALL;
   }

@@ -28,21 +28,24 @@ _MOST_LABELS = 30  # scenarios that an axis can name
 
 
 def explore(cube: Source, out: str | Path, **where: Any) -> Path:
-    """Write one offline page on which to plot any measure against any factors.
+    """Write an interactive page for plotting a simulation study's results.
+
+    The page is one HTML file that works offline. On it you can plot any performance measure, such
+    as bias or coverage, against any of the study's factors.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, or a part of one.
+        A cube (the results of a simulation study), or a part of one.
     out : path
-        The ``.html`` file.
+        The ``.html`` file to write.
     **where : value or list
         The part to show, as in `select`.
 
     Returns
     -------
     pathlib.Path
-        The page.
+        The path of the page.
 
     Examples
     --------
@@ -92,16 +95,16 @@ def explore(cube: Source, out: str | Path, **where: Any) -> Path:
 
 
 def _factors(digest: Digest) -> list[dict[str, Any]]:
-    """Each factor's levels, and every scenario's place among them. Names keep the study's order."""
-    found = []
+    """Each factor's levels, and each scenario's index among them. Text keeps the study's order."""
+    factors = []
     for name, column in digest.levels.items():
         places, levels = pd.factorize(column, sort=column.dtype.kind in "iufb")
-        found.append({"name": name, "levels": levels.tolist(), "of": places.tolist()})
-    return found
+        factors.append({"name": name, "levels": levels.tolist(), "of": places.tolist()})
+    return factors
 
 
 def _opening(digest: Digest) -> dict[str, str]:
-    """The first view: along the study's own factors, or by scenario if those are not crossed."""
+    """The first view: against the factors that vary, or by scenario if those are not crossed."""
     counts = digest.levels.nunique()
     varying = counts[counts > 1].sort_values(ascending=False, kind="stable").index.tolist()
     view = {"parameter": "p_value" if digest.tested else "superpopulation", "panel": "none"}
@@ -113,20 +116,20 @@ def _opening(digest: Digest) -> dict[str, str]:
 
 
 def _tables(digest: Digest, of: str) -> Iterator[dict[str, Any]]:
-    """One for each parameter and measure, so that the page unpacks only what it shows."""
-    found = digest.measured(of).sel(scenario=digest.scenarios.index)
+    """One packed table for each parameter and measure, so the page unpacks only what it shows."""
+    measured = digest.measured(of).sel(scenario=digest.scenarios.index)
     named_by = NAMED_BY.get(of, "parameter")
-    for parameter in found.indexes.get(named_by, [of]):
-        for measure in found.indexes["measure"]:
-            own = found.sel(
-                measure=measure, **({named_by: parameter} if named_by in found.dims else {})
+    for parameter in measured.indexes.get(named_by, [of]):
+        for measure in measured.indexes["measure"]:
+            numbers = measured.sel(
+                measure=measure, **({named_by: parameter} if named_by in measured.dims else {})
             )
-            if of in SUBJECTS or own["n"].any():
-                yield _packed(parameter, measure, own[["value", "mcse", "n"]].to_array())
+            if of in SUBJECTS or numbers["n"].any():
+                yield _packed(parameter, measure, numbers[["value", "mcse", "n"]].to_array())
 
 
 def _spreads(digest: Digest) -> Iterator[dict[str, Any]]:
-    """The median takes the place of a value, and the other quantiles follow the count."""
+    """Tables for box plots. The median is stored as the value, and other quantiles after n."""
     scenarios = digest.scenarios.index
     quantiles = xr.concat(list(map(spread, batches(digest.cube))), "scenario").sel(
         scenario=scenarios

@@ -1,1 +1,1 @@
-"""Drawing. Each function takes a Digest of one setting, or fits, and gives a Figure."""
+"""The figures. Each function takes a Digest or a fit's estimates, and returns a Figure."""

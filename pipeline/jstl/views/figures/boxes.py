@@ -29,8 +29,12 @@ from jstl.views.figures.canvas import (
 @styled
 def estimates(digest: Digest, parameter: str) -> Figure:
     is_size = parameter == "superpopulation"
-    # Correcting leaves the rates alone.
-    colours = {a: own["color"] for a, own in styles(digest).items() if is_size or a != "corrected"}
+    # The correction does not change the rates.
+    colours = {
+        a: style_of_analysis["color"]
+        for a, style_of_analysis in styles(digest).items()
+        if is_size or a != "corrected"
+    }
     titles, panels, thinned = by_survival_and_capture(digest)
     rows = [panel.scenarios.loc[thin(panel.scenarios.index, 5)] for panel in panels]
     chosen = digest.cube[["estimate", "done", "truth", "forecast"]].sel(
@@ -79,7 +83,7 @@ def estimates(digest: Digest, parameter: str) -> Figure:
         thinned += " Not every retention is shown."
     footnote(
         figure,
-        "Estimates above (▲) or below (▼) the scale, or without a value (?).",
+        "Counts are of estimates above (▲) or below (▼) the scale, or missing (?).",
         digest.fits_behind("mean", among=list(colours), parameter=parameter),
         thinned,
         analyses_left_out(digest),
@@ -90,7 +94,10 @@ def estimates(digest: Digest, parameter: str) -> Figure:
 def _boxes(
     ax: Axes, samples: list[list[Array]], marks: Array, colours: list[str], logarithmic: bool
 ) -> None:
-    """Quartiles, whiskers to 1.5 times their span, and dots. The whiskers set the scale."""
+    """Draw boxes of the quartiles, whiskers to 1.5 interquartile ranges, and outliers as dots.
+
+    The whiskers and the `marks` set the scale.
+    """
     width = 0.84 / len(samples[0])
     boxes = []
     for i, scenario in enumerate(samples):
@@ -118,10 +125,10 @@ def _boxes(
     ax.set_ylim(low, high)
 
     for a, colour in enumerate(colours):
-        own = [box for box in boxes if box[0] == a]
-        if not own:
+        of_analysis = [box for box in boxes if box[0] == a]
+        if not of_analysis:
             continue
-        x, least, q1, middle, q3, most = np.transpose([box[2] for box in own])
+        x, least, q1, middle, q3, most = np.transpose([box[2] for box in of_analysis])
         left, right = x - 0.42 * width, x + 0.42 * width
         corners = np.transpose([[left, q1], [right, q1], [right, q3], [left, q3]], (2, 0, 1))
         ax.add_collection(
@@ -131,7 +138,7 @@ def _boxes(
         ax.plot(*_dashes(*lines), color=colour, linewidth=1.1)
         dots = [
             (box[0], y)
-            for _, s, box in own
+            for _, s, box in of_analysis
             for y in thin(np.sort(s[(s < box[1]) | (s > box[5])]), 200)
         ]
         ax.plot(*np.reshape(dots, (-1, 2)).T, ".", color=colour, markersize=2)

@@ -48,10 +48,11 @@ styled = mpl.rc_context(
 
 Item = TypeVar("Item")
 _LINE = 0.2  # inches for a line of text
+_AXIS_LABELS = {"capture": "capture probability", "retention": "tag retention probability"}
 
 
 class NotebookFigure(Figure):
-    """A plain Figure shows in a notebook only once pyplot is at work, which jstl never starts."""
+    """A Figure that shows in a notebook without pyplot, which jstl never starts."""
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -71,7 +72,7 @@ def canvas(
 ) -> tuple[Figure, list[Axes]]:
     """A titled panel for each of `panels`, with room for a `footnote`.
 
-    The layout is worked out in inches, because matplotlib's own takes longer than the drawing.
+    The layout is worked out in inches, because matplotlib's layout takes longer than drawing.
     """
     columns = 2 if len(panels) == 4 and columns == 3 else min(columns, len(panels))
     rows, high = math.ceil(len(panels) / columns), {1: 2.6, 2: 1.8}.get(columns, 1.35)
@@ -96,9 +97,11 @@ def canvas(
             handles=legend, loc="upper center", bbox_to_anchor=anchor, ncols=per_row,
             borderaxespad=0, columnspacing=1.2, handletextpad=0.5, labelspacing=0.3,
         )  # fmt: skip
-    figure.text(0.55, 1.06 / height, xlabel, ha="center", va="top")
+    figure.text(0.55, 1.06 / height, _AXIS_LABELS.get(xlabel, xlabel), ha="center", va="top")
     middle = (bottom + (tops[-1] - top) / 2) / height
-    figure.text(0.012, middle, ylabel, ha="left", va="center", rotation=90)
+    figure.text(
+        0.012, middle, _AXIS_LABELS.get(ylabel, ylabel), ha="left", va="center", rotation=90
+    )
     axes = []
     for i, text in enumerate(panels):
         row, column = divmod(i, columns)
@@ -124,11 +127,14 @@ def _shared_titles(panels: Sequence[str], columns: int) -> tuple[Sequence[str], 
     if len(panels) % columns or len(panels) == columns or min(map(len, lines)) < 2:
         return panels, []
     if any(
-        own[:2] != [lines[i - i % columns][0], lines[i % columns][1]] for i, own in enumerate(lines)
+        title_lines[:2] != [lines[i - i % columns][0], lines[i % columns][1]]
+        for i, title_lines in enumerate(lines)
     ):
         return panels, []
-    titles = ["\n".join(own[1 if i < columns else 2 :]) for i, own in enumerate(lines)]
-    return titles, [own[0] for own in lines[::columns]]
+    titles = [
+        "\n".join(title_lines[1 if i < columns else 2 :]) for i, title_lines in enumerate(lines)
+    ]
+    return titles, [title_lines[0] for title_lines in lines[::columns]]
 
 
 def footnote(figure: Figure, *sentences: str) -> None:
@@ -162,17 +168,19 @@ def key(label: str, analysis: str | None = None, **style: Any) -> Line2D:
 def styles(digest: Digest, most: int = 6, among: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
     """The colour and marker of each analysis, for as many as a figure can tell apart."""
     others = zip(_OTHER_COLOURS, _OTHER_MARKERS, strict=True)
-    found = {}
+    style_of = {}
     for name in among or digest.analyses[:most]:
-        own = (COLOURS[name], MARKERS[name]) if name in COLOURS else next(others, None)
-        if own:
-            found[name] = {"color": own[0], "marker": own[1]}
-    return found
+        colour_and_marker = (
+            (COLOURS[name], MARKERS[name]) if name in COLOURS else next(others, None)
+        )
+        if colour_and_marker:
+            style_of[name] = {"color": colour_and_marker[0], "marker": colour_and_marker[1]}
+    return style_of
 
 
 def analyses_left_out(digest: Digest, most: int = 6) -> str:
-    shown, held = len(styles(digest, most)), len(digest.analyses)
-    return f"{shown} of {held} analyses are shown." if shown < held else ""
+    shown, total = len(styles(digest, most)), len(digest.analyses)
+    return f"{shown} of {total} analyses are shown." if shown < total else ""
 
 
 def brief(name: str) -> str:
@@ -180,7 +188,7 @@ def brief(name: str) -> str:
 
 
 def thin(items: Iterable[Item], most: int) -> list[Item]:
-    """At most so many, evenly spaced, with the first and the last."""
+    """At most `most` of the items, evenly spaced, including the first and the last."""
     items = list(items)
     return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(most, len(items)))]
 
@@ -209,22 +217,22 @@ def by_survival_and_capture(digest: Digest) -> tuple[list[str], list[Digest], st
 
 
 class Scale:
-    """One vertical scale for several panels, set by what is expected and not by the wildest mean.
+    """One vertical scale for several panels, set by the expected values and not by outliers.
 
     Points beyond it are drawn as triangles at the edge, and counted.
     """
 
-    def __init__(self, expected: Array, found: Array, reach: float) -> None:
-        expected, found = expected[np.isfinite(expected)], found[np.isfinite(found)]
+    def __init__(self, expected: Array, simulated: Array, reach: float) -> None:
+        expected, simulated = expected[np.isfinite(expected)], simulated[np.isfinite(simulated)]
         low, high = expected.min(initial=0), expected.max(initial=0)
         reach = max(reach, (high - low) / 3)
-        near = found[(found > low - reach) & (found < high + reach)]
+        near = simulated[(simulated > low - reach) & (simulated < high + reach)]
         low, high = near.min(initial=low), near.max(initial=high)
         margin = 0.08 * (high - low) or reach / 5
         self.low, self.high, self.beyond = low - margin, high + margin, 0
 
     def draw(self, ax: Axes, x: Array, y: Array, error: Array, **style: Any) -> None:
-        """A line with bars of 2 `error`."""
+        """Draw a line, with bars that extend 2 `error` each way."""
         inside = np.where((y >= self.low) & (y <= self.high), y, np.nan)
         ax.plot(x, inside, **style)
         ends = np.stack([inside - 2 * error, inside + 2 * error, inside * np.nan], axis=1)

@@ -112,9 +112,9 @@ def _differences(digest: Digest) -> dict[str, str]:
 def _by_occasion(measure: str) -> Curve:
     def curve(part: Digest, analysis: str) -> tuple[Array, Array, Array]:
         occasion = part.cube["occasion"].to_numpy()
-        held = occasion <= part.scenarios["occasions"].iloc[0]
+        sampled = occasion <= part.scenarios["occasions"].iloc[0]
         value, mcse, _ = part.get(measure, "abundance", analysis=analysis)
-        return occasion[held].astype(float), value[0, held], mcse[0, held]
+        return occasion[sampled].astype(float), value[0, sampled], mcse[0, sampled]
 
     return curve
 
@@ -129,12 +129,12 @@ def _curves(
     curve: Curve,
     guides: Guides,
 ) -> Figure:
-    """Panels of survival and capture. Unless retention is on the x axis, markers tell it."""
+    """One panel per survival and capture. Markers show retention, unless it is on the x axis."""
     titles, panels, thinned = by_survival_and_capture(digest)
     markers: dict[float, str] = {}
     if xlabel != "retention":
-        own = {value for panel in panels for value in levels(panel, "retention", 3)}
-        markers = dict(zip(thin(sorted(own), len(_MARKERS)), _MARKERS, strict=False))
+        retentions = {value for panel in panels for value in levels(panel, "retention", 3)}
+        markers = dict(zip(thin(sorted(retentions), len(_MARKERS)), _MARKERS, strict=False))
     parts = [
         (i, part)
         for i, panel in enumerate(panels)
@@ -194,7 +194,7 @@ def _curves(
         figure,
         "Bars are 2 Monte Carlo SEs.",
         digest.fits_behind(measure, among=list(analyses), **of),
-        f"Triangles at the edge: {beyond} off the scale." if beyond else "",
+        f"Triangles at the edge mark points ({beyond} off the scale)." if beyond else "",
         f"{missing} points have no result." if missing else "",
         thinned,
         left_out,
@@ -205,7 +205,7 @@ def _curves(
 
 def _scale(lines: list[_Line]) -> Scale:
     expected = np.concatenate([np.ravel(line.guides) for line in lines])
-    found = np.concatenate([y for line in lines for _, y, _ in line.series.values()])
+    simulated = np.concatenate([y for line in lines for _, y, _ in line.series.values()])
     if any(np.isnan(line.guides[0]).all() for line in lines):  # with no forecast, all is shown
-        expected = np.concatenate([expected, found])
-    return Scale(expected, found, reach=0.3)
+        expected = np.concatenate([expected, simulated])
+    return Scale(expected, simulated, reach=0.3)

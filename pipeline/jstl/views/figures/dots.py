@@ -38,7 +38,7 @@ def coverage(digest: Digest) -> Figure:
     style_of = styles(digest)
     legend = [key(brief(name), linestyle="", **style) for name, style in style_of.items()]
     figure, axes = canvas(
-        f"Coverage of the 95% intervals\n{digest.describe(digest.setting_factors())}",
+        f"Coverage of the 95% confidence intervals\n{digest.describe(digest.setting_factors())}",
         PARAMETERS,
         "retention",
         "coverage",
@@ -60,8 +60,8 @@ def coverage(digest: Digest) -> Figure:
         ax.set_xticks(ticks, [f"{retentions[i]:g}" for i in ticks])
     footnote(
         figure,
-        f"A dot is a scenario. The band is for {replicates:,} intervals, but a rate at a bound "
-        "has none.",
+        f"Each dot is a scenario. The band is for {replicates:,} intervals, but a rate at a "
+        "boundary has no interval.",
         digest.fits_behind("coverage", among=list(style_of)),
         analyses_left_out(digest),
     )
@@ -77,16 +77,16 @@ def against_published(cells: pd.DataFrame, title: str) -> Figure:
         title,
         present,
         "published SE, SD or RMSE",
-        "ours",
+        "value from jstl",
         [*legend, Patch(color=_BAND, label="within 4/3")],
         own_scales=True,
     )
     for ax, parameter in zip(axes, present, strict=True):
-        own = cells[cells["parameter"] == parameter]
-        both = own[["published", "ours"]].to_numpy()
+        of_parameter = cells[cells["parameter"] == parameter]
+        both = of_parameter[["published", "ours"]].to_numpy()
         span = np.array([both[both > 0].min() / 3.2, both.max() * 3.2])
         ax.fill_between(span, span * 0.75, span / 0.75, color=_BAND, linewidth=0)
-        for name, rows in own.groupby("analysis"):
+        for name, rows in of_parameter.groupby("analysis"):
             x, y = rows["published"], rows["ours"]
             ax.plot(x, y, MARKERS[name], color=COLOURS[name], markersize=2.5, alpha=0.75)
         ax.set(xscale="log", yscale="log", xlim=span, ylim=span)

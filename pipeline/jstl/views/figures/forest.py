@@ -108,7 +108,7 @@ def forest(digest: Digest, measure: str, parameter: str) -> Figure:
     ax.xaxis.set_major_formatter(FuncFormatter(short))
 
     notes = [
-        "Bars are 2 Monte Carlo SEs. The numbers on the right count the fits behind each point.",
+        "Bars are 2 Monte Carlo SEs. The numbers on the right count the fits for each point.",
         "The axis is stretched near zero." * stretched,
         f"{missing} points have no result." * bool(missing),
         f"{len(labels)} of {len(table):,} scenarios are shown." * (len(labels) < len(table)),

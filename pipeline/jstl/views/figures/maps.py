@@ -25,7 +25,9 @@ def safe_designs(digest: Digest) -> Figure:
         ("forecast", recycling_forecast(digest), [""] * len(value)),
         ("simulated", value, np.where(noisy, "?", "").tolist()),
     ]
-    note = "Pale designs are safe. ?: two Monte Carlo SEs exceed both 5% and the value. "
+    note = (
+        "Pale cells have little bias. ? means that 2 Monte Carlo SEs exceed both 5% and the value. "
+    )
     note += digest.fits_behind("relative_bias_difference", among=["R"], parameter="superpopulation")
     title = "Bias in N from recycling (R − R'), in %"
     return _heat(digest, title, layers, [1, 5, 15, 50, 100], "Purples", note)
@@ -38,7 +40,9 @@ def status(digest: Digest, analysis: str) -> Figure:
     ]
     n = digest.get("ok", "status", analysis=analysis)[2]
     note = (
-        f"Monte Carlo SEs are at most {50 / n[n > 0].min() ** 0.5:.2g} points." if n.any() else ""
+        f"Monte Carlo SEs are at most {50 / n[n > 0].min() ** 0.5:.2g} percentage points."
+        if n.any()
+        else ""
     )
     note += f" {digest.fits_behind('ok', 'status', [analysis])}"
     title = f"Boundary and unidentified fits under {brief(analysis)}, in %"
@@ -97,7 +101,7 @@ def _heat(
     footnote(
         figure,
         note,
-        "-: no result." if any(np.isnan(layer[1]).any() for layer in layers) else "",
+        "A dash means no result." if any(np.isnan(layer[1]).any() for layer in layers) else "",
         "Hatched cells are not in the study."
         if shown < len(survivals) * len(across) * len(up)
         else "",

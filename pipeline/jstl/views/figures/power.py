@@ -20,7 +20,7 @@ def power(digest: Digest, factor: str) -> Figure:
     """There is a panel for each combination of the other factors that vary."""
     levels, tested = digest.levels, digest.tested[:7]
     others = [name for name in levels if name != factor and levels[name].nunique() > 1]
-    every = [levels] if not others else [own for _, own in levels.groupby(others, sort=False)]
+    every = [levels] if not others else [panel for _, panel in levels.groupby(others, sort=False)]
     panels = thin(every, _MOST_PANELS)
     is_number = levels[factor].dtype.kind in "iuf"
     ticks = sorted(set(levels[factor])) if is_number else list(dict.fromkeys(levels[factor]))
@@ -29,18 +29,18 @@ def power(digest: Digest, factor: str) -> Figure:
         f"Power of the tests at the {LEVEL:.0%} level\n{digest.describe(digest.shared_factors())}",
         [
             "\n".join(
-                brief(f"{name} {own[name].iloc[0]}".replace("superpopulation", "N"))
+                brief(f"{name} {panel[name].iloc[0]}".replace("superpopulation", "N"))
                 for name in others
             )
-            for own in panels
+            for panel in panels
         ],
         factor.replace("_", " "),
         "power",
         [key(brief(name), **style) for name, style in style_of.items()],
     )
-    for ax, own in zip(axes, panels, strict=True):
-        x = np.array([level if is_number else ticks.index(level) for level in own[factor]], float)
-        part = digest.part(digest.scenarios.loc[own.index[np.argsort(x)]])
+    for ax, panel in zip(axes, panels, strict=True):
+        x = np.array([level if is_number else ticks.index(level) for level in panel[factor]], float)
+        part = digest.part(digest.scenarios.loc[panel.index[np.argsort(x)]])
         for name, style in style_of.items():
             value, mcse, _ = part.get("power", "p_value", analysis=name)
             ax.errorbar(np.sort(x), value, 2 * mcse, elinewidth=0.8, **style)
@@ -57,7 +57,7 @@ def power(digest: Digest, factor: str) -> Figure:
             ax.locator_params("x", nbins=6 if len(panels) == 1 else 3)
     footnote(
         figure,
-        f"Bars are 2 Monte Carlo SEs. The dashes are at {LEVEL:g} and {_USUAL_AIM:g}.",
+        f"Bars are 2 Monte Carlo SEs. Dashed lines are at {LEVEL:g} and {_USUAL_AIM:g}.",
         digest.fits_behind("power", "p_value", tested),
         f"{len(panels)} of {len(every)} panels are shown." * (len(panels) < len(every)),
         f"{len(tested)} of {len(digest.tested)} tests are shown."

@@ -11,7 +11,7 @@ from jstl.output import figure
 from jstl.results.digest import RATES, Digest
 from jstl.views.figures.curves import recycling_forecast
 
-_SAFE = 0.05
+_SAFE = 0.05  # a relative bias that is small enough to ignore
 
 
 def findings(digest: Digest) -> Iterator[str]:
@@ -30,8 +30,8 @@ def findings(digest: Digest) -> Iterator[str]:
         lead = f"{among}{'r' if among else 'R'}ecycling matters most at" if count > 1 else "At"
         yield (
             f"{lead} {where}{'. There' if count > 1 else ','} the relative bias of N is {bias('R')}"
-            f" with recycled animals (R){against}. Without them (R') it "
-            f"is {bias(ANALYSES[1])}, and after the correction {bias('corrected')}."
+            f" with recycled animals included (R){against}. The bias is {bias(ANALYSES[1])} with "
+            f"only each animal's first history (R'), and {bias('corrected')} after the correction."
         )
     else:
         yield f"No fit estimates N. At {where}, the forecast relative bias is {forecast}."
@@ -39,13 +39,13 @@ def findings(digest: Digest) -> Iterator[str]:
     safe, known = int((forecasts < _SAFE).sum()), int(np.isfinite(forecasts).sum())
     if known > 1:
         among = f"{known:,} scenarios" + " that have a forecast" * (known < count)
-        yield f"The forecast bias from recycling is below 5% in {safe:,} of {among}."
+        yield f"The forecast bias from recycling is below {_SAFE:.0%} in {safe:,} of {among}."
 
     for analysis in digest.analyses:
         if words := _least_coverage(digest, analysis, "superpopulation"):
-            yield f"Under {analysis}, {words}"
+            yield f"In the {analysis} analysis, {words}"
 
-    endings = {}
+    counts = {}
     for status in Status:
         value, _, n = np.hstack(
             [
@@ -54,13 +54,14 @@ def findings(digest: Digest) -> Iterator[str]:
                 if a != "corrected"
             ]
         )
-        endings[status] = round(np.nansum(value * n))
-    total = sum(endings.values())
+        counts[status] = round(np.nansum(value * n))
+    total = sum(counts.values())
     if total:
         yield (
-            f"Of {total:,} fits, {endings[Status.boundary]:,} are at a bound, and are included. "
-            f"{endings[Status.unidentified]:,} are unidentified and {endings[Status.failed]:,} "
-            "failed: these are counted, but what they leave unknown is in no mean."
+            f"Of {total:,} fits, {counts[Status.boundary]:,} have an estimate at a boundary, and "
+            f"the results include them. There were {counts[Status.unidentified]:,} unidentified "
+            f"and {counts[Status.failed]:,} failed fits. The means leave out any estimate that a "
+            "fit could not give."
         )
 
 
@@ -76,7 +77,7 @@ def worst_cases(digest: Digest) -> Iterator[tuple[str, str]]:
         if parameter := next(estimated, None):
             value, mcse, n = digest.get("relative_bias", analysis=analysis, parameter=parameter)
             at = int(np.nanargmax(np.abs(value)))
-            bias = _with_source(f"{value[at]:+.1%}", mcse[at], n[at])
+            bias = _with_error_and_count(f"{value[at]:+.1%}", mcse[at], n[at])
             sentences.append(
                 f"The largest bias in {_named(parameter)} is {bias}{_where(digest, at)}."
             )
@@ -90,7 +91,11 @@ def worst_cases(digest: Digest) -> Iterator[tuple[str, str]]:
             sentences.append(
                 f"Up to {share:.0%} of its fits are unidentified or failed{_where(digest, at)}."
             )
-        yield analysis, " ".join(filter(None, sentences)) or "It has no estimate of a rate or of N."
+        yield (
+            analysis,
+            " ".join(filter(None, sentences))
+            or "This analysis gave no estimate of a rate or of N.",
+        )
 
 
 def _least_coverage(digest: Digest, analysis: str, parameter: str) -> str:
@@ -98,13 +103,13 @@ def _least_coverage(digest: Digest, analysis: str, parameter: str) -> str:
     if not n.any():
         return ""
     at = int(np.nanargmin(value))
-    share = _with_source(f"{value[at]:.0%}", mcse[at], n[at])
-    intervals = f"the 95% intervals for {_named(parameter)}"
+    share = _with_error_and_count(f"{value[at]:.0%}", mcse[at], n[at])
+    intervals = f"the 95% confidence intervals for {_named(parameter)}"
     return f"the lowest coverage of {intervals} is {share}{_where(digest, at)}."
 
 
-def _with_source(share: str, mcse: float, n: int) -> str:
-    error = "" if np.isnan(mcse) else f"Monte Carlo SE {100 * mcse:.1f} points, "
+def _with_error_and_count(share: str, mcse: float, n: int) -> str:
+    error = "" if np.isnan(mcse) else f"Monte Carlo SE {100 * mcse:.1f} percentage points, "
     return f"{share} ({error}{n:,} {'fit' if n == 1 else 'fits'})"
 
 

@@ -9,7 +9,7 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "–": "--"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "<": "$<$", ">": "$>$", "|": "$|$"}
 )
-_PAGE = 110  # characters of this type across 16.5 cm
+_PAGE = 110  # the characters that fit across 16.5 cm at this font size
 
 
 def latex(table: Table) -> str:

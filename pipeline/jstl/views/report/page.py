@@ -33,28 +33,31 @@ from jstl.views.report.tables import Table
 from jstl.views.templates import rendered
 from jstl.wording import argument
 
-_DOTS = 150  # to the inch
+_DPI = 150
 _MOST_SETTINGS = 12
 _MOST_PROCESSES = 4
 _LEAST_PER_SETTING = 3  # scenarios, on average, for the paper's figures
-_MOST_ROWS = 5000  # of a table on the page; its files have them all
+_MOST_ROWS = 5000  # of a table on the page; its CSV and LaTeX files have every row
 _SIGNATURE = '<meta name="generator" content="jstl'
 
 
 def report(cube: Source, out: str | Path) -> Path:
-    """Write a cube's report: a page that works offline, with its figures and tables.
+    """Write an HTML report of a simulation study, with figures and tables. It works offline.
 
     Parameters
     ----------
     cube : xarray.Dataset or path
-        A cube, or a part of one that has every analysis and parameter.
+        A cube (the results of a simulation study), or a part of one that has every analysis and
+        parameter.
     out : path
-        The report's folder. An earlier report there is replaced, and nothing else is.
+        The folder to write the report in. An earlier report there is replaced, but no other file
+        is overwritten.
 
     Returns
     -------
     pathlib.Path
-        The page, ``index.html``. Beside it are ``figures/`` and ``tables/``.
+        The path of the page, ``index.html``. Beside it are the folders ``figures/`` (PNG and PDF)
+        and ``tables/`` (CSV and LaTeX).
 
     Examples
     --------
@@ -98,8 +101,8 @@ class _Folder:
         figure.savefig(pdf, metadata={"CreationDate": None})
         # Rendering the PDF takes a fraction of the time of drawing the figure again.
         with closing(pypdfium2.PdfDocument(pdf)) as document:
-            image = document[0].render(scale=_DOTS / 72, rev_byteorder=True).to_pil()
-            image.save(pdf.with_suffix(".png"), dpi=(_DOTS, _DOTS), compress_level=3)
+            image = document[0].render(scale=_DPI / 72, rev_byteorder=True).to_pil()
+            image.save(pdf.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=3)
         return Picture(name, caption, *(round(100 * side) for side in figure.get_size_inches()))
 
     def table(self, table: Table) -> Table:
@@ -110,7 +113,7 @@ class _Folder:
 
 
 def _earlier_report(out: Path) -> list[Path]:
-    """The files of a report that is there already. Anything else is not ours to replace."""
+    """The files of an earlier report in `out`. Refuse to overwrite anything else."""
     index = out / "index.html"
     page = index.read_text("utf-8", "replace") if index.is_file() else ""
     if _SIGNATURE in page:
@@ -125,7 +128,10 @@ def _earlier_report(out: Path) -> list[Path]:
 
 
 def _page(digest: Digest, folder: _Folder) -> str:
-    """The paper's figures need its model, and several rates within each setting."""
+    """Render the page in the paper's layout if that suits the study, or else in the general one.
+
+    The paper's figures need the paper's model, and several values of the rates in each setting.
+    """
     settings = len(digest.split(digest.setting_factors()))
     is_dense = settings == 1 or len(digest.scenarios) >= _LEAST_PER_SETTING * settings
     is_like_the_paper = is_dense and not digest.is_general
@@ -147,15 +153,15 @@ def _of_any_study(digest: Digest, folder: _Folder) -> dict[str, Any]:
         name = f"analyses-{measure.replace('_', '-')}" + f"-{parameter}" * (parameter != size)
         return folder.picture(name, forest.forest(digest, measure, parameter), caption)
 
-    def table(own: Table) -> Table:
-        own.numbers = with_mixed(own.numbers, digest.cube)
-        own.caption = f"{own.caption} {mixed_note(digest.cube)}".strip()
-        return folder.table(own)
+    def table(unwritten: Table) -> Table:
+        unwritten.numbers = with_mixed(unwritten.numbers, digest.cube)
+        unwritten.caption = f"{unwritten.caption} {mixed_note(digest.cube)}".strip()
+        return folder.table(unwritten)
 
     size, power_curves = "superpopulation", None
     if digest.tested:
         figure = power.power(digest, power.factor_with_most_levels(digest))
-        caption = "The share of each test's p-values that are below 0.05."
+        caption = "The power of each test: the proportion of its p-values that are below 0.05."
         power_curves = (
             folder.picture("power", figure, caption),
             table(study_tables.power(digest)),
@@ -165,12 +171,20 @@ def _of_any_study(digest: Digest, folder: _Folder) -> dict[str, Any]:
         "assumptions": assumptions(digest.cube),
         "power": power_curves,
         "of_size": [
-            picture("relative_bias", size, "The relative bias in N of each analysis."),
-            picture("coverage", size, "The share of 95% intervals for N that hold the truth."),
-            picture("rmse", size, "The root mean square error in N, which counts bias and spread."),
+            picture("relative_bias", size, "The relative bias in N under each analysis."),
+            picture(
+                "coverage",
+                size,
+                "The proportion of 95% confidence intervals for N that contain the true value.",
+            ),
+            picture(
+                "rmse", size, "The root mean square error in N, which combines bias and variance."
+            ),
         ],
         "of_rates": [
-            picture("relative_bias", rate, f"The relative bias in {rate}, or in its mean.")
+            picture(
+                "relative_bias", rate, f"The relative bias in {rate}, or in its mean if it varies."
+            )
             for rate in PARAMETERS[:3]
         ],
         "tables": list(map(table, study_tables.every_table(digest))),
@@ -213,9 +227,9 @@ def _of_recycling(digest: Digest, folder: _Folder) -> dict[str, Any]:
 
 
 def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:
-    """Drawing takes nearly all the time, and each setting can be drawn by itself."""
+    """Draw the settings in parallel, because drawing takes nearly all of a report's time."""
     processes = min(len(settings), loky.cpu_count(), _MOST_PROCESSES)
-    if processes == 1 or inside_r():  # where a new Python may fail to start
+    if processes == 1 or inside_r():  # under reticulate, a new Python may fail to start
         return [_draw(part, folder) for part in settings]
     # joblib.Parallel would leave its workers running, in a pool that the caller shares.
     with loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
@@ -227,7 +241,7 @@ def _draw(part: Digest, folder: _Folder) -> list[Picture]:
 
 
 def _pictures(part: Digest, folder: _Folder) -> Iterator[Picture]:
-    """One setting's figures, the most telling first."""
+    """One setting's figures, with the most informative first."""
 
     def picture(kind: str, figure: Figure, caption: str) -> Picture:
         return folder.picture(f"{kind}-{_tag(part, part.setting_factors())}", figure, caption)
@@ -243,14 +257,14 @@ def _pictures(part: Digest, folder: _Folder) -> Iterator[Picture]:
     yield picture(
         "bias",
         curves.bias(part),
-        "The relative bias in N that is due to recycling, and what is left after correcting. "
-        "Each replicate is compared with its own R'.",
+        "The relative bias in N that is due to recycling, and the bias left after correction. "
+        "Each estimate is compared with the R' estimate from the same simulated population.",
     )
     yield picture(
         "safe-designs",
         maps.safe_designs(part),
-        "Which designs are safe from recycling. Safe is not the same as precise: few recaptures "
-        "also give little bias.",
+        "The designs in which recycling causes little bias. Such a design is not always precise, "
+        "because a study with few recaptures also has little bias from recycling.",
     )
     yield box_plots("superpopulation")
     yield picture(
@@ -258,17 +272,23 @@ def _pictures(part: Digest, folder: _Folder) -> Iterator[Picture]:
         curves.abundance_bias(part),
         "The relative bias in abundance that is due to recycling, by occasion.",
     )
-    yield picture("abundance", curves.abundance(part), "Mean estimated abundance, and the truth.")
+    yield picture(
+        "abundance",
+        curves.abundance(part),
+        "The mean estimate of abundance by occasion, and the true abundance.",
+    )
     yield from map(box_plots, PARAMETERS[:3])
     yield picture(
         "coverage",
         dots.coverage(part),
-        "The share of 95% intervals that hold the truth, among the fits that have one.",
+        "The proportion of 95% confidence intervals that contain the true value, among the fits "
+        "that have an interval.",
     )
     yield picture(
         "status",
         maps.status(part, "R"),
-        "Where the data are too sparse: fits with a rate at 0 or 1, and fits that fix nothing.",
+        "The scenarios in which the data are too sparse. A boundary fit has a rate at 0 or 1, and "
+        "an unidentified fit has parameters that are not identifiable.",
     )
 
 
@@ -281,8 +301,8 @@ def _comparison(part: Digest, early_deaths: bool, folder: _Folder) -> dict[str, 
     ]
     picture = None
     if len(cells):
-        figure = dots.against_published(cells, "Our precision against the paper's")
-        caption = "Each dot is a usable cell of the paper's precision tables."
+        figure = dots.against_published(cells, "Precision in jstl and in the paper")
+        caption = "Each dot is one usable SE, SD or RMSE from the paper's tables of precision."
         picture = folder.picture(f"published-precision{suffix}", figure, caption)
     return {
         "early_deaths": early_deaths,
@@ -297,7 +317,7 @@ def _comparison(part: Digest, early_deaths: bool, folder: _Folder) -> dict[str, 
 
 
 def _tag(part: Digest, factors: list[str]) -> str:
-    """A setting's part of a file name."""
+    """The part of a file name that identifies a setting."""
     row = part.scenarios.iloc[0]
     words = {
         "superpopulation": f"N{row['superpopulation']}",

@@ -8,13 +8,9 @@ import pandas as pd
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.results import published
-from jstl.results.digest import RATES, Digest, with_count, with_error
+from jstl.results.digest import FACTOR_HEADINGS, RATES, Digest, with_count, with_error
 
-_HEADINGS = {
-    "superpopulation": "N",
-    "double_tagged": "double-tagged",
-    "deaths_before_first_capture": "deaths before first capture",
-}
+CELL_KEY = "Each cell gives the Monte Carlo SE in parentheses and the number of fits in brackets."
 
 
 @dataclass
@@ -31,7 +27,7 @@ class Table:
         deaths = "deaths_before_first_capture"
         if deaths in shown and shown[deaths].all():
             shown = shown.drop(columns=deaths)
-        self.text = {_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
+        self.text = {FACTOR_HEADINGS.get(name, name): list(map(str, shown[name])) for name in shown}
         self.labels = list(self.text)
 
     def add(
@@ -43,7 +39,7 @@ class Table:
         *,
         digits: int = 3,
     ) -> None:
-        """`n` is the number of fits behind each value."""
+        """Add a column. `n` is the number of fits on which each value is based."""
         while name in self.text or name in self.numbers:  # an analysis may have any name
             name += " "
         columns = {name: value} if mcse is None else {name: value, f"{name} MCSE": mcse}
@@ -63,12 +59,14 @@ def worst_case(digest: Digest) -> Table:
     """The paper's main table: every setting that has the rates of the worst scenario."""
     cases = digest.like(digest.worst(), RATES)
     rows = cases.scenarios.drop(columns=RATES).merge(pd.DataFrame({"of": PARAMETERS}), how="cross")
-    caption = f"Relative bias (Monte Carlo SE) [fits] in the worst case: {cases.describe(RATES)}."
+    caption = f"Relative bias in the worst case, which has {cases.describe(RATES)}. {CELL_KEY}"
     table = Table("worst-case", caption, rows)
 
     def column(measure: str, analysis: str) -> Array:
-        found = [cases.get(measure, analysis=analysis, parameter=name) for name in PARAMETERS]
-        return np.transpose(found, (1, 2, 0)).reshape(3, -1)
+        by_parameter = [
+            cases.get(measure, analysis=analysis, parameter=name) for name in PARAMETERS
+        ]
+        return np.transpose(by_parameter, (1, 2, 0)).reshape(3, -1)
 
     for analysis in digest.analyses:
         table.add(analysis, *column("relative_bias", analysis))
@@ -77,7 +75,10 @@ def worst_case(digest: Digest) -> Table:
 
 
 def size_bias(digest: Digest) -> Table:
-    caption = "Relative bias in N (Monte Carlo SE) [fits], and the share of sparse fits under R."
+    caption = (
+        "Relative bias in N, and the proportion of fits under R that are at a boundary or "
+        f"unidentified. {CELL_KEY}"
+    )
     table = Table("bias", caption, digest.scenarios)
     for analysis in digest.analyses:
         table.add(analysis, *digest.size("relative_bias", analysis))
@@ -91,18 +92,24 @@ def size_bias(digest: Digest) -> Table:
 
 
 def precision(digest: Digest, parameter: str) -> Table:
-    caption = f"Mean SE, SD and RMSE of {parameter} (Monte Carlo SE) [fits]."
+    caption = (
+        f"Precision of the estimates of {parameter}: their mean standard error (SE), standard "
+        f"deviation (SD) and root mean square error (RMSE). {CELL_KEY}"
+    )
     table = Table(f"precision-{parameter}", caption, digest.scenarios)
     is_size = parameter == "superpopulation"
     for analysis in (a for a in digest.analyses if is_size or a != "corrected"):
         for measure, label in (("mean_se", "SE"), ("sd", "SD"), ("rmse", "RMSE")):
-            found = digest.get(measure, analysis=analysis, parameter=parameter)
-            table.add(f"{label} {analysis}", *found, digits=1 if is_size else 4)
+            measured = digest.get(measure, analysis=analysis, parameter=parameter)
+            table.add(f"{label} {analysis}", *measured, digits=1 if is_size else 4)
     return table
 
 
 def recycled_fraction(digest: Digest) -> Table:
-    caption = "The mean recycled fraction of the catch, by occasion (Monte Carlo SE) [replicates]."
+    caption = (
+        "The mean fraction of the catch that is recycled, by occasion. Each cell gives the Monte "
+        "Carlo SE in parentheses and the number of replicates in brackets."
+    )
     table = Table("recycled-fraction", caption, digest.scenarios)
     value, mcse, n = digest.get("mean", "recycled_fraction")
     for j, occasion in enumerate(digest.cube["occasion"].to_numpy()):
@@ -115,29 +122,32 @@ def beside_the_paper(digest: Digest, precision_cells: pd.DataFrame, suffix: str)
     """The paper's main table, its precision tables and its recycled fractions."""
 
     def table(name: str, caption: str, cells: pd.DataFrame, by: list[str], digits: int) -> Table:
-        found = Table(f"published-{name}{suffix}", caption, cells[[*published.KEYS, *by]])
-        found.add("published", cells["published"].to_numpy(), digits=digits)
-        found.add("ours", cells["ours"].to_numpy(), cells["mcse"].to_numpy(), digits=max(digits, 3))
-        return found
+        compared = Table(f"published-{name}{suffix}", caption, cells[[*published.KEYS, *by]])
+        compared.add("published", cells["published"].to_numpy(), digits=digits)
+        compared.add(
+            "ours", cells["ours"].to_numpy(), cells["mcse"].to_numpy(), digits=max(digits, 3)
+        )
+        return compared
 
     return [
         table(
             "bias",
-            "The paper's main table: relative bias, theirs and ours (Monte Carlo SE).",
+            "Relative bias in the paper's main table, and from jstl (with its Monte Carlo SE).",
             published.bias_cells(digest),
             by=["parameter", "analysis"],
             digits=2,
         ),
         table(
             "precision",
-            "The usable cells of Web Tables 1–16, theirs and ours (Monte Carlo SE).",
+            "The usable cells of the paper's Web Tables 1–16, and jstl's values (Monte Carlo SE).",
             precision_cells,
             by=["parameter", "analysis", "measure"],
             digits=4,
         ),
         table(
             "recycled",
-            "The recycled fraction: one run in Web Tables 17–19, and our mean (Monte Carlo SE).",
+            "The recycled fraction in the single runs of the paper's Web Tables 17–19, and jstl's "
+            "mean (with its Monte Carlo SE).",
             published.recycled_cells(digest),
             by=["occasion"],
             digits=2,
