@@ -65,7 +65,7 @@ def test_a_filter_that_cannot_be_meant_is_refused(where, words):
 def test_a_filter_says_when_it_does_less_or_more_than_was_meant():
     assert "did you mean south" in jstl.read(SHEET, where="site!=suoth").warnings[0]
     cut = jstl.read(SHEET, where="sex=F", intervals=[2]).warnings[0]
-    assert "leaves out 1 row(s) whose ids are in the kept rows too (row 2)" in cut
+    assert "leaves out 1 row whose id is also in the kept rows (row 2)" in cut
     assert jstl.read(SHEET, where="year=2016:").warnings == []
 
 
@@ -238,7 +238,7 @@ def test_a_link_at_a_site_that_is_left_out_is_not_used_but_named():
     file = captures("id,year,site,was", [(1, 1, "x", ""), (3, 2, "y", 1), (3, 2, "x", "")])
     found = jstl.read(file, previous_id_column="was", where="site=x")
     assert found.animals.sum() == 2
-    assert "would join 1 more id(s)" in " ".join(found.warnings)
+    assert "would join 1 more id to" in " ".join(found.warnings)
 
 
 def test_ids_that_start_again_each_year_are_not_put_down_to_sex():

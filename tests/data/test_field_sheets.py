@@ -48,7 +48,7 @@ def test_dates_in_every_style(style):
 
 
 def test_the_order_of_day_and_month_is_never_guessed():
-    with pytest.raises(jstl.InputError, match=r"row 1: '03/04/2020'.*day_first=True"):
+    with pytest.raises(jstl.InputError, match=r"row 1: the date '03/04/2020'.*day_first=True"):
         dated("03/04/2020", "05/04/2020")
     assert dated("03/04/2020", "05/04/2020", day_first=True).occasion_names[1] == "2020-04-05"
     assert dated("03/04/2020", "05/04/2020", month_first=True).occasion_names[1] == "2020-05-04"

@@ -317,7 +317,13 @@ def test_what_was_changed_or_inferred_is_said():
     text = "Birds\nch,sex,mass\n11 10 11,m,1.5\n11 00 01,F,2.5\n11 11 00,f,2\n"
     result = jstl.fit(saved(text), impossible="repair")
     assert result.read["groups"] == {"F": 2, "m": 1}
-    for words in ("line 1 for a title", "'sex' for groups", "'mass'", "Repaired 1", "line 3"):
+    for words in (
+        "Line 1 was skipped as a title",
+        "'sex' was read as the groups",
+        "'mass'",
+        "Repaired 1",
+        "line 3",
+    ):
         assert words in repr(result)
 
 

@@ -116,7 +116,7 @@ def test_counts_with_a_decimal_comma(cli):
         ("two_means_not_seen.csv --tags 2 --impossible repair", 0, "Warning: Repaired 80%"),
         ("multistate.inp", 2, "Multi-state histories cannot be used"),
         ("live_dead.csv --tags 2", 2, "live-dead"),
-        ("yyyymmdd_advice.csv --intervals 1,1,71,1", 0, "own times are 1, 1, 1, 1 apart"),
+        ("yyyymmdd_advice.csv --intervals 1,1,71,1", 0, "the file are 1, 1, 1, 1 apart"),
         ("dates_as_names.csv", 0, "per day"),
     ],
 )

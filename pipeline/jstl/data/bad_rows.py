@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from jstl.data import cells
 from jstl.data.options import Reading
+from jstl.data.plurals import for_count
 from jstl.data.table import Table
 from jstl.wording import argument
 
@@ -24,7 +25,7 @@ def refuse_or_list(
         raise table.fault(rows[0], f"{cause(rows[0])}. Most rows have {kind}")
     if reading.bad_rows == "refuse":
         lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
-        which = f"all {len(rows):,} such rows ({lines})" if len(rows) > 1 else "that row"
+        which = f"the {len(rows):,} rows of this kind ({lines})" if len(rows) > 1 else "that row"
         raise table.fault(
             rows[0], f"{cause(rows[0])}. {argument('bad_rows', 'drop')} leaves out {which}"
         )
@@ -34,8 +35,12 @@ def refuse_or_list(
 def list_as_left_out(table: Table, rows: Sequence[int], kind: str, is_doubtful: bool) -> None:
     table.list_rows(f"{kind}, and so left out", rows, table.text)
     lines = table.sheet.listed([table.lines[row] for row in rows[:11]], 10)
-    say = table.warn if is_doubtful and len(rows) > _MANY * len(table.lines) else table.note
-    say(f"Left out {len(rows):,} of {len(table.lines):,} rows, with {kind}: {lines}.")
+    tell = table.warn if is_doubtful and len(rows) > _MANY * len(table.lines) else table.note
+    tell(
+        f"{len(rows):,} of the {len(table.lines):,} rows "
+        f"{for_count(len(rows), 'has', 'have')} {kind} and {for_count(len(rows), 'was', 'were')} "
+        f"left out ({lines})."
+    )
 
 
 def without_totals(table: Table, reading: Reading) -> Table:

@@ -12,6 +12,7 @@ from jstl.data.layouts.strings import from_strings
 from jstl.data.layouts.traits import yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
+from jstl.data.plurals import counted
 from jstl.data.roles.counts import named_counts
 from jstl.data.selection import selected
 from jstl.data.sources import load
@@ -42,8 +43,8 @@ def read_permanent(
     seen = from_strings(table, columns[0], Reading(tags=1, occasions=k)).sightings > 0
     counts = _read_counts(table, columns[1], k)
     plan = Plan(table)
-    plan.give("history", columns[:1], "as told")
-    plan.give("tags seen", columns[1:], "as told")
+    plan.give("history", columns[:1], f"by {argument('sightings')}")
+    plan.give("tags seen", columns[1:], f"by {argument('tag_counts')}")
     plan.give("animal", plan.suited("animal")[:1], BY_NAME)
     plan.give("removed", plan.suited("removed")[:1], BY_NAME)
     _refuse_repeated_animals(plan)
@@ -51,19 +52,22 @@ def read_permanent(
     number = find_animals(plan, yes_or_no(plan, "removed")).number
     unused = [i for i in plan.free if i not in [table.named(own.column) for own in reading.where]]
     if unused:
-        table.note(f"Did not use column(s) {table.titles(unused)}.")
+        table.note(f"The analysis does not use {table.mention(unused)}.")
 
     first, last = window or (1, seen.shape[1])
     if not 1 <= first < last <= seen.shape[1]:
         given = argument("occasions", f"{first}-{last}")
-        raise InputError(f"{given}: {path} has occasions 1-{seen.shape[1]}")
+        raise InputError(
+            f"{given}: choose two or more of the occasions of {path}, which are 1-{seen.shape[1]}"
+        )
     earlier, within = seen[:, : first - 1].any(axis=1), seen[:, first - 1 : last].any(axis=1)
-    for which, why in (
-        (earlier, f"seen before occasion {first}"),
-        (~earlier & ~within, "not seen"),
+    for left_out, reason in (
+        (earlier, f"first seen before occasion {first}"),
+        (~earlier & ~within, f"not seen in occasions {first}-{last}"),
     ):
-        if which.any():
-            notes.append(f"Left out {np.abs(number[which]).sum():,} animals {why}.")
+        if left_out.any():
+            animals = counted(np.abs(number[left_out]).sum(), "animal")
+            notes.append(f"The analysis leaves out {animals} {reason}.")
     kept = within & ~earlier & (number != 0)
     if not kept.any():
         raise InputError(f"{path}: no animal was first seen in occasions {first}-{last}")
@@ -93,7 +97,7 @@ def _refuse_repeated_animals(plan: Plan) -> None:
         rows: dict[str, int] = {}
         for row, name in enumerate(table.columns[column]):
             if name and rows.setdefault(name, row) != row:
-                raise table.fault(row, f"animal {name!r} is listed again: give each one row")
+                raise table.fault(row, f"animal {name!r} is listed again: give each animal one row")
 
 
 def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:
@@ -102,8 +106,8 @@ def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:
         if len(cell) != occasions or not re.fullmatch(r"[012Uu.?-]+", cell):
             raise table.fault(
                 row,
-                f"column {table.title(column)} holds {cell[:60]!r}, and not a tag count "
-                f"(2, 1, 0, or U for unknown) for each of {occasions} occasions",
+                f"column {table.title(column)} holds {cell[:60]!r}, but it needs a tag count (2, "
+                f"1, 0, or U for unknown) for each of the {occasions} occasions",
             )
     digits = (np.frombuffer("".join(cells).encode(), np.int8) - ord("0")).reshape(-1, occasions)
     return np.where((digits >= 0) & (digits <= 2), digits, _UNKNOWN).astype(np.int8)
@@ -118,13 +122,16 @@ def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np
     was_bare = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
     counts = np.where(open_ended, ~was_bare, counts) * seen
     untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)
-    repairs = {
-        "tag counts ignored, at occasions with no sighting": ~seen & (given != _UNKNOWN),
-        "counts raised to a larger later one": seen & ~unknown & (counts > known),
-        "unknown counts taken from the largest later one": unknown & ~open_ended,
-        "unknown counts with no tag seen later taken as one tag": open_ended & ~was_bare,
-        "unknown counts taken as no tag, the animal being bare already": open_ended & was_bare,
-        "animals with no tag at their first sighting taken to get one then": untagged,
-    }
-    notes += [f"Repair: {where.sum():,} {what}." for what, where in repairs.items()]
+    repairs = [
+        (~seen & (given != _UNKNOWN), "tag count", "ignored, because the animal was not seen then"),
+        (seen & ~unknown & (counts > known), "tag count", "raised to match a larger later count"),
+        (unknown & ~open_ended, "unknown count", "set to the largest later count"),
+        (open_ended & ~was_bare, "unknown count", "set to 1, because no tag was seen later"),
+        (open_ended & was_bare, "unknown count", "set to 0, because every tag was already lost"),
+        (untagged, "animal", "first seen with no tag, and assumed to get one tag then"),
+    ]
+    notes += [
+        f"Repair: {counted(where.sum(), f'{noun} was', f'{noun}s were')} {action}."
+        for where, noun, action in repairs
+    ]
     return (counts + untagged).astype(np.int8)

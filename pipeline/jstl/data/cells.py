@@ -55,7 +55,8 @@ def convert(table: Table, column: int, read: Callable[[str], Any], expected: str
     if None in meanings:
         cell = distinct[meanings.index(None)]
         raise table.fault(
-            cells.index(cell), f"column {table.title(column)} holds {shown(cell)}, not {expected}"
+            cells.index(cell),
+            f"column {table.title(column)} holds {shown(cell)}, but it needs {expected}",
         )
     return np.array(meanings)[place]
 
@@ -76,7 +77,7 @@ def counts(table: Table, column: int) -> NDArray[np.int64]:
 
 
 def yes_no(table: Table, column: int) -> Mask:
-    return convert(table, column, lambda cell: YES_NO.get(cell.casefold()), "1 or 0")
+    return convert(table, column, lambda cell: YES_NO.get(cell.casefold()), "1 for yes or 0 for no")
 
 
 def identities(cells: Sequence[str]) -> tuple[Index, list[str]]:

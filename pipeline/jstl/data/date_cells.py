@@ -35,7 +35,7 @@ def dates_in(
             raise table.fault(
                 table.columns[columns[0]].index(cell),
                 f"column {table.title(columns[0])} holds {cell!r}, which is not a date with the "
-                f"{given} first. It is one with the {other} first",
+                f"{given} first. It is a valid date only with the {other} first",
             )
     return dates
 
@@ -51,12 +51,12 @@ def _unsettled(table: Table, column: int, examples: tuple[str, ...]) -> InputErr
         return table.fault(
             rows[1],
             f"{examples[1]!r} has its month first, but {examples[0]!r} in {table.sheet.unit} "
-            f"{table.lines[rows[0]]} has its day first: write column {table.title(column)} in "
-            "one way",
+            f"{table.lines[rows[0]]} has its day first: write every date in column "
+            f"{table.title(column)} in the same order",
         )
     return table.fault(
         rows[0],
-        f"{examples[0]!r} may have its day, its month or its year first, and no other row "
-        "settles it. Write the years in full and first, or give "
-        f"{argument('day_first', True)} or {argument('month_first', True)}",
+        f"the date {examples[0]!r} may have its day, its month or its year first, and no other "
+        "row shows which. Write the dates with a four-digit year first, as in 2020-04-03, or "
+        f"give {argument('day_first', True)} or {argument('month_first', True)}",
     )

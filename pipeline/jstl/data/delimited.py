@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 
+from jstl.data.plurals import counted
 from jstl.data.table import Sheet, check_size
 from jstl.errors import InputError
 
@@ -103,11 +104,15 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
         text = _LINE_COMMENT.sub(blank_unless_data, text)
     if like_data:
         first = like_data[0][:40]
-        sheet.notes.append(f"Skipped {len(like_data)} comment(s) that look like data: {first!r}.")
+        sheet.notes.append(
+            f"{counted(len(like_data), 'comment looks', 'comments look')} like data, such as "
+            f"{first!r}. Comments are not read."
+        )
     if like_ids:
         sheet.warnings.append(
-            f"Skipped {len(like_ids)} line(s) as comments, such as {like_ids[0][:40]!r}. If they "
-            "are animals whose ids begin with #, put quotes round the ids."
+            f"{counted(len(like_ids), 'line was', 'lines were')} skipped because # begins a "
+            f"comment, as in {like_ids[0][:40]!r}. If such lines are animals whose ids begin with "
+            "#, put quotes around the ids."
         )
     return text.split("\n")
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.cells import negative_placeholders, typed
+from jstl.data.plurals import counted
 from jstl.data.table import Problem
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
 from jstl.data.vocabulary import NAMES, plain
@@ -63,8 +64,9 @@ class Histories:
     def __post_init__(self) -> None:
         if self.intervals is not None and len(self.intervals) != self.occasions - 1:
             raise InputError(
-                f"{self.name} has {self.occasions} occasions, and so {self.occasions - 1} "
-                f"intervals, but {argument('intervals')} gives {len(self.intervals)}"
+                f"{self.name} has {self.occasions} occasions, so it needs "
+                f"{counted(self.occasions - 1, 'interval')}, but {argument('intervals')} gives "
+                f"{len(self.intervals)}"
             )
 
     @classmethod
@@ -145,7 +147,9 @@ class Histories:
     def only(self, group: str) -> Histories:
         known = [label.casefold() for label in self.groups]
         if group.casefold() not in known:
-            remedy = f"name a column with {argument('group_column')}"
+            remedy = (
+                f"the data have no groups, so name their column with {argument('group_column')}"
+            )
             if known:
                 remedy = choices(group, self.groups)
             raise InputError(f"{self.name} has no group {group!r}: {remedy}")

@@ -29,14 +29,18 @@ def _cause(cell: str) -> str:
             "format the column as text, and enter the histories again"
         )
     if re.fullmatch(r"[01., ]+", cell):
-        return f"{shown} has dots for missed occasions, which this model cannot use"
+        return (
+            f"{shown} has dots for missed occasions, which jstl cannot use: it needs a 1 or a 0 "
+            "at every occasion"
+        )
     if re.fullmatch(r"[\d.]*\.\.[\d.]*", cell):
         return (
-            f"{shown} has dots for missed occasions, and counts of sightings. This model can use "
+            f"{shown} has dots for missed occasions, and counts of sightings. jstl can use "
             "neither: it needs a 1 or a 0 at every occasion"
         )
     odd = re.sub("[01 ,]", "", cell)[:1]
     return (
         f"{shown} is not a history: it holds {odd!r}, and only 0 and 1 can be used. Multi-state "
-        "histories cannot be used, nor recoveries; a loss on capture is a negative count"
+        "histories cannot be used, and neither can dead recoveries. To record a loss on capture, "
+        "give the history a negative count"
     )

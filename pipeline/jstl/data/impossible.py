@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jstl.data.histories import Histories
+from jstl.data.plurals import counted
 from jstl.data.table import Sheet
 from jstl.data.tagsets import (
     UNREAD,
@@ -56,7 +57,10 @@ def _as_first_released(data: Histories, sheet: Sheet) -> Histories:
     unknown = unread(data.sightings) * first
     if unknown.any():
         number = data.animals[unknown.any(axis=1)].sum()
-        sheet.notes.append(f"Took the unread tags of {number:,} first capture(s) to be there.")
+        sheet.notes.append(
+            "Tags that were not looked for at a first capture were assumed to be present, for "
+            f"{counted(number, 'animal')}."
+        )
     sightings = (data.sightings & ~(UNREAD * unknown)) | unknown | (data.added * first)
     return replace(data, sightings=sightings, added=data.added * ~first)
 
@@ -67,9 +71,10 @@ def _refuse_the_unrecognisable(data: Histories, sheet: Sheet) -> None:
         row = int(bare.argmax())
         (history,) = in_signs(data.sightings[[row]], data.tags)
         raise InputError(
-            f"{sheet.place(data.lines[row])}: {history} is seen with no tag, which takes a "
-            f"permanent mark. Give {argument('permanent_column', 'all')} or the name of the "
-            "column that says which animals have one"
+            f"{sheet.place(data.lines[row])}: the history {history} has a capture with no tag, "
+            "but only a permanent mark can identify such an animal. Give "
+            f"{argument('permanent_column', 'all')} if every animal has a permanent mark, or else "
+            "name the column that says which animals have one"
         )
 
 
@@ -79,13 +84,13 @@ def _refuse_live_dead(data: Histories, returns: Mask, sheet: Sheet) -> None:
         return
     if returns.any():
         raise InputError(
-            f"{sheet.name} seems to hold MARK's live-dead (LD) pairs, which this model cannot use"
+            f"{sheet.name} seems to hold MARK's live-dead (LD) pairs, which jstl cannot use"
         )
     recaptured = data.caught.sum(axis=1) > 1
     if data.animals[seconds].sum() * np.average(recaptured, weights=data.animals) > 5:
         sheet.warnings.append(
-            "No animal with a second tag was seen again. If the second digit is a death, as in "
-            "MARK's live-dead (LD) pairs, this model cannot use the file."
+            "No animal with a second tag was seen again. If the second digit of each pair "
+            "records a death, as in MARK's live-dead (LD) format, jstl cannot use the file."
         )
 
 
@@ -95,8 +100,8 @@ def _retagged(data: Histories, sheet: Sheet) -> Histories:
     added = data.added | absent(data.sightings) * ~first
     sightings = data.sightings | overlooked(data.sightings, added)
     sheet.notes.append(
-        "Took every recaptured animal to leave with two tags: "
-        f"{data.animals @ (added > 0).sum(axis=1):,} re-tagging(s)."
+        "Every recaptured animal was assumed to be released with two tags, which gives "
+        f"{counted(data.animals @ (added > 0).sum(axis=1), 're-tagging')}."
     )
     return replace(data, sightings=sightings, added=added, tags=2)
 
@@ -108,13 +113,14 @@ def _say(verb: str, changed: Mask, data: Histories, sheet: Sheet) -> None:
         data.animals[changed].sum(),
         sheet.listed(np.unique(data.lines[changed]).tolist(), 10),
     )
-    sheet.notes.append(f"{verb} {number:,} impossible history(ies), at {where}.")
+    histories = counted(number, "impossible history", "impossible histories")
+    sheet.notes.append(f"{verb} {histories} ({where}).")
     if changed.sum() >= 5 and number > _MANY * data.animals.sum():
         sheet.warnings.append(
-            f"{verb} {number / data.animals.sum():.0%} of the histories as impossible. So many "
-            f"are no slips: the cells may not be tags at all. Give {argument('tags', 1)} for "
-            "single marks, and recode any 2 that means not seen. Give "
-            f"{argument('impossible', 'retag')} if lost tags were replaced."
+            f"{verb} {number / data.animals.sum():.0%} of the histories as impossible. That is "
+            "too many to be recording errors, so the cells may not record tags at all. If the "
+            f"animals have single marks, give {argument('tags', 1)} and recode any 2 that means "
+            f"not seen. Give {argument('impossible', 'retag')} if lost tags were replaced."
         )
 
 
@@ -125,23 +131,28 @@ def _refusal(data: Histories, sheet: Sheet, rows: Index, returns: Mask) -> Input
     texts = (in_signs if signs else spelled)(data.sightings[shown], data.tags)
     listing = [
         f"  {sheet.unit} {data.lines[row]}: "
-        + (f"{text} has a tag that comes back" if returns[row] else "never caught")
+        + (
+            f"{text} has a tag that comes back after it was lost"
+            if returns[row]
+            else "never caught"
+        )
         for row, text in zip(shown, texts, strict=True)
     ]
     if len(rows) > len(shown):
         listing.append(f"  and {len(rows) - len(shown):,} more")
-    remedy = f"{argument('impossible', 'drop')} leaves them out."
+    remedy = f"{argument('impossible', 'drop')} leaves such histories out."
     if returns.any():
         remedy += (
-            f" {argument('impossible', 'repair')} takes a tag that is seen later to have been "
-            "there earlier."
+            f" {argument('impossible', 'repair')} assumes that a tag that is seen later was "
+            "present but overlooked."
         )
     if returns.mean() > _MANY:
         remedy = (
-            "So many are no slips. If lost tags were replaced, give "
-            f"{argument('impossible', 'retag')} for that, or {argument('released_column')} if "
-            f"only some were. If the digits are not pairs of tags, give {argument('tags', 1)} "
-            f"instead. Else {remedy}"
+            f"These are too many to be recording errors. Give {argument('impossible', 'retag')} "
+            f"if every lost tag was replaced, or {argument('released_column')} if only some were. "
+            f"If the digits are not pairs of tags, give {argument('tags', 1)} instead. Otherwise, "
+            f"{remedy}"
         )
-    heading = f"{sheet.name} has {len(rows):,} impossible history(ies):"
+    histories = counted(len(rows), "impossible history", "impossible histories")
+    heading = f"{sheet.name} has {histories}:"
     return InputError("\n".join([heading, *listing, *sheet.notes, remedy]))

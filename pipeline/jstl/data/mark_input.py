@@ -39,13 +39,13 @@ def read_mark_input(text: str, name: str) -> Sheet:
             sheet.rows.append([history, *words[1:]])
             sheet.lines.append(line)
     if not settings:
-        raise InputError(f"{name} begins like an input file of MARK, but has no `proc chmatrix`")
+        raise InputError(f"{name} begins like a MARK input file, but has no `proc chmatrix`")
 
     sheet.count_columns = int(settings.get("groups", 1))
     counts = [labels.get(group, f"{group}") for group in range(1, sheet.count_columns + 1)]
     covariates = covariates or [f"covariate{i + 1}" for i in range(int(settings.get("icovar", 0)))]
     sheet.rows[0] = ["ch", *(counts if len(counts) > 1 else ["freq"]), *covariates]
-    sheet.notes.append("Read the data of an input file of MARK, and not the model that it holds.")
+    sheet.notes.append("This is a MARK input file. Its data were read, and its model was ignored.")
     return sheet
 
 
@@ -78,5 +78,5 @@ def _live_history(digits: str, occasions: int, place: str) -> str:
     if len(digits) == 2 * occasions and not digits[1::2].strip("0"):
         digits = digits[::2]
     if len(digits) != occasions:
-        raise InputError(f"{place}: {digits[:60]!r} is no history of {occasions} occasions")
+        raise InputError(f"{place}: {digits[:60]!r} is not a history of {occasions} occasions")
     return " ".join(digits)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jstl.data.cells import typed
 from jstl.data.histories import Histories
 from jstl.data.options import Reading
+from jstl.data.plurals import counted
 from jstl.data.sources import load
 from jstl.data.tabulate import tabulate
 from jstl.data.vocabulary import NAMES, plain
@@ -30,7 +31,10 @@ def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates
     table = tabulate(sheet, [])
     order = list(range(len(table.lines)))
     if len(order) not in (k - 1, k):
-        raise table.refusal(f"there are {len(order)} rows for {k} occasions: give one for each")
+        raise table.refusal(
+            f"the occasion covariates have {counted(len(order), 'row')} for {k} occasions: give "
+            "one row for each occasion"
+        )
     for column, cells in enumerate(table.columns):
         if plain(table.heading(column)) not in (*NAMES["occasion"], "date"):
             continue

@@ -36,9 +36,10 @@ class Plan:
     def give(self, role: Role, columns: Iterable[int], evidence: str) -> None:
         for column in columns:
             if column in self.parts:
+                earlier = self.parts[column]
                 raise self.table.refusal(
-                    f"column {self.table.title(column)} cannot be both the "
-                    f"{self.parts[column].role} ({self.parts[column].evidence}) and the {role} "
+                    f"column {self.table.title(column)} cannot have two roles: it is both the "
+                    f"{earlier.role} column ({earlier.evidence}) and the {role} column "
                     f"({evidence})"
                 )
             self.parts[column] = Part(role, evidence)

@@ -13,6 +13,7 @@ from jstl.data.layouts.by_history import read_by_history
 from jstl.data.layouts.found import Found
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted
 from jstl.data.roles.planner import make_plan
 from jstl.data.selection import report_cut_histories, selected
 from jstl.data.sources import load
@@ -43,7 +44,10 @@ def read(source: Any, reading: Reading) -> Histories:
 def _as_read(data: Histories, reading: Reading) -> Histories:
     given = [name for name, value in vars(reading).items() if value != getattr(Reading(), name)]
     for name in set(given) - {"intervals"}:
-        raise InputError(f"{argument(name)} is for reading: give it to jstl.read")
+        raise InputError(
+            f"{argument(name)} is for reading a file, and these histories have already been read: "
+            "give it to jstl.read"
+        )
     return replace(data, intervals=reading.intervals, unit="") if given else data
 
 
@@ -53,17 +57,21 @@ def _check_against_options(plan: Plan, found: Found, reading: Reading) -> None:
         remedy = f": leave out {argument('per')}, or pool by a shorter period" * bool(
             reading.per and k < 2
         )
-        raise table.refusal(f"a fit needs 2 to {MOST_OCCASIONS} occasions, not {k:,}{remedy}")
+        raise table.refusal(
+            f"a fit needs 2 to {MOST_OCCASIONS} occasions, but the data have {k:,}{remedy}"
+        )
     for name in ("occasion_order", "previous_id_column"):
         if getattr(reading, name) not in (None, "none") and not plan.by_capture:
             raise table.refusal(f"{argument(name)} is only for a table with a row for each capture")
     if reading.occasions not in (None, k):
         raise table.refusal(
-            f"there are {k} occasions, against {argument('occasions', reading.occasions)}"
+            f"the data have {k} occasions, which does not match "
+            f"{argument('occasions', reading.occasions)}"
         )
     if reading.tags not in (None, found.seen.tags):
         raise table.refusal(
-            f"animals have {found.seen.tags} tag(s): leave out {argument('tags', reading.tags)}"
+            f"the data show at most {counted(found.seen.tags, 'tag')} on each animal, so leave "
+            f"out {argument('tags', reading.tags)}"
         )
     if reading.per and plan.columns("history"):
         raise table.refusal(f"{argument('per')} needs dates, and a column of histories has none")
@@ -119,7 +127,10 @@ def _with_told_intervals(table: Table, timeline: Timeline, reading: Reading) -> 
     told = reading.intervals
     if told is None and table.sheet.stated_intervals:
         told = checked_intervals("intervals", table.sheet.stated_intervals.split())
-        table.note(f"The data state their intervals: {argument('intervals')} overrules it.")
+        table.note(
+            f"The intervals that are stated in the data were used. {argument('intervals')} "
+            "overrides them."
+        )
     if told is None:
         return timeline
     own = timeline.intervals or (1.0,) * (len(timeline.names) - 1)
@@ -127,7 +138,8 @@ def _with_told_intervals(table: Table, timeline: Timeline, reading: Reading) -> 
         ratios = np.divide(told, own)
         if ratios.max() > 1.5 * ratios.min():
             table.warn(
-                f"{argument('intervals')} was used, but the file's own times are "
-                f"{', '.join(f'{gap:g}' for gap in own)} apart. Leave it out to use those."
+                f"{argument('intervals')} was used, but the dates in the file are "
+                f"{', '.join(f'{gap:g}' for gap in own)} apart. Leave that option out to use the "
+                "intervals between the dates."
             )
     return Timeline(timeline.names, told)

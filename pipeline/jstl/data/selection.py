@@ -13,6 +13,7 @@ from jstl.data.dates import is_date, readings
 from jstl.data.delimited import bare
 from jstl.data.options import Condition, Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.vocabulary import MISSING, TIME_NAMES, plain
 from jstl.errors import choices
@@ -36,7 +37,9 @@ def selected(table: Table, reading: Reading) -> Selection:
     conditions = " and ".join(map(str, reading.where))
     if not len(rows):
         raise table.refusal(f"no row has {conditions}")
-    table.note(f"Kept {len(rows):,} of {len(table.lines):,} rows: {conditions}.")
+    table.note(
+        f"The condition {conditions} keeps {len(rows):,} of {counted(len(table.lines), 'row')}."
+    )
     return Selection(table, passes, table.only(rows.tolist()))
 
 
@@ -56,14 +59,17 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
             continue
         lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
         said = (
-            f"{condition} leaves out {len(rows):,} row(s) whose ids are in the kept rows too "
-            f"({lines}). If those are the same animals, they count as missed then."
+            f"The condition {condition} leaves out "
+            f"{counted(len(rows), 'row whose id is', 'rows whose ids are')} also in the kept rows "
+            f"({lines}). If those are the same animals, they count as not caught in the rows that "
+            "were left out."
         )
         if (cells.is_missing(table.columns[column]) & np.isin(animal, animal[rows])).any():
             table.warn(
-                f"{said} Column {table.title(column)} is blank in some of their rows. To choose "
-                f"whole animals by it, use {argument('group_column', table.name(column))} and "
-                f"{argument('group')} in place of this condition."
+                f"{said} Column {table.title(column)} is blank in some rows of those animals. To "
+                "select whole animals by that column, use "
+                f"{argument('group_column', table.name(column))} and {argument('group')} in place "
+                "of this condition."
             )
         else:
             table.note(said)

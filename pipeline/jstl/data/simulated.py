@@ -95,15 +95,17 @@ def simulate(
     is_plain = replace(scenario, permanent=0.0).counts_suffice and not scenario.intervals
     if data == "permanent" and not is_plain:
         raise InputError(
-            f"{argument('data', data)} cannot show re-tagging, removals, uneven intervals, or "
-            f"rates by age, class or group: give {argument('permanent', 1)} in its place"
+            f"{argument('data', data)} cannot show re-tagging, losses on capture, unequal "
+            "intervals, or rates that vary by age, class or group: give "
+            f"{argument('permanent', 1)} in its place"
         )
     if data != "permanent" and (scenario.permanent or not is_plain or scenario.survey.single_marks):
         return _as_table(simulate_histories(scenario, rng), scenario, data)
     if scenario.superpopulation * scenario.occasions > _MOST_CELLS:
         raise InputError(
-            f"histories can be simulated for up to {_MOST_CELLS:,} animals x occasions: "
-            "for more, use a study, which simulates counts"
+            "histories can be simulated only while the superpopulation size times the number of "
+            f"occasions is at most {_MOST_CELLS:,}: for a larger population use a study, which "
+            "simulates counts"
         )
     tags, history = simulate_animals(scenario, rng)
 

@@ -84,7 +84,7 @@ def _with_levels(sheet: Sheet, levels: Mapping[Any, Iterable[Any]]) -> Sheet:
 def _from_columns(columns: Mapping[Any, Any]) -> Sheet:
     values = [builtin(column) for column in columns.values()]
     if not all(isinstance(column, list) for column in values) or len(set(map(len, values))) != 1:
-        raise InputError("the table's columns must be lists of one length")
+        raise InputError("the table's columns must be lists of the same length")
     check_size(len(values[0]), "the table")
     sheet = sheet_of("the table", list(columns), list(zip(*values, strict=True)))
     kinds = {name: getattr(column, "dtype", None) for name, column in columns.items()}
@@ -126,7 +126,8 @@ def _from_file(path: Path, reading: Reading) -> Sheet:
     sheet = (read_mark_input if is_mark_input(text) else split_text)(text, str(path))
     if assumed:
         sheet.notes.append(
-            f"Not UTF-8, so read as {assumed}. If labels look odd, give {argument('encoding')}."
+            f"The file is not UTF-8, so it was read as {assumed}. If its labels look wrong, give "
+            f"{argument('encoding')}."
         )
     return sheet
 

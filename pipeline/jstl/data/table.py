@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from jstl.data.plurals import counted, for_count
 from jstl.errors import InputError, choices
 
 MOST_ROWS = 5_000_000
@@ -75,6 +76,10 @@ class Table:
     def titles(self, columns: Sequence[int]) -> str:
         return ", ".join(map(self.title, columns[:20])) + (", ..." if columns[20:] else "")
 
+    def mention(self, columns: Sequence[int]) -> str:
+        """The columns as a sentence names them: "column 'sex'" or "columns 'sex', 'mass'"."""
+        return f"{for_count(len(columns), 'column', 'columns')} {self.titles(columns)}"
+
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
 
@@ -95,7 +100,7 @@ class Table:
             return
         self.list_rows(kind, rows, detail)
         where = self.sheet.listed([self.lines[row] for row in sorted(rows)[:6]])
-        self.warn(f"{kind[0].upper()}{kind[1:]}, in {len(rows):,} row(s) ({where}). {done}")
+        self.warn(f"{counted(len(rows), 'row has', 'rows have')} {kind} ({where}). {done}")
 
     def list_rows(self, kind: str, rows: Sequence[int], detail: Callable[[int], str]) -> None:
         kept = sorted(rows)[:_MOST_PROBLEMS]
@@ -122,7 +127,9 @@ class Table:
                 return column
         if name.strip().isdecimal() and 1 <= int(name) <= len(self.columns):
             return int(name) - 1
-        remedy = choices(name, header) if header else f"number it, from 1 to {len(self.columns)}"
+        remedy = f"the table has no header, so give a column number from 1 to {len(self.columns)}"
+        if header:
+            remedy = choices(name, header)
         raise InputError(f"{self.sheet.name} has no column {name!r}: {remedy}")
 
     def all_named(self, names: Sequence[str]) -> list[int]:

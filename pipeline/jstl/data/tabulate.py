@@ -41,7 +41,9 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
         if top is None and _is_mangled(row, rows[start]):
             raise InputError(f"{sheet.place(line)}: {text[:60]!r} is neither a title nor a history")
         sheet.other_rows[line] = "title"
-        sheet.notes.append(f"Took {sheet.unit} {line} for a title: {text[:60]!r}.")
+        sheet.notes.append(
+            f"{sheet.unit.capitalize()} {line} was skipped as a title: {text[:60]!r}."
+        )
 
     header = None if top is None else list(rows[top])
     kept = list(range(start, len(rows)))
@@ -50,7 +52,7 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
         again = [lines[i] for i in kept if rows[i] == rows[top]]
         if again:
             sheet.other_rows |= dict.fromkeys(again, "header again")
-            sheet.notes.append(f"Skipped the header where it comes again: {sheet.listed(again)}.")
+            sheet.notes.append(f"Repeats of the header were skipped ({sheet.listed(again)}).")
             kept = [i for i in kept if rows[i] != rows[top]]
     rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
     if not rows:
@@ -58,7 +60,9 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     widest = max(map(len, rows))
     if widest * len(rows) > 4 * sum(map(len, rows)) + 10_000:
         line = next(line for row, line in zip(rows, lines, strict=True) if len(row) == widest)
-        raise InputError(f"{sheet.place(line)}: {widest} cells, far more than the other rows have")
+        raise InputError(
+            f"{sheet.place(line)}: this row has {widest} cells, far more than the other rows have"
+        )
     columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
     if header is not None:
         header = _fit_header(sheet, header, columns, lines)
@@ -73,9 +77,9 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
 def naming_advice() -> str:
     """The end of a message about a table in which no histories were found."""
     return (
-        f"Name the histories with {argument('history_column')} or {argument('occasion_columns')}, "
-        f"or if each row is one capture, give {argument('animal_column')} and "
-        f"{argument('occasion_column')}"
+        f"Name the columns of the histories with {argument('history_column')} or "
+        f"{argument('occasion_columns')}. If each row is one capture, give "
+        f"{argument('animal_column')} and {argument('occasion_column')}"
     )
 
 
@@ -115,7 +119,9 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
         top = max(named, key=lambda i: (len(names & set(map(plain, rows[i]))), i))
         return top, top + 1
     if start == len(head):
-        raise InputError(f"{sheet.name}: found no tag histories such as 1101. {naming_advice()}")
+        raise InputError(
+            f"{sheet.name}: jstl found no tag histories such as 1101. {naming_advice()}"
+        )
     while start > 1 and cells(rows[start - 2]) > 1 and is_record(rows[start - 1], with_blanks=True):
         start -= 1
     above, first = rows[start - 1], rows[start]
@@ -188,7 +194,8 @@ def _fit_header(
         for line, cell in zip(lines, cells, strict=True):
             if cell:
                 raise InputError(
-                    f"{sheet.place(line)}: more cells than the header's {len(header)}; "
-                    "put quotes around a value that holds the separator"
+                    f"{sheet.place(line)}: this row has more cells than the header, which has "
+                    f"{len(header)}. If a value contains the separator, put quotes around that "
+                    "value"
                 )
     return header + [""] * len(extra)

@@ -72,8 +72,8 @@ def _chosen(titles: list[str], wanted: str | None, sheet: Sheet) -> str:
     if wanted is None:
         if len(titles) > 1:
             sheet.notes.append(
-                f"Read the first sheet, {titles[0]!r}, of {len(titles)}: "
-                f"{argument('sheet')} picks one."
+                f"The workbook has {len(titles)} sheets, and the first, {titles[0]!r}, was read. "
+                f"{argument('sheet')} chooses another."
             )
         return titles[0]
     for title in titles:

@@ -16,6 +16,7 @@ from jstl.data.layouts.when import When, when_caught
 from jstl.data.layouts.who import NOBODY, animals_by_id
 from jstl.data.options import Reading
 from jstl.data.plan import Plan, Role
+from jstl.data.plurals import counted
 from jstl.data.selection import Selection
 from jstl.data.tagsets import (
     AS_COUNT,
@@ -61,7 +62,10 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Found
         seen = _tags_seen(plan, reading, animal, ids, when, permanent)
     repeats = len(animal) - np.count_nonzero(seen.sightings)
     if repeats:
-        table.note(f"Counted {repeats:,} repeated capture(s) in an occasion once.")
+        table.note(
+            "An animal counts once in each occasion, so "
+            f"{counted(repeats, 'repeated capture was', 'repeated captures were')} merged."
+        )
 
     covariates = covariates_of_animals(plan, reading, animal, ids, when)
     group, groups = np.zeros(len(ids), np.intp), list[str]()
@@ -89,8 +93,12 @@ def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
         return plan, when
     caught = cells.yes_no(plan.table, column)
     if not caught.any():
-        raise plan.table.refusal("no row is a capture")
-    plan.table.note(f"Column {plan.table.title(column)} marks {(~caught).sum():,} rows as misses.")
+        raise plan.table.refusal(
+            f"no row is a capture, according to column {plan.table.title(column)}"
+        )
+    plan.table.note(
+        f"Column {plan.table.title(column)} marks {counted((~caught).sum(), 'row')} as not caught."
+    )
     return _only(plan, when, np.flatnonzero(caught))
 
 
@@ -111,7 +119,7 @@ def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) ->
         "no id and no tag number that can be read",
         rows.tolist(),
         table.text,
-        "Those rows were left out.",
+        "Such rows were left out.",
     )
 
 
@@ -126,9 +134,9 @@ def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
         if set(answers.values()) == {True, False}:
             captures = f"{table.name(column)}={','.join(cell for cell in answers if answers[cell])}"
             raise table.refusal(
-                "every animal is listed at every occasion from its first. If column "
-                f"{table.title(column)} says whether it was caught, give "
-                f"{argument('where', captures)} or name that column caught"
+                "every animal is listed at every occasion from its first, so some rows may not "
+                f"be captures. If column {table.title(column)} says whether the animal was "
+                f"caught, give {argument('where', captures)} or name that column caught"
             )
 
 
@@ -146,15 +154,15 @@ def _tags_seen(
     elif column is not None:
         codes = _codes(plan, column)
     else:
-        table.note("No column holds tags, so these are read as single marks.")
+        table.note("No column holds tags, so the animals were read as having single marks.")
         codes = np.full(len(animal), CAUGHT + FIRST_TAG)
     _refuse(
         plan,
         (codes == CAUGHT) & ~permanent[animal],
         lambda row: (
             f"animal {ids[animal[row]]!r} has no tag. If a permanent mark identified it, give "
-            f"{argument('permanent_column', 'all')} or the name of a column that says which "
-            "animals have one. If it was not caught, leave such rows "
+            f"{argument('permanent_column', 'all')} or name the column that says which animals "
+            "have a permanent mark. If the animal was not caught, leave such rows "
             f"out{_without_cell(plan, column, row)}"
         ),
     )
@@ -169,8 +177,9 @@ def _tags_seen(
             plan,
             sightings[animal, when.occasion] != codes,
             lambda row: (
-                f"animal {ids[animal[row]]!r} is listed again at this occasion, with other tags. "
-                f"{argument('impossible', 'repair')} counts every tag that was seen in an occasion"
+                f"animal {ids[animal[row]]!r} is listed again at this occasion, with different "
+                f"tags. {argument('impossible', 'repair')} counts every tag that was seen during "
+                "an occasion"
             ),
         )
     added = np.zeros_like(sightings)
@@ -194,7 +203,7 @@ def _codes(plan: Plan, column: int) -> NDArray[np.int8]:
     meaning = AS_PAIR if found & {"01", "10", "11"} else AS_COUNT
     if any("+" in cell for cell in found):
         meaning = AS_SIGNS if max(map(len, found)) == 2 else AS_ONE_SIGN
-    expected = "the tags seen: 1 or 2, or else 10, 01 or 11, or signs such as +-"
+    expected = "the tags seen: a count (1 or 2), digits (10, 01 or 11), or signs such as +-"
     return cells.convert(plan.table, column, meaning.get, expected) | CAUGHT
 
 
@@ -210,9 +219,9 @@ def _removed(
         plan,
         removed & (when.occasion != last[animal]),
         lambda row: (
-            f"animal {ids[animal[row]]!r} is removed here, but caught again later. If "
-            f"column {plan.table.titles(plan.columns('removed'))} means something else, give "
-            f"{argument('removed_column', 'none')}"
+            f"animal {ids[animal[row]]!r} is marked as lost on capture here, but is caught again "
+            f"later. If column {plan.table.titles(plan.columns('removed'))} means something else, "
+            f"give {argument('removed_column', 'none')}"
         ),
     )
     return np.bincount(animal, removed) > 0

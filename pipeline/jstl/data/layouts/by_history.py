@@ -13,6 +13,7 @@ from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
 from jstl.data.layouts.who import is_placeholder
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted
 from jstl.data.tagsets import absent, at_first_capture, present
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
@@ -55,7 +56,10 @@ def find_animals(plan: Plan, removed: Mask) -> Animals:
     nobody = np.flatnonzero(~matrix.any(axis=0))
     if len(nobody):
         where = table.sheet.listed([table.lines[i] for i in nobody[:6]])
-        table.note(f"Left out {len(nobody):,} row(s) with a count of 0: {where}.")
+        table.note(
+            f"{counted(len(nobody), 'row was', 'rows were')} left out for having a count of 0 "
+            f"({where})."
+        )
     return Animals(row, matrix.ravel(), group, names)
 
 
@@ -63,7 +67,10 @@ def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
     table, column = plan.table, plan.columns("released")[0]
     released = from_strings(table, column, replace(reading, tags=seen.tags)).sightings
     if released.shape != seen.sightings.shape:
-        raise table.refusal(f"column {table.title(column)} has another number of occasions")
+        raise table.refusal(
+            f"column {table.title(column)} does not have the same number of occasions as the "
+            "histories"
+        )
     first = at_first_capture(released)
     arrived = np.where(first, released, seen.sightings)  # what it came with then is of no account
     taken_off = present(arrived) & absent(released)
@@ -71,8 +78,8 @@ def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
     if wrong.any():
         raise table.fault(
             int(wrong.argmax()),
-            f"column {table.title(column)} must show the same captures as the history, and every "
-            "tag that was seen at them",
+            f"column {table.title(column)} gives the tags at release, so it must show the same "
+            "captures as the history, and every tag that was seen at those captures",
         )
     return seen._replace(sightings=arrived, added=present(released) & absent(arrived))
 
@@ -92,7 +99,7 @@ def _warn_of_repeated_animals(plan: Plan) -> None:
         "an id that stands in several rows",
         [i for i, name in enumerate(names) if times[name] > 1 and not is_placeholder(name[0])],
         lambda row: " ".join(names[row]),
-        f"Each row was taken for another animal.{_if_ids_start_again(plan, names)}",
+        f"Each row was read as a separate animal.{_if_ids_start_again(plan, names)}",
     )
 
 
@@ -104,7 +111,7 @@ def _if_ids_start_again(plan: Plan, names: list[tuple[str, ...]]) -> str:
         if len(set(zip(names, table.columns[column], strict=True))) == len(names):
             both = [table.name(i) for i in (column, *plan.columns("animal"))]
             return (
-                f" If the ids start again in each value of column {table.title(column)}, "
-                f"{argument('animal_column', both)} confirms that."
+                f" If the ids start again in each value of column {table.title(column)}, give "
+                f"{argument('animal_column', both)} to confirm that."
             )
     return ""

@@ -9,6 +9,7 @@ from jstl.data.layouts.traits import covariate_name
 from jstl.data.layouts.when import When
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted
 from jstl.data.roles.planner import plan_covariates
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
@@ -25,7 +26,8 @@ def covariates_of_animals(
     reuse = reuse_of_ids(plan, reading, changing, animal, when)
     if reuse and reuse.is_certain and reading.conflicts == "refuse":
         raise table.refusal(
-            f"{reuse.message} Only if each id is one animal, give {argument('conflicts', 'first')}"
+            f"{reuse.message} If you are sure that each id is one animal, give "
+            f"{argument('conflicts', 'first')}"
         )
     if reuse:
         table.note(reuse.message.partition(". ")[0] + ".")  # notes come before any estimate
@@ -60,6 +62,6 @@ def _report_settled(plan: Plan, own: Recorded, said: str, rule: str) -> None:
         table.note(f"Column {said}. Each animal was given its {rule} value.")
     else:
         table.note(
-            f"Each animal was given its {rule} value of column {table.title(own.column)}, which "
-            f"differs for {own.differs.sum():,}."
+            f"Column {table.title(own.column)} differs between the captures of "
+            f"{counted(own.differs.sum(), 'animal')}. Each animal was given its {rule} value."
         )

@@ -28,7 +28,7 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
         doubts += unused_dates(_without_common_words(names))
     if reading.per and not timeline.unit and not quietly:
         raise table.refusal(
-            f"{argument('per')} needs dates, and the columns' names hold no whole ones"
+            f"{argument('per')} needs dates, and the column names are not complete dates"
         )
 
     listed = reading.occasion_columns and not any(":" in name for name in reading.occasion_columns)
@@ -37,13 +37,13 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
         if listed:
             occasion, timeline = as_they_stand
             doubts = [
-                f"The occasions were taken in the order given, but {choice_of(table, in_order)} "
-                "is the order of their names."
+                "The occasions were read in the order that you gave, but their names suggest the "
+                f"order {choice_of(table, in_order)} instead."
             ]
         else:
             doubts.append(
                 f"The occasions were put in the order of their names: {table.titles(in_order)}. "
-                f"A list in {argument('occasion_columns')} sets another."
+                f"To use another order, list the columns in {argument('occasion_columns')}."
             )
     elif listed:
         doubts = [doubt for doubt in doubts if argument("occasion_columns") not in doubt]
@@ -51,7 +51,8 @@ def ordered(table: Table, columns: list[int], reading: Reading, quietly: bool = 
     if timeline.intervals and not is_told and not any("apart" in doubt for doubt in doubts):
         doubts.append(
             f"The names of columns {table.title(columns[0])} to {table.title(columns[-1])} show "
-            f"uneven gaps, which were used. {argument('intervals')} overrules them."
+            "uneven intervals between the occasions, and those intervals were used. "
+            f"{argument('intervals')} overrides them."
         )
     if not quietly:
         table.sheet.warnings += doubts
@@ -64,9 +65,9 @@ def _by_dates(names: list[str], reading: Reading, doubts: list[str]) -> Order | 
         dates = read_dates(bare, reading.day_first, serial=bare == names)
     except UnsettledOrderError as error:
         doubts.append(
-            f"Column {error.cells[0]!r} may have its day or its month first, so the occasions were "
-            f"taken as they stand, and as evenly spaced. Give {argument('day_first', True)} or "
-            f"{argument('month_first', True)} to use the dates."
+            f"The date {error.cells[0]!r} in the column names may have its day or its month "
+            "first, so the occasions were kept as the file has them, with equal intervals. Give "
+            f"{argument('day_first', True)} or {argument('month_first', True)} to use the dates."
         )
         return np.arange(len(names)), Timeline(names)
     known = [day for day in dates if day]
@@ -107,9 +108,9 @@ def _by_numbers(names: list[str], reading: Reading, doubts: list[str]) -> Order 
     gaps = np.diff(sorted(series)).tolist()
     if len(set(gaps)) > 1 and reading.intervals is None:
         doubts.append(
-            f"The numbers in the names {names[0]!r} to {names[-1]!r} have gaps, and the occasions "
-            f"were taken as evenly spaced. Give {argument('intervals', gaps)} if they are times, "
-            f"or {argument('intervals', [1] * len(gaps))} if not."
+            f"The numbers in the column names {names[0]!r} to {names[-1]!r} have gaps, but the "
+            f"occasions were assumed to be evenly spaced. Give {argument('intervals', gaps)} if "
+            f"the numbers are times, or {argument('intervals', [1] * len(gaps))} if they are not."
         )
     return np.argsort(np.argsort(series)), Timeline([names[i] for i in np.argsort(series)])
 
@@ -132,6 +133,7 @@ def _without_common_words(names: list[str]) -> list[str]:
 
 def _as_they_stand(names: list[str]) -> str:
     return (
-        f"The names {names[0]!r} to {names[-1]!r} are not in order, and the occasions were taken "
-        f"as they stand. A list in {argument('occasion_columns')} sets their order."
+        f"The column names {names[0]!r} to {names[-1]!r} are not in order, and the occasions were "
+        "kept as the file has them. To set their order, list the columns in "
+        f"{argument('occasion_columns')}."
     )

@@ -59,15 +59,17 @@ def _coding(plan: Plan, found: Counter[str], reading: Reading) -> dict[str, int]
     if 10 * sum(found[cell] for cell in ("00", "01", "10", "11")) > found["1"]:
         return AS_PAIR
     if found["2"] and reading.tags != 2 and not table.sheet.all_occasions:
-        no_zero = "" if found["0"] else " No cell holds 0, so it probably means not seen."
+        no_zero = "" if found["0"] else " No cell holds 0, so the 2 probably means not seen."
         column = next(i for i in plan.columns("occasion") if "2" in table.columns[i])
         raise table.fault(
             table.columns[column].index("2"),
             f"column {table.title(column)} holds a 2. It may be a state, a count of sightings, a "
             "loss on capture "
-            f'or "not seen": for those, recode the cells as 1 for caught and 0 for not.{no_zero} '
-            f"Only if it is the number of tags seen, give {argument('tags', 2)} for that. If some "
-            f"of those columns are no occasions, give {argument('occasion_columns')}",
+            'or "not seen". '
+            "In any of those cases, recode the cells as 1 for caught and 0 for not "
+            f"caught.{no_zero} Give {argument('tags', 2)} only if the 2 is the number of tags "
+            "seen. If some of the columns are not occasions, name the occasions with "
+            f"{argument('occasion_columns')}",
         )
     return AS_COUNT
 
@@ -76,12 +78,13 @@ def _column(table: Table, column: int, meaning: dict[str, int]) -> Sightings:
     cells = table.columns[column]
     for cell in dict.fromkeys(cells):
         if cell not in meaning:
-            remedy = "An occasion that was missed cannot be used"
+            remedy = "Every occasion needs such a code, and missed occasions cannot be used"
             if cell in BLANKS:
-                remedy += f"; if a blank means not caught, give {argument('blank_is_missed', True)}"
+                remedy += f". If a blank means not caught, give {argument('blank_is_missed', True)}"
             raise table.fault(
                 cells.index(cell),
-                f"column {table.title(column)} holds {shown(cell)}, not the tags seen. {remedy}",
+                f"column {table.title(column)} holds {shown(cell)}, but it needs a code for the "
+                f"tags seen, such as 0 or 1. {remedy}",
             )
     return np.array([meaning[cell] for cell in cells], np.int8)
 
@@ -96,8 +99,9 @@ def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Readin
             choice = choice_of(table, sorted([*plan.columns("occasion"), column]))
             raise table.fault(
                 never[0],
-                f"this animal was caught only at {table.title(column)}, if that is an occasion. "
-                f"Give {choice} if it is, or {choice_of(table, plan.columns('occasion'))} if not",
+                f"this animal has no capture unless column {table.title(column)} is an occasion. "
+                f"Give {choice} if it is an occasion, or "
+                f"{choice_of(table, plan.columns('occasion'))} if it is not",
             )
 
 
@@ -118,6 +122,6 @@ def _warn_if_unsampled(
     if len(set(gaps)) > 1 and (reading.intervals or not timeline.unit):
         advice = together(advice, argument("intervals", [float(f"{gap:g}") for gap in gaps]))
     table.warn(
-        f"No animal was caught at {table.titles(empty)}. If there was no sampling then, give "
-        f"{advice} to leave it out."
+        f"No animal was caught in {table.mention(empty)}. If there was no sampling then, give "
+        f"{advice} to use only the sampled occasions."
     )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data import cells
+from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
@@ -68,13 +69,14 @@ def conflict(table: Table, own: Recorded, animal: Index, ids: list[str]) -> str:
         ]
         shown.append(f"{ids[one]} has {' and '.join(values)}")
     return (
-        f"{table.title(own.column)} differs between the captures of {len(which):,} "
-        f"animal(s): {'; '.join(shown)}{'; ...' * (len(which) > _SHOWN)}"
+        f"{table.title(own.column)} differs between the captures of "
+        f"{counted(len(which), 'animal')}: "
+        f"{'; '.join(shown)}{'; and others' * (len(which) > _SHOWN)}"
     )
 
 
 def remedy() -> str:
     return (
         f"{argument('conflicts', 'commonest')} gives each animal its commonest value, and "
-        f"{argument('conflicts', 'first')} its first"
+        f"{argument('conflicts', 'first')} gives each animal its first value"
     )

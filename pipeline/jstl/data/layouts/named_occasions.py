@@ -9,6 +9,7 @@ from jstl.data import cells
 from jstl.data.occasion_words import Evident, evident_times, uneven_gaps
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import for_count
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline
 from jstl.errors import InputError, choices
@@ -24,12 +25,14 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
     table, columns = plan.table, plan.columns("occasion number")
     place, written = cells.factorised(table.joined(columns))
     same, names = cells.identities([_tidy(cell) for cell in written])
-    named, title = same[place], table.titles(columns)
+    named = same[place]
+    source = f"the occasions in {table.mention(columns)}"
     if reading.per:
-        raise table.refusal(f"column {title} holds no dates, so leave out {argument('per')}")
+        raise table.refusal(f"{source} are not dates, so leave out {argument('per')}")
     if len(names) > MOST_OCCASIONS:
         raise table.refusal(
-            f"column {title} names {len(names):,} occasions, and a fit may have {MOST_OCCASIONS}"
+            f"{source} have {len(names):,} different names, but a fit can have at most "
+            f"{MOST_OCCASIONS} occasions"
         )
     evident = evident_times(names)
     is_ranked = len(columns) == 1 and table.heading(columns[0]) in table.sheet.ordered
@@ -39,7 +42,7 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
         order = cells.in_order(names, list(map(_tidy, plan.levels("occasion number") or ())))
     elif evident:
         order = [names[i] for i in np.argsort(evident.times)]
-        table.note(f"Took the occasions in the order {', '.join(order)}.")
+        table.note(f"The occasions were put in the order {', '.join(order)}.")
     else:
         _refuse_a_slip(plan, named, names)
         raise _no_evident_order(plan, named, names)
@@ -58,13 +61,17 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
     occasion = np.array([known.index(cells.folded(name)) for name in names])
     if len(names) < len(order):
         empty = [name for j, name in enumerate(order) if j not in occasion]
-        table.warn(f"No row has the occasion {', '.join(empty)}, so nothing was caught then.")
+        table.warn(
+            f"No row has the {for_count(len(empty), 'occasion', 'occasions')} {', '.join(empty)}, "
+            "so no animal counts as caught then."
+        )
     elif evident and reading.intervals is None:
         _warn_if_uneven(table, evident, occasion)
     if not reading.occasion_order and not is_ranked and _has_spring_and_autumn(names):
         table.warn(
-            "Spring was taken to come before autumn in each year, as in the northern hemisphere. "
-            f"{argument('occasion_order', order)} confirms that, and another list overrules it."
+            "Spring was assumed to come before autumn in each year, as in the northern "
+            f"hemisphere. Give {argument('occasion_order', order)} to confirm that, or list the "
+            "occasions in another order."
         )
     return occasion[named], Timeline(order)
 
@@ -73,9 +80,9 @@ def _warn_if_uneven(table: Table, evident: Evident, occasion: Index) -> None:
     gaps = uneven_gaps(evident)
     if gaps and np.array_equal(np.argsort(occasion), np.argsort(evident.times)):
         table.warn(
-            "The occasions were taken as evenly spaced, but their names are not. "
-            f"{argument('intervals', gaps)} gives rates per {evident.unit}, and "
-            f"{argument('intervals', [1] * len(gaps))} confirms even spacing."
+            "The occasions were assumed to be evenly spaced, but their names suggest otherwise. "
+            f"Give {argument('intervals', gaps)} for rates per {evident.unit}, or "
+            f"{argument('intervals', [1] * len(gaps))} to confirm even spacing."
         )
 
 
@@ -100,10 +107,10 @@ def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
         condition = f"{table.name(columns[-1])}!={table.columns[columns[-1]][row]}"
         raise table.fault(
             row,
-            f"the occasion {names[named[row]]!r} has hardly a capture, and is unlike the others "
-            f"({choices(names[named[row]], others)}). Mend it, or leave it out with "
-            f"{argument('where', condition)}. If it is right, give {argument('occasion_order')} "
-            "with every occasion in the order of time",
+            f"the occasion {names[named[row]]!r} has very few captures, and its name is unlike "
+            f"the others ({choices(names[named[row]], others)}). Correct the name, or give "
+            f"{argument('where', condition)} to leave its rows out. If the name is right, give "
+            f"{argument('occasion_order')} with every occasion from first to last",
         )
 
 
@@ -119,19 +126,20 @@ def _no_evident_order(plan: Plan, named: Index, names: list[str]) -> InputError:
         if before != after:
             sorter.add(int(after), int(before))
     cause = (
-        f"column {table.titles(plan.columns('occasion number'))} names the occasions in words such "
-        f"as {names[0]!r}, which do not show their order in time"
+        f"the occasions in {table.mention(plan.columns('occasion number'))} are words such as "
+        f"{names[0]!r}, which do not show their order in time"
     )
     try:
         order = [names[i] for i in sorter.static_order()]
     except CycleError:
         return table.fault(
             0,
-            f"{cause}, and the rows are in no order either. They are {', '.join(sorted(names))}. "
-            f"List them from first to last, with commas, in {argument('occasion_order')}",
+            f"{cause}, and the rows are in no order either. The occasions are "
+            f"{', '.join(sorted(names))}. List them from first to last, with commas, in "
+            f"{argument('occasion_order')}",
         )
     return table.fault(
         0,
-        f"{cause}. Check this order, which is only that of the rows, and give "
+        f"{cause}. The rows suggest the following order. Check it, and then give "
         + argument("occasion_order", order),
     )

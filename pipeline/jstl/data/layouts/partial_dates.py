@@ -23,9 +23,9 @@ def by_days_in_a_year(
         return None
     if reading.intervals is None:
         doubts.append(
-            f"The names {names[0]!r} to {names[-1]!r} were read as days in one year, "
-            f"{', '.join(map(str, in_days))} days apart, which {argument('intervals', in_days)} "
-            f"confirms.{_if_years(in_months)}"
+            f"The column names {names[0]!r} to {names[-1]!r} were read as days in one year, "
+            f"{', '.join(map(str, in_days))} days apart. Give {argument('intervals', in_days)} to "
+            f"confirm that.{_if_years(in_months)}"
         )
     return np.arange(len(names)), Timeline(names, tuple(map(float, in_days)), "day")
 
@@ -47,8 +47,8 @@ def unused_dates(names: list[str]) -> list[str]:
     else:
         return []
     return [
-        f"The names {names[0]!r} to {names[-1]!r} seem to hold dates, which were not used: the "
-        f"occasions were taken as evenly spaced.{remedy}"
+        f"The column names {names[0]!r} to {names[-1]!r} seem to hold dates, which were not used: "
+        f"the occasions were assumed to be evenly spaced.{remedy}"
     ]
 
 

@@ -8,6 +8,7 @@ from jstl.data import cells
 from jstl.data.layouts.who import NOBODY, is_placeholder
 from jstl.data.options import Reading
 from jstl.data.plan import Part, Plan
+from jstl.data.plurals import counted
 from jstl.data.selection import Selection, at_all_times
 from jstl.data.table import Table
 from jstl.numerics.arrays import Index
@@ -32,16 +33,20 @@ def with_replaced_ids(
     rows, previous = _links(plan, column, animal, ids)
     absent = np.sum(previous == NOBODY)
     table.note(
-        f"Column {table.title(column)} joins {len(ids) - count:,} id(s) to an animal's other ids."
-        + f" In {absent:,} row(s) it names an id that has no capture here." * bool(absent)
+        f"Column {table.title(column)} joins {counted(len(ids) - count, 'id')} to other ids of "
+        "the same animal."
+        + f" In {counted(absent, 'row')} it names an id with no capture."
+        * bool(absent)
     )
     if reading.where:
         apart = count - 1 - _animals_of(ids, selection.whole, owners, column).max()
         if apart:
             table.warn(
-                f"The rows that {argument('where')} leaves out would join {apart:,} more id(s), "
-                "which were taken for separate animals. If ids mean the same in those rows, write "
-                f"the earlier id in column {table.title(column)} of a kept row too."
+                f"The rows that {argument('where')} leaves out would join "
+                f"{counted(apart, 'more id')} to other ids. Without those rows, such ids were "
+                "read as separate animals. If an id means the same animal in the rows that were "
+                f"left out, write the earlier id in column {table.title(column)} of a kept row "
+                "too."
             )
     first, last = _spans(animal, time, len(ids))
     order = np.lexsort([first, joined])
@@ -51,7 +56,8 @@ def with_replaced_ids(
         "an id that was in use at the same time as the one that it replaces",
         rows[np.isin(joined[animal[rows]], joined[after[at_once]])].tolist(),
         table.text,
-        "The ids were taken for one animal. If a tag was used again on another, rename it.",
+        "The old and new ids were read as one animal. If a tag was reused on another animal, "
+        "give that animal a different id.",
     )
     earliest = order[np.unique(joined[order], return_index=True)[1]]
     return np.where(animal == NOBODY, NOBODY, joined[animal]), [ids[i] for i in earliest]
@@ -124,10 +130,11 @@ def _warn_of_unused_links(
             plan.parts[column] = Part("unused", "it holds ids")
             table.warn(
                 f"Column {table.title(column)} holds ids, as in {table.sheet.unit} "
-                f"{table.lines[rows[known][0]]}, and each id was taken for another animal. If it "
-                f"records replaced tags, {argument('previous_id_column', table.name(column))} "
-                f"joins them to their animals. If not, {argument('previous_id_column', 'none')} "
-                "confirms this."
+                f"{table.lines[rows[known][0]]}, but each id was read as a separate animal. If "
+                "the column records replaced tags, give "
+                f"{argument('previous_id_column', table.name(column))} to join each animal's old "
+                f"and new ids. If it does not, give {argument('previous_id_column', 'none')} to "
+                "say so."
             )
         elif not all(cell.isdecimal() for cell in set(table.columns[column]) if cell):
             plan.give("covariate", [column], "it holds ids")

@@ -58,14 +58,15 @@ def reuse_of_ids(
         is_certain = any(own is settling[0] for own in restarting)
         return Reuse(f"{evidence} {_advice(plan, reading, settling[0], animal, when)}", is_certain)
     if restarting:
-        evidence = f"The ids run from the first again in each {_each(table, restarting[0])}."
+        evidence = f"The ids seem to start again in each {_each(table, restarting[0])}."
         return Reuse(f"{evidence} {_advice(plan, reading, restarting[0], animal, when)}", False)
     for own in many:
         for division in divisions:
             if division.column == own.column and is_place(table, own.column):
                 return Reuse(
-                    f"Column {table.title(own.column)} changes for {_share(own, animal)}. They "
-                    f"were taken to have moved. {_advice(plan, reading, division, animal, when)}",
+                    f"Column {table.title(own.column)} changes for {_share(own, animal)}. Those "
+                    "animals were assumed to have moved. "
+                    f"{_advice(plan, reading, division, animal, when)}",
                     False,
                 )
     return None
@@ -120,7 +121,10 @@ def _has_many_conflicts(own: Recorded, animal: Index) -> bool:
 
 
 def _share(own: Recorded, animal: Index) -> str:
-    return f"{own.differs.sum():,} of the {_recorded_twice(own, animal):,} ids that come again"
+    return (
+        f"{own.differs.sum():,} of the {_recorded_twice(own, animal):,} ids that are recorded "
+        "more than once"
+    )
 
 
 def _apart(division: _Division, animal: Index) -> Index:
@@ -152,8 +156,9 @@ def _advice(plan: Plan, reading: Reading, division: _Division, animal: Index, wh
         return f"{count}, and {both} keeps them apart."
     if not _holds_several_visits(division, when):
         return f"{count}, and none can be followed from one occasion to the next."
-    unpooled = f" and without {argument('per')}" * (reading.per == "year")
+    unpooled = f" and leave out {argument('per')}" * (reading.per == "year")
     return (
-        f"{count}, and none can be followed from one year to the next. Fit each year alone, as "
-        f"with {argument('where', f'{name}={division.names[0]}')}{unpooled} for the first."
+        f"{count}, and none can be followed from one year to the next. Fit each year separately: "
+        f"for example, give {argument('where', f'{name}={division.names[0]}')}{unpooled} to fit "
+        "the first year."
     )

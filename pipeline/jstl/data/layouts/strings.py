@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jstl.data.history_cells import refuse_spoilt_histories
 from jstl.data.layouts.found import Seen
 from jstl.data.options import Reading
+from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.tagsets import AS_ONE_SIGN, AS_SIGNS, comes_back, from_tagsets, looks_live_dead
 from jstl.data.vocabulary import SIGN_HISTORY
@@ -42,7 +43,7 @@ def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int 
     tags = reading.tags or tags or _digits_per_occasion(table, bits, reading)
     if bits.shape[1] % tags:
         raise table.refusal(
-            f"histories of {bits.shape[1]} digits cannot have two for each occasion: use "
+            f"histories of {bits.shape[1]} digits cannot have two digits for each occasion: give "
             f"{argument('tags', 1)}"
         )
     return Seen(_paired(bits) if tags == 2 else from_tagsets(bits * FIRST_TAG), tags)
@@ -56,9 +57,10 @@ def _from_signs(table: Table, cells: Sequence[str], distinct: list[str]) -> Seen
     for cell, own in zip(distinct, parts, strict=True):
         odd = [part for part in own if part not in meaning]
         if odd or len(own) != usual:
-            cause = f"has {len(own)} occasions and others have {usual}"
+            cause = f"has {counted(len(own), 'occasion')}, but other histories have {usual}"
             if odd:
-                cause = f"holds {odd[0]!r}, not 0 or one of +, - and u for each of {tags} tag(s)"
+                expected = "a sign for each of two tags" if tags == 2 else "one sign"
+                cause = f"holds {odd[0]!r}, but each occasion needs 0 or {expected} (+, - or u)"
             raise table.fault(cells.index(cell), f"{cell[:60]!r} {cause}")
     codes = np.array([[meaning[part] for part in own] for own in parts], np.int8)
     return Seen(codes, tags, shows_bare=True)
@@ -78,13 +80,15 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
         return 2 if 2 * (len(reading.intervals) + 1) == width else 1
     if sheet.all_occasions:
         table.note(
-            f"Read each column as an occasion: {argument('tags', 2)} would read them in pairs."
+            f"Each column was read as one occasion. Give {argument('tags', 2)} if each pair of "
+            "columns is the two tags at one occasion."
         )
         return 1
     for tags in (1, 2):
         if sheet.stated.get("tags") == tags or sheet.stated.get("occasions") == width // tags:
             table.note(
-                f"A comment gives {tags} digit(s) an occasion: {argument('tags')} overrules it."
+                f"The histories were read with {counted(tags, 'digit')} for each occasion, as a "
+                f"comment in the file says. {argument('tags')} overrides the comment."
             )
             return tags
     # Any history reads as single marks, but single marks read as pairs give tags that come back.
@@ -102,15 +106,16 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
     changes = np.mean(sample[:, 1:] != sample[:, :-1], axis=0)
     if changes[::2].mean() < 0.75 * changes[1::2].mean():
         table.warn(
-            "Read one digit an occasion, though the digits go in pairs. Give "
-            f"{argument('tags', 1)} if that is right. If they are two tags that were "
-            "replaced when lost, give "
+            "The histories were read with one digit for each occasion, although the digits seem "
+            f"to come in pairs. Give {argument('tags', 1)} if the animals have single marks. If "
+            "each pair is two tags, and lost tags were replaced, give "
             f"{together(argument('tags', 2), argument('impossible', 'retag'))} instead."
         )
     else:
         table.note(
-            f"Read one digit an occasion, since as pairs {absurd} of {len(recaught)} recapture "
-            f"patterns would be impossible: {argument('tags')} settles it."
+            f"The histories were read with one digit for each occasion, because {absurd} of "
+            f"{len(recaught)} recapture patterns would be impossible as pairs of tags. "
+            f"{argument('tags')} sets the number of tags."
         )
     return 1
 
@@ -126,7 +131,9 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
         if longest <= width:
             short = len(cells) - lengths[width]
             if short:
-                table.note(f"Put back the leading zeros of {short:,} histories.")
+                table.note(
+                    f"Leading zeros were restored to {counted(short, 'history', 'histories')}."
+                )
             return width
     if len(lengths) == 1:
         return longest
@@ -136,12 +143,14 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
     if eaten:
         pairs = together(argument("occasions", (longest + 1) // 2), argument("tags", 2))
         remedy = (
-            ". A spreadsheet may have eaten leading zeros, and the number of occasions puts them "
-            f"back: {together(argument('occasions', longest), argument('tags', 1))} if these are "
-            f"single marks, or {pairs} if each tag has a digit"
+            ". A spreadsheet may have dropped leading zeros. To restore them, give "
+            f"{together(argument('occasions', longest), argument('tags', 1))} if these are single "
+            f"marks, or {pairs} if each tag has a digit"
         )
     raise table.fault(
-        row, f"{cells[row][:60]} has {_digits(cells[row])} digits and others have {usual}{remedy}"
+        row,
+        f"the history {cells[row][:60]} has {counted(_digits(cells[row]), 'digit')}, but other "
+        f"histories have {usual}{remedy}",
     )
 
 

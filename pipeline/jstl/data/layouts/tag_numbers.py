@@ -9,6 +9,7 @@ from jstl.data import cells
 from jstl.data.layouts.when import When
 from jstl.data.layouts.who import NOBODY, refuse_rounded, warn_of_variants
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted, for_count
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
 from jstl.data.vocabulary import NO_TAG
 from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG, SECOND_TAG
@@ -58,14 +59,15 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
         "a remark in place of a tag number",
         np.flatnonzero(remark[number].reshape(2, -1).any(axis=0)).tolist(),
         lambda row: _both(plan, row),
-        f"It counts as no tag. If the tag was there, list the remark in {argument('unknown_ids')}.",
+        "A remark counts as no tag. If the tag was present, list the remark in "
+        f"{argument('unknown_ids')}.",
     )
     number = meaning[number].reshape(2, -1).T
     table.report(
         "a tag number that cannot be read",
         np.flatnonzero((number == ILLEGIBLE).any(axis=1)).tolist(),
         lambda row: _both(plan, row),
-        "It counts as a tag that was there, and links no rows.",
+        "Such a tag counts as present, but its number is not used to identify the animal.",
     )
     return TagNumbers(number, names)
 
@@ -135,18 +137,22 @@ def tag_histories(
         "a tag that is not recorded, and is seen later",
         rows_where(arrived & ~recorded > 0),
         lambda row: _both(plan, row),
-        "It counts as having been there.",
+        "Such a tag was assumed to be present but overlooked.",
     )
     unexplained = caught & (arrived == 0) & ~permanent[:, None]
     table.report(
         "an animal known by its id alone",
         rows_where(unexplained),
         lambda row: _both(plan, row),
-        "Its tags count as not looked for, and at a first capture as one. If the id is a permanent "
-        f"mark and the animal had no tag, give {argument('permanent_column', 'all')} to say so.",
+        "The tags of such an animal count as not looked for, or as one tag at its first capture. "
+        "If the id is a permanent mark and the animal had no tag, give "
+        f"{argument('permanent_column', 'all')} to say so.",
     )
     if later.any():
-        table.note(f"Took {later.sum():,} new number(s) on known animals for re-tagging.")
+        table.note(
+            f"{counted(later.sum(), 'new tag number')} on previously caught animals "
+            f"{for_count(later.sum(), 'was', 'were')} read as re-tagging."
+        )
     sightings = CAUGHT * caught + arrived + UNREAD * BOTH_TAGS * unexplained
     never_tagged = np.flatnonzero(unexplained[np.arange(len(caught)), first_caught])
     sightings[never_tagged, first_caught[never_tagged]] = CAUGHT + FIRST_TAG
@@ -165,7 +171,7 @@ def _tags_of(
         "a tag number that is on two animals",
         np.unique(row[shared]).tolist(),
         lambda row: _both(plan, row),
-        "The ids were believed, and the animals kept apart.",
+        "Rows with different ids were kept as separate animals.",
     )
 
     # A number is on the side where it is most often seen. Some animals have the same on both.
@@ -183,7 +189,7 @@ def _tags_of(
         "a tag number on the other side than in the animal's other rows",
         np.unique(row[swapped]).tolist(),
         lambda row: _both(plan, row),
-        "The two sides were swapped back.",
+        "The left and right tags were assumed to be swapped by mistake, and were swapped back.",
     )
     # Its partner in the row goes with it, unless that is known to be where it belongs.
     settled = legible & (np.bincount(which)[which] > 1) & ~swapped
@@ -224,14 +230,16 @@ def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: When
     if not plan.columns("animal") and len(rows) > max(10, 0.2 * len(when.time)):
         raise plan.table.fault(
             rows[0],
-            f"the numbers {_both(plan, rows[0])} and many others go with several partners at once, "
-            f"so they cannot tell the animals apart: give {argument('animal_column')}",
+            f"the tag numbers in this row ({_both(plan, rows[0])}) and in many others are each "
+            "paired with several numbers at the same time, so they cannot identify the animals: "
+            f"give {argument('animal_column')}",
         )
     plan.table.report(
         "two numbers on one side at the same time",
         rows,
         lambda row: _both(plan, row),
-        "One may be a slip, or a number may be on two animals. They were kept as one animal.",
+        "One number may be a recording error, or two animals may share a number. The rows were "
+        "kept as one animal.",
     )
 
 

@@ -33,18 +33,19 @@ def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
         return removed
     title, confirm = table.title(column), argument("removed_column", table.name(column))
     if reading.removed_column or plain(table.heading(column)) != "lost":
-        table.note(f"Took column {title} for losses on capture.")
+        table.note(f"Column {title} was read as losses on capture.")
     elif removed.sum() >= 5 and lost_a_tag[removed].all() and not lost_a_tag.all():
-        plan.parts[column] = Part("unused", "it marks just the animals that lost a tag")
+        plan.parts[column] = Part("unused", "it marks only animals that lost a tag")
         table.warn(
-            f"Column {title} marks only animals that lost a tag, so it was not taken for losses "
-            f"on capture. {confirm} would take it so, and {argument('removed_column', 'none')} "
-            "confirms this."
+            f"Column {title} marks only animals that lost a tag, so it was not read as losses on "
+            f"capture. Give {confirm} if it does mark losses on capture, or "
+            f"{argument('removed_column', 'none')} if it does not."
         )
         return np.zeros_like(removed)
     else:
         table.warn(
-            f"Column {title} was taken for animals lost on capture, which {confirm} confirms. If "
-            f"it means that a tag was lost, give {argument('removed_column', 'none')} instead."
+            f"Column {title} was read as animals lost on capture. Give {confirm} to confirm that. "
+            f"If the column means that a tag was lost, give {argument('removed_column', 'none')} "
+            "instead."
         )
     return removed

@@ -14,6 +14,7 @@ from jstl.data.dates import month_number
 from jstl.data.layouts.named_occasions import by_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import for_count
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
 from jstl.data.vocabulary import DATE_PARTS, NO_NAME, plain
@@ -69,7 +70,7 @@ def _report_strays(table: Table, columns: list[int], when: When) -> None:
     captures = np.bincount(when.occasion)
     stray = [j for j in (0, len(captures) - 1) if captures[j] <= _STRAY * np.median(captures)]
     rows = np.flatnonzero(np.isin(when.occasion, stray)).tolist()
-    remedy = "mend it"
+    remedy = "correct it"
     if len(columns) == 1:
         written = ",".join(dict.fromkeys(table.columns[columns[0]][row] for row in rows))
         remedy += f", or give {argument('where', f'{table.name(columns[0])}!={written}')}"
@@ -77,7 +78,8 @@ def _report_strays(table: Table, columns: list[int], when: When) -> None:
         "a date far from the others",
         rows,
         lambda row: ", ".join(table.columns[column][row] for column in columns),
-        f"It makes an occasion of its own, with hardly a capture. If it is a slip, {remedy}",
+        "Such a date makes a separate occasion with very few captures. If the date is a mistake, "
+        f"{remedy}",
     )
 
 
@@ -91,7 +93,7 @@ def _with_centuries(table: Table, column: int, given: Index) -> Index:
     if early[0] - late[-1] < 30 or not (is_year or (early[-1], late[0]) == (99, 0)):
         return given
     table.note(
-        f"Took column {table.title(column)} for years, from 19{early[0]} to 20{late[-1]:02}."
+        f"Column {table.title(column)} was read as the years 19{early[0]} to 20{late[-1]:02}."
     )
     return given + np.where(given < 50, 2000, 1900)
 
@@ -129,7 +131,8 @@ def _without_the_unusable(
     def cause(row: int) -> str:
         text = ", ".join(table.columns[column][row] for column in columns)
         expected = "a date" if what == "date" else "an occasion like those of the other rows"
-        return f"column {table.titles(columns)} holds {cells.shown(text)}, not {expected}"
+        verb = for_count(len(columns), "holds", "hold")
+        return f"{table.mention(columns)} {verb} {cells.shown(text)}, but each row needs {expected}"
 
     refuse_or_list(table, np.flatnonzero(~usable).tolist(), f"no usable {what}", cause, reading)
     return plan.only(np.flatnonzero(usable))
@@ -143,10 +146,11 @@ def _by_date(table: Table, columns: list[int], days: Index, reading: Reading) ->
         span = distinct[-1] - distinct[0]
         per = "year" if span > 730 else "month" if span > 180 else "week"
         raise table.refusal(
-            f"column {table.titles(columns)} has dates on {len(timeline.names):,} "
-            f"{reading.per or 'day'}s, from {timeline.names[0]} to {timeline.names[-1]}, which are "
-            f"too many for one occasion each. Pool them with {argument('per', per)} or by another "
-            f"period; {argument('season_start')} says when a year begins"
+            f"the dates in {table.mention(columns)} fall on {len(timeline.names):,} "
+            f"{reading.per or 'day'}s, from {timeline.names[0]} to {timeline.names[-1]}, which "
+            "are too many to be one occasion each. Pool them into occasions with "
+            f"{argument('per', per)} or another period. If a field season spans the new year, "
+            f"give its first day with {argument('season_start')}"
         )
     if reading.per == "year":
         _warn_if_a_season_is_cut(table, days, reading)
@@ -160,8 +164,9 @@ def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> Non
         quiet = np.flatnonzero(rows == 0)
         start = argument("season_start", f"{quiet[len(quiet) // 2] + 1:02}-01")
         table.warn(
-            f"The captures run through the new year, so each season was cut in two. {start} keeps "
-            f"them whole, and {argument('season_start', '01-01')} confirms calendar years."
+            "The captures run through the new year, so pooling by calendar year cuts each field "
+            f"season in two. Give {start} to keep the seasons whole, or "
+            f"{argument('season_start', '01-01')} to confirm calendar years."
         )
 
 
@@ -177,17 +182,21 @@ def _by_number(table: Table, column: int, given: Index, reading: Reading) -> Whe
     if k and k != len(distinct):
         first = 1 if 1 <= first <= last <= k else first
         if last - first >= k:
-            raise table.refusal(f"{first} to {last} are more than {k} occasions")
+            raise table.refusal(
+                f"the occasions run from {first} to {last}, which is more than "
+                f"{argument('occasions', k)} allows"
+            )
         distinct, rank = np.arange(first, first + k), given - first
     elif len(distinct) > MOST_OCCASIONS:
         raise table.refusal(
-            f"{len(distinct):,} occasions are more than the {MOST_OCCASIONS} allowed"
+            f"the data have {len(distinct):,} occasions, but a fit can have at most "
+            f"{MOST_OCCASIONS}"
         )
     elif last - first >= len(distinct) and reading.intervals is None and not reading.per:
         raise table.fault(*_gap(table, column, given))
     names = list(map(str, distinct))
     if first != 1:
-        table.note(f"Occasion 1 is the file's {first}.")
+        table.note(f"The file's occasion {first} counts as occasion 1.")
     timeline = from_periods(distinct.tolist(), names, "year") if years else Timeline(names)
     return When(rank, rank, timeline)
 
@@ -200,16 +209,16 @@ def _gap(table: Table, column: int, given: Index) -> tuple[int, str]:
         if gaps[end] > len(distinct) and rows[end] <= 0.1 * np.median(rows):
             cell = table.columns[column][first_row[end]]
             return first_row[end], (
-                f"the occasion {cell} is far from all the others. If it is a slip or a "
+                f"the occasion {cell} is far from all the others. If it is a mistake or a "
                 f"placeholder, {argument('where', f'{table.name(column)}!={cell}')} leaves it "
                 f"out. If it is right, give {argument('intervals', gaps.tolist())}"
             )
     after = int(np.argmax(gaps > 1)) + 1
-    empty = f"; if nothing was caught, give {argument('occasions', span + 1)}"
+    empty = f". If there was sampling but no capture, give {argument('occasions', span + 1)}"
     return first_row[after], (
-        f"no capture is between the occasions {distinct[after - 1]} and {distinct[after]}. If "
-        f"there was no sampling then, give {argument('intervals', gaps.tolist())} for the times "
-        f"between the occasions{empty * (span < MOST_OCCASIONS)}"
+        f"there is no capture between the occasions {distinct[after - 1]} and {distinct[after]}. "
+        f"If there was no sampling then, give {argument('intervals', gaps.tolist())} for the "
+        f"times between the occasions{empty * (span < MOST_OCCASIONS)}"
     )
 
 

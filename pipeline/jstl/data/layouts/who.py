@@ -8,6 +8,7 @@ import numpy as np
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.plurals import counted, for_count
 from jstl.data.table import Table
 from jstl.data.vocabulary import MISSING, NO_NAME
 from jstl.numerics.arrays import Index
@@ -50,8 +51,8 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     merged = len(set(known)) - len(names)
     if merged:
         table.note(
-            f"Took {merged:,} name(s) for the same animal as another, but for letter case or a "
-            "final .0."
+            f"{counted(merged, 'id differs', 'ids differ')} from another id only in letter case "
+            "or a final .0. Such ids were read as the same animal."
         )
     warn_of_variants(table, columns[-1:], names)
     _warn_of_placeholders(
@@ -76,9 +77,9 @@ def _placeholders(table: Table, column: int, unknown: set[str], reading: Reading
         listed = [*reading.unknown_ids, *(cell or "blank" for cell in found)]
         raise table.fault(
             ids.index(found[0]),
-            f"column {table.title(column)} holds {cells.shown(found[0])}, which "
-            f"is a placeholder and not an animal's name. {argument('unknown_ids', listed)} leaves "
-            f"such rows out, and so does {argument('bad_rows', 'drop')}",
+            f"column {table.title(column)} holds {cells.shown(found[0])}, which is a placeholder "
+            f"and not an animal's name or id. {argument('unknown_ids', listed)} leaves such rows "
+            f"out, and so does {argument('bad_rows', 'drop')}",
         )
     return {cell.casefold() for cell in found}
 
@@ -97,8 +98,9 @@ def refuse_rounded(table: Table, column: int) -> None:
             )
     if any(cell.endswith("0") for cell in table.sheet.long_numbers & distinct.keys()):
         table.warn(
-            f"Column {table.title(column)} holds numbers of over 15 digits, and not as text. A "
-            "spreadsheet keeps only 15, so animals whose ids differ after that are merged."
+            f"Column {table.title(column)} holds ids of more than 15 digits that are stored as "
+            "numbers and not as text. A spreadsheet keeps only 15 digits of a number, so animals "
+            "whose ids differ only in later digits are merged."
         )
 
 
@@ -109,8 +111,8 @@ def warn_of_variants(table: Table, columns: list[int], names: list[str]) -> None
         other = spellings.setdefault(_PADDING.sub("", name), name)
         if other != name and re.search(r"[1-9]", name):
             table.warn(
-                f"Column(s) {table.titles(columns)} hold both {other!r} and {name!r}, which were "
-                "kept apart. If they are the same, write it in one way."
+                f"Both {other!r} and {name!r} appear in {table.mention(columns)}, and they were "
+                "read as different. If they are the same, write them in the same way."
             )
             return
 
@@ -139,8 +141,8 @@ def _warn_of_placeholders(
     if remarks and len(words) <= _MOST_REMARKS * len(names):
         table.warn(
             f"Column {table.title(column)} holds {', '.join(map(repr, remarks[:5]))} among ids "
-            "that have digits, and each such word was taken for one animal. If they are remarks, "
-            f"{argument('unknown_ids', [*unknown_ids, *remarks])} leaves their rows out."
+            "that have digits, and each such word was read as one animal. If the words are "
+            f"remarks, {argument('unknown_ids', [*unknown_ids, *remarks])} leaves their rows out."
         )
     suspects = [
         names[i]
@@ -149,8 +151,8 @@ def _warn_of_placeholders(
     ]
     if suspects:
         table.warn(
-            f"In column {table.title(column)}, {', '.join(map(repr, suspects[:5]))} come(s) often "
-            "within one occasion, and may stand for several animals, as a placeholder or a rounded "
-            f"number does. {argument('unknown_ids', [*unknown_ids, *suspects[:5]])} "
-            "leaves those rows out."
+            f"In column {table.title(column)}, {', '.join(map(repr, suspects[:5]))} "
+            f"{for_count(len(suspects), 'is', 'are')} often repeated within one occasion, and may "
+            "stand for several animals, as a placeholder or a rounded number does. "
+            f"{argument('unknown_ids', [*unknown_ids, *suspects[:5]])} leaves those rows out."
         )

@@ -32,9 +32,9 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
     by_capture = repeats > 0.2 and not shows_histories(plan)
     if by_capture:
         plan.table.warn(
-            "Each row was taken for one capture, since ids repeat, though some columns look like "
-            f"occasions. {argument('occasion_column')} or {argument('occasion_columns')} "
-            "settles it."
+            "Each row was read as one capture because the ids repeat, although some columns look "
+            f"like occasions. Give {argument('occasion_column')} if each row is a capture, or "
+            f"{argument('occasion_columns')} if each row is a history."
         )
     return by_capture
 
@@ -45,17 +45,21 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
     _unless_record_numbers(plan, reading)
     if not plan.columns("tag"):
         found = [] if plan.suited("tags") else _tag_columns(plan)
-        plan.give("tag", found, "by its name, with its partner")
+        plan.give("tag", found, "by its name, as one of a pair")
         if found:
             table.note(
-                f"Took columns {table.titles(found)} for the tags ({argument('tag_columns')})."
+                f"Columns {table.titles(found)} were read as the two tags. "
+                f"{argument('tag_columns')} chooses other columns."
             )
     if len(plan.columns("tag")) not in (0, 2):
-        raise table.refusal(f"{argument('tag_columns')} needs two columns, the left and the right")
+        raise table.refusal(
+            f"{argument('tag_columns')} needs two columns, one for the left tag and one for the "
+            "right"
+        )
     if not plan.columns("animal") and not plan.columns("tag"):
         raise table.refusal(
-            f"no column says which animal was caught: give {animal_advice(plan)} for its id, or "
-            f"{argument('tag_columns')} if it has two tags with a column each"
+            f"no column says which animal was caught: give {animal_advice(plan)} for the column "
+            f"of ids, or {argument('tag_columns')} if each of an animal's two tags has a column"
         )
     if plan.columns("previous id") and not plan.columns("animal"):
         raise table.refusal(f"{argument('previous_id_column')} needs {argument('animal_column')}")
@@ -65,8 +69,9 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
     count = plan.columns("count") or plan.suited("count")
     if count and reading.count_columns != 0:
         raise table.refusal(
-            f"a table of captures cannot have counts of animals. If column {table.title(count[0])} "
-            f"holds the tags seen, name it tags; else give {argument('count_columns', 0)}"
+            "a table with a row for each capture cannot have counts of animals. If column "
+            f"{table.title(count[0])} holds the number of tags seen, rename it tags. Otherwise "
+            f"give {argument('count_columns', 0)}"
         )
 
 
@@ -83,8 +88,11 @@ def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
     tags = [table.columns[i] for i in plan.columns("tag") or _tag_columns(plan)]
     numbers = [cell for cell in (tags[0] if tags else ()) if cell.casefold() not in THERE]
     if len(set(numbers)) < 0.95 * len(numbers):
-        plan.give("row names", [column], "no id comes twice, and tag numbers do")
-        table.note(f"Took column {table.title(column)} for the rows' numbers, and not for animals.")
+        plan.give("row names", [column], "its values never repeat, but the tag numbers do")
+        table.note(
+            f"Column {table.title(column)} was read as row numbers and not as animal ids, because "
+            "its values never repeat."
+        )
     else:
         plan.parts[column] = as_animal
 

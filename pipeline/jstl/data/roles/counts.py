@@ -7,6 +7,7 @@ import numpy as np
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
+from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.vocabulary import plain
 from jstl.errors import InputError
@@ -31,7 +32,7 @@ def plan_counts(plan: Plan, reading: Reading) -> None:
         if not plan.columns("count"):
             _refuse_unread_counts(plan)
     if plan.columns("count"):
-        table.note(f"Took column(s) {table.titles(plan.columns('count'))} for counts of animals.")
+        table.note(f"The counts of animals were read from {table.mention(plan.columns('count'))}.")
 
 
 def _spare(plan: Plan) -> list[int]:
@@ -43,8 +44,8 @@ def _so_many(plan: Plan, told: int, candidates: list[int]) -> None:
     numbers = [i for i in candidates if any(map(cells.is_number, set(plan.table.columns[i])))]
     if told > len(numbers):
         raise InputError(
-            f"{argument('count_columns', told)}: {plan.table.sheet.name} has {len(numbers)} "
-            "columns of numbers"
+            f"{argument('count_columns', told)}: {plan.table.sheet.name} has "
+            f"{counted(len(numbers), 'column')} of numbers that could be counts"
         )
     plan.give("count", numbers[:told], f"by {argument('count_columns')}")
 
@@ -69,7 +70,7 @@ def named_counts(plan: Plan) -> None:
 
 def _by_pattern(plan: Plan, after: list[int]) -> None:
     """With no header: the columns of counts, and those that flag each row's group."""
-    table, evidence = plan.table, "whole numbers after the history"
+    table, evidence = plan.table, "it holds numbers and follows the history"
     whole = []
     for column in after:
         if not cells.is_whole(table.columns[column]):
@@ -92,9 +93,12 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
             raise _unsure(table, whole[0])
     flags = matrix[1:]
     if len(flags) > 1 and matrix[0].all() and (flags >= 0).all() and (flags.sum(axis=0) == 1).all():
-        table.note(f"Read a count, then a 0/1 column for each group ({argument('count_columns')}).")
+        table.note(
+            "The history is followed by a count and then by a 0/1 column for each group. If that "
+            f"is wrong, {argument('count_columns')} says how many columns are counts."
+        )
         plan.give("count", whole[:1], evidence)
-        plan.give("group flag", whole[1:], "just one of these is 1 in each row")
+        plan.give("group flag", whole[1:], "exactly one of these columns is 1 in each row")
         return
     # A row counts some animal, so the counts reach at least as far as any row's first non-zero. And
     # where histories repeat, a row is one animal, and is in one group.
@@ -103,16 +107,18 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
     if matrix[needed:].any() or (in_several and _repeats(plan, []) > 0.2):
         raise table.refusal(
             f"the {len(whole)} columns of whole numbers after the history could be counts for "
-            f"groups, or covariates. Give {argument('count_columns', needed)} if only {needed} of "
-            "them count animals, or else the number that do"
+            f"groups, or covariates. Give {argument('count_columns', needed)} if the counts of "
+            f"animals are in the first {counted(needed, 'column')}, or else give the true number "
+            "of count columns"
         )
     plan.give("count", whole, evidence)
     if len(table.lines) >= _ENOUGH_ROWS and matrix[-1].min() > 5 * max(
         1, matrix[:-1].min(initial=0)
     ):
         table.warn(
-            f"Column {whole[-1] + 1} was taken for counts of animals, but is never small, as a "
-            f"measurement would be. {argument('count_columns')} says how many columns are counts."
+            f"Column {whole[-1] + 1} was read as counts of animals, but its values are never "
+            f"small, so it may be a measurement. {argument('count_columns')} says how many "
+            "columns are counts."
         )
 
 

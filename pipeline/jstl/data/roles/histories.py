@@ -22,7 +22,7 @@ def plan_histories(plan: Plan, reading: Reading) -> None:
             f"give {argument('history_column')} or {argument('occasion_columns')}, not both"
         )
     if table.sheet.all_occasions and not plan.columns("occasion"):
-        plan.give("occasion", plan.free, "an array has a column for each")
+        plan.give("occasion", plan.free, "each column of an array is an occasion")
     if not plan.columns("history") and not plan.columns("occasion"):
         _find(plan, reading)
     for column in plan.columns("history"):  # before any question about the counts
@@ -57,8 +57,8 @@ def _find(plan: Plan, reading: Reading) -> None:
         plan.give("history", found[:1], "it holds histories")
         if table.header:
             table.note(
-                f"Took column {table.title(found[0])} for the histories "
-                f"({argument('history_column')})."
+                f"Column {table.title(found[0])} was read as the histories. "
+                f"{argument('history_column')} chooses another column."
             )
         return
     if not _looks_like_captures(plan):

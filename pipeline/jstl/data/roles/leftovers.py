@@ -52,12 +52,13 @@ def plan_the_rest(plan: Plan, reading: Reading, changing: Collection[int]) -> No
         if len(species) > 1:
             table.note(
                 f"Column {table.title(column)} names {len(species):,} species, which were read "
-                f"together. {argument('where', f'{table.name(column)}={species[0]}')} keeps one."
+                f"together. {argument('where', f'{table.name(column)}={species[0]}')} keeps one "
+                "species."
             )
     if plan.columns("covariate"):
-        table.note(f"Kept column(s) {table.titles(plan.columns('covariate'))} as covariates.")
+        table.note(f"The covariates were read from {table.mention(plan.columns('covariate'))}.")
     if plan.columns("unused"):
-        table.note(f"Did not use column(s) {table.titles(plan.columns('unused'))}.")
+        table.note(f"The analysis does not use {table.mention(plan.columns('unused'))}.")
 
 
 def may_be_occasions(plan: Plan, columns: list[int]) -> list[int]:
@@ -74,17 +75,18 @@ def _may_be_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
     if occasions and reading.occasion_columns is None and (table.header or not reading.occasions):
         for column in may_be_occasions(plan, rest):
             table.warn(
-                f"Column {table.title(column)} looks like an occasion, and was not taken for one. "
-                f"Give {choice_of(table, sorted([*occasions, column]))} if it is one, or "
-                f"{choice_of(table, occasions)} if not."
+                f"Column {table.title(column)} looks like an occasion, but was not read as one. "
+                f"Give {choice_of(table, sorted([*occasions, column]))} if it is an occasion, or "
+                f"{choice_of(table, occasions)} if it is not."
             )
     if plan.columns("history") and reading.history_column is None:
         for column in rest:
             if all(is_history(cell) and len(cell) > 2 for cell in set(table.columns[column])):
                 table.warn(
-                    f"Column {table.title(column)} holds histories too, and was not used. "
-                    f"{argument('history_column')} chooses one. If they are two tags' histories, "
-                    "merge them into one with a digit for each tag."
+                    f"Column {table.title(column)} holds histories too, but was not read as the "
+                    f"histories. {argument('history_column')} chooses the column to read. If the "
+                    "two columns are the histories of two tags, merge them into one history with "
+                    "a digit for each tag."
                 )
 
 
@@ -97,9 +99,9 @@ def _may_be_counts(plan: Plan, rest: list[int], reading: Reading) -> None:
             signed_ones or _COUNT_WORDS.search(table.heading(column))
         ):
             table.warn(
-                f"Column {table.title(column)} may be a count of animals, and each row was taken "
-                f"for one animal. Give {argument('count_columns', [table.name(column)])} if it is, "
-                f"or {argument('count_columns', 0)} if not."
+                f"Column {table.title(column)} may be a count of animals, but each row was read "
+                f"as one animal. Give {argument('count_columns', [table.name(column)])} if it is "
+                f"a count, or {argument('count_columns', 0)} if it is not."
             )
 
 
@@ -120,9 +122,10 @@ def _may_be_tags(plan: Plan, rest: list[int]) -> None:
     if suspects:
         pair = [[table.name(i) for i in suspects]] if len(suspects) == 2 else []
         table.warn(
-            f"Column(s) {table.titles(suspects)} may hold tags, and yet the animals were read as "
-            f"having single marks that are never lost. {argument('tag_columns', *pair)} reads two "
-            "columns of tags, and a column named tags is read as the number seen."
+            "The animals were read as having single marks that are never lost, but "
+            f"{table.mention(suspects)} may hold tags. {argument('tag_columns', *pair)} reads two "
+            "columns as the two tags. A column that is named tags is read as the number of tags "
+            "seen."
         )
 
 
@@ -142,13 +145,13 @@ def _may_be_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
         name, title = plain(table.heading(column)), table.title(column)
         if _DEATH_WORDS.search(name) and not plan.columns("removed") and not reading.removed_column:
             table.warn(
-                f"Column {title} may mark losses on capture, and was not used. Give "
+                f"Column {title} may mark losses on capture, but was not used for that. Give "
                 f"{argument('removed_column', table.name(column))} if it does, or "
-                f"{argument('removed_column', 'none')} if not."
+                f"{argument('removed_column', 'none')} if it does not."
             )
         if re.search("recycl|scar", name) and reading.recycled_column is None:
             table.warn(
-                f"Column {title} may mark animals that were tagged before, and was not used. Give "
-                f"{argument('recycled_column', table.name(column))} if it does, or "
-                f"{argument('recycled_column', 'none')} if not."
+                f"Column {title} may mark animals with a scar from an earlier tag, but was not "
+                f"used for that. Give {argument('recycled_column', table.name(column))} if it "
+                f"does, or {argument('recycled_column', 'none')} if it does not."
             )

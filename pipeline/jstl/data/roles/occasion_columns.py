@@ -21,10 +21,10 @@ def plan_occasions(plan: Plan, reading: Reading) -> None:
     columns = _by_numbered_names(plan, run, reading) if table.header else []
     evidence = "its name is numbered like the others"
     if len(columns) < 2 and len(run) >= 2:
-        columns, evidence = _by_cells(table, run, reading), "it stands among columns of sightings"
+        columns, evidence = _by_cells(table, run, reading), "it and its neighbours hold sightings"
     if len(columns) >= 2:
         plan.give("occasion", columns, evidence)
-        table.note(f"Took {len(columns)} columns for occasions: {table.titles(columns)}.")
+        table.note(f"{len(columns)} columns were read as occasions: {table.titles(columns)}.")
 
 
 def could_be_occasion(table: Table, column: int) -> bool:
@@ -86,8 +86,8 @@ def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int
     if reading.occasions is None:
         table.warn(
             f"Columns {table.title(alike[0])} and {table.title(others[0])} are named unlike each "
-            f"other, and both were taken for occasions. {choice_of(table, columns)} confirms that; "
-            "leave any covariates out of it."
+            f"other, but both were read as occasions. Give {choice_of(table, columns)} to confirm "
+            "that, or leave any covariates out of that list."
         )
     return columns
 
@@ -115,8 +115,9 @@ def _unless_tags(table: Table, columns: list[int], reading: Reading) -> list[int
         in_pairs = [i for pair in zip(columns[:half], columns[half:], strict=True) for i in pair]
         raise table.refusal(
             f"columns {table.title(columns[0])} and {table.title(columns[half])} have the same "
-            f"number. Give {argument('tags', 1)} if each column is an occasion. If they are an "
-            f"animal's two tags, give {together(argument('tags', 2), choice_of(table, in_pairs))}"
+            f"number in their names. Give {argument('tags', 1)} if each column is an occasion. If "
+            "they are an animal's two tags at one occasion, give "
+            f"{together(argument('tags', 2), choice_of(table, in_pairs))}"
         )
     return columns
 
@@ -131,9 +132,9 @@ def _by_cells(table: Table, run: list[int], reading: Reading) -> list[int]:
         words = [i for i in run if len(table.heading(i)) > 1 and not month_of(table.heading(i))]
         if words:
             table.warn(
-                f"Column(s) {table.titles(words)} were taken for occasions, in this order, though "
-                f"their names do not say so. {choice_of(table, run)} confirms that; leave any "
-                "covariates out of it."
+                f"The occasions include {table.mention(words)}, in the order of the file, "
+                f"although the column names do not say so. Give {choice_of(table, run)} to "
+                "confirm that, or leave any covariates out of that list."
             )
         return run
     if paired and all(len(cell) == 2 for cell in values[run[0]]):
@@ -143,10 +144,10 @@ def _by_cells(table: Table, run: list[int], reading: Reading) -> list[int]:
     if run[-1] == len(values) - 1 and _may_end_in_counts(table, run):
         each = 1 if paired else reading.tags or 1
         raise table.refusal(
-            "the last columns could be occasions or counts. Give "
-            f"{argument('occasions', (len(run) - 1) // each)} if only the last is a count, "
-            f"{argument('occasions', len(run) // each)} if none is, or else the true number of "
-            "occasions"
+            "the last columns could be occasions or counts of animals. Give "
+            f"{argument('occasions', (len(run) - 1) // each)} if only the last column is a count, "
+            f"{argument('occasions', len(run) // each)} if none is a count, or else the true "
+            "number of occasions"
         )
     return run
 

@@ -30,7 +30,7 @@ def make_plan(table: Table, reading: Reading) -> Plan:
     plan = Plan(table)
     _as_told(plan, reading)
     if table.header and not table.header[0] and 0 in plan.free:
-        plan.give("row names", [0], "it has no name, as in R")
+        plan.give("row names", [0], "it has no name, like the row names that R writes")
     if reading.animal_column is None:
         plan.give("animal", plan.suited("animal")[:1], BY_NAME)
 

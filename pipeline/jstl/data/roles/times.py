@@ -5,6 +5,7 @@ import re
 from jstl.data.dates import is_date, readings
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
+from jstl.data.plurals import counted
 from jstl.data.roles.guesses import time_advice
 from jstl.data.vocabulary import DATE_PARTS, MISSING, WITHIN_A_YEAR, plain
 from jstl.wording import argument, together
@@ -29,7 +30,8 @@ def plan_time(plan: Plan, reading: Reading) -> None:
         _by_its_cells(plan, columns[0], reading)
     if reading.occasion_order and plan.columns("date"):
         raise table.refusal(
-            f"dates have their own order, so leave out {argument('occasion_order')}"
+            "dates already give the order of the occasions, so leave out "
+            f"{argument('occasion_order')}"
         )
 
 
@@ -58,7 +60,7 @@ def _find(plan: Plan, reading: Reading) -> None:
     needs_dates = reading.per not in (None, "year") or reading.season_start
     if parts and (needs_dates or (numbers == parts[:1] and len(set(table.columns[parts[0]])) == 1)):
         plan.give("date", parts, BY_NAME)
-        table.note(f"Took columns {table.titles(parts)} for the date.")
+        table.note(f"Columns {table.titles(parts)} were read together as the date.")
         return
     if len(numbers) > 1:
         _refuse_numbers_that_start_again(plan, numbers)
@@ -81,7 +83,7 @@ def _by_its_cells(plan: Plan, column: int, reading: Reading) -> None:
         plan.give("date", [column], f"{evidence}, and it holds dates")
     elif role == "date" and sample and not has_dates and few_values:
         del plan.parts[column]
-        plan.give("occasion number", [column], f"{evidence}, and it holds no whole dates")
+        plan.give("occasion number", [column], f"{evidence}, but it holds no complete dates")
 
 
 def _is_year(plan: Plan, column: int) -> bool:
@@ -124,10 +126,10 @@ def _warn_of_finer_occasions(plan: Plan, year: int, parts: list[int]) -> None:
                 dates = argument("date_column", [table.name(part) for part in parts])
                 finer = together(dates, argument("per", "month"))
             table.warn(
-                f"Each year was taken for one occasion, though column {table.title(column)} "
-                f"divides the {_values(plan, year)} years into {count}. Give {finer} if those are "
-                f"the occasions, or {argument('occasion_column', table.name(year))} to confirm "
-                "years."
+                f"Each year was read as one occasion, though column {table.title(column)} divides "
+                f"the {counted(_values(plan, year), 'year')} into {count} periods. Give {finer} "
+                "if those periods are the occasions, or "
+                f"{argument('occasion_column', table.name(year))} if the years are."
             )
             return
 

@@ -37,11 +37,14 @@ def plan_groups(plan: Plan, reading: Reading, changing: Collection[int]) -> None
     steady = [i for i in plan.free if i not in changing]
     settled = steady if reading.conflicts == "refuse" else plan.free
     likely = [i for i in settled if plain(table.heading(i)) == "sex"]
-    evidence = BY_NAME if likely else "it alone holds a few words"
+    evidence = BY_NAME if likely else "it is the only column with a few labels"
     likely = likely or [i for i in steady if _holds_a_few_words(table.columns[i])]
     if len(likely) == 1:
         plan.give("group", likely, evidence)
-        table.note(f"Took column {table.title(likely[0])} for groups ({argument('group_column')}).")
+        table.note(
+            f"Column {table.title(likely[0])} was read as the groups. {argument('group_column')} "
+            "chooses another column."
+        )
 
 
 def _shows_bare_animals(plan: Plan) -> bool:
