@@ -1,5 +1,8 @@
-"""People's files, to checked `Histories`, in three steps.
+"""Reading people's files into checked `Histories`, in three steps.
 
-`sources` gives the cells as text. `tabulate` and `roles` make a plan, which gives every row and
-column a role, with its evidence. `layouts` follows the plan, and holds it against every cell.
+1. `sources` turns a file or a DataFrame into cells of text.
+2. `tabulate` and `roles` make a plan, which gives each row and column a role and the evidence.
+3. `layouts` builds the histories by that plan, and checks every cell against it.
+
+`read.read` runs the three steps. A comment such as `(history, occasion)` gives an array's axes.
 """

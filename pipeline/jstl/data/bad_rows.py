@@ -1,4 +1,4 @@
-"""Rows that are no record of an animal: they are refused, or left out and listed."""
+"""Rows that do not record an animal, such as totals. They are refused, or left out and listed."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,15 +12,18 @@ from jstl.wording import argument
 _TOTAL = r"(?:sub-?|grand )?totals?|totaux|summe|gesamt\w*|suma"
 _IS_TOTAL = re.compile(rf"(?i)(?:{_TOTAL})\b\D*|.*\s(?:{_TOTAL})\W*")
 _MAY_BE_TOTAL = re.compile(r"(?i)(?:sums?|counts?|n|all|means?|averages?|σ)(?:[\s:=.]\D*)?")
-_MANY = 0.1  # of the rows, from which their loss is a warning
-_MOST_TOTALS = 0.3  # of the rows: a label that is commoner than that is a value
-_MOST_SUMS = 50  # rows without a label, whose sums are checked
+_MANY = 0.1  # leaving out more than this share of the rows is a warning, and not just a note
+_MOST_TOTALS = 0.3  # a label in more than this share of the rows is a value, and not a total
+_MOST_SUMS = 50  # the largest number of unlabelled rows that are checked for sums
 
 
 def refuse_or_list(
     table: Table, rows: Sequence[int], kind: str, cause: Callable[[int], str], reading: Reading
 ) -> None:
-    """If this returns, the caller is to leave the rows out. `kind` is such as "no usable date"."""
+    """Refuse these rows, or list them as left out, in which case the caller must drop them.
+
+    `kind` says what the rows have, such as "no usable date", and `cause` explains one row.
+    """
     if 2 * len(rows) > len(table.lines) > 4 or len(rows) == len(table.lines):
         raise table.fault(rows[0], f"{cause(rows[0])}. Most rows have {kind}")
     if reading.bad_rows == "refuse":
@@ -70,7 +73,10 @@ def _labelled_totals(table: Table) -> list[int]:
 
 
 def _unlike_records(table: Table, column: int, rows: list[int]) -> list[int]:
-    """Of labelled rows. An animal may be named N, and a method count."""
+    """The labelled rows that do not look like records of animals.
+
+    The label alone is not enough, since an animal may be named "N" and a method "count".
+    """
     if not rows:
         return []
     others, skipped = table.columns[column + 1 :], set(rows)
@@ -92,7 +98,7 @@ def _unlike_records(table: Table, column: int, rows: list[int]) -> list[int]:
 
 
 def _unlabelled_totals(table: Table) -> list[int]:
-    """The last row, and any with no first cell, if it holds the sums of the sightings above it."""
+    """Rows that sum the sightings above them: the last row, or rows with a blank first cell."""
     first, last = table.columns[0], len(table.lines) - 1
     blank = [row for row, cell in enumerate(first) if not cell] if "" in first else []
     found: list[int] = []

@@ -1,4 +1,8 @@
-"""R and R' from animals with a permanent mark, whose tags were counted at each sighting."""
+"""Tag histories from permanently marked animals, whose tags were counted at each sighting.
+
+A permanent mark shows when an animal lost its last tag, so these data give both analyses: R, of
+every tag history (recycled animals included), and R', of only each animal's first history.
+"""
 
 import re
 from pathlib import Path
@@ -34,11 +38,14 @@ def read_permanent(
     window: tuple[int, int] | None,
     reading: Reading,
 ) -> tuple[Histories, Histories]:
-    """R and R' over the occasions in `window`, which count from 1. Notes list every repair."""
+    """The histories for R and for R', over the occasions in `window`, which count from 1.
+
+    The notes of their source list every repair that was made to the tag counts.
+    """
     table = selected(tabulate(load(path, reading), [sightings, tag_counts]), reading).kept
     notes = table.sheet.notes
     columns = table.named(sightings), table.named(tag_counts)
-    # The tag counts give the number of occasions, should a spreadsheet have eaten zeros.
+    # The tag counts give the number of occasions even if a spreadsheet has dropped leading zeros.
     k = max(len(cell.replace(" ", "")) for column in columns for cell in set(table.columns[column]))
     seen = from_strings(table, columns[0], Reading(tags=1, occasions=k)).sightings > 0
     counts = _read_counts(table, columns[1], k)
@@ -76,7 +83,8 @@ def read_permanent(
     counts = _repair(seen, counts, notes)[:, : last - first + 1]
     seen = seen[:, : last - first + 1]
 
-    # The record cannot say what became of a new tag, so a recycled animal keeps its one.
+    # An animal that is seen with no tag starts a second history. The data cannot say whether it
+    # would have lost its new tag, so it is assumed to keep that one tag.
     bare = seen & (counts == 0)
     own = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
     again = bare.any(axis=1)
@@ -114,11 +122,11 @@ def _read_counts(table: Table, column: int, occasions: int) -> NDArray[np.int8]:
 
 
 def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np.int8]:
-    """Tag counts that are known at every sighting and never rise, and 0 between sightings."""
+    """Make the tag counts known at each sighting, never rising, and 0 where there is none."""
     known = np.where(seen, given, _UNKNOWN)
     counts = np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]  # the largest from here on
     unknown = seen & (known == _UNKNOWN)
-    open_ended = unknown & (counts <= 0)  # being bare later says nothing of now
+    open_ended = unknown & (counts <= 0)  # having no tag later does not show the count here
     was_bare = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
     counts = np.where(open_ended, ~was_bare, counts) * seen
     untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)

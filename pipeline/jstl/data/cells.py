@@ -1,4 +1,4 @@
-"""What a column's cells mean: numbers of animals, yes or no, group labels."""
+"""Interpreting the cells of a column as counts of animals, yes or no, ids or group labels."""
 
 import math
 import re
@@ -20,7 +20,10 @@ _WHOLE = r"[-+]?(\d{1,18}([.,](0{0,2}|0{4,}))?|\d([.,]\d+)?[eE]\+?\d{1,3})"
 
 
 def whole(cell: str) -> int | None:
-    """12, 12.0, 1e+05 and 1,166 are whole. 1.000 could be one or a thousand, so it is not."""
+    """The whole number in a cell such as 12, 12.0, 1e+05 or 1,166, or else None.
+
+    1.000 gives None, because it could mean one or a thousand.
+    """
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]00?)?", cell):
         cell = re.sub(r"[ '’]", "", cell)
     elif re.fullmatch(r"(?!.{1,4},000$)[-+]?[1-9]\d{0,2}(,\d{3})+(\.00?)?", cell):
@@ -32,7 +35,11 @@ def whole(cell: str) -> int | None:
 
 
 def is_whole(cells: Sequence[str]) -> bool:
-    """Mostly whole numbers: a stray cell should be an error, not change what the column is."""
+    """Whether the cells hold whole numbers and no other numbers.
+
+    Text is ignored, so that a mistyped cell is an error later and does not change the column's
+    role.
+    """
     distinct = set(cells) - {""}
     others = {cell for cell in distinct if whole(cell) is None}
     return others != distinct and not any(map(is_number, others))
@@ -43,12 +50,12 @@ def is_number(cell: str) -> bool:
 
 
 def number(cell: str) -> float:
-    """With a decimal point or a decimal comma. NaN if it is no number."""
+    """The number in a cell, with a decimal point or a decimal comma, or else NaN."""
     return float(cell.replace(",", ".")) if is_number(cell) else math.nan
 
 
 def convert(table: Table, column: int, read: Callable[[str], Any], expected: str) -> NDArray[Any]:
-    """Each cell through `read`, which gives None for one that it cannot use."""
+    """Convert each cell with `read`. If it gives None, the error says what was `expected`."""
     cells = table.columns[column]
     place, distinct = factorised(cells)
     meanings = list(map(read, distinct))
@@ -62,12 +69,12 @@ def convert(table: Table, column: int, read: Callable[[str], Any], expected: str
 
 
 def shown(cell: str) -> str:
-    """For a message."""
+    """A cell as a message quotes it."""
     return repr(cell[:40]) if cell else "nothing"
 
 
 def factorised(cells: Sequence[str]) -> tuple[Index, list[str]]:
-    """Each cell's place among the distinct cells, which stand in order of first appearance."""
+    """Each cell's index among the distinct cells, and those cells in order of first appearance."""
     places: defaultdict[str, int] = defaultdict(count().__next__)
     return np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)), list(places)
 
@@ -81,7 +88,7 @@ def yes_no(table: Table, column: int) -> Mask:
 
 
 def identities(cells: Sequence[str]) -> tuple[Index, list[str]]:
-    """`factorised`, where letter case and Unicode form make no difference."""
+    """As `factorised`, but cells that have the same `folded` form count as equal."""
     place, distinct = factorised(cells)
     same, _ = factorised([folded(cell) for cell in distinct])
     first = np.unique(same, return_index=True)[1]
@@ -93,7 +100,7 @@ def is_missing(cells: Sequence[str]) -> Mask:
 
 
 def negative_placeholders(distinct: Sequence[str]) -> list[str]:
-    """Of a measurement's cells: one such as -99, if no other is negative."""
+    """The cells of a measurement that code a missing value: -99, say, if no other is negative."""
     negative = [cell for cell in distinct if cell[:1] == "-" and is_number(cell)]
     values = set(map(number, negative))
     likely = {-99, -999, -9999} | (
@@ -103,13 +110,13 @@ def negative_placeholders(distinct: Sequence[str]) -> list[str]:
 
 
 def in_order(names: list[str], levels: list[str] | None) -> list[str]:
-    """In the order of a factor's levels, if it has any. Other names come last."""
+    """Sort names in the order of a factor's levels, if there are any. Other names come last."""
     place = {folded(level): i for i, level in enumerate(levels or ())}
     return sorted(names, key=lambda name: place.get(folded(name), len(place)))
 
 
 def labels(cells: Sequence[str], levels: list[str] | None = None) -> tuple[Index, list[str]]:
-    """`identities`, sorted: by their `levels`, or else numbers first, and then words."""
+    """As `identities`, but sorted by a factor's `levels`, or else with numbers before words."""
     place, names = identities(cells)
     keys = [folded(name).removesuffix("(blank)") for name in names]
     order = sorted(range(len(keys)), key=keys.__getitem__)
@@ -120,7 +127,7 @@ def labels(cells: Sequence[str], levels: list[str] | None = None) -> tuple[Index
 
 
 def typed(cells: Sequence[str], *, as_text: bool = False) -> NDArray[Any]:
-    """Numbers, with NaN for the missing, if all are. Else text, with None."""
+    """Floats if every known value is a number, and otherwise text. Missing is NaN or None."""
     place, levels = identities(cells)
     known = [level != "(blank)" and level.casefold() not in MISSING for level in levels]
     if not as_text and all(is_number(level) for level, ok in zip(levels, known, strict=True) if ok):

@@ -1,4 +1,4 @@
-"""The dates in a table, which are in one column or in those of the year, the month and the day."""
+"""Reading a table's dates, from one column or from columns of the year, month and day."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -12,7 +12,7 @@ from jstl.wording import argument
 
 
 def in_date_order(table: Table, columns: list[int]) -> list[int]:
-    """The year, the month and the day, by their names if all have such names."""
+    """Order the columns as year, month and day, if their names show which is which."""
     parts = [DATE_PARTS.get(plain(table.heading(column))) for column in columns]
     if set(parts) != set(range(len(columns))):
         return columns
@@ -22,7 +22,7 @@ def in_date_order(table: Table, columns: list[int]) -> list[int]:
 def dates_in(
     table: Table, columns: list[int], distinct: Sequence[str], reading: Reading
 ) -> list[date | None]:
-    """For the distinct cells that `Table.joined` gives, with None where there is no date."""
+    """The date in each distinct cell from `Table.joined`, or None if the cell holds no date."""
     if len(columns) > 1:
         return [_from_parts(*cell.split(", ")[:3]) for cell in distinct]
     try:

@@ -1,11 +1,11 @@
-"""Dates as people and their programs write them. Nothing is guessed: a column has one order."""
+"""Parsing dates in their many formats. The order of day and month is never guessed."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 
-_MONTHS = [  # how they begin in English, French, German and Spanish
+_MONTHS = [  # how the names of the months begin in English, French, German and Spanish
     *("jan|ene", "feb|f[eé]v", "mar|m[aä]r|mrz", "apr|avr|abr", "ma[yi]", "jun|juin"),
     *("jul|juil", "aug|ao[uû]|ago", "sep", "o[ck]t", "nov", "d[eé][cz]|dic"),
 ]
@@ -32,7 +32,10 @@ class UnsettledOrderError(ValueError):
 
 
 def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]:
-    """The date with the day first, and with the month. `serial` allows Excel's day numbers."""
+    """The cell's date if the day comes first, and its date if the month comes first.
+
+    With `serial`, Excel's day numbers count as dates too.
+    """
     text = _TIME.sub("", _WEEKDAY.sub("", cell.strip().casefold()))
     if serial and re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _EXCEL_DAYS:
         return (_EXCEL_EPOCH + timedelta(int(text[:5])),) * 2
@@ -66,13 +69,13 @@ def month_of(word: str) -> int | None:
 
 
 def month_named(word: str) -> int | None:
-    """Stricter than `month_of`, for where no whole date vouches for it: mark1 is not 1 March."""
+    """A stricter `month_of`, for a word outside a complete date: mark1 is not 1 March."""
     is_a_month = any(name.startswith(word.casefold()) for name in _FULL_MONTHS)
     return month_of(word) if is_a_month else None
 
 
 def month_number(text: str) -> int:
-    """The months since the year 0 of one such as 2021-06, 202106 or Jun 2021. 0 if it is none."""
+    """Months since the year 0 for text such as 2021-06, 202106 or Jun 2021, and otherwise 0."""
     found = re.fullmatch(r"((?:18|19|20)\d\d)[\W_]?(\w+)|(\w+?)[\W_]?((?:18|19|20)\d\d)", text)
     if not found:
         return 0
@@ -83,7 +86,10 @@ def month_number(text: str) -> int:
 
 
 def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> list[date | None]:
-    """None for a cell that is no date in the order that the cells, or `day_first`, settle."""
+    """Read all cells in one order of day and month, which `day_first` or the cells decide.
+
+    A cell that is not a date in that order gives None.
+    """
     both = [readings(cell, serial) for cell in cells]
     if day_first is None:
         by_cell = list(zip(cells, both, strict=True))
@@ -101,7 +107,7 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
 
 
 def _refuse_short_years_first(dates: dict[str, date]) -> None:
-    """19-06-03 may be yy-mm-dd, and is likely to be if the dates then lie much closer together."""
+    """Refuse dates such as 19-06-03 if they lie much closer together when read as yy-mm-dd."""
     parts = [re.match(r"(\d\d)\W(\d\d)\W(\d\d)(?!\d)", cell) for cell in dates]
     other = [day for found in parts if found for day in [date_of(*found.groups())] if day]
     known = list(dates.values())
@@ -114,7 +120,7 @@ def _refuse_short_years_first(dates: dict[str, date]) -> None:
 
 
 def day_in_year(name: str) -> date | None:
-    """For a month's name and a day, as in may_02 or 2 May. The year is one with no leap day."""
+    """The date of a name such as may_02 or 2 May, in an arbitrary year with no leap day."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name.casefold()))
     if len(parts) != 2 or parts[0].isdecimal() == parts[1].isdecimal():
         return None

@@ -1,4 +1,4 @@
-"""From text to cells: comments, separators, quotes and MARK's semicolons."""
+"""Splitting text into cells, allowing for comments, separators, quotes and MARK's semicolons."""
 
 import csv
 import json
@@ -56,7 +56,7 @@ def split_text(text: str, name: str) -> Sheet:
 
 
 def bare(cell: str) -> str:
-    """A cell without what programs add: '0101 and ="0101" to keep zeros, 2.0 for 2."""
+    """Remove what programs add to a cell: the guards in '0101 and ="0101", or the .0 of 2.0."""
     cell = cell.strip()
     if cell.isalnum():
         return _MEANINGS.get(cell, cell)
@@ -93,7 +93,7 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
         return " " + "\n" * comment[0].count("\n")
 
     def blank_unless_data(comment: re.Match[str]) -> str:
-        """After data, only at the end of a row of numbers: `Site 3 #2` is a label."""
+        """A comment can follow only numbers on its line, since `Site 3 #2` is a label."""
         before = comment.string[
             comment.string.rfind("\n", 0, comment.start()) + 1 : comment.start()
         ]
@@ -118,7 +118,7 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
 
 
 def _is_mark(sample: list[str]) -> bool:
-    """Semicolons that end records of numbers, and do not separate cells."""
+    """Whether semicolons end records of numbers, as in MARK, and do not separate cells."""
     text = "\n".join(sample)
     if 2 * len(re.findall(r"(?m)^[^\s;]+;\S", text)) > len(sample):
         return False
@@ -128,7 +128,7 @@ def _is_mark(sample: list[str]) -> bool:
 
 
 def _mark_records(lines: list[str]) -> Iterator[tuple[int, Sequence[str]]]:
-    """A line may hold several records, and a record may run over several lines."""
+    """Each record and its first line. Records may share a line, or run over several lines."""
     record: list[str] = []
     opened = 0
     for number, line in enumerate(lines, 1):
@@ -145,7 +145,7 @@ def _mark_records(lines: list[str]) -> Iterator[tuple[int, Sequence[str]]]:
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that gives most lines the same number of cells, or else a space."""
+    """The separator that gives most lines the same number of cells, or else a space."""
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]
 
     def support(separator: str) -> tuple[int, int]:
@@ -156,7 +156,7 @@ def _separator(sample: list[str]) -> str:
     best = max("\t;|,", key=support)
     if support(best) == (0, 0) or not any(best in line for line in unquoted[-2:] + unquoted[2:9]):
         return " "
-    # Tabs that only line up columns, among spaces that do the same.
+    # In a list of numbers, tabs may be mixed with spaces just to line up the columns.
     if best == "\t" and all(re.fullmatch(r"\s*[01]{3,}[-\d.\s]*", line) for line in sample):
         return " "
     return best

@@ -1,4 +1,4 @@
-"""What a set of histories holds, as plain values."""
+"""Summaries of a data set as plain values, for printing and for JSON."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from jstl.model.tag_loss import BOTH_TAGS
 
 
 def in_brief(data: Histories) -> dict[str, Any]:
-    """What every fit says of its data."""
+    """The summary of the data that every fit reports."""
     animals, first = data.animals, at_first_capture(data.sightings)
     sizes = np.bincount(data.group, animals)
     return {
@@ -63,7 +63,7 @@ def in_full(data: Histories) -> dict[str, Any]:
 
 
 def m_array(data: Histories) -> np.ndarray:
-    """(release occasion, occasion of next capture)."""
+    """The numbers of animals, by occasion of release (rows) and of next capture (columns)."""
     history, occasion = np.nonzero(data.caught)
     again = history[1:] == history[:-1]
     found = np.zeros((data.occasions, data.occasions), np.int64)
@@ -72,7 +72,7 @@ def m_array(data: Histories) -> np.ndarray:
 
 
 def _lost(data: Histories) -> np.ndarray:
-    """(history, occasion): the tags that are first found to be gone."""
+    """(history, occasion): the tags whose loss is first observed at each occasion."""
     lost, carried = absent(data.sightings), np.zeros(len(data.animals), np.int8)
     for j in range(data.occasions):
         lost[:, j] &= carried

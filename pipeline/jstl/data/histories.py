@@ -30,36 +30,70 @@ class Source:
     name: str
     unit: str = "row"
     columns: list[dict[str, str]] = field(default_factory=list)  # name, role and evidence
-    other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
-    notes: list[str] = field(default_factory=list)  # on all that was inferred or changed
+    other_rows: dict[int, str] = field(default_factory=dict)  # titles and headers, by line
+    notes: list[str] = field(default_factory=list)  # everything that was inferred or changed
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
-    conflicts: dict[str, str] = field(default_factory=dict)  # by column, why it is no covariate
+    conflicts: dict[str, str] = field(default_factory=dict)  # why a column is not a covariate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Histories:
-    """Tag histories, and all that a fit needs to know of them.
+    """A data set of tag histories, with the counts, groups and covariates of the animals.
 
-    `jstl.read` makes them, and explains the public parts. Every array's first axis is the history.
+    `jstl.read` returns this class, and every function that takes data accepts it. The first axis of
+    each array is the history. Several animals may share one history, so weight any sum by
+    `animals`.
+
+    Attributes
+    ----------
+    animals : numpy.ndarray of int
+        The number of animals that had each history.
+    removed : numpy.ndarray of bool
+        Whether the animals with each history were lost on capture, at their last capture.
+    permanent : numpy.ndarray of bool
+        Whether the animals have a permanent mark, which identifies them without a tag.
+    recycled : numpy.ndarray of bool
+        Whether a scar showed that the animals had been tagged before this history began.
+    groups : list of str
+        The names of the groups. The list is empty if the data have no groups.
+    group : numpy.ndarray of int
+        The group of each history, as an index into `groups`.
+    tags : int
+        The number of tags that an animal can carry: 1 for single marks, or 2.
+    occasion_names : list of str
+        The label of each occasion, such as ``"2016/17"``.
+    intervals : tuple of float or None
+        The time from each occasion to the next. None means that every interval is 1.
+    unit : str
+        The unit of time to which apparent survival and tag retention refer, such as ``"year"``. It
+        is empty if the data do not show a unit.
+
+    Examples
+    --------
+    >>> histories = jstl.read({"ch": ["11 10 00", "00 11 11"], "freq": [3, 2]})
+    >>> histories.tags_seen.tolist()
+    [[2, 1, 0], [0, 2, 2]]
+    >>> (histories.animals @ histories.caught).tolist()  # animals caught at each occasion
+    [3, 5, 2]
     """
 
     source: Source
-    sightings: Sightings  # (history, occasion); at a first capture, the tags that it left with
+    sightings: Sightings  # (history, occasion); a first capture has the tags at release
     added: TagSets  # (history, occasion): the tags that were put on at a recapture
-    animals: NDArray[np.int64]  # how many had this history
-    removed: Mask  # whether they were lost at their last capture
-    permanent: Mask  # whether they would be known without a tag
-    recycled: Mask  # whether a scar showed that they had been tagged before
+    animals: NDArray[np.int64]
+    removed: Mask
+    permanent: Mask
+    recycled: Mask
     group: Index
-    lines: Index  # where they stand in the source
+    lines: Index  # each history's line in the source
     cells: dict[str, NDArray[np.object_]] = field(default_factory=dict)  # the covariates, as text
-    levels: dict[str, list[str]] = field(default_factory=dict)  # of those that came as factors
-    groups: list[str] = field(default_factory=list)  # their names, if the data have any
-    tags: int = 2  # that an animal can carry
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of covariates that are factors
+    groups: list[str] = field(default_factory=list)
+    tags: int = 2
     occasion_names: list[str] = field(default_factory=list)
-    intervals: tuple[float, ...] | None = None  # the times between occasions, unless all are 1
-    unit: str = ""  # of time, that survival and retention are for, if it is known
+    intervals: tuple[float, ...] | None = None
+    unit: str = ""
 
     def __post_init__(self) -> None:
         if self.intervals is not None and len(self.intervals) != self.occasions - 1:
@@ -73,7 +107,10 @@ class Histories:
     def of(
         cls, source: Source, sightings: Sightings, animals: NDArray[np.int64], **given: Any
     ) -> Histories:
-        """With nothing out of the ordinary, but for what is `given`."""
+        """Build histories with defaults for every field that is not `given`.
+
+        By default there is one group, and no loss on capture, permanent mark, scar or re-tagging.
+        """
         size = len(sightings)
         ordinary: dict[str, Any] = {
             name: np.zeros(size, bool) for name in ("removed", "permanent", "recycled")
@@ -87,7 +124,11 @@ class Histories:
     def simulated(
         cls, drawn: TagHistories, data: str = "R", survey: Survey | None = None
     ) -> Histories:
-        """R' has only each animal's first history, and in "scars" the recycled are known."""
+        """Build histories from the simulator's output.
+
+        `data` is "R" for every tag history, "R'" for only each animal's first history, or "scars"
+        for every history with the recycled animals recognised.
+        """
         if data == "R'":
             drawn = drawn.only(~drawn.recycled)
         known: dict[str, Any] = {}
@@ -107,26 +148,36 @@ class Histories:
 
     @property
     def name(self) -> str:
+        """The path of the file that was read, or a description such as "the DataFrame"."""
         return self.source.name
 
     @property
     def warnings(self) -> list[str]:
+        """The reasons to doubt that the data were read as you intended, as a list of messages."""
         return self.source.warnings
 
     @property
     def occasions(self) -> int:
+        """The number of sampling occasions."""
         return int(self.sightings.shape[1])
 
     @property
     def caught(self) -> Mask:
+        """Whether the animals were caught, as a boolean array of shape (histories, occasions)."""
         return self.sightings > 0
 
     @property
     def tags_seen(self) -> NDArray[np.int8]:
+        """The number of tags seen (0, 1 or 2), as an array of shape (histories, occasions).
+
+        At a first capture, this is the number of tags at release. A 0 can also mean a capture at
+        which no tag was seen, so use `caught` to tell whether the animals were caught.
+        """
         return tag_counts(self.sightings)
 
     @property
     def covariates(self) -> pd.DataFrame:
+        """The individual covariates, as a pandas DataFrame with a row for each history."""
         import pandas as pd
 
         columns = {name: self.covariate(name) for name in self.cells}
@@ -134,17 +185,50 @@ class Histories:
 
     @property
     def needs_signs(self) -> bool:
-        """Whether they hold more than a digit for each tag can show."""
+        """Whether the histories hold more than a digit for each tag can show.
+
+        That is so if they have permanent marks, scars, re-tagging or tags that were not looked for.
+        """
         unusual = (self.permanent, self.recycled, self.added, unread(self.sightings))
         return any(np.any(part) for part in unusual)
 
     def covariate(self, name: str) -> NDArray[Any]:
+        """Return one individual covariate.
+
+        Parameters
+        ----------
+        name : str
+            The name of a column of `covariates`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each history. A numeric covariate is an array of floats, with NaN for a
+            missing value. Ids, factors and other text are strings, with None for a missing value.
+        """
         as_text = plain(name) in NAMES["animal"] or name in self.levels
         cells = self.cells[name].tolist()
         unknown = [] if as_text else negative_placeholders(list(set(cells)))
         return typed(["" if cell in unknown else cell for cell in cells], as_text=as_text)
 
     def only(self, group: str) -> Histories:
+        """Return the histories of one group.
+
+        Parameters
+        ----------
+        group : str
+            One of the names in `groups`, in any letter case.
+
+        Returns
+        -------
+        Histories
+            The histories of that group's animals.
+
+        Raises
+        ------
+        InputError
+            If the data have no such group.
+        """
         known = [label.casefold() for label in self.groups]
         if group.casefold() not in known:
             remedy = (
@@ -158,6 +242,18 @@ class Histories:
         return replace(part, group=np.zeros_like(part.group), groups=[self.groups[index]])
 
     def part(self, chosen: Mask | Index) -> Histories:
+        """Return some of the histories.
+
+        Parameters
+        ----------
+        chosen : numpy.ndarray of bool or int
+            A mask with an entry for each history, or the indices of the histories to keep.
+
+        Returns
+        -------
+        Histories
+            The chosen histories, with the same occasions and the same list of groups.
+        """
         arrays: dict[str, Any] = {
             name: value[chosen]
             for name, value in vars(self).items()
@@ -169,7 +265,10 @@ class Histories:
 
 
 def merged(data: Histories, by: list[np.ndarray]) -> tuple[Index, Histories]:
-    """A row for each distinct history and value of `by`, and which of the rows each one was."""
+    """Merge the rows that have the same history and the same values in `by`, adding their counts.
+
+    Returns the index of one original row for each merged row, and the merged histories.
+    """
     codes = [np.unique(values, return_inverse=True)[1].astype(np.int32) for values in by]
     flags = [data.sightings, data.added, data.removed, data.permanent, data.recycled]
     table = np.hstack(

@@ -1,4 +1,4 @@
-"""Why a cell is no history."""
+"""Refusing a cell that should hold a history but does not, and explaining what is wrong."""
 
 import re
 
@@ -7,7 +7,7 @@ from jstl.data.vocabulary import SIGN_HISTORY
 
 
 def refuse_spoilt_histories(table: Table, column: int) -> None:
-    """For histories in digits. Those in signs are checked as they are read."""
+    """Check histories that are written in digits. Histories in signs are checked when parsed."""
     cells = table.columns[column]
     distinct = dict.fromkeys(cells)
     spoilt = [

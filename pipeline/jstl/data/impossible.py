@@ -1,4 +1,4 @@
-"""Refusing, dropping or mending the histories that cannot be."""
+"""Refusing, dropping or repairing impossible histories, such as one in which a lost tag returns."""
 
 from dataclasses import replace
 
@@ -23,11 +23,11 @@ from jstl.model.tag_loss import BOTH_TAGS, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
-_MANY = 0.1  # of the histories, past which the reading itself is in doubt
+_MANY = 0.1  # if a larger share of the histories is impossible, the file was probably misread
 
 
 def possible(data: Histories, sheet: Sheet, remedy: str) -> Histories:
-    """`remedy` is refuse, drop, repair or retag."""
+    """Return only possible histories. `remedy` is "refuse", "drop", "repair" or "retag"."""
     data = _as_first_released(data, sheet)
     _refuse_the_unrecognisable(data, sheet)
     empty, returns = ~np.any(data.caught, axis=1), comes_back(data.sightings, data.added)
@@ -52,7 +52,7 @@ def possible(data: Histories, sheet: Sheet, remedy: str) -> Histories:
 
 
 def _as_first_released(data: Histories, sheet: Sheet) -> Histories:
-    """A history begins with the tags that the animal left with."""
+    """Make each first capture show the tags that the animal was released with."""
     first = at_first_capture(data.sightings)
     unknown = unread(data.sightings) * first
     if unknown.any():
@@ -95,7 +95,11 @@ def _refuse_live_dead(data: Histories, returns: Mask, sheet: Sheet) -> None:
 
 
 def _retagged(data: Histories, sheet: Sheet) -> Histories:
-    """Which animals were given a tag shows only if they came back, so it must be all of them."""
+    """Assume that every recaptured animal was released with two tags.
+
+    A new tag shows only if its animal is caught again, so the histories cannot tell which of the
+    animals were re-tagged.
+    """
     first = at_first_capture(data.sightings)
     added = data.added | absent(data.sightings) * ~first
     sightings = data.sightings | overlooked(data.sightings, added)

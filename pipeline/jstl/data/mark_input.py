@@ -16,7 +16,7 @@ def is_mark_input(text: str) -> bool:
 
 
 def read_mark_input(text: str, name: str) -> Sheet:
-    """Its histories, groups, covariates and intervals. The model that follows them is not read."""
+    """Read the histories, groups, covariates and intervals, and ignore the model after them."""
     sheet = Sheet(name, [[]], [0], has_header=True, terminated=True)
     settings: dict[str, str] = {}
     labels: dict[int, str] = {}
@@ -50,7 +50,7 @@ def read_mark_input(text: str, name: str) -> Sheet:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each with the line on which it begins."""
+    """Each statement, with the line on which it begins."""
     line = 1
     text = re.sub(r"(?s)/\*.*?\*/", lambda comment: "\n" * comment[0].count("\n"), text)
     for piece in text.split(";"):
@@ -74,7 +74,7 @@ def _settings(statement: str, place: str) -> dict[str, str]:
 
 
 def _live_history(digits: str, occasions: int, place: str) -> str:
-    """With spaces between the occasions. MARK may write a 0 for no death after each."""
+    """The history with spaces between its occasions, and without MARK's 0s for "not found dead"."""
     if len(digits) == 2 * occasions and not digits[1::2].strip("0"):
         digits = digits[::2]
     if len(digits) != occasions:

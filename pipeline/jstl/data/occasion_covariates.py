@@ -1,4 +1,4 @@
-"""Covariates of the occasions: a table with a row for each."""
+"""Reading covariates of the occasions, from a table with a row for each occasion."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +17,11 @@ from jstl.data.vocabulary import NAMES, plain
 
 @dataclass(frozen=True)
 class OccasionCovariates:
-    """An interval has the values of the occasion at which it starts."""
+    """The covariates by occasion. An interval has the values of the occasion at which it starts."""
 
     columns: dict[str, NDArray[Any]]
-    places: list[str]  # of each occasion's row
-    levels: dict[str, list[str]]  # of the columns that came as factors
+    places: list[str]  # the file and line of each occasion's row, for messages
+    levels: dict[str, list[str]]  # the levels of the columns that are factors
 
 
 def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates:

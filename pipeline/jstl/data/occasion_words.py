@@ -9,19 +9,22 @@ import numpy as np
 from jstl.data.dates import month_named
 from jstl.data.vocabulary import YEAR
 
-# The months after the new year, in the northern hemisphere. A winter may lie at either end of it.
+# Each season's start in months after the new year, in the northern hemisphere. Winter has none,
+# because it may lie at either end of the year.
 _SEASONS = {"spring": 3, "summer": 6, "fall": 9, "autumn": 9, "winter": None}
 SEASON = re.compile("|".join(_SEASONS))
-_TWO_YEARS = re.compile(r"\d\d[-/]\d\d")  # Spring 2011/12 may lie in either
+_TWO_YEARS = re.compile(r"\d\d[-/]\d\d")  # Spring 2011/12 may lie in either year
 
 
 class Evident(NamedTuple):
-    times: list[float]  # which put the names in order
-    unit: str = ""  # of the times, unless they show only the order
+    """The times that the names of the occasions imply."""
+
+    times: list[float]  # one for each name
+    unit: str = ""  # "year", "month", or "occasion" if the names only number the occasions
 
 
 def evident_times(names: Sequence[str]) -> Evident | None:
-    """None unless the names differ only in their seasons, their months or their numbers."""
+    """The times of names that differ only in their seasons, months or numbers, or else None."""
     for reading in (_by_season, _by_month, _by_numbers):
         found = reading([name.casefold() for name in names])
         if found and len(set(found.times)) == len(names):
@@ -30,7 +33,7 @@ def evident_times(names: Sequence[str]) -> Evident | None:
 
 
 def uneven_gaps(found: Evident) -> list[float]:
-    """The times between the occasions, if the names show that those are not all equal."""
+    """The intervals between the occasions, or an empty list if they are all equal."""
     gaps = np.diff(sorted(found.times)).round(6)
     return (
         [int(gap) if gap % 1 == 0 else gap for gap in gaps.tolist()]
@@ -58,7 +61,7 @@ def _by_season(names: list[str]) -> Evident | None:
 
 
 def _by_month(names: list[str]) -> Evident | None:
-    """A season of field work begins after the longest gap, if that is half a year or more."""
+    """Order month names. The field season starts after a gap of six months or more."""
     months = [month_named(name.rstrip(".")) or 0 for name in names]
     if not all(months):
         return None
@@ -70,7 +73,7 @@ def _by_month(names: list[str]) -> Evident | None:
 
 
 def _by_numbers(names: list[str]) -> Evident | None:
-    """Such as "trip 2", or "2011 visit 2", in which a year counts before the other numbers."""
+    """Order names such as "trip 2" or "2011 visit 2", by any year first and then by number."""
     if len({re.sub(r"\d+", "#", name) for name in names}) > 1:
         return None
     numbers = [[int(digits) for digits in re.findall(r"\d{1,9}", name)] for name in names]

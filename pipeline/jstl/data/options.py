@@ -1,4 +1,4 @@
-"""What a user can say about a file, to settle what the file leaves open."""
+"""The options with which a user says how to read a file."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from jstl.wording import argument
 
 
 class Condition(NamedTuple):
-    """That a column holds one of these values, or none of them."""
+    """A condition of `where`: a column holds one of these values, or holds none of them."""
 
     column: str
     is_equal: bool
@@ -27,7 +27,7 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """Checked options, which docs/files.md explains. A column's name or number is text."""
+    """The checked reading options, which docs/files.md explains. Column numbers are text too."""
 
     tags: int | None = None
     occasions: int | None = None
@@ -60,7 +60,7 @@ class Reading:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Reading:
-        """The options that stand among a function's or a command's arguments."""
+        """Pick out and check the reading options among a function's or a command's arguments."""
         given = [name for name in _CHECKS if arguments.get(name) is not None]
         options = {name: _CHECKS[name](name, builtin(arguments[name])) for name in given}
         day_first, month_first = options.pop("day_first", False), options.pop("month_first", False)
@@ -74,7 +74,7 @@ class Reading:
 
     @property
     def column_names(self) -> list[str]:
-        """All that the user has named."""
+        """The names of all the columns that the user has mentioned."""
         names = [condition.column for condition in self.where]
         for option, value in vars(self).items():
             if "_column" in option and isinstance(value, str | tuple):
@@ -83,7 +83,7 @@ class Reading:
 
 
 def checked_intervals(name: str, given: Any) -> tuple[float, ...]:
-    """R gives a vector of one as a bare number."""
+    """Check a list of intervals. One number counts too, since R passes a vector of one as that."""
     listed = given.split(",") if isinstance(given, str) else given
     if isinstance(given, Mapping | Set) or not isinstance(listed, Iterable):
         listed = [given]

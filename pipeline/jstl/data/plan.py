@@ -1,4 +1,4 @@
-"""The plan for the columns: a role for each, and the evidence for it."""
+"""The plan for reading a table: the role of each column, and the evidence for that role."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
 @dataclass
 class Plan:
-    """Columns of one role stand in the order in which they were given it."""
+    """The roles given so far. Columns that share a role keep the order in which they got it."""
 
     table: Table
     parts: dict[int, Part] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Plan:
             self.parts[column] = Part(role, evidence)
 
     def only(self, rows: Index) -> Plan:
-        """For fewer rows. The two plans share their parts."""
+        """The plan for a subset of the rows. A role given in either plan holds in both."""
         return replace(self, table=self.table.only(rows.tolist()))
 
     def columns(self, role: Role) -> list[int]:
@@ -58,11 +58,12 @@ class Plan:
         return self.table.columns[self.columns(role)[0]]
 
     def levels(self, role: Role) -> list[str] | None:
-        """Those of the column with this role, if it came as a factor."""
+        """The levels of the column with this role, if that column is a factor."""
         return self.table.sheet.levels.get(self.table.heading(self.columns(role)[0]))
 
     @property
     def free(self) -> list[int]:
+        """The columns that have no role yet."""
         return [column for column in range(len(self.table.columns)) if column not in self.parts]
 
     def suited(self, kind: str) -> list[int]:
@@ -71,7 +72,7 @@ class Plan:
         return [column for name in NAMES[kind] for column, own in names.items() if own == name]
 
     def only_suited(self, kind: str, option: str) -> list[int]:
-        """Likewise, where a choice among several would change the answer."""
+        """As `suited`, but refuse to choose among several, since the choice changes the answer."""
         found = self.suited(kind)
         if len(found) > 1:
             raise self.undecided(found, kind, option)

@@ -1,4 +1,4 @@
-"""From any source to checked histories."""
+"""Reading any source into checked histories. This module runs the steps in order."""
 
 from dataclasses import replace
 from typing import Any

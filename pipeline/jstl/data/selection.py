@@ -1,4 +1,4 @@
-"""Keeping some of a table's rows: one species, one site, or a range of years."""
+"""Selecting rows with `where`, such as those of one species, one site or a range of years."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _YEARS = re.compile(r"(\d{4})-(\d{4})")
 
 class Selection(NamedTuple):
     whole: Table
-    passes: list[Mask]  # (row), for each condition
+    passes: list[Mask]  # for each condition, the rows that meet it
     kept: Table
 
 
@@ -44,7 +44,7 @@ def selected(table: Table, reading: Reading) -> Selection:
 
 
 def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> None:
-    """Say so if a condition on anything but time keeps only some of an animal's captures."""
+    """Report a condition that keeps only some of an animal's captures, unless it is on time."""
     table, owners = selection.whole, plan.columns("animal") or plan.columns("tag")[:1]
     if not selection.passes or not plan.by_capture:
         return
@@ -76,7 +76,7 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
 
 
 def at_all_times(selection: Selection, plan: Plan, reading: Reading) -> Table:
-    """The rows that would be kept if no condition were on time."""
+    """The rows that would be kept without the conditions on dates and occasions."""
     whole = selection.whole
     passes = [
         passes
@@ -115,7 +115,7 @@ def _passes(table: Table, condition: Condition, reading: Reading) -> Mask:
 def _alike(
     table: Table, column: int, distinct: Sequence[str], value: str, reading: Reading
 ) -> Mask:
-    """The cells that a value stands for, though none is written as it is."""
+    """The cells that match a value with no exact match: "blank", a range, a number or a date."""
     if value.casefold() in ("blank", "na", ""):
         return cells.is_missing(distinct)
     years = _YEARS.fullmatch(value)
@@ -138,7 +138,7 @@ def _alike(
 
 
 def _day(end: str, if_open: date, within_a_year: str) -> date | None:
-    """One end of a range, which is a year, an ISO date or nothing."""
+    """The date at one end of a range, which is given as a year, an ISO date or nothing."""
     if not end:
         return if_open
     day_first, month_first = readings(f"{end}-{within_a_year}" if len(end) == 4 else end)

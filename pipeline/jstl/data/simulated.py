@@ -45,25 +45,33 @@ def simulate(
     data: str = "R",
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Simulate one population's tag histories.
+    """Simulate the tag histories of one population.
+
+    An animal that loses all its tags is treated as new when it is next caught, so one animal can
+    have several tag histories. Such an animal is called recycled.
 
     Parameters
     ----------
     {scenario}
     data : {"R", "R'", "scars", "permanent"}
-        Every tag history; each animal's first; every one, with the recycled known as such; or the
-        animals as a permanent mark shows them.
+        Which data to return. "R" gives every tag history, those of recycled animals included (the
+        name has nothing to do with the R language). "R'" gives only each animal's first history.
+        "scars" gives every history, and marks those of recycled animals. "permanent" gives each
+        animal's sightings as a permanent mark would show them.
     seed : int
-        The same seed gives the same animals for R, R' and scars.
+        The seed of the random numbers. The same seed gives the same animals for "R", "R'" and
+        "scars".
 
     Returns
     -------
     pandas.DataFrame
-        Each `history` and its `count`, with `released`, `group`, `permanent`, `removed` and
-        `recycled` where they apply. Any `intervals` are in its ``attrs``, where `jstl.fit` finds
-        them. A history has one digit for each occasion if no animal has two tags and none is lost.
-        For "permanent" data, each `animal`, its `sightings`, and its `tag_counts`: how many
-        of its first tags it had.
+        A table that `jstl.fit` can read, with each `history` and its `count`. It also has the
+        columns `released`, `group`, `permanent`, `removed` and `recycled` where they apply. Any
+        `intervals` are stored in its ``attrs``, where `jstl.fit` finds them. A history has a digit
+        for each tag, but one digit for each occasion if no animal has two tags and no tag is lost.
+
+        For "permanent" data, the table has a row for each `animal`, with its `sightings` and its
+        `tag_counts`, which say how many of its original tags it had at each sighting.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Cells from whatever holds them: text, a workbook, JSON, a DataFrame or an array."""
+"""Loading cells from any source: a text file, a workbook, JSON, a DataFrame or an array."""
 
 import json
 import os
@@ -25,13 +25,13 @@ from jstl.wording import argument
 def load(source: Any, reading: Reading) -> Sheet:
     if isinstance(source, str | os.PathLike):
         return _from_file(file_path("data", source), reading)
-    if hasattr(source, "collect_schema"):  # lazy or not
+    if hasattr(source, "collect_schema"):  # a polars DataFrame or LazyFrame
         return _from_polars(source.lazy().collect())
     if hasattr(source, "column_names") and hasattr(source, "to_pydict"):
         return _from_arrow(source)
     if hasattr(source, "columns") and hasattr(source, "notna"):
         return _from_pandas(source)
-    if isinstance(source, Mapping):  # as R's named lists come
+    if isinstance(source, Mapping):  # a dict, which is also how a named list arrives from R
         return _from_columns(source)
     if getattr(getattr(source, "dtype", None), "names", None):  # numpy's records
         return _from_columns({name: source[name] for name in source.dtype.names})
@@ -55,7 +55,7 @@ def _from_pandas(frame: Any) -> Sheet:
 
 
 def _from_polars(frame: Any) -> Sheet:
-    """An Enum has an order of levels, and a Categorical has none."""
+    """In polars, an Enum has an order of levels, and a Categorical has none."""
     check_size(len(frame), "the DataFrame")
     kinds = {name: (type(kind).__name__, kind) for name, kind in frame.schema.items()}
     levels = {name: kind.categories for name, (word, kind) in kinds.items() if word == "Enum"}
@@ -70,7 +70,7 @@ def _from_arrow(table: Any) -> Sheet:
 
 
 def _with_categories(sheet: Sheet, factors: Mapping[Any, Any]) -> Sheet:
-    """From the types of pandas's categorical columns."""
+    """Record the levels of pandas's categorical columns. `factors` holds their dtypes."""
     sheet.ordered = {text_of(name, sheet) for name, kind in factors.items() if kind.ordered}
     return _with_levels(sheet, {name: kind.categories for name, kind in factors.items()})
 

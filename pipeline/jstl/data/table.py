@@ -1,4 +1,4 @@
-"""A file's cells: as rows that came, and as a table with a header and columns."""
+"""The cells of a file: first as raw rows (`Sheet`), and then as named columns (`Table`)."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from jstl.data.plurals import counted, for_count
 from jstl.errors import InputError, choices
 
 MOST_ROWS = 5_000_000
-_MOST_PROBLEMS = 10_000  # of one kind, that are kept
+_MOST_PROBLEMS = 10_000  # the largest number of suspect rows that are kept for each kind
 
 
 class Problem(NamedTuple):
@@ -24,12 +24,12 @@ class Problem(NamedTuple):
 
 @dataclass
 class Sheet:
-    """The cells of a file as they came, how it was written, and what was found in reading it."""
+    """The raw cells of a file, facts about its format, and the messages from reading it."""
 
     name: str
     rows: list[Sequence[str]]
-    lines: list[int]  # where each row stands in the file
-    unit: str = "line"
+    lines: list[int]  # each row's line number in the file
+    unit: str = "line"  # or "row", as messages call it
     has_header: bool | None = None
     terminated: bool = False  # rows ended in semicolons, as in MARK
     all_occasions: bool = False  # every column is an occasion, as in an array
@@ -37,32 +37,34 @@ class Sheet:
     stated_intervals: str = ""
     count_columns: int | None = None  # how many follow the history, if the format says so
     levels: dict[str, list[str]] = field(default_factory=dict)  # of the columns that are factors
-    ordered: set[str] = field(default_factory=set)  # the factors whose levels are ranked
-    long_numbers: set[str] = field(default_factory=set)  # stored as numbers, past 15 digits
-    other_rows: dict[int, str] = field(default_factory=dict)  # by line, the role of all but data
+    ordered: set[str] = field(default_factory=set)  # the names of the ordered factors
+    long_numbers: set[str] = field(default_factory=set)  # over 15 digits, and not stored as text
+    other_rows: dict[int, str] = field(default_factory=dict)  # titles and headers, by line
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
-    conflicts: dict[str, str] = field(default_factory=dict)  # by column, why it is no covariate
+    conflicts: dict[str, str] = field(default_factory=dict)  # why a column is not a covariate
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
 
     def listed(self, lines: Sequence[int], most: int = 5) -> str:
-        """Such as "lines 3, 8, ..."."""
+        """Line numbers for a message, such as "lines 3, 8, ..."."""
         shown = ", ".join(map(str, lines[:most])) + (", ..." if len(lines) > most else "")
         return f"{self.unit}{'s' * (len(lines) > 1)} {shown}"
 
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of data in a sheet, stored by column."""
+
     sheet: Sheet
     header: Sequence[str] | None
     columns: list[Sequence[str]]
     lines: list[int]
 
     def name(self, column: int) -> str:
-        """What a user would call it in an option: its name, or else its number."""
+        """The column as a user would give it in an option: its name, or else its number."""
         title = self.header[column] if self.header else ""
         usable = title and not re.search("[,:]", title) and self.named(title) == column
         return title if usable else f"{column + 1}"
@@ -71,6 +73,7 @@ class Table:
         return self.header[column] if self.header else ""
 
     def title(self, column: int) -> str:
+        """The column as a message quotes it."""
         return repr(self.heading(column)) if self.heading(column) else f"{column + 1}"
 
     def titles(self, columns: Sequence[int]) -> str:
@@ -81,9 +84,11 @@ class Table:
         return f"{for_count(len(columns), 'column', 'columns')} {self.titles(columns)}"
 
     def fault(self, row: int, cause: str) -> InputError:
+        """An error about one row, which names the file and the line."""
         return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
 
     def refusal(self, cause: str) -> InputError:
+        """An error about the whole table, which names the file."""
         return InputError(f"{self.sheet.name}: {cause}")
 
     def note(self, text: str) -> None:
@@ -95,7 +100,10 @@ class Table:
     def report(
         self, kind: str, rows: Sequence[int], detail: Callable[[int], str], done: str
     ) -> None:
-        """List these rows as suspect, and warn once, saying what was `done` about them."""
+        """List these rows as suspect, and warn once, saying what was `done` about them.
+
+        `kind` completes "2 rows have ...". It is also the problem's `kind` in the JSON.
+        """
         if not len(rows):
             return
         self.list_rows(kind, rows, detail)
@@ -133,7 +141,7 @@ class Table:
         raise InputError(f"{self.sheet.name} has no column {name!r}: {remedy}")
 
     def all_named(self, names: Sequence[str]) -> list[int]:
-        """Likewise for a list, which may hold ranges such as y1:y5. A name may hold , or : too."""
+        """The columns in a list of names and ranges such as y1:y5. A name may contain , or :."""
         titles = {title.casefold() for title in self.header or ()}
         if ",".join(names).casefold() in titles:
             return [self.named(",".join(names))]

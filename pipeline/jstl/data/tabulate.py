@@ -1,4 +1,4 @@
-"""The plan for the rows: which are titles, which is the header, and which are data."""
+"""Turning a sheet into a table, by finding which rows are titles, the header and the data."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ from jstl.data.vocabulary import (
 from jstl.errors import InputError
 from jstl.wording import argument
 
-_HEAD = 100  # rows among which the data must begin
+_HEAD = 100  # the data must begin within this many rows
 
 
 def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     """Find the header and the data. `names` are columns that the user has named."""
     kept = [i for i, row in enumerate(sheet.rows) if any(row)]
     rows, lines = [sheet.rows[i] for i in kept], [sheet.lines[i] for i in kept]
-    sheet.rows, sheet.lines = [], []  # the table has them from here on
+    sheet.rows, sheet.lines = [], []  # the table holds the cells from here on
     if not rows:
         raise InputError(f"{sheet.name} is empty")
     known = {plain(name) for name in names if not name.isdecimal()} | ROLE_NAMES
@@ -67,7 +67,7 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     if header is not None:
         header = _fit_header(sheet, header, columns, lines)
         columns += [[""] * len(rows)] * (len(header) - len(columns))
-    # Between others, a column with no name and no cell may be an occasion with no capture.
+    # An empty, unnamed column between other columns may be an occasion with no capture.
     used = [i for i, cells in enumerate(columns) if any(cells) or (header and header[i])]
     if header is None and any(cell == "" for i in used for cell in columns[i][:_HEAD]):
         used = list(range(used[0], used[-1] + 1))
@@ -84,7 +84,7 @@ def naming_advice() -> str:
 
 
 def _split_a_lone_header(rows: list[Sequence[str]], names: set[str]) -> None:
-    """A header that was typed in by hand may have another separator than the rows under it."""
+    """Split a header that was typed in with a different separator from the rows under it."""
     first_wide = next((i for i, row in enumerate(rows[:_HEAD]) if len(row) > 1), 0)
     if not first_wide or len(names & set(map(plain, rows[first_wide]))) > 1:
         return
@@ -108,7 +108,7 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
         return sum(map(bool, row))
 
     def heads(i: int) -> bool:
-        """A title can hold a column's name too, but it is not as wide as the table."""
+        """Whether row i is about as wide as the next. A title may hold a column's name too."""
         below = rows[min(i + 1, len(rows) - 1)]
         return len(below) - 1 <= len(rows[i]) and cells(rows[i]) <= len(below) + 3
 
@@ -176,7 +176,7 @@ def _count_up(cells: list[str]) -> bool:
 
 
 def _is_mangled(row: Sequence[str], data: Sequence[str]) -> bool:
-    """Whether a row above the data is more of the same with a slip in it, and not a title."""
+    """Whether a row above the data is a mistyped history, and not a title."""
     word, history = row[0], data[0]
     alike = len(row) == len(data) and len(history) > 2 and abs(len(word) - len(history)) <= 1
     return alike and len(re.sub("[01 ]", "", word)) <= max(1, len(word) // 5)

@@ -1,7 +1,8 @@
-"""What was seen of an animal at an occasion, as one small number.
+"""The code for what was seen of an animal at one occasion, as a small integer.
 
-It is 0 if the animal was not caught. Else it is CAUGHT, plus the set of tags that were there, plus
-UNREAD times the set of those that were not looked for.
+The code is 0 if the animal was not caught. Otherwise it is CAUGHT, plus the set of tags that were
+present, plus UNREAD times the set of tags that were not looked for. A set of tags is a sum of the
+bits FIRST_TAG and SECOND_TAG.
 """
 
 import numpy as np
@@ -11,12 +12,12 @@ from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Mask
 
 Sightings = NDArray[np.int8]  # (history, occasion)
-TagSets = NDArray[np.int8]  # likewise
+TagSets = NDArray[np.int8]  # (history, occasion)
 
 UNREAD, CAUGHT = 4, 16
 
-# A cell for one occasion: as a count of tags, as a digit for each (which a spreadsheet may have cut
-# to one), or as the R package marked has it.
+# The ways to write one occasion: as a count of tags, as a digit for each tag (a spreadsheet may cut
+# 01 to 1), or in the signs of the R package marked.
 AS_COUNT = {"0": 0, "1": CAUGHT + FIRST_TAG, "2": CAUGHT + BOTH_TAGS}
 AS_PAIR = {"0": 0, "00": 0, "1": CAUGHT + SECOND_TAG, "01": CAUGHT + SECOND_TAG}
 AS_PAIR |= {"10": CAUGHT + FIRST_TAG, "11": CAUGHT + BOTH_TAGS}
@@ -42,8 +43,13 @@ def absent(sightings: Sightings) -> TagSets:
     return (BOTH_TAGS & ~present(sightings) & ~unread(sightings)) * (sightings > 0)
 
 
+def lost_so_far(sightings: Sightings) -> TagSets:
+    """The tags that are absent at a capture, and were present at an earlier one."""
+    return absent(sightings) & np.bitwise_or.accumulate(present(sightings), axis=1)
+
+
 def from_tagsets(tagsets: NDArray[np.integer]) -> Sightings:
-    """Where no tag means not caught."""
+    """The codes for sets of tags, where an empty set means that the animal was not caught."""
     return (tagsets + CAUGHT * (tagsets > 0)).astype(np.int8)
 
 
@@ -62,13 +68,13 @@ def overlooked(sightings: Sightings, added: TagSets) -> TagSets:
 
 
 def comes_back(sightings: Sightings, added: TagSets | None = None) -> Mask:
-    """(history): a tag is seen after a capture without it."""
+    """(history): whether a tag is seen again after a capture at which it was absent."""
     added = np.zeros_like(sightings) if added is None else added
     return np.any(overlooked(sightings, added), axis=1)
 
 
 def looks_live_dead(sightings: Sightings) -> bool:
-    """In MARK's LD pairs the second digit is a death, so no capture ever follows it."""
+    """Whether these could be MARK's live-dead pairs: no capture follows a second digit of 1."""
     dead = np.logical_or.accumulate(sightings & SECOND_TAG > 0, axis=1)
     return bool(dead.any() and not (dead[:, :-1] & (sightings[:, 1:] > 0)).any())
 
@@ -84,7 +90,7 @@ def spelled(sightings: Sightings, tags: int = 2, between: str = " ") -> list[str
 
 
 def in_signs(sightings: Sightings, tags: int = 2) -> list[str]:
-    """Each history as marked has it, such as ++,0,-u."""
+    """Each history in the signs of the R package marked, such as ++,0,-u."""
     words = np.full(2 * CAUGHT, "?", "U2")
     for word, code in (AS_SIGNS if tags == 2 else AS_ONE_SIGN).items():
         words[code] = word

@@ -1,4 +1,4 @@
-"""From dates or years to occasions, and the times between them."""
+"""Turning dates or years into occasions and the intervals between them."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -14,13 +14,13 @@ _ABOUT_A_YEAR = 300  # days
 
 
 class Timeline(NamedTuple):
-    names: list[str]  # of the occasions
+    names: list[str]  # one for each occasion
     intervals: tuple[float, ...] | None = None  # None if they are equal
-    unit: str = ""  # of time, that survival and retention are for, if it is known
+    unit: str = ""  # the unit of time for survival and tag retention, if it is known
 
 
 def from_periods(periods: Sequence[int], names: list[str], unit: str) -> Timeline:
-    """`periods` number the occasions' days, weeks, months or years, in order."""
+    """The timeline of occasions that fall in these numbered days, weeks, months or years."""
     gaps = np.diff(periods)
     if len(set(gaps)) > 1:
         return Timeline(names, tuple(map(float, gaps)), unit)
@@ -28,7 +28,10 @@ def from_periods(periods: Sequence[int], names: list[str], unit: str) -> Timelin
 
 
 def from_dates(dates: Sequence[date], reading: Reading) -> tuple[Index, Timeline]:
-    """Each date's occasion. A period with no date is no occasion, unless `occasions` counts it."""
+    """Each date's occasion, and the timeline.
+
+    A period with no date is not an occasion, unless the option `occasions` includes it.
+    """
     per = reading.per or "day"
     periods = np.array([_period(day, per, reading.season_start) for day in dates])
     distinct = np.unique(periods)
@@ -44,7 +47,7 @@ def from_dates(dates: Sequence[date], reading: Reading) -> tuple[Index, Timeline
 
 
 def _in_a_natural_unit(dates: list[date], in_days: Timeline) -> Timeline:
-    """Dates that are whole months apart are evenly spaced. Yearly visits are timed in years."""
+    """Use months or years for dates that are whole months apart, and years for annual visits."""
     if len(dates) > 1 and len({day.day for day in dates}) == 1:
         months = np.array([12 * day.year + day.month for day in dates])
         if not np.any(np.diff(months) % 12):

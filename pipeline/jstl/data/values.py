@@ -1,4 +1,4 @@
-"""From rows of numbers, text and dates, as a workbook or a DataFrame holds them, to cells."""
+"""Converting the numbers, text and dates of a workbook or a DataFrame to cells of text."""
 
 import math
 import sys
@@ -20,7 +20,7 @@ _FROM_R = (
 
 
 def sheet_of(name: str, header: Sequence[Any] | None, rows: Iterable[Sequence[Any]]) -> Sheet:
-    """Rows count from 1, under the header."""
+    """A sheet of these rows, which are numbered from 1 below any header."""
     sheet = Sheet(name, [], [], unit="row", has_header=header is not None)
     from_r, logical = inside_r(), False
     for row in rows if header is None else chain([header], rows):

@@ -23,7 +23,7 @@ NAMES = {
     }.items()
 }
 ROLE_NAMES = frozenset(name for names in NAMES.values() for name in names)
-# 0 for a year, 1 for a month and 2 for a day.
+# For each name, 0 if it means a year, 1 if it means a month, and 2 if it means a day.
 DATE_PARTS = {
     name: part
     for part, names in enumerate(
@@ -38,6 +38,7 @@ DATE_PARTS = {
 WITHIN_A_YEAR = ("season", "period", "visit", "trip", "survey", "round")
 TIME_NAMES = frozenset([*NAMES["occasion"], *NAMES["date"], *DATE_PARTS, *WITHIN_A_YEAR, "when"])
 YEAR = re.compile(r"(?<!\d)(?:18|19|20)\d\d(?!\d)")
+# The names of traits that never change in an animal's life.
 LASTING = re.compile(r"sex[eo]?|gender|geschlecht|species|spp?|taxon|cohort|(birth|hatch)year")
 TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
 TRAITS |= {"treated", "treatment", "control"}
@@ -55,18 +56,19 @@ NO_NAME = MISSING | {
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
 
-# Whether one tag was there.
+# The words that say whether one tag was present.
 THERE = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
 THERE |= dict.fromkeys(["+", "p", "present", "ok"], True)
 
 OCCASION_CELLS = frozenset([*AS_PAIR, *AS_COUNT, *AS_SIGNS, "+"])
 BLANKS = frozenset(["", "NA", "nan", "-"])
-# Dots count too, so that they are refused by name and not passed over.
+# Dots match too, so that a history with dots is refused with its cause, and is not overlooked.
 DIGIT_HISTORY = re.compile(r"[01.]{2,}|[01.]{1,2}([ ,]+[01.]{1,2})+")
 SIGN_HISTORY = re.compile(r"(?=.*[-+])([-+u]{1,2}|0)([ ,]+([-+u]{1,2}|0))+")
 
 
 def plain(name: str) -> str:
+    """A column's name in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
@@ -75,7 +77,7 @@ def is_history(cell: str) -> bool:
 
 
 def side_of(name: str) -> int | None:
-    """0 if a name speaks of the left or the first tag, and 1 of the right or the second."""
+    """0 if a column's name refers to the left or first tag, 1 for the right or second, or None."""
     words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
     if words & {"l", "left", "lf", "lff", "lrf", "ltag", "lefttag", "tagl", "tagleft"}:
         return 0

@@ -1,4 +1,4 @@
-"""Cells from Excel's and LibreOffice's workbooks."""
+"""Reading the cells of Excel and LibreOffice workbooks."""
 
 import io
 import re
@@ -38,7 +38,7 @@ def read_workbook(raw: bytes, name: str, wanted: str | None) -> Sheet:
 
 
 def _xlsx_values(raw: bytes, sheet: Sheet, wanted: str | None) -> list[list[Any]]:
-    """By openpyxl, because it also gives each cell's format."""
+    """Read with openpyxl, because it also gives each cell's number format."""
     from openpyxl import load_workbook
 
     def shown(cell: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Clean histories, as CSV or as MARK's .inp, which read back with no options."""
+"""Writing clean histories as CSV or as MARK's .inp, so that they read back with no options."""
 
 import json
 import re
@@ -45,13 +45,13 @@ def _csv_lines(data: Histories) -> Iterator[str]:
     if data.groups:
         columns["group"] = np.array(data.groups)[data.group].tolist()
     for name in data.cells:
-        # Read again, a covariate with a role's name would be given that role.
+        # A covariate that has the name of a role would get that role when the file is read back.
         takes_a_role = plain(name) in ROLE_NAMES - {*NAMES["animal"], *NAMES["occasion"], "date"}
         if plain(name) not in NAMES["group"]:
             columns[f"{name}_covariate" if takes_a_role else name] = _values(data, name)
     if data.intervals or data.recycled.any():
         yield f"# {_intervals(data)}{' scars=1' * bool(data.recycled.any())}\n"
-    if data.levels:  # in JSON, without what a comment or a spreadsheet would take for its own
+    if data.levels:  # as JSON, escaping what has a meaning in a comment or in a spreadsheet
         levels = json.dumps(data.levels)
         yield f"# levels={re.sub('[=*+@]', lambda mark: _escaped(mark[0]), levels)}\n"
     yield csv_line(columns)

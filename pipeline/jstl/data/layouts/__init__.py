@@ -1,1 +1,1 @@
-"""Following the plan: a reader for each way in which a table can hold tag histories."""
+"""Building the histories by the plan, with a reader for each layout that a table can have."""

@@ -1,4 +1,4 @@
-"""A table with a row for each capture: who, when, and with what tags."""
+"""Reading a table with a row for each capture, which gives the animal, the time and the tags."""
 
 from collections.abc import Callable
 
@@ -26,6 +26,7 @@ from jstl.data.tagsets import (
     CAUGHT,
     UNREAD,
     absent,
+    lost_so_far,
     present,
 )
 from jstl.data.vocabulary import THERE, YES_NO
@@ -103,7 +104,7 @@ def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
 
 
 def _has_tag_numbers(plan: Plan) -> bool:
-    """And not just yes or no for each side."""
+    """Whether the tag columns hold tag numbers, and not just yes or no for each tag."""
     columns = [plan.table.columns[i] for i in plan.columns("tag")]
     return any(cell.casefold() not in _THERE for column in columns for cell in set(column))
 
@@ -143,7 +144,7 @@ def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
 def _tags_seen(
     plan: Plan, reading: Reading, animal: Index, ids: list[str], when: When, permanent: Mask
 ) -> Seen:
-    """From a count of the tags, from a yes or no for each, or from nothing but the row itself."""
+    """The sightings from a count of tags, a yes or no for each tag, or else as single marks."""
     table, column = plan.table, plan.column("tags seen")
     if plan.columns("tag"):
         left, right = (
@@ -168,7 +169,7 @@ def _tags_seen(
     )
     sightings = np.zeros((len(ids), len(when.timeline.names)), np.int8)
     if plan.columns("date") or reading.impossible == "repair":
-        # Within an occasion a tag may be lost, and one that was seen was there.
+        # A tag may be lost during an occasion, so count every tag that was seen in it.
         np.bitwise_or.at(sightings, (animal, when.occasion), codes.astype(np.int8))
         sightings &= ~(UNREAD * present(sightings))
     else:
@@ -210,9 +211,8 @@ def _codes(plan: Plan, column: int) -> NDArray[np.int8]:
 def _removed(
     plan: Plan, reading: Reading, seen: Seen, animal: Index, ids: list[str], when: When
 ) -> Mask:
-    """(animal)."""
-    short = absent(seen.sightings) & np.bitwise_or.accumulate(present(seen.sightings), axis=1)
-    removed = removals(plan, reading, short[animal, when.occasion] > 0)
+    """(animal): whether the animal was lost on capture."""
+    removed = removals(plan, reading, lost_so_far(seen.sightings)[animal, when.occasion] > 0)
     last = np.zeros(len(ids), np.intp)
     np.maximum.at(last, animal, when.occasion)
     _refuse(

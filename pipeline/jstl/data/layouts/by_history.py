@@ -1,4 +1,4 @@
-"""A table with a row for each history or each animal."""
+"""Reading a table with a row for each history or each animal."""
 
 from collections import Counter
 from dataclasses import replace
@@ -14,7 +14,7 @@ from jstl.data.layouts.who import is_placeholder
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted
-from jstl.data.tagsets import absent, at_first_capture, present
+from jstl.data.tagsets import absent, at_first_capture, lost_so_far, present
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -26,7 +26,9 @@ def read_by_history(plan: Plan, reading: Reading) -> Found:
         seen = _with_releases(plan, seen, reading)
     _warn_of_repeated_animals(plan)
     kept = [*plan.columns("animal"), *plan.columns("group"), *plan.columns("covariate")]
-    animals = find_animals(plan, removals(plan, reading, _lost_a_tag(seen)))
+    animals = find_animals(
+        plan, removals(plan, reading, np.any(lost_so_far(seen.sightings), axis=1))
+    )
     return Found(
         seen,
         animals,
@@ -38,7 +40,7 @@ def read_by_history(plan: Plan, reading: Reading) -> Found:
 
 
 def find_animals(plan: Plan, removed: Mask) -> Animals:
-    """With no column of counts, each row is one animal."""
+    """The count and the group of each row. With no column of counts, each row is one animal."""
     table, counts, size = plan.table, plan.columns("count"), len(plan.table.lines)
     matrix = np.array([cells.counts(table, i) for i in counts] or [np.ones(size, np.int64)])
     matrix = np.where(removed, -np.abs(matrix), matrix)
@@ -72,7 +74,7 @@ def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
             "histories"
         )
     first = at_first_capture(released)
-    arrived = np.where(first, released, seen.sightings)  # what it came with then is of no account
+    arrived = np.where(first, released, seen.sightings)  # a first capture has the tags at release
     taken_off = present(arrived) & absent(released)
     wrong = np.any(((arrived > 0) != (released > 0)) | (taken_off > 0), axis=1)
     if wrong.any():
@@ -82,11 +84,6 @@ def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
             "captures as the history, and every tag that was seen at those captures",
         )
     return seen._replace(sightings=arrived, added=present(released) & absent(arrived))
-
-
-def _lost_a_tag(seen: Seen) -> Mask:
-    had = np.bitwise_or.accumulate(present(seen.sightings), axis=1)
-    return np.any(had & absent(seen.sightings), axis=1)
 
 
 def _warn_of_repeated_animals(plan: Plan) -> None:

@@ -18,7 +18,7 @@ from jstl.wording import argument
 def covariates_of_animals(
     plan: Plan, reading: Reading, animal: Index, ids: list[str], when: When
 ) -> dict[str, NDArray[np.object_]]:
-    """It completes the plan, since only the linked rows show what stays with an animal."""
+    """Each animal's covariates. This finishes the plan, since it needs the rows to be linked."""
     table = plan.table
     candidates = sorted([*plan.free, *plan.columns("group"), *plan.columns("covariate")])
     columns = {column: recorded(table, column, animal) for column in candidates}

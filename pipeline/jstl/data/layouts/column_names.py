@@ -1,4 +1,4 @@
-"""What the names of occasion columns say of their order and their spacing."""
+"""Working out the order and spacing of the occasions from the names of their columns."""
 
 import re
 from collections.abc import Sequence
@@ -123,7 +123,7 @@ def _by_periods(names: list[str], periods: Sequence[int], unit: str) -> Order | 
 
 
 def _without_common_words(names: list[str]) -> list[str]:
-    """R puts an X before a name that begins with a digit, and people put words round a date."""
+    """Strip a prefix or suffix that all names share, such as the X that R puts before a digit."""
     for affix in (r"^\D+", r"\D+$"):
         found = {match[0] if match else "" for match in (re.search(affix, name) for name in names)}
         if len(found) == 1 and not month_of(re.sub(r"[\W_]", "", found.pop())):

@@ -1,4 +1,4 @@
-"""A column for each occasion, or for each tag at each occasion."""
+"""Reading histories from a column for each occasion, or for each tag at each occasion."""
 
 from collections import Counter
 
@@ -45,7 +45,7 @@ def from_columns(plan: Plan, reading: Reading) -> Seen:
 
 
 def _tags(plan: Plan, unit_of_time: str) -> int | None:
-    """The columns for each occasion, if their names show it. Two tags would share a date."""
+    """The number of columns for each occasion, if the names show it. Distinct dates mean one."""
     return 2 if plan.paired else 1 if unit_of_time else None
 
 
@@ -55,7 +55,7 @@ def _coding(plan: Plan, found: Counter[str], reading: Reading) -> dict[str, int]
         return AS_SIGNS
     if found["+"]:
         return AS_ONE_SIGN
-    # One slip of the finger must not turn single marks into pairs.
+    # One mistyped cell must not turn single marks into pairs of tags.
     if 10 * sum(found[cell] for cell in ("00", "01", "10", "11")) > found["1"]:
         return AS_PAIR
     if found["2"] and reading.tags != 2 and not table.sheet.all_occasions:
@@ -90,7 +90,7 @@ def _column(table: Table, column: int, meaning: dict[str, int]) -> Sightings:
 
 
 def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Reading) -> None:
-    """Animals that seem never to be caught, and all have a 1 in a column that was left out."""
+    """Refuse if the animals with no capture all have a sighting in one of the covariates."""
     table, never = plan.table, np.flatnonzero(~sightings.any(axis=1))
     if not len(never) or reading.occasion_columns is not None:
         return
@@ -108,7 +108,7 @@ def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Readin
 def _warn_if_unsampled(
     plan: Plan, sightings: Sightings, timeline: Timeline, occasion: np.ndarray, reading: Reading
 ) -> None:
-    """`occasion` gives each column's."""
+    """Warn of occasions with no capture. `occasion` gives the occasion of each column."""
     table, sampled = plan.table, np.array(sightings.any(axis=0))
     if sampled.all() or sampled.sum() < 2 or reading.occasion_columns is not None:
         return
@@ -117,7 +117,7 @@ def _warn_if_unsampled(
     advice = choice_of(table, rest[np.argsort(occasion[sampled[occasion]], kind="stable")].tolist())
     lengths = reading.intervals or timeline.intervals or [1] * (len(sampled) - 1)
     if len(lengths) != len(sampled) - 1:
-        return  # that is refused later
+        return  # `Histories` refuses the wrong number of intervals
     gaps = np.diff(np.cumsum([0, *lengths])[sampled])
     if len(set(gaps)) > 1 and (reading.intervals or not timeline.unit):
         advice = together(advice, argument("intervals", [float(f"{gap:g}") for gap in gaps]))

@@ -1,4 +1,4 @@
-"""A covariate of each animal from its captures, which may not all agree."""
+"""Choosing one value of a covariate for each animal, when its captures may disagree."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
 BLANK = -1
-_SHOWN = 5  # animals
+_SHOWN = 5  # the number of animals that a message lists
 
 
 class Recorded(NamedTuple):
-    """One column's values, beside the animals that they are of."""
+    """One column's values, and the animals whose captures disagree on them."""
 
     column: int
-    value: Index  # (row): a place among the names, or BLANK
+    value: Index  # (row): an index into the names, or BLANK
     names: list[str]
     differs: Mask  # (animal)
 
@@ -34,7 +34,7 @@ def recorded(table: Table, column: int, animal: Index) -> Recorded:
 
 
 def differing(value: Index, owner: Index) -> Mask:
-    """(owner): whether its rows hold several values, blanks apart."""
+    """(owner): whether the owner's rows hold more than one value, ignoring blanks."""
     filled = value != BLANK
     any_value = np.full(owner.max() + 1, BLANK)
     any_value[owner[filled]] = value[filled]
@@ -44,7 +44,7 @@ def differing(value: Index, owner: Index) -> Mask:
 def of_each_animal(
     table: Table, own: Recorded, animal: Index, time: Index, rule: str
 ) -> NDArray[np.object_]:
-    """(animal): its earliest cell that is not blank, or the earliest of its commonest."""
+    """(animal): the earliest value that is not blank, or by `rule` the commonest value."""
     keys = [own.value == BLANK]
     if own.differs.any():
         pairs = animal * (len(own.names) + 1) + own.value + 1
@@ -57,7 +57,7 @@ def of_each_animal(
 
 
 def conflict(table: Table, own: Recorded, animal: Index, ids: list[str]) -> str:
-    """What follows the word "column", in a sentence that names the animals and their lines."""
+    """Describe the conflict, with its animals and lines. The text follows the word "column"."""
     which = np.flatnonzero(own.differs)
     shown = []
     for one in which[:_SHOWN]:

@@ -1,4 +1,4 @@
-"""What the reader of a layout finds in a table, before it is checked."""
+"""What the reader of a layout returns, before it is checked and made into `Histories`."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,17 @@ from jstl.numerics.arrays import Index, Mask
 
 
 class Seen(NamedTuple):
+    """The captures and tags of each history."""
+
     sightings: Sightings
-    tags: int  # that an animal can carry: 1 or 2
+    tags: int  # the number that an animal can carry: 1 or 2
     timeline: Timeline | None = None
     added: TagSets | None = None  # the tags that were put on at each capture
     shows_bare: bool = False  # whether the coding can show an animal caught with no tag
 
 
 class Animals(NamedTuple):
-    """Who had each history. One row of `Seen` can give several of these entries."""
+    """The numbers of animals. A history that has a count for each group has an entry for each."""
 
     row: Index
     number: NDArray[np.int64]  # negative if lost at their last capture
@@ -28,7 +30,7 @@ class Animals(NamedTuple):
 
 
 class Found(NamedTuple):
-    """The arrays here have an entry for each row of `seen`."""
+    """Everything that was read from a table. Each array has an entry for each row of `seen`."""
 
     seen: Seen
     animals: Animals

@@ -1,4 +1,4 @@
-"""The occasions of a table of captures that names them in words, in a stated or evident order."""
+"""Ordering the occasions of a table of captures that names them in words."""
 
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -21,7 +21,7 @@ _RARE = 0.1  # of the usual number of rows
 
 
 def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
-    """Each row's occasion, and the occasions. Words give their order, and no intervals."""
+    """Each row's occasion, and the timeline. Words give the order, but never the intervals."""
     table, columns = plan.table, plan.columns("occasion number")
     place, written = cells.factorised(table.joined(columns))
     same, names = cells.identities([_tidy(cell) for cell in written])
@@ -87,7 +87,7 @@ def _warn_if_uneven(table: Table, evident: Evident, occasion: Index) -> None:
 
 
 def _tidy(name: str) -> str:
-    """Without commas, so that it can stand in a list."""
+    """The name without commas, so that it can be given in a comma-separated list."""
     return " ".join(name.replace(",", " ").split())
 
 
@@ -97,7 +97,7 @@ def _has_spring_and_autumn(names: list[str]) -> bool:
 
 
 def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
-    """A rare name, without which the others show their order."""
+    """Refuse a rare name if the other names show their order without it."""
     table, columns = plan.table, plan.columns("occasion number")
     rows = np.bincount(named)
     is_rare = rows <= _RARE * np.median(rows)
@@ -115,7 +115,7 @@ def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
 
 
 def _no_evident_order(plan: Plan, named: Index, names: list[str]) -> InputError:
-    """It offers the order in which each animal's rows stand, if they all agree on one."""
+    """The error for names with no clear order. It suggests the rows' order if all animals agree."""
     table, sorter = plan.table, TopologicalSorter[int](dict.fromkeys(range(len(names)), ()))
     owners = plan.columns("animal") or plan.columns("tag")
     animal = cells.factorised(table.joined(owners))[0] if owners else np.zeros_like(named)

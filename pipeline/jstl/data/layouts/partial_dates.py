@@ -17,7 +17,7 @@ _DAY_AND_MONTH = re.compile(r"(?<![\d.])\d\d?[-/.]\d\d?(?!\d)")
 def by_days_in_a_year(
     names: list[str], bare: list[str], reading: Reading, doubts: list[str]
 ) -> tuple[Index, Timeline] | None:
-    """As long as the days stand in order within twelve months, and are unevenly spaced."""
+    """Read names such as may_02 as days, if they are in order within a year and unevenly spaced."""
     in_days, in_months = _gaps(bare)
     if len(set(in_days)) < 2:
         return None
@@ -53,7 +53,7 @@ def unused_dates(names: list[str]) -> list[str]:
 
 
 def _gaps(names: list[str]) -> tuple[list[int], list[int]]:
-    """The days between them if may_02 is 2 May, and the months if it is May 2002.
+    """The intervals in days if may_02 means 2 May, and in months if it means May 2002.
 
     Either list is empty if the names would then be out of order.
     """

@@ -1,11 +1,11 @@
-"""Replaced tags: a column that gives the id that an animal had before."""
+"""Joining the ids of an animal whose tag was replaced, by a column that gives its previous id."""
 
 import re
 
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.layouts.who import NOBODY, is_placeholder
+from jstl.data.layouts.who import NOBODY, connected_groups, is_placeholder, time_spans
 from jstl.data.options import Reading
 from jstl.data.plan import Part, Plan
 from jstl.data.plurals import counted
@@ -48,7 +48,7 @@ def with_replaced_ids(
                 f"left out, write the earlier id in column {table.title(column)} of a kept row "
                 "too."
             )
-    first, last = _spans(animal, time, len(ids))
+    first, last = time_spans(animal, time, len(ids))
     order = np.lexsort([first, joined])
     before, after = order[:-1], order[1:]
     at_once = (joined[before] == joined[after]) & (first[after] < last[before])
@@ -64,18 +64,14 @@ def with_replaced_ids(
 
 
 def _animals_of(ids: list[str], table: Table, owners: list[int], column: int) -> Index:
-    """(id): its animal. A chain of replacements may run through ids that are not among these."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
+    """(id): the id's animal. A chain of replacements may run through ids that are not in `ids`."""
     names = list(ids)
     for *site, new, old in set(zip(*(table.columns[i] for i in [*owners, column]), strict=True)):
         if _is_id(old) and not is_placeholder(new):
             names += [", ".join([*site, new]), ", ".join([*site, old])]
     node, distinct = cells.identities(names)
     pairs = node[len(ids) :].reshape(-1, 2)
-    graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(distinct),) * 2)
-    component = connected_components(graph, directed=False)[1]
+    _, component = connected_groups(pairs, len(distinct))
     return np.unique(component[node[: len(ids)]], return_inverse=True)[1]
 
 
@@ -99,18 +95,13 @@ def _links(plan: Plan, column: int, animal: Index, ids: list[str]) -> tuple[Inde
     return rows[is_other], np.array(previous, np.intp)[is_other]
 
 
-def _spans(animal: Index, time: Index, size: int) -> tuple[Index, Index]:
-    named = animal != NOBODY
-    first, last = np.full(size, time.max()), np.full(size, time.min())
-    np.minimum.at(first, animal[named], time[named])
-    np.maximum.at(last, animal[named], time[named])
-    return first, last
-
-
 def _warn_of_unused_links(
     plan: Plan, reading: Reading, animal: Index, ids: list[str], time: Index
 ) -> None:
-    """An old id ends where the new one begins, unlike the id of a mother or a mate."""
+    """Warn of a column that seems to hold previous ids, but was not named as such.
+
+    A replaced id goes out of use when the new one begins, unlike the id of a mother or a mate.
+    """
     table = plan.table
     for column in plan.free if plan.columns("animal") and ids else ():
         is_named = bool(_OF_A_REPLACEMENT.search(table.heading(column).casefold()))
@@ -123,7 +114,7 @@ def _warn_of_unused_links(
             set(animal[rows[known]])
         ):
             continue
-        first, last = _spans(animal, time, len(ids))
+        first, last = time_spans(animal, time, len(ids))
         own, other = animal[rows[known]], other[known]
         in_turn = np.mean((last[other] <= first[own]) | (last[own] <= first[other]))
         if reading.previous_id_column is None and (is_named or in_turn > 0.9):

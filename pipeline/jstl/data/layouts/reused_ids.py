@@ -16,7 +16,7 @@ from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
 _MOST_SITES = 50
-_MANY = 0.2  # of the animals that are recorded twice or more
+_MANY = 0.2  # a share of the animals that are recorded twice or more
 
 
 class Reuse(NamedTuple):
@@ -25,7 +25,7 @@ class Reuse(NamedTuple):
 
 
 class _Division(NamedTuple):
-    """The rows, by year or by the values of a column."""
+    """A division of the rows within which ids may start again: by year, or by a column's values."""
 
     column: int
     part: Index  # (row)
@@ -42,7 +42,8 @@ def reuse_of_ids(
     many = [own for own in columns if _has_many_conflicts(own, animal)]
     lasting = [own for own in many if is_lasting(table, own)]
     if lasting:
-        # Where ids are reused in any way, nearly every id comes with either sex.
+        # However ids are reused, they also seem to start again in each sex, so try that column
+        # last.
         restarting.sort(key=lambda own: own.column == lasting[0].column)
         places = [own for own in divisions if is_place(table, own.column)]
         years = [own for own in divisions if own.is_time and _holds_several_visits(own, when)]
@@ -73,7 +74,7 @@ def reuse_of_ids(
 
 
 def is_lasting(table: Table, own: Recorded) -> bool:
-    """Whether a column holds what no animal can change, such as its sex."""
+    """Whether a column holds a trait that cannot change in an animal's life, such as its sex."""
     values = {name.casefold() for name in own.names[:10]}
     is_sex = {"m", "f"} <= values or {"male", "female"} <= values
     return is_sex or bool(LASTING.fullmatch(plain(table.heading(own.column))))
@@ -104,7 +105,10 @@ def _divisions(plan: Plan, columns: list[Recorded], when: When) -> list[_Divisio
 
 
 def _starts_again(division: _Division, animal: Index) -> bool:
-    """The animals stand in the order of their ids, so each part's then fill the first places."""
+    """Whether every part of the division uses nearly all the ids from the lowest to its highest.
+
+    Animals are numbered in the order of their sorted ids.
+    """
     is_there = np.zeros((len(division.names) + 1, animal.max() + 1), bool)
     is_there[division.part, animal] = True
     is_there = is_there[:BLANK][is_there[:BLANK].any(axis=1)]
@@ -128,12 +132,12 @@ def _share(own: Recorded, animal: Index) -> str:
 
 
 def _apart(division: _Division, animal: Index) -> Index:
-    """(row): its animal, if ids start again in each part."""
+    """(row): the row's animal, if ids start again in each part of the division."""
     return np.unique(animal * (len(division.names) + 1) + division.part, return_inverse=True)[1]
 
 
 def _holds_several_visits(division: _Division, when: When) -> bool:
-    """Else the parts have no recaptures within them, and so no conflicts whatever the ids mean."""
+    """Whether a part can hold recaptures. If none can, an absence of conflicts is no evidence."""
     return len(np.unique(when.time)) > len(np.unique(division.part))
 
 

@@ -1,4 +1,4 @@
-"""A column of whole histories: in digits, or in signs as the R package marked has them."""
+"""Reading a column of whole histories, in digits or in the signs of the R package marked."""
 
 import re
 from collections import Counter
@@ -19,7 +19,7 @@ from jstl.wording import argument, together
 
 
 def from_strings(table: Table, column: int, reading: Reading) -> Seen:
-    """Spaces or commas may stand between the occasions."""
+    """Read a column of histories, which may have spaces or commas between the occasions."""
     cells = table.columns[column]
     distinct = list(dict.fromkeys(cells))
     place = {cell: i for i, cell in enumerate(distinct)}
@@ -39,7 +39,7 @@ def from_strings(table: Table, column: int, reading: Reading) -> Seen:
 
 
 def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int | None) -> Seen:
-    """`tags` is the digits for each occasion, if the table shows it."""
+    """Read rows of 0s and 1s. `tags` is the number of digits for each occasion, if known."""
     tags = reading.tags or tags or _digits_per_occasion(table, bits, reading)
     if bits.shape[1] % tags:
         raise table.refusal(
@@ -91,7 +91,8 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
                 f"comment in the file says. {argument('tags')} overrides the comment."
             )
             return tags
-    # Any history reads as single marks, but single marks read as pairs give tags that come back.
+    # Any history can be read as single marks, but single marks that are read as pairs give lost
+    # tags that come back.
     sample = bits[:: 1 + len(bits) // 20_000]
     pairs = np.unique(_paired(sample), axis=0)
     recaught = pairs[(pairs > 0).sum(axis=1) > 1]
@@ -102,7 +103,8 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
             f"{width} occasions of single marks, or {argument('tags', 2)} for {width // 2} "
             "occasions with a digit for each tag"
         )
-    # But so do tags that are replaced. Their digits then change far less within pairs than between.
+    # Replaced tags seem to come back too, but their digits differ far less often within a pair than
+    # between pairs.
     changes = np.mean(sample[:, 1:] != sample[:, :-1], axis=0)
     if changes[::2].mean() < 0.75 * changes[1::2].mean():
         table.warn(

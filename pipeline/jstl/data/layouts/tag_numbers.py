@@ -1,4 +1,4 @@
-"""Tag numbers in two columns: linking rows into animals, and each tag's life on its animal."""
+"""Using two columns of tag numbers to link rows into animals, and to follow each tag."""
 
 import re
 from typing import NamedTuple
@@ -7,7 +7,14 @@ import numpy as np
 
 from jstl.data import cells
 from jstl.data.layouts.when import When
-from jstl.data.layouts.who import NOBODY, refuse_rounded, warn_of_variants
+from jstl.data.layouts.who import (
+    _DIGIT,
+    NOBODY,
+    connected_groups,
+    refuse_rounded,
+    time_spans,
+    warn_of_variants,
+)
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted, for_count
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
@@ -20,12 +27,11 @@ ABSENT, ILLEGIBLE = -1, -2
 
 _ILLEGIBLE = re.compile(r"(?i).#|[?*]|^#$|xxx|unread|illegible|unknown|^(u|yes|present)$")
 _GONE = re.compile(r"(?i)lost|torn|missing|gone|absent|scar")
-_DIGIT = re.compile(r"\d")
 _SIDES = np.array([FIRST_TAG, SECOND_TAG], np.int8)
 
 
 class TagNumbers(NamedTuple):
-    number: Index  # (row, side): a place among the names, or ABSENT or ILLEGIBLE
+    number: Index  # (row, side): an index into the names, or ABSENT or ILLEGIBLE
     names: list[str]
 
     def only(self, rows: Index) -> "TagNumbers":
@@ -73,16 +79,12 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
 
 
 def link(tags: TagNumbers, animal: Index, ids: list[str]) -> tuple[Index, list[str]]:
-    """Give the rows that have no id the animal that shares a number with them, or a new one."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
+    """Give each row with no id to the animal that shares a tag number with it, or to a new one."""
     number, size = tags.number, len(tags.names)
     legible = np.where(number[:, 0] >= 0, number[:, 0], number[:, 1])
     rows = np.flatnonzero((animal == NOBODY) & (legible >= 0))
     pairs = number[rows][(number[rows] >= 0).all(axis=1)]
-    graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
-    components, component = connected_components(graph, directed=False)
+    components, component = connected_groups(pairs, size)
 
     owner = np.full(components, NOBODY)
     row, side = np.nonzero((animal != NOBODY)[:, None] & (number >= 0))
@@ -99,9 +101,9 @@ def link(tags: TagNumbers, animal: Index, ids: list[str]) -> tuple[Index, list[s
 def tag_histories(
     plan: Plan, tags: TagNumbers, animal: Index, when: When, permanent: Mask
 ) -> tuple[Sightings, TagSets]:
-    """What each animal came with at each capture, and what was put on it then.
+    """The tags that each animal had on arrival at each capture, and the tags put on it then.
 
-    A tag is on its animal from its first sighting to its last, whatever the rows between say.
+    A tag is on its animal from its first sighting to its last, even if a row between omits it.
     """
     table, k = plan.table, len(when.timeline.names)
     caught = np.zeros((animal.max() + 1, k), bool)
@@ -112,10 +114,11 @@ def tag_histories(
     side, tag = _tags_of(plan, tags, animal, when, row, side)
     _, one_row = np.unique(tag, return_index=True)
     owner, bit = animal[row[one_row]], _SIDES[side[one_row]]
-    first, last = _spans(tag, when.occasion[row])
+    first, last = time_spans(tag, when.occasion[row], tag.max() + 1)
     _report_clashes(plan, row, tag, owner * 2 + side[one_row], when)
 
-    # An animal with no permanent mark was tagged from the start, though its first rows are blank.
+    # An animal with no permanent mark must have had a tag from its first capture, even if its first
+    # rows show none.
     first_caught, first_tagged = caught.argmax(axis=1), np.full(len(caught), k)
     np.minimum.at(first_tagged, owner, first)
     original = (first == first_tagged[owner]) & ~permanent[owner]
@@ -162,7 +165,7 @@ def tag_histories(
 def _tags_of(
     plan: Plan, tags: TagNumbers, animal: Index, when: When, row: Index, side: Index
 ) -> tuple[Index, Index]:
-    """For each cell that shows a tag: the side that it is really on, and which tag it is."""
+    """For each cell that shows a tag, the side that the tag is really on, and the tag's index."""
     number, size = tags.number[row, side], len(tags.names) + 1
     legible = number >= 0
     owned = np.unique(animal[row[legible]] * size + number[legible]) % size
@@ -174,7 +177,8 @@ def _tags_of(
         "Rows with different ids were kept as separate animals.",
     )
 
-    # A number is on the side where it is most often seen. Some animals have the same on both.
+    # A number belongs on the side where it is most often seen. Some animals carry the same number
+    # on both sides.
     _, which = np.unique(
         animal[row] * size + np.where(legible, number, size - 1), return_inverse=True
     )
@@ -191,7 +195,7 @@ def _tags_of(
         lambda row: _both(plan, row),
         "The left and right tags were assumed to be swapped by mistake, and were swapped back.",
     )
-    # Its partner in the row goes with it, unless that is known to be where it belongs.
+    # The other tag in the row is swapped too, unless it is known to be on its usual side.
     settled = legible & (np.bincount(which)[which] > 1) & ~swapped
     in_row = np.zeros(len(animal), np.int8)
     np.add.at(in_row, row, swapped.astype(np.int8) - settled)
@@ -203,7 +207,7 @@ def _tags_of(
 
 
 def _nearest_legible(place: Index, time: Index, number: Index) -> Index:
-    """An illegible number is taken for the last legible one in its place, or else the next."""
+    """Replace an illegible number with the previous legible one on its side, or else the next."""
     number, order = number.copy(), np.lexsort([time, place])
     for cells_in_turn in (order, order[::-1]):
         legible = np.where(number[cells_in_turn] >= 0, np.arange(len(order)), 0)
@@ -213,16 +217,12 @@ def _nearest_legible(place: Index, time: Index, number: Index) -> Index:
     return np.maximum(number, -1)
 
 
-def _spans(tag: Index, time: Index) -> tuple[Index, Index]:
-    first, last = np.full(tag.max() + 1, time.max()), np.full(tag.max() + 1, time.min())
-    np.minimum.at(first, tag, time)
-    np.maximum.at(last, tag, time)
-    return first, last
-
-
 def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: When) -> None:
-    """Two numbers in one `place` (tag) at one time: a slip, or two animals that share a number."""
-    first, last = _spans(tag, when.time[row])
+    """Report two numbers on one side of an animal at once. `place` is each tag's animal and side.
+
+    Either a number was misrecorded, or two animals share a number.
+    """
+    first, last = time_spans(tag, when.time[row], tag.max() + 1)
     order = np.lexsort([first, place])
     before, after = order[:-1], order[1:]
     clash = (place[before] == place[after]) & (first[after] <= last[before])

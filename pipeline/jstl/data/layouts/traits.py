@@ -1,4 +1,4 @@
-"""Reading the columns that say yes or no of an animal."""
+"""Reading the yes-or-no columns: losses on capture, permanent marks and scars."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def covariate_name(table: Table, column: int) -> str:
 
 
 def yes_or_no(plan: Plan, role: Role) -> Mask:
-    """(row), and no for all if no column has this role."""
+    """(row): the answers in the column with this role, or all False if there is no such column."""
     column = plan.column(role)
     if column is None:
         return np.zeros(len(plan.table.lines), bool)
@@ -24,7 +24,7 @@ def yes_or_no(plan: Plan, role: Role) -> Mask:
 
 
 def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
-    """(row): lost on capture. In a study of tag loss, a column named lost may mean a tag."""
+    """(row): whether the animal was lost on capture. A column named "lost" may mean a tag."""
     table, column = plan.table, plan.column("removed")
     if column is not None and table.heading(column).upper() == "RC:":
         return cells.counts(table, column) != 0

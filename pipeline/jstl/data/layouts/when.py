@@ -1,4 +1,4 @@
-"""The occasion of each row in a table of captures, from its date, its number or its name."""
+"""Finding the occasion of each row in a table of captures, from its date, number or name."""
 
 import re
 from dataclasses import replace
@@ -22,20 +22,20 @@ from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
-_FEW_DATES = 40
-_STRAY = 0.02  # of the usual number of rows
+_FEW_DATES = 40  # more dates than this must be pooled into occasions
+_STRAY = 0.02  # a first or last occasion is suspect with this share of the median captures
 _YEARS = range(1800, 2200)
 _ZERO_DATES = date(1899, 12, 30), date(1899, 12, 31)  # what spreadsheets make of an empty cell
 
 
 class When(NamedTuple):
     occasion: Index  # (row)
-    time: Index  # (row): its day if that is known, and else its occasion
+    time: Index  # (row): the day if that is known, and otherwise the occasion
     timeline: Timeline
 
 
 def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
-    """The plan comes back without any rows that have no usable date or occasion."""
+    """The time of each capture, and the plan without the rows that have no usable time."""
     dated = in_date_order(plan.table, plan.columns("date"))
     columns = dated or plan.columns("occasion number")
     place, distinct = cells.factorised(plan.table.joined(columns))
@@ -84,7 +84,7 @@ def _report_strays(table: Table, columns: list[int], when: When) -> None:
 
 
 def _with_centuries(table: Table, column: int, given: Index) -> Index:
-    """Years such as 98, 99, 00 and 01 in full. A lone 99 may as well be a placeholder."""
+    """Expand years such as 98, 99, 00 and 01. A lone 99 is left, since it may be a placeholder."""
     distinct = np.unique(given)
     early, late = distinct[distinct >= 50], distinct[distinct < 50]
     if distinct[0] < 0 or distinct[-1] > 99 or not len(early) or not len(late):
@@ -101,7 +101,10 @@ def _with_centuries(table: Table, column: int, given: Index) -> Index:
 def _meanings(
     distinct: list[str], rows: Index, columns: int, reading: Reading
 ) -> tuple[str, list[int | None]]:
-    """What most rows hold, and each distinct cell as a day or a number. None is unusable."""
+    """Whether most rows hold a "month", a "number" or a "word", and each distinct cell's value.
+
+    The value of a cell that cannot be used is None.
+    """
     given = np.array([NO_NAME.isdisjoint(cell.casefold().split(", ")) for cell in distinct])
 
     def most(values: list[int | None]) -> bool:

@@ -1,4 +1,4 @@
-"""Which animal each row of a table of captures is, by its id. Ids are text, and often spoilt."""
+"""Identifying the animal in each row of a table of captures by its id, and checking the ids."""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from jstl.wording import argument
 
 NOBODY = -1
 
-_MOST_REMARKS = 0.05  # of the ids: words that are commoner than that are names
+_MOST_REMARKS = 0.05  # if a larger share of the ids are words, they are names and not remarks
 _DIGIT = re.compile(r"\d")
 _ROUNDED = re.compile(r"\d([.,]\d{1,12})?[eE]\+[1-9]\d")
 _PADDING = re.compile(r"[\W_]+|(?<!\d)0+(?=\d)")
@@ -61,13 +61,31 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     return animal, names
 
 
+def connected_groups(pairs: Index, size: int) -> tuple[int, Index]:
+    """The number of groups that `pairs` of linked ids form among `size` ids, and each id's."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
+    return connected_components(graph, directed=False)
+
+
+def time_spans(owner: Index, time: Index, size: int) -> tuple[Index, Index]:
+    """The first and the last time of each of `size` animals or tags."""
+    # The extra place at the end takes the rows of NOBODY, which is -1.
+    first, last = np.full(size + 1, time.max()), np.full(size + 1, time.min())
+    np.minimum.at(first, owner, time)
+    np.maximum.at(last, owner, time)
+    return first[:size], last[:size]
+
+
 def is_placeholder(cell: str) -> bool:
-    """Whether it stands where an id is not known, as a blank, "unmarked" and -1 do."""
+    """Whether a cell stands for an unknown id, as a blank, "unmarked" and -1 do."""
     return cell.casefold() in NO_NAME or (cell[0] == "-" and cell[1:].isdecimal())
 
 
 def _placeholders(table: Table, column: int, unknown: set[str], reading: Reading) -> set[str]:
-    """Those that are not yet `unknown`, if their rows may be left out."""
+    """The placeholders in a column that are not yet in `unknown`. By default they are refused."""
     ids = table.columns[column]
     distinct = [cell for cell in dict.fromkeys(ids) if cell.casefold() not in unknown]
     found = [cell for cell in distinct if is_placeholder(cell)]
@@ -85,7 +103,7 @@ def _placeholders(table: Table, column: int, unknown: set[str], reading: Reading
 
 
 def refuse_rounded(table: Table, column: int) -> None:
-    """For a column of ids or tag numbers."""
+    """Refuse ids or tag numbers that a spreadsheet has rounded, such as 9.85121E+14."""
     ids = table.columns[column]
     distinct = dict.fromkeys(ids)
     for cell in distinct:
@@ -105,7 +123,7 @@ def refuse_rounded(table: Table, column: int) -> None:
 
 
 def warn_of_variants(table: Table, columns: list[int], names: list[str]) -> None:
-    """Ids or tag numbers such as 007, 7 and #7, or A 1 and A1, which are kept apart."""
+    """Warn of ids or tag numbers that may be one: 007, 7 and #7, or A 1 and A1."""
     spellings: dict[str, str] = {}
     for name in names:
         other = spellings.setdefault(_PADDING.sub("", name), name)
@@ -125,7 +143,7 @@ def _warn_of_placeholders(
     occasion: Index,
     unknown_ids: Sequence[str],
 ) -> None:
-    """An id that stands for many animals comes again and again within an occasion."""
+    """Warn of ids that may be remarks or placeholders. A placeholder repeats within an occasion."""
     distinct = np.unique(animal * (occasion.max() + 1) + occasion) // (occasion.max() + 1)
     repeats = np.bincount(animal) / np.bincount(distinct) - 1  # in an occasion
     usual = np.quantile(repeats, 0.9, method="lower")

@@ -1,1 +1,1 @@
-"""Making the plan: which column is what, and why."""
+"""Making the plan: deciding the role of each column, and recording the evidence."""

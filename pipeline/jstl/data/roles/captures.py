@@ -1,4 +1,4 @@
-"""Whether a table has a row for each capture, and if so, which columns say who, when and what."""
+"""Recognising a table with a row for each capture, and finding its ids, times and tags."""
 
 from jstl.data import cells
 from jstl.data.options import Reading
@@ -13,7 +13,10 @@ _LARGE_SAMPLE = 20_000
 
 
 def is_by_capture(plan: Plan, reading: Reading) -> bool:
-    """A row for each animal can have an id and a year too, but then no id comes twice."""
+    """Whether each row is one capture.
+
+    A table with a row for each animal can have an id and a year too, but its ids do not repeat.
+    """
     if plan.columns("occasion number") or plan.columns("date") or plan.columns("tag"):
         return True
     if plan.columns("previous id") and not holds_histories(plan):
@@ -76,7 +79,10 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
 
 
 def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
-    """A database gives every row an id of its own, and then only the tags link them."""
+    """Read the id column as row numbers if its values never repeat but the tag numbers do.
+
+    A database gives every row a unique id, and then only the tags link an animal's rows.
+    """
     table, column = plan.table, plan.column("animal")
     if (
         column is None
@@ -98,7 +104,7 @@ def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
 
 
 def _tag_columns(plan: Plan) -> list[int]:
-    """A left and a right, if their names speak of tags or their cells belong to single animals."""
+    """The left and right tag columns, if exactly one of each is named and filled like a tag."""
     table, sides = plan.table, (list[int](), list[int]())
     for column in plan.free:
         name = table.heading(column)

@@ -1,4 +1,7 @@
-"""Which columns beside the histories are counts of animals. A wrong guess would look plausible."""
+"""Deciding which columns beside the histories are counts of animals.
+
+A wrong guess would give a plausible but wrong fit, so doubtful cases are refused.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +17,7 @@ from jstl.errors import InputError
 from jstl.wording import argument
 
 _FEW_VALUES = 20  # a column with more is a measurement, and not a class of animals
-_ENOUGH_ROWS = 10  # to tell anything from how values repeat
+_ENOUGH_ROWS = 10  # with fewer rows, repeated values are no evidence
 
 
 def plan_counts(plan: Plan, reading: Reading) -> None:
@@ -51,7 +54,7 @@ def _so_many(plan: Plan, told: int, candidates: list[int]) -> None:
 
 
 def named_counts(plan: Plan) -> None:
-    """The column with a count's name, unless it looks like an animal's number or a row's total."""
+    """Find the counts by name. Refuse a column that looks like animal numbers or row totals."""
     table = plan.table
     headed = [i for i in plan.free if table.heading(i).upper().startswith("S:")]  # U-CARE's
     found = headed or plan.only_suited("count", "count_columns")
@@ -69,7 +72,7 @@ def named_counts(plan: Plan) -> None:
 
 
 def _by_pattern(plan: Plan, after: list[int]) -> None:
-    """With no header: the columns of counts, and those that flag each row's group."""
+    """In a table with no header, find the counts and any 0/1 columns that give the group."""
     table, evidence = plan.table, "it holds numbers and follows the history"
     whole = []
     for column in after:
@@ -78,7 +81,7 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
         whole.append(column)
     if not whole:
         if after and any(map(cells.is_number, set(table.columns[after[0]]))):
-            plan.give("count", after[:1], evidence)  # reading it names the cell that is no count
+            plan.give("count", after[:1], evidence)  # reading it will report the faulty cell
         return
     groups = table.sheet.stated.get("groups", 0)
     if 1 <= groups <= len(whole):
@@ -100,8 +103,9 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
         plan.give("count", whole[:1], evidence)
         plan.give("group flag", whole[1:], "exactly one of these columns is 1 in each row")
         return
-    # A row counts some animal, so the counts reach at least as far as any row's first non-zero. And
-    # where histories repeat, a row is one animal, and is in one group.
+    # Every row counts at least one animal, so the counts reach at least as far as any row's first
+    # non-zero value. If histories repeat, then each row is one animal, which can be in only one
+    # group.
     needed = int((matrix != 0).argmax(axis=0).max()) + 1
     in_several = np.mean((matrix != 0).sum(axis=0) > 1) > 0.5
     if matrix[needed:].any() or (in_several and _repeats(plan, []) > 0.2):
@@ -123,7 +127,10 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
 
 
 def _refuse_unread_counts(plan: Plan) -> None:
-    """With a row for each animal, rows repeat. If they do not, a count may be going unread."""
+    """Refuse if rows hardly repeat and a spare column could be a count.
+
+    When each row is one animal, many rows have the same history.
+    """
     table = plan.table
     classes = [i for i in plan.free if len(set(table.columns[i])) <= _FEW_VALUES]
     classes += plan.columns("group") + plan.columns("permanent") + plan.columns("recycled")
@@ -140,7 +147,7 @@ def _refuse_unread_counts(plan: Plan) -> None:
 
 
 def _repeats(plan: Plan, columns: list[int], *more: Sequence[object]) -> float:
-    """The share of rows that repeat another's history, and its cells in `columns`."""
+    """The share of rows that repeat an earlier row's history and its cells in `columns`."""
     key = [
         plan.table.columns[i] for i in plan.columns("history") + plan.columns("occasion") + columns
     ]
@@ -148,7 +155,7 @@ def _repeats(plan: Plan, columns: list[int], *more: Sequence[object]) -> float:
 
 
 def _numbers_the_animals(plan: Plan, column: int) -> bool:
-    """Whether its values all differ, in rows that are otherwise often the same."""
+    """Whether nearly all of a column's values differ, in rows that otherwise often repeat."""
     values = plan.table.columns[column]
     classes = [
         i

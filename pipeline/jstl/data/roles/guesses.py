@@ -1,4 +1,4 @@
-"""Advice on a table whose layout is not clear: the flags that would read it, ready to paste."""
+"""Guessing the id and time columns of an unclear table, so that a message can suggest flags."""
 
 from collections.abc import Sequence
 

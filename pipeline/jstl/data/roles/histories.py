@@ -1,4 +1,4 @@
-"""Which column, or which columns, hold the histories in a table that has a row for each."""
+"""Finding the column or columns of the histories, in a table with a row for each history."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from jstl.data.tabulate import naming_advice
 from jstl.data.vocabulary import BLANKS, is_history, plain
 from jstl.wording import argument, together
 
-_SAMPLE = 1000  # rows that suggest what a column is; reading it checks them all
+_SAMPLE = 1000  # the rows that decide a column's role; every row is checked when it is read
 
 
 def plan_histories(plan: Plan, reading: Reading) -> None:
@@ -39,7 +39,7 @@ def holds_histories(plan: Plan) -> bool:
 
 
 def shows_histories(plan: Plan) -> bool:
-    """By their names as well as their cells."""
+    """Whether the column names, as well as the cells, show that the table holds histories."""
     names = [plan.table.heading(column) for column in longest_run(plan)]
     numbered = sum(bool(re.search(r"\d", name)) for name in names)
     return numbered > 2 or any("hist" in plain(plan.table.heading(i)) for i in _by_content(plan))
@@ -78,7 +78,10 @@ def _find(plan: Plan, reading: Reading) -> None:
 
 
 def _looks_like_captures(plan: Plan) -> bool:
-    """Columns of yes or blank are no occasions, if ids come again and many rows have no yes."""
+    """Whether columns that look like occasions are really covariates in a table of captures.
+
+    The signs are that ids repeat, and that many rows would be animals that were never caught.
+    """
     table, run, animal = plan.table, longest_run(plan), likely_animal(plan)
     if not run or animal is None or likely_time(plan) is None or shows_histories(plan):
         return False
@@ -101,12 +104,12 @@ def _mostly_histories(cells: Sequence[str]) -> bool:
 
 
 def _spoilt_histories(plan: Plan) -> list[int]:
-    """Histories with states or other letters in them, so that reading them names the cause."""
+    """Columns of histories that contain states or other letters, so that the error can say so."""
     found = []
     for column in plan.free:
         sample = plan.table.columns[column][:_SAMPLE]
         alike = len(set(map(len, sample))) == 1 and re.fullmatch(r"[\dA-Za-z.]{3,}", sample[0])
-        # Unlike ids with leading zeros, histories have a 0 now here and now there.
+        # Unlike ids with leading zeros, histories have zeros in nearly every position.
         places = list(zip(*sample, strict=True)) if alike else []
         varied = places and all(1 < len(set(place)) <= 5 for place in places[1:])
         has_zeros = sum("0" in place for place in places) >= len(places) - 1

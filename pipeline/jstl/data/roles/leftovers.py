@@ -1,4 +1,4 @@
-"""The columns that are left are covariates. Any that could be more than that gets a warning."""
+"""Making covariates of the remaining columns, and warning of any that may have another role."""
 
 import re
 from collections.abc import Collection

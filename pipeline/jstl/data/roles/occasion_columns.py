@@ -1,4 +1,4 @@
-"""Finding a column for each occasion, or for each tag at each, among covariates that look alike."""
+"""Finding the columns that are occasions, and telling them from covariates that look alike."""
 
 import re
 from collections import Counter
@@ -28,7 +28,7 @@ def plan_occasions(plan: Plan, reading: Reading) -> None:
 
 
 def could_be_occasion(table: Table, column: int) -> bool:
-    """A slip in a cell must be an error later, and not rule the column out here."""
+    """Whether most cells are sightings. A mistyped cell is allowed here, and is refused later."""
     name, sample = table.heading(column), table.columns[column][:_SAMPLE]
     numbered = bool(re.search(r"\d", name))
     if plain(name) in ROLE_NAMES | TRAITS or name.upper().startswith(("S:", "RC:", "$COV:")):
@@ -42,13 +42,14 @@ def could_be_occasion(table: Table, column: int) -> bool:
 
 
 def longest_run(plan: Plan) -> list[int]:
+    """The longest run of neighbouring columns that could be occasions."""
     # A column that the user has given another role does not break a run.
     runs = groupby(plan.free, lambda column: could_be_occasion(plan.table, column))
     return max((list(run) for good, run in runs if good), key=len, default=[])
 
 
 def choice_of(table: Table, columns: list[int]) -> str:
-    """The option that names just these columns."""
+    """The `occasion_columns` option that names exactly these columns, for a message."""
     names = [table.name(column) for column in columns]
     if len(columns) > 2 and columns == list(range(columns[0], columns[-1] + 1)):
         return argument("occasion_columns", f"{names[0]}:{names[-1]}")
@@ -77,7 +78,7 @@ def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int
     usual, size = series[0]
     alike = [i for i in plan.free if patterns[i] == usual]
     others = [i for i in in_run if i not in alike]
-    if size > len(others) == len({patterns[i] for i in others}):  # each is alone of its kind
+    if size > len(others) == len({patterns[i] for i in others}):  # the others form no series
         between = [i for i in others if alike[0] < i < alike[-1] and YEAR.search(table.heading(i))]
         return _unless_tags(table, sorted(alike + between), reading)
     if all(YEAR.search(table.heading(i)) for i in alike + others):
@@ -93,7 +94,7 @@ def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int
 
 
 def _pairs_of_sides(table: Table, numbered: list[int]) -> list[int]:
-    """Columns such as L2011 and R2011, as first and second tag for each occasion in turn."""
+    """Columns such as L2011 and R2011, ordered by occasion and then as first and second tag."""
     by_occasion: dict[tuple[str, ...], dict[int | None, int]] = {}
     sided = [i for i in numbered if side_of(table.heading(i)) is not None]
     for column in sided:
@@ -108,7 +109,7 @@ def _pairs_of_sides(table: Table, numbered: list[int]) -> list[int]:
 
 
 def _unless_tags(table: Table, columns: list[int], reading: Reading) -> list[int]:
-    """Refuse names that run through the same numbers twice, unless each is said to be one."""
+    """Refuse names that run through the same numbers twice, unless the user gave `tags=1`."""
     numbers = [re.findall(r"\d+", table.heading(i)) for i in columns]
     half = len(numbers) // 2
     if half > 1 and numbers[:half] == numbers[half:] != [numbers[0]] * half and reading.tags != 1:
@@ -153,7 +154,7 @@ def _by_cells(table: Table, run: list[int], reading: Reading) -> list[int]:
 
 
 def _may_end_in_counts(table: Table, run: list[int]) -> bool:
-    """Counts of one animal a row look like occasions: just one of them is set in every row."""
+    """Whether the last columns may be counts of one animal: exactly one is non-zero in each row."""
     endings = (zip(*(table.columns[i] for i in run[-n:]), strict=True) for n in (1, 2, 3))
     return table.sheet.terminated or any(
         all(sum(cell != "0" for cell in cells) == 1 for cells in ending) for ending in endings

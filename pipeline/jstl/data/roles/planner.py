@@ -1,4 +1,4 @@
-"""Giving every column a role: first those that the user has named, then those that show theirs."""
+"""Giving each column a role: first the columns that the user named, and then the others."""
 
 from collections.abc import Collection
 
@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Role] = {
 
 
 def make_plan(table: Table, reading: Reading) -> Plan:
-    """A table of captures gets its groups and covariates later, once its rows are linked."""
+    """Make the plan. A table of captures gets groups and covariates once its rows are linked."""
     plan = Plan(table)
     _as_told(plan, reading)
     if table.header and not table.header[0] and 0 in plan.free:
@@ -47,7 +47,7 @@ def make_plan(table: Table, reading: Reading) -> Plan:
 
 
 def plan_covariates(plan: Plan, reading: Reading, changing: Collection[int] = ()) -> None:
-    """The last step. In a table of captures, it needs the columns that change within an animal."""
+    """Finish the plan. `changing` lists the columns that differ between an animal's captures."""
     traits.plan_groups(plan, reading, changing)
     leftovers.plan_the_rest(plan, reading, changing if reading.conflicts == "refuse" else ())
 
@@ -59,6 +59,6 @@ def _as_told(plan: Plan, reading: Reading) -> None:
         no_column = told in ("none", ("none",)) or (option, told) == ("permanent_column", "all")
         if isinstance(told, str | tuple) and not no_column:
             columns = [table.named(told)] if isinstance(told, str) else table.all_named(told)
-            if role == "animal":  # a site may be the group, and part of an animal's name too
+            if role == "animal":  # a site may be the group, and part of an animal's id too
                 columns = [column for column in columns if column != plan.column("group")]
             plan.give(role, columns, f"by {argument(option)}")

@@ -36,7 +36,7 @@ def plan_time(plan: Plan, reading: Reading) -> None:
 
 
 def date_columns(plan: Plan) -> list[int]:
-    """Those named date, or else those with date in their names that may be of a capture."""
+    """The columns named "date", or else those with "date" in a name that may mean a capture."""
     table = plan.table
     return plan.suited("date") or [
         i
@@ -71,7 +71,7 @@ def _find(plan: Plan, reading: Reading) -> None:
 
 
 def _by_its_cells(plan: Plan, column: int, reading: Reading) -> None:
-    """A column named for occasions may hold dates, and one named date may hold seasons."""
+    """Correct the role by the cells: an "occasion" may hold dates, and a "date" seasons."""
     sample = [cell for cell in plan.table.columns[column][: 10 * _SAMPLE] if cell not in MISSING]
     role, evidence = plan.parts[column]
     has_dates = any(any(readings(cell, serial=role == "date")) for cell in dict.fromkeys(sample))
@@ -91,7 +91,7 @@ def _is_year(plan: Plan, column: int) -> bool:
 
 
 def _date_parts(plan: Plan) -> list[int]:
-    """The columns of the year, the month and perhaps the day, if there are such."""
+    """The columns of the year, the month and any day, or none without a year and a month."""
     named = {DATE_PARTS.get(plain(plan.table.heading(column))): column for column in plan.free}
     return [named[part] for part in range(3) if part in named] if {0, 1} <= named.keys() else []
 
@@ -103,7 +103,7 @@ def _values(plan: Plan, *columns: int) -> int:
 
 
 def _refuse_numbers_that_start_again(plan: Plan, numbers: list[int]) -> None:
-    """Either column alone would merge occasions, as with sessions 1 and 2 in each year."""
+    """Refuse if either column alone would merge occasions, as with sessions 1 and 2 each year."""
     table, pair = plan.table, sorted(numbers[:2], key=lambda column: not _is_year(plan, column))
     if len(numbers) == 2 and _values(plan, *pair) > max(_values(plan, column) for column in pair):
         raise table.refusal(
@@ -135,7 +135,7 @@ def _warn_of_finer_occasions(plan: Plan, year: int, parts: list[int]) -> None:
 
 
 def _goes_with(plan: Plan, column: int, dates: int) -> bool:
-    """Whether a column can number the occasions. A time of day, or a sample taken, cannot."""
+    """Whether a column can number the occasions, which a time of day or a sample's id cannot."""
     table = plan.table
     if plain(table.heading(column)) not in ("time", "sample"):
         return True

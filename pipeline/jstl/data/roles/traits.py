@@ -1,4 +1,4 @@
-"""Which columns say something of each animal: its group, its marks, and whether it was removed."""
+"""Finding the columns of an animal's group, permanent mark, scar and loss on capture."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -25,7 +25,7 @@ def plan_marks(plan: Plan, reading: Reading) -> None:
 
 
 def plan_groups(plan: Plan, reading: Reading, changing: Collection[int]) -> None:
-    """Groups are pooled unless they are asked for, so a guess does no harm."""
+    """Find the groups. A wrong guess is harmless, since a fit pools groups by default."""
     table = plan.table
     if plan.columns("group") or plan.columns("group flag") or len(plan.columns("count")) > 1:
         return
@@ -48,7 +48,7 @@ def plan_groups(plan: Plan, reading: Reading, changing: Collection[int]) -> None
 
 
 def _shows_bare_animals(plan: Plan) -> bool:
-    """Digits cannot show an animal that was caught with no tag."""
+    """Whether the coding can show an animal that was caught with no tag, which digits cannot."""
     table = plan.table
     if plan.by_capture:
         return bool(plan.columns("tag") or plan.columns("tags seen"))
