@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from jstl.data.histories import Histories, Source
 from jstl.data.layouts.by_history import find_animals
-from jstl.data.layouts.strings import from_strings
-from jstl.data.layouts.traits import yes_or_no
+from jstl.data.layouts.history_column import from_strings
+from jstl.data.layouts.yes_no_columns import yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
 from jstl.data.plurals import counted
@@ -57,7 +57,7 @@ def read_permanent(
     _refuse_repeated_animals(plan)
     named_counts(plan)
     number = find_animals(plan, yes_or_no(plan, "removed")).number
-    unused = [i for i in plan.free if i not in [table.named(own.column) for own in reading.where]]
+    unused = [i for i in plan.free if i not in [table.named(test.column) for test in reading.where]]
     if unused:
         table.note(f"The analysis does not use {table.mention(unused)}.")
 
@@ -85,18 +85,20 @@ def read_permanent(
 
     # An animal that is seen with no tag starts a second history. The data cannot say whether it
     # would have lost its new tag, so it is assumed to keep that one tag.
-    bare = seen & (counts == 0)
-    own = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
-    again = bare.any(axis=1)
-    new = (bare[again] * FIRST_TAG).astype(np.int8)
-    own_number = np.where(again, np.abs(number), number)  # a removal ends the last history
+    tagless = seen & (counts == 0)
+    first_tags = np.array([0, FIRST_TAG, BOTH_TAGS], np.int8)[counts]
+    recycled = tagless.any(axis=1)
+    new_tags = (tagless[recycled] * FIRST_TAG).astype(np.int8)
+    first_number = np.where(recycled, np.abs(number), number)  # a removal ends the last history
 
     def histories(tagsets: NDArray[np.int8], number: NDArray[np.int64]) -> Histories:
         source = Source(str(path), notes=notes)
         return Histories.of(source, from_tagsets(tagsets), np.abs(number), removed=number < 0)
 
-    every = histories(np.concatenate([own, new]), np.concatenate([own_number, number[again]]))
-    return every, histories(own, own_number)
+    every = histories(
+        np.concatenate([first_tags, new_tags]), np.concatenate([first_number, number[recycled]])
+    )
+    return every, histories(first_tags, first_number)
 
 
 def _refuse_repeated_animals(plan: Plan) -> None:
@@ -127,15 +129,15 @@ def _repair(seen: Mask, given: NDArray[np.int8], notes: list[str]) -> NDArray[np
     counts = np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]  # the largest from here on
     unknown = seen & (known == _UNKNOWN)
     open_ended = unknown & (counts <= 0)  # having no tag later does not show the count here
-    was_bare = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
-    counts = np.where(open_ended, ~was_bare, counts) * seen
+    was_tagless = np.logical_or.accumulate(seen & ~unknown & (counts == 0), axis=1)
+    counts = np.where(open_ended, ~was_tagless, counts) * seen
     untagged = seen & (seen.cumsum(axis=1) == 1) & (counts == 0)
     repairs = [
         (~seen & (given != _UNKNOWN), "tag count", "ignored, because the animal was not seen then"),
         (seen & ~unknown & (counts > known), "tag count", "raised to match a larger later count"),
         (unknown & ~open_ended, "unknown count", "set to the largest later count"),
-        (open_ended & ~was_bare, "unknown count", "set to 1, because no tag was seen later"),
-        (open_ended & was_bare, "unknown count", "set to 0, because every tag was already lost"),
+        (open_ended & ~was_tagless, "unknown count", "set to 1, because no tag was seen later"),
+        (open_ended & was_tagless, "unknown count", "set to 0, because every tag was already lost"),
         (untagged, "animal", "first seen with no tag, and assumed to get one tag then"),
     ]
     notes += [

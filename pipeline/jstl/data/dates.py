@@ -31,7 +31,7 @@ class UnsettledOrderError(ValueError):
         self.cells = cells
 
 
-def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]:
+def date_readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]:
     """The cell's date if the day comes first, and its date if the month comes first.
 
     With `serial`, Excel's day numbers count as dates too.
@@ -60,12 +60,12 @@ def readings(cell: str, serial: bool = False) -> tuple[date | None, date | None]
 
 
 def is_date(cell: str) -> bool:
-    return any(readings(cell))
+    return any(date_readings(cell))
 
 
 def month_of(word: str) -> int | None:
-    found = (i for i, start in enumerate(_MONTHS, 1) if re.match(start, word.casefold()))
-    return next(found, None) if word.isalpha() and len(word) <= 10 else None
+    months = (i for i, start in enumerate(_MONTHS, 1) if re.match(start, word.casefold()))
+    return next(months, None) if word.isalpha() and len(word) <= 10 else None
 
 
 def month_named(word: str) -> int | None:
@@ -76,10 +76,10 @@ def month_named(word: str) -> int | None:
 
 def month_number(text: str) -> int:
     """Months since the year 0 for text such as 2021-06, 202106 or Jun 2021, and otherwise 0."""
-    found = re.fullmatch(r"((?:18|19|20)\d\d)[\W_]?(\w+)|(\w+?)[\W_]?((?:18|19|20)\d\d)", text)
-    if not found:
+    match = re.fullmatch(r"((?:18|19|20)\d\d)[\W_]?(\w+)|(\w+?)[\W_]?((?:18|19|20)\d\d)", text)
+    if not match:
         return 0
-    year, rest = int(found[1] or found[4]), found[2] or found[3]
+    year, rest = int(match[1] or match[4]), match[2] or match[3]
     month = int(rest) if re.fullmatch(r"0[1-9]|1[0-2]", rest) else month_of(rest)
     is_season = rest.isdecimal() and month == (year + 1) % 100 and not text.isdecimal()  # 2001-02
     return 12 * year + month - 1 if month and not is_season else 0
@@ -90,7 +90,7 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
 
     A cell that is not a date in that order gives None.
     """
-    both = [readings(cell, serial) for cell in cells]
+    both = [date_readings(cell, serial) for cell in cells]
     if day_first is None:
         by_cell = list(zip(cells, both, strict=True))
         only_day = [cell for cell, (day, month) in by_cell if day and not month]
@@ -101,7 +101,7 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
         if either and not only_day and not only_month:
             raise UnsettledOrderError(either[0])
         day_first = not only_month
-        dated = {cell: own[not day_first] for cell, own in by_cell}
+        dated = {cell: pair[not day_first] for cell, pair in by_cell}
         _refuse_short_years_first({cell: day for cell, day in dated.items() if day})
     return [day if day_first else month for day, month in both]
 
@@ -109,12 +109,12 @@ def read_dates(cells: Sequence[str], day_first: bool | None, serial: bool) -> li
 def _refuse_short_years_first(dates: dict[str, date]) -> None:
     """Refuse dates such as 19-06-03 if they lie much closer together when read as yy-mm-dd."""
     parts = [re.match(r"(\d\d)\W(\d\d)\W(\d\d)(?!\d)", cell) for cell in dates]
-    other = [day for found in parts if found for day in [date_of(*found.groups())] if day]
+    year_first = [day for match in parts if match for day in [date_of(*match.groups())] if day]
     known = list(dates.values())
     if (
         known
-        and len(other) == len(known)
-        and max(other) - min(other) < (max(known) - min(known)) / 3
+        and len(year_first) == len(known)
+        and max(year_first) - min(year_first) < (max(known) - min(known)) / 3
     ):
         raise UnsettledOrderError(next(iter(dates)))
 

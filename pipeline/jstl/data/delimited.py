@@ -22,7 +22,7 @@ _STATED = re.compile(r"\b(groups|occasions|tags|scars) *= *(\d{1,3})\b", re.IGNO
 _STATED_INTERVALS = re.compile(r"\bintervals *= *([\d.]+(?: [\d.]+)*)", re.IGNORECASE)
 _STATED_LEVELS = re.compile(r"\blevels=(\{.*\})")
 _MARK_RECORD = re.compile(r"[\w.]\s+[-+]?\d[\d.eE+-]*\s*$")
-_GUARDED = re.compile(r"=?['\"]([\d .]+|[-+u0, ]+)['\"]?")
+_PROTECTED_DIGITS = re.compile(r"=?['\"]([\d .]+|[-+u0, ]+)['\"]?")
 # R's missing integers, of 32 and 64 bits, are these numbers once they leave R.
 _MISSING = {str(-(2**bits)) + point: "NA" for bits in (31, 63) for point in ("", ".0")}
 _MEANINGS = {"TRUE": "1", "True": "1", "FALSE": "0", "False": "0"} | _MISSING
@@ -55,12 +55,12 @@ def split_text(text: str, name: str) -> Sheet:
     return sheet
 
 
-def bare(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     """Remove what programs add to a cell: the guards in '0101 and ="0101", or the .0 of 2.0."""
     cell = cell.strip()
     if cell.isalnum():
         return _MEANINGS.get(cell, cell)
-    guarded = _GUARDED.fullmatch(cell)
+    guarded = _PROTECTED_DIGITS.fullmatch(cell)
     if guarded:
         return guarded[1]
     if len(cell) < 5 and cell.endswith(".0") and cell[0].isdecimal():
@@ -82,7 +82,7 @@ def _without_comments(text: str, sheet: Sheet) -> list[str]:
             for levels in _STATED_LEVELS.findall(comment[0]):
                 with suppress(ValueError, AttributeError, TypeError):
                     sheet.levels = {
-                        name: [*map(str, own)] for name, own in json.loads(levels).items()
+                        name: [*map(str, labels)] for name, labels in json.loads(levels).items()
                     }
             for lengths in _STATED_INTERVALS.findall(comment[0]):
                 sheet.stated_intervals = lengths
@@ -168,7 +168,7 @@ def _rows(lines: list[str], separator: str, sheet: Sheet) -> Iterator[tuple[int,
     reader = csv.reader(
         (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=False
     )
-    start, clean = 1, cache(bare)  # equal cells then share their memory too
+    start, clean = 1, cache(clean_cell)  # equal cells then share their memory too
     try:
         for cells in reader:
             if reader.line_num > start and reader.line_num == len(lines) and cells[-1][-1:] == "\n":

@@ -66,9 +66,9 @@ def m_array(data: Histories) -> np.ndarray:
     """The numbers of animals, by occasion of release (rows) and of next capture (columns)."""
     history, occasion = np.nonzero(data.caught)
     again = history[1:] == history[:-1]
-    found = np.zeros((data.occasions, data.occasions), np.int64)
-    np.add.at(found, (occasion[:-1][again], occasion[1:][again]), data.animals[history[1:][again]])
-    return found
+    counts = np.zeros((data.occasions, data.occasions), np.int64)
+    np.add.at(counts, (occasion[:-1][again], occasion[1:][again]), data.animals[history[1:][again]])
+    return counts
 
 
 def _lost(data: Histories) -> np.ndarray:

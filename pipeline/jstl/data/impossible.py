@@ -23,13 +23,15 @@ from jstl.model.tag_loss import BOTH_TAGS, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
-_MANY = 0.1  # if a larger share of the histories is impossible, the file was probably misread
+_LARGE_SHARE = (
+    0.1  # if a larger share of the histories is impossible, the file was probably misread
+)
 
 
-def possible(data: Histories, sheet: Sheet, remedy: str) -> Histories:
+def without_impossible(data: Histories, sheet: Sheet, remedy: str) -> Histories:
     """Return only possible histories. `remedy` is "refuse", "drop", "repair" or "retag"."""
     data = _as_first_released(data, sheet)
-    _refuse_the_unrecognisable(data, sheet)
+    _refuse_tagless_captures(data, sheet)
     empty, returns = ~np.any(data.caught, axis=1), comes_back(data.sightings, data.added)
     _refuse_live_dead(data, returns, sheet)
     if remedy == "refuse" and (empty | returns).any():
@@ -38,11 +40,11 @@ def possible(data: Histories, sheet: Sheet, remedy: str) -> Histories:
     dropped: Mask = empty | returns if remedy == "drop" else empty
     if dropped.all():
         raise InputError(f"{sheet.name} holds no animal")
-    _say("Dropped", dropped, data, sheet)
+    _report_changed("Dropped", dropped, data, sheet)
     if remedy == "retag":
         data = _retagged(data, sheet)
     if remedy == "repair":
-        _say("Repaired", returns, data, sheet)
+        _report_changed("Repaired", returns, data, sheet)
         data = replace(data, sightings=data.sightings | overlooked(data.sightings, data.added))
     data = data.part(~dropped)
     present_groups, group = np.unique(data.group, return_inverse=True)
@@ -65,10 +67,10 @@ def _as_first_released(data: Histories, sheet: Sheet) -> Histories:
     return replace(data, sightings=sightings, added=data.added * ~first)
 
 
-def _refuse_the_unrecognisable(data: Histories, sheet: Sheet) -> None:
-    bare = np.any(absent(data.sightings) == BOTH_TAGS, axis=1) & ~data.permanent
-    if bare.any():
-        row = int(bare.argmax())
+def _refuse_tagless_captures(data: Histories, sheet: Sheet) -> None:
+    tagless = np.any(absent(data.sightings) == BOTH_TAGS, axis=1) & ~data.permanent
+    if tagless.any():
+        row = int(tagless.argmax())
         (history,) = in_signs(data.sightings[[row]], data.tags)
         raise InputError(
             f"{sheet.place(data.lines[row])}: the history {history} has a capture with no tag, "
@@ -110,7 +112,7 @@ def _retagged(data: Histories, sheet: Sheet) -> Histories:
     return replace(data, sightings=sightings, added=added, tags=2)
 
 
-def _say(verb: str, changed: Mask, data: Histories, sheet: Sheet) -> None:
+def _report_changed(verb: str, changed: Mask, data: Histories, sheet: Sheet) -> None:
     if not changed.any():
         return
     number, where = (
@@ -119,7 +121,7 @@ def _say(verb: str, changed: Mask, data: Histories, sheet: Sheet) -> None:
     )
     histories = counted(number, "impossible history", "impossible histories")
     sheet.notes.append(f"{verb} {histories} ({where}).")
-    if changed.sum() >= 5 and number > _MANY * data.animals.sum():
+    if changed.sum() >= 5 and number > _LARGE_SHARE * data.animals.sum():
         sheet.warnings.append(
             f"{verb} {number / data.animals.sum():.0%} of the histories as impossible. That is "
             "too many to be recording errors, so the cells may not record tags at all. If the "
@@ -150,7 +152,7 @@ def _refusal(data: Histories, sheet: Sheet, rows: Index, returns: Mask) -> Input
             f" {argument('impossible', 'repair')} assumes that a tag that is seen later was "
             "present but overlooked."
         )
-    if returns.mean() > _MANY:
+    if returns.mean() > _LARGE_SHARE:
         remedy = (
             f"These are too many to be recording errors. Give {argument('impossible', 'retag')} "
             f"if every lost tag was replaced, or {argument('released_column')} if only some were. "

@@ -113,14 +113,14 @@ def _conditions(name: str, given: Any) -> tuple[Condition, ...]:
         )
     conditions = []
     for text in given if isinstance(given, list) else [given]:
-        found = re.fullmatch(r"(?s)(.*?[^<>\s])\s*(!=|==?)(.*)", label(name, text))
-        if not found or found[1].endswith("!"):
+        match = re.fullmatch(r"(?s)(.*?[^<>\s])\s*(!=|==?)(.*)", label(name, text))
+        if not match or match[1].endswith("!"):
             raise InputError(
                 f"{argument(name, text)}: write COLUMN=A,B to keep rows, or COLUMN!=A,B to leave "
                 "them out. A range is 2015:2019, and either end may be left open"
             )
         conditions.append(
-            Condition(found[1].strip(), found[2] != "!=", _labels(name, found[3].strip()))
+            Condition(match[1].strip(), match[2] != "!=", _labels(name, match[3].strip()))
         )
     return tuple(conditions)
 

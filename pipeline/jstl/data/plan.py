@@ -19,7 +19,7 @@ Role = Literal[
 ]  # fmt: skip
 
 
-class Part(NamedTuple):
+class Assignment(NamedTuple):
     role: Role
     evidence: str
 
@@ -29,7 +29,7 @@ class Plan:
     """The roles given so far. Columns that share a role keep the order in which they got it."""
 
     table: Table
-    parts: dict[int, Part] = field(default_factory=dict)
+    parts: dict[int, Assignment] = field(default_factory=dict)
     by_capture: bool = False  # a row is one capture, and not a whole history
     paired: bool = False  # the occasion columns come in pairs, one for each tag
 
@@ -42,7 +42,7 @@ class Plan:
                     f"{earlier.role} column ({earlier.evidence}) and the {role} column "
                     f"({evidence})"
                 )
-            self.parts[column] = Part(role, evidence)
+            self.parts[column] = Assignment(role, evidence)
 
     def only(self, rows: Index) -> Plan:
         """The plan for a subset of the rows. A role given in either plan holds in both."""
@@ -69,14 +69,16 @@ class Plan:
     def suited(self, kind: str) -> list[int]:
         """The free columns whose names suit this kind of role, the likeliest first."""
         names = {column: plain(self.table.heading(column)) for column in self.free}
-        return [column for name in NAMES[kind] for column, own in names.items() if own == name]
+        return [
+            column for name in NAMES[kind] for column, heading in names.items() if heading == name
+        ]
 
     def only_suited(self, kind: str, option: str) -> list[int]:
         """As `suited`, but refuse to choose among several, since the choice changes the answer."""
-        found = self.suited(kind)
-        if len(found) > 1:
-            raise self.undecided(found, kind, option)
-        return found
+        columns = self.suited(kind)
+        if len(columns) > 1:
+            raise self.undecided(columns, kind, option)
+        return columns
 
     def undecided(self, columns: list[int], kind: str, option: str) -> InputError:
         offers = " or ".join(argument(option, self.table.name(column)) for column in columns)

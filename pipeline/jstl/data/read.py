@@ -7,10 +7,10 @@ import numpy as np
 
 from jstl.data.bad_rows import without_totals
 from jstl.data.histories import Histories, Source
-from jstl.data.impossible import possible
+from jstl.data.impossible import without_impossible
 from jstl.data.layouts.by_capture import read_by_capture
 from jstl.data.layouts.by_history import read_by_history
-from jstl.data.layouts.found import Found
+from jstl.data.layouts.parsed_table import ParsedTable
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted
@@ -27,21 +27,21 @@ from jstl.wording import argument
 
 def read(source: Any, reading: Reading) -> Histories:
     if isinstance(source, Histories):
-        return _as_read(source, reading)
+        return _already_read(source, reading)
     selection = selected(tabulate(load(source, reading), reading.column_names), reading)
     table = without_totals(selection.kept, reading)
     plan = make_plan(table, reading)
     report_cut_histories(selection, plan, reading)
-    found = (
+    parsed = (
         read_by_capture(plan, reading, selection)
         if plan.by_capture
         else read_by_history(plan, reading)
     )
-    _check_against_options(plan, found, reading)
-    return possible(_histories(plan, found, reading), table.sheet, reading.impossible)
+    _check_against_options(plan, parsed, reading)
+    return without_impossible(_histories(plan, parsed, reading), table.sheet, reading.impossible)
 
 
-def _as_read(data: Histories, reading: Reading) -> Histories:
+def _already_read(data: Histories, reading: Reading) -> Histories:
     given = [name for name, value in vars(reading).items() if value != getattr(Reading(), name)]
     for name in set(given) - {"intervals"}:
         raise InputError(
@@ -51,8 +51,8 @@ def _as_read(data: Histories, reading: Reading) -> Histories:
     return replace(data, intervals=reading.intervals, unit="") if given else data
 
 
-def _check_against_options(plan: Plan, found: Found, reading: Reading) -> None:
-    table, k = plan.table, found.seen.sightings.shape[1]
+def _check_against_options(plan: Plan, parsed: ParsedTable, reading: Reading) -> None:
+    table, k = plan.table, parsed.seen.sightings.shape[1]
     if not 2 <= k <= MOST_OCCASIONS:
         remedy = f": leave out {argument('per')}, or pool by a shorter period" * bool(
             reading.per and k < 2
@@ -68,28 +68,28 @@ def _check_against_options(plan: Plan, found: Found, reading: Reading) -> None:
             f"the data have {k} occasions, which does not match "
             f"{argument('occasions', reading.occasions)}"
         )
-    if reading.tags not in (None, found.seen.tags):
+    if reading.tags not in (None, parsed.seen.tags):
         raise table.refusal(
-            f"the data show at most {counted(found.seen.tags, 'tag')} on each animal, so leave "
+            f"the data show at most {counted(parsed.seen.tags, 'tag')} on each animal, so leave "
             f"out {argument('tags', reading.tags)}"
         )
     if reading.per and plan.columns("history"):
         raise table.refusal(f"{argument('per')} needs dates, and a column of histories has none")
-    if found.permanent.any() and not found.seen.shows_bare:
+    if parsed.permanent.any() and not parsed.seen.shows_no_tag:
         raise table.refusal(
             f"{argument('permanent_column')} needs a coding that can show an animal with no tag: "
             "signs such as ++,0,+-,--, or a row for each capture with its tags"
         )
-    if not found.animals.number.any():
+    if not parsed.animals.number.any():
         raise InputError(f"{table.sheet.name} holds no animal")
 
 
-def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
-    table, sheet, seen = plan.table, plan.table.sheet, found.seen
-    counted = found.animals.number != 0
-    row, number = found.animals.row[counted], found.animals.number[counted]
+def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
+    table, sheet, seen = plan.table, plan.table.sheet, parsed.seen
+    counted = parsed.animals.number != 0
+    row, number = parsed.animals.row[counted], parsed.animals.number[counted]
     numbered = Timeline([f"{j + 1}" for j in range(seen.sightings.shape[1])])
-    timeline = _with_told_intervals(table, seen.timeline or numbered, reading)
+    timeline = _with_given_intervals(table, seen.timeline or numbered, reading)
     columns = [
         {"name": table.heading(i) or f"{i + 1}", **part._asdict()}
         for i, part in sorted(plan.parts.items())
@@ -109,13 +109,13 @@ def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
         added=(np.zeros_like(seen.sightings) if seen.added is None else seen.added)[row],
         animals=np.abs(number),
         removed=number < 0,
-        permanent=found.permanent[row],
-        recycled=found.recycled[row],
-        group=found.animals.group[counted],
-        lines=found.lines[row],
-        cells={name: text[row] for name, text in found.covariates.items()},
-        levels={name: own for name, own in sheet.levels.items() if name in found.covariates},
-        groups=found.animals.groups,
+        permanent=parsed.permanent[row],
+        recycled=parsed.recycled[row],
+        group=parsed.animals.group[counted],
+        lines=parsed.lines[row],
+        cells={name: text[row] for name, text in parsed.covariates.items()},
+        levels={name: levels for name, levels in sheet.levels.items() if name in parsed.covariates},
+        groups=parsed.animals.groups,
         tags=seen.tags,
         occasion_names=timeline.names,
         intervals=timeline.intervals,
@@ -123,23 +123,23 @@ def _histories(plan: Plan, found: Found, reading: Reading) -> Histories:
     )
 
 
-def _with_told_intervals(table: Table, timeline: Timeline, reading: Reading) -> Timeline:
-    told = reading.intervals
-    if told is None and table.sheet.stated_intervals:
-        told = checked_intervals("intervals", table.sheet.stated_intervals.split())
+def _with_given_intervals(table: Table, timeline: Timeline, reading: Reading) -> Timeline:
+    given = reading.intervals
+    if given is None and table.sheet.stated_intervals:
+        given = checked_intervals("intervals", table.sheet.stated_intervals.split())
         table.note(
             f"The intervals that are stated in the data were used. {argument('intervals')} "
             "overrides them."
         )
-    if told is None:
+    if given is None:
         return timeline
-    own = timeline.intervals or (1.0,) * (len(timeline.names) - 1)
-    if timeline.unit and len(told) == len(own) and len(set(told)) > 1:
-        ratios = np.divide(told, own)
+    from_dates = timeline.intervals or (1.0,) * (len(timeline.names) - 1)
+    if timeline.unit and len(given) == len(from_dates) and len(set(given)) > 1:
+        ratios = np.divide(given, from_dates)
         if ratios.max() > 1.5 * ratios.min():
             table.warn(
                 f"{argument('intervals')} was used, but the dates in the file are "
-                f"{', '.join(f'{gap:g}' for gap in own)} apart. Leave that option out to use the "
-                "intervals between the dates."
+                f"{', '.join(f'{gap:g}' for gap in from_dates)} apart. Leave that option out to "
+                "use the intervals between the dates."
             )
-    return Timeline(timeline.names, told)
+    return Timeline(timeline.names, given)

@@ -9,8 +9,8 @@ import numpy as np
 
 from jstl.data import cells
 from jstl.data.date_cells import dates_in
-from jstl.data.dates import is_date, readings
-from jstl.data.delimited import bare
+from jstl.data.dates import date_readings, is_date
+from jstl.data.delimited import clean_cell
 from jstl.data.options import Condition, Reading
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted
@@ -58,7 +58,7 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
         if not len(rows) or _is_time(plan, column):
             continue
         lines = table.sheet.listed([table.lines[row] for row in rows[:6]])
-        said = (
+        message = (
             f"The condition {condition} leaves out "
             f"{counted(len(rows), 'row whose id is', 'rows whose ids are')} also in the kept rows "
             f"({lines}). If those are the same animals, they count as not caught in the rows that "
@@ -66,13 +66,13 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
         )
         if (cells.is_missing(table.columns[column]) & np.isin(animal, animal[rows])).any():
             table.warn(
-                f"{said} Column {table.title(column)} is blank in some rows of those animals. To "
-                "select whole animals by that column, use "
+                f"{message} Column {table.title(column)} is blank in some rows of those animals. "
+                "To select whole animals by that column, use "
                 f"{argument('group_column', table.name(column))} and {argument('group')} in place "
                 "of this condition."
             )
         else:
-            table.note(said)
+            table.note(message)
 
 
 def at_all_times(selection: Selection, plan: Plan, reading: Reading) -> Table:
@@ -99,20 +99,24 @@ def _passes(table: Table, condition: Condition, reading: Reading) -> Mask:
     values = [whole] if (texts == cells.folded(whole)).any() else condition.values
     matches = np.zeros(len(distinct), bool)
     for value in values:
-        equal = texts == cells.folded(bare(value))
-        found = equal if equal.any() else _alike(table, column, distinct, value.strip(), reading)
-        if not found.any():
+        equal = texts == cells.folded(clean_cell(value))
+        matching = (
+            equal
+            if equal.any()
+            else _matching_cells(table, column, distinct, value.strip(), reading)
+        )
+        if not matching.any():
             known = sorted(filter(None, distinct))
             offer = choices(value, known[:30]) + ", ..." * (len(known) > 30)
             absence = f"has {value!r} in column {table.title(column)}: {offer}"
             if len(values) == 1 and condition.is_equal:
                 raise table.refusal(f"no row {absence}")
             table.warn(f"No row {absence}")
-        matches |= found
+        matches |= matching
     return matches[place] == condition.is_equal
 
 
-def _alike(
+def _matching_cells(
     table: Table, column: int, distinct: Sequence[str], value: str, reading: Reading
 ) -> Mask:
     """The cells that match a value with no exact match: "blank", a range, a number or a date."""
@@ -126,7 +130,7 @@ def _alike(
         if first and last:
             only_years = all(len(end) in (0, 4) for end in ends)
             days = (
-                [max(filter(None, readings(cell)), default=None) for cell in distinct]
+                [max(filter(None, date_readings(cell)), default=None) for cell in distinct]
                 if only_years
                 else dates_in(table, [column], distinct, reading)
             )
@@ -141,5 +145,5 @@ def _day(end: str, if_open: date, within_a_year: str) -> date | None:
     """The date at one end of a range, which is given as a year, an ISO date or nothing."""
     if not end:
         return if_open
-    day_first, month_first = readings(f"{end}-{within_a_year}" if len(end) == 4 else end)
+    day_first, month_first = date_readings(f"{end}-{within_a_year}" if len(end) == 4 else end)
     return day_first if day_first == month_first else None

@@ -122,11 +122,11 @@ def simulate(
         columns = {"sightings": np.where(history > 0, "1", "0"), "tag_counts": left}
         text = {name: [" ".join(row) for row in cells.tolist()] for name, cells in columns.items()}
         return pd.DataFrame({"animal": np.arange(len(tags)) + 1, **text})
-    found: Counter[tuple[str, int]] = Counter()
+    counts: Counter[tuple[str, int]] = Counter()
     for number in range(1, 2 if data == "R'" else history.max(initial=0) + 1):
         part, scar = history == number, int(data == "scars" and number > 1)
-        found.update((text, scar) for text in spelled((tags * part)[part.any(axis=1)]))
-    rows = [(*key, count) for key, count in sorted(found.items(), reverse=True)]
+        counts.update((text, scar) for text in spelled((tags * part)[part.any(axis=1)]))
+    rows = [(*key, count) for key, count in sorted(counts.items(), reverse=True)]
     table = pd.DataFrame(rows, columns=["history", "recycled", "count"])
     return table if data == "scars" else table.drop(columns="recycled")
 

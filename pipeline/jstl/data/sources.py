@@ -15,7 +15,7 @@ from jstl.data.delimited import split_text
 from jstl.data.mark_input import is_mark_input, read_mark_input
 from jstl.data.options import Reading
 from jstl.data.table import Sheet, check_size
-from jstl.data.values import sheet_of, text_of
+from jstl.data.typed_values import sheet_of, text_of
 from jstl.data.workbooks import is_workbook, read_workbook
 from jstl.errors import InputError
 from jstl.text import decode, read_bytes
@@ -76,8 +76,8 @@ def _with_categories(sheet: Sheet, factors: Mapping[Any, Any]) -> Sheet:
 
 
 def _with_levels(sheet: Sheet, levels: Mapping[Any, Iterable[Any]]) -> Sheet:
-    for name, own in levels.items():
-        sheet.levels[text_of(name, sheet)] = [text_of(level, sheet) for level in own]
+    for name, labels in levels.items():
+        sheet.levels[text_of(name, sheet)] = [text_of(level, sheet) for level in labels]
     return sheet
 
 

@@ -98,9 +98,9 @@ class Table:
         self.sheet.warnings.append(text)
 
     def report(
-        self, kind: str, rows: Sequence[int], detail: Callable[[int], str], done: str
+        self, kind: str, rows: Sequence[int], detail: Callable[[int], str], action: str
     ) -> None:
-        """List these rows as suspect, and warn once, saying what was `done` about them.
+        """List these rows as suspect, and warn once, saying what `action` was taken.
 
         `kind` completes "2 rows have ...". It is also the problem's `kind` in the JSON.
         """
@@ -108,7 +108,7 @@ class Table:
             return
         self.list_rows(kind, rows, detail)
         where = self.sheet.listed([self.lines[row] for row in sorted(rows)[:6]])
-        self.warn(f"{counted(len(rows), 'row has', 'rows have')} {kind} ({where}). {done}")
+        self.warn(f"{counted(len(rows), 'row has', 'rows have')} {kind} ({where}). {action}")
 
     def list_rows(self, kind: str, rows: Sequence[int], detail: Callable[[int], str]) -> None:
         kept = sorted(rows)[:_MOST_PROBLEMS]
@@ -145,15 +145,15 @@ class Table:
         titles = {title.casefold() for title in self.header or ()}
         if ",".join(names).casefold() in titles:
             return [self.named(",".join(names))]
-        found: list[int] = []
+        columns: list[int] = []
         for name in names:
             first, colon, last = name.partition(":")
             if colon and name.strip().casefold() not in titles:
                 start, end = self.named(first), self.named(last)
-                found += range(start, end + 1) if start <= end else range(start, end - 1, -1)
+                columns += range(start, end + 1) if start <= end else range(start, end - 1, -1)
             else:
-                found.append(self.named(name))
-        return found
+                columns.append(self.named(name))
+        return columns
 
 
 def check_size(rows: int, name: str) -> None:

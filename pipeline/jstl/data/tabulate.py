@@ -35,10 +35,10 @@ def tabulate(sheet: Sheet, names: Iterable[str]) -> Table:
     known = {plain(name) for name in names if not name.isdecimal()} | ROLE_NAMES
     if sheet.has_header is None:
         _split_a_lone_header(rows, known)
-    top, start = _find_top(sheet, rows, known)
+    top, start = _find_header(sheet, rows, known)
     for row, line in zip(rows[: start if top is None else top], lines, strict=False):
         text = " ".join(row).strip()
-        if top is None and _is_mangled(row, rows[start]):
+        if top is None and _is_mistyped_history(row, rows[start]):
             raise InputError(f"{sheet.place(line)}: {text[:60]!r} is neither a title nor a history")
         sheet.other_rows[line] = "title"
         sheet.notes.append(
@@ -96,25 +96,27 @@ def _split_a_lone_header(rows: list[Sequence[str]], names: set[str]) -> None:
             return
 
 
-def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple[int | None, int]:
+def _find_header(
+    sheet: Sheet, rows: list[Sequence[str]], names: set[str]
+) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
     if sheet.has_header is not None:
         return (0, 1) if sheet.has_header else (None, 0)
     head = rows[:_HEAD]
-    is_record = _like_the_rest(rows)
+    is_record = _record_test(rows)
     start = next((i for i, row in enumerate(head) if _holds_data(row) or is_record(row)), len(head))
 
-    def cells(row: Sequence[str]) -> int:
+    def filled(row: Sequence[str]) -> int:
         return sum(map(bool, row))
 
-    def heads(i: int) -> bool:
+    def could_be_header(i: int) -> bool:
         """Whether row i is about as wide as the next. A title may hold a column's name too."""
         below = rows[min(i + 1, len(rows) - 1)]
-        return len(below) - 1 <= len(rows[i]) and cells(rows[i]) <= len(below) + 3
+        return len(below) - 1 <= len(rows[i]) and filled(rows[i]) <= len(below) + 3
 
     if start == len(head):  # a table of captures may hold nothing but words
         names = names | TIME_NAMES
-    named = [i for i in range(start) if heads(i) and names & set(map(plain, rows[i]))]
+    named = [i for i in range(start) if could_be_header(i) and names & set(map(plain, rows[i]))]
     if named:
         top = max(named, key=lambda i: (len(names & set(map(plain, rows[i]))), i))
         return top, top + 1
@@ -122,11 +124,13 @@ def _find_top(sheet: Sheet, rows: list[Sequence[str]], names: set[str]) -> tuple
         raise InputError(
             f"{sheet.name}: jstl found no tag histories such as 1101. {naming_advice()}"
         )
-    while start > 1 and cells(rows[start - 2]) > 1 and is_record(rows[start - 1], with_blanks=True):
+    while (
+        start > 1 and filled(rows[start - 2]) > 1 and is_record(rows[start - 1], with_blanks=True)
+    ):
         start -= 1
     above, first = rows[start - 1], rows[start]
-    as_wide = cells(above) > 1 and 0 <= len(first) - len(above) <= 1
-    if start and as_wide and not sheet.terminated and not _is_mangled(above, first):
+    as_wide = filled(above) > 1 and 0 <= len(first) - len(above) <= 1
+    if start and as_wide and not sheet.terminated and not _is_mistyped_history(above, first):
         return start - 1, start
     return None, start
 
@@ -139,24 +143,32 @@ def _kind(cell: str) -> str:
     return "number" if is_number(cell) or is_date(cell) else "text"
 
 
-def _like_the_rest(rows: list[Sequence[str]]) -> Callable[..., bool]:
+def _record_test(rows: list[Sequence[str]]) -> Callable[..., bool]:
     """A test of whether a row has numbers and dates just where the table's last rows have them."""
     sample = rows[max(len(rows) // 2, len(rows) - _HEAD) :]
     sample = sample[:-2] if len(sample) > 4 else sample  # the very last may be totals
     ((width, _),) = Counter(map(len, sample)).most_common(1)
     columns = zip(*(row for row in sample if len(row) == width), strict=True)
     kinds = [set(map(_kind, column)) for column in columns]
-    telling = {i: found for i, found in enumerate(kinds) if "text" not in found}
+    informative = {
+        i: column_kinds for i, column_kinds in enumerate(kinds) if "text" not in column_kinds
+    }
 
     def is_record(row: Sequence[str], with_blanks: bool = False) -> bool:
-        if len(row) != width or width < 2 or _count_up([cell for cell in row if cell.isdecimal()]):
+        if (
+            len(row) != width
+            or width < 2
+            or _are_consecutive([cell for cell in row if cell.isdecimal()])
+        ):
             return False
-        own = {i: _kind(row[i]) for i in telling if not with_blanks or _kind(row[i]) != "missing"}
+        row_kinds = {
+            i: _kind(row[i]) for i in informative if not with_blanks or _kind(row[i]) != "missing"
+        }
         fits = all(
-            kind in telling[i] or (kind == "sighting" and "number" in telling[i])
-            for i, kind in own.items()
+            kind in informative[i] or (kind == "sighting" and "number" in informative[i])
+            for i, kind in row_kinds.items()
         )
-        return fits and any(kind != "missing" for kind in own.values())
+        return fits and any(kind != "missing" for kind in row_kinds.values())
 
     return is_record
 
@@ -164,18 +176,18 @@ def _like_the_rest(rows: list[Sequence[str]]) -> Callable[..., bool]:
 def _holds_data(row: Sequence[str]) -> bool:
     words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
     bits = sum(cell in ("0", "1", "00", "01", "10", "11") for cell in row)
-    if _count_up([cell for cell in row if cell.isdecimal()]):
+    if _are_consecutive([cell for cell in row if cell.isdecimal()]):
         return False  # occasions as column names
     history = any(is_history(cell) and re.search("[1+]", cell) and len(cell) > 2 for cell in row)
     return history or bits > max(1, words) or (bits > 0 and not words)
 
 
-def _count_up(cells: list[str]) -> bool:
+def _are_consecutive(cells: list[str]) -> bool:
     counted = ([f"{i + start}" for i in range(len(cells))] for start in (0, 1))
     return len(cells) > 2 and cells in counted
 
 
-def _is_mangled(row: Sequence[str], data: Sequence[str]) -> bool:
+def _is_mistyped_history(row: Sequence[str], data: Sequence[str]) -> bool:
     """Whether a row above the data is a mistyped history, and not a title."""
     word, history = row[0], data[0]
     alike = len(row) == len(data) and len(history) > 2 and abs(len(word) - len(history)) <= 1

@@ -39,7 +39,7 @@ WITHIN_A_YEAR = ("season", "period", "visit", "trip", "survey", "round")
 TIME_NAMES = frozenset([*NAMES["occasion"], *NAMES["date"], *DATE_PARTS, *WITHIN_A_YEAR, "when"])
 YEAR = re.compile(r"(?<!\d)(?:18|19|20)\d\d(?!\d)")
 # The names of traits that never change in an animal's life.
-LASTING = re.compile(r"sex[eo]?|gender|geschlecht|species|spp?|taxon|cohort|(birth|hatch)year")
+FIXED_TRAITS = re.compile(r"sex[eo]?|gender|geschlecht|species|spp?|taxon|cohort|(birth|hatch)year")
 TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
 TRAITS |= {"treated", "treatment", "control"}
 PLACES = re.compile(r"site|colony|loc|plot|area|grid|station|island|pond|beach|lake|river|region")
@@ -57,8 +57,8 @@ YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
 
 # The words that say whether one tag was present.
-THERE = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
-THERE |= dict.fromkeys(["+", "p", "present", "ok"], True)
+TAG_PRESENT = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
+TAG_PRESENT |= dict.fromkeys(["+", "p", "present", "ok"], True)
 
 OCCASION_CELLS = frozenset([*AS_PAIR, *AS_COUNT, *AS_SIGNS, "+"])
 BLANKS = frozenset(["", "NA", "nan", "-"])

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from jstl.data.table import Sheet
-from jstl.data.values import MOST_EXACT, text_of
+from jstl.data.typed_values import MOST_EXACT, text_of
 from jstl.errors import InputError, choices
 from jstl.wording import argument
 

@@ -62,7 +62,9 @@ def _mark_lines(data: Histories) -> Iterator[str]:
     groups = max(1, len(data.groups))
     values = {name: data.covariate(name) for name in data.cells}
     numeric = [
-        name for name, own in values.items() if own.dtype == float and not np.isnan(own).any()
+        name
+        for name, numbers in values.items()
+        if numbers.dtype == float and not np.isnan(numbers).any()
     ]
     yield f"/* occasions={data.occasions} tags={data.tags} groups={groups} {_intervals(data)} */\n"
     for what, names in (("Groups", data.groups), ("Covariates", numeric)):
@@ -70,10 +72,10 @@ def _mark_lines(data: Histories) -> Iterator[str]:
             yield f"/* {what}: {re.sub(r'[*=;]', '_', ', '.join(names))} */\n"
     counts = _signed_counts(data)[:, None] * (data.group[:, None] == np.arange(groups))
     covariates = [_values(data, name) for name in numeric]
-    for history, own, *rest in zip(
+    for history, numbers, *rest in zip(
         spelled(data.sightings, data.tags, ""), counts.tolist(), *covariates, strict=True
     ):
-        yield f"{' '.join(map(str, [history, *own, *rest]))};\n"
+        yield f"{' '.join(map(str, [history, *numbers, *rest]))};\n"
 
 
 def _escaped(character: str) -> str:

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from jstl.data import cells
 from jstl.data.bad_rows import list_as_left_out
+from jstl.data.layouts.animal_ids import NOBODY, animals_by_id
 from jstl.data.layouts.capture_covariates import covariates_of_animals
-from jstl.data.layouts.found import Animals, Found, Seen
+from jstl.data.layouts.capture_times import CaptureTimes, when_caught
+from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, ParsedTable
 from jstl.data.layouts.previous_ids import with_replaced_ids
 from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
-from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
-from jstl.data.layouts.when import When, when_caught
-from jstl.data.layouts.who import NOBODY, animals_by_id
+from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan, Role
 from jstl.data.plurals import counted
@@ -29,15 +29,15 @@ from jstl.data.tagsets import (
     lost_so_far,
     present,
 )
-from jstl.data.vocabulary import THERE, YES_NO
+from jstl.data.vocabulary import TAG_PRESENT, YES_NO
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
 from jstl.wording import argument
 
-_THERE = {word: int(there) for word, there in THERE.items()} | {"u": UNREAD}
+_TAG_CODES = {word: int(there) for word, there in TAG_PRESENT.items()} | {"u": UNREAD}
 
 
-def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Found:
+def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> ParsedTable:
     plan, when = when_caught(plan, reading)
     plan, when = _without_misses(plan, when)
     animal, ids = animals_by_id(plan, reading, when.occasion)
@@ -48,17 +48,17 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Found
         animal, ids = link(numbers, animal, ids)
     known = np.flatnonzero(animal != NOBODY)
     if len(known) < len(animal):
-        _report_the_unknown(plan, np.flatnonzero(animal == NOBODY), len(known), reading)
+        _report_unidentified(plan, np.flatnonzero(animal == NOBODY), len(known), reading)
         plan, when = _only(plan, when, known)
         animal, numbers = animal[known], numbers and numbers.only(known)
 
     table = plan.table
     _, first_row = np.unique(animal, return_index=True)
     _refuse_unread_misses(plan, animal, when)
-    permanent = _ever(plan, "permanent", animal) | (reading.permanent_column == "all")
+    permanent = _yes_at_any_capture(plan, "permanent", animal) | (reading.permanent_column == "all")
     if numbers:
         sightings, added = tag_histories(plan, numbers, animal, when, permanent)
-        seen = Seen(sightings, 2, when.timeline, added, shows_bare=True)
+        seen = ParsedHistories(sightings, 2, when.timeline, added, shows_no_tag=True)
     else:
         seen = _tags_seen(plan, reading, animal, ids, when, permanent)
     repeats = len(animal) - np.count_nonzero(seen.sightings)
@@ -74,21 +74,21 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Found
         labels = covariates[covariate_name(table, column)].tolist()
         group, groups = cells.labels(labels, plan.levels("group"))
     number = np.where(_removed(plan, reading, seen, animal, ids, when), -1, 1)
-    return Found(
+    return ParsedTable(
         seen,
-        Animals(np.arange(len(ids)), number, group, groups),
+        AnimalCounts(np.arange(len(ids)), number, group, groups),
         np.array(table.lines)[first_row],
         permanent,
-        recycled=_ever(plan, "recycled", animal),
+        recycled=_yes_at_any_capture(plan, "recycled", animal),
         covariates={"id": np.array(ids, object), **covariates},
     )
 
 
-def _only(plan: Plan, when: When, rows: Index) -> tuple[Plan, When]:
-    return plan.only(rows), When(when.occasion[rows], when.time[rows], when.timeline)
+def _only(plan: Plan, when: CaptureTimes, rows: Index) -> tuple[Plan, CaptureTimes]:
+    return plan.only(rows), CaptureTimes(when.occasion[rows], when.time[rows], when.timeline)
 
 
-def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
+def _without_misses(plan: Plan, when: CaptureTimes) -> tuple[Plan, CaptureTimes]:
     column = plan.column("caught")
     if column is None:
         return plan, when
@@ -106,10 +106,10 @@ def _without_misses(plan: Plan, when: When) -> tuple[Plan, When]:
 def _has_tag_numbers(plan: Plan) -> bool:
     """Whether the tag columns hold tag numbers, and not just yes or no for each tag."""
     columns = [plan.table.columns[i] for i in plan.columns("tag")]
-    return any(cell.casefold() not in _THERE for column in columns for cell in set(column))
+    return any(cell.casefold() not in _TAG_CODES for column in columns for cell in set(column))
 
 
-def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) -> None:
+def _report_unidentified(plan: Plan, rows: Index, left: int, reading: Reading) -> None:
     table = plan.table
     if not left:
         raise table.refusal("no row has an id or a tag number that names an animal")
@@ -124,7 +124,7 @@ def _report_the_unknown(plan: Plan, rows: Index, left: int, reading: Reading) ->
     )
 
 
-def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
+def _refuse_unread_misses(plan: Plan, animal: Index, when: CaptureTimes) -> None:
     table, k = plan.table, len(when.timeline.names)
     first = np.full(animal.max() + 1, k)
     np.minimum.at(first, animal, when.occasion)
@@ -142,13 +142,13 @@ def _refuse_unread_misses(plan: Plan, animal: Index, when: When) -> None:
 
 
 def _tags_seen(
-    plan: Plan, reading: Reading, animal: Index, ids: list[str], when: When, permanent: Mask
-) -> Seen:
+    plan: Plan, reading: Reading, animal: Index, ids: list[str], when: CaptureTimes, permanent: Mask
+) -> ParsedHistories:
     """The sightings from a count of tags, a yes or no for each tag, or else as single marks."""
     table, column = plan.table, plan.column("tags seen")
     if plan.columns("tag"):
         left, right = (
-            cells.convert(table, i, lambda cell: _THERE[cell.casefold()], "")
+            cells.convert(table, i, lambda cell: _TAG_CODES[cell.casefold()], "")
             for i in plan.columns("tag")
         )
         codes = CAUGHT + FIRST_TAG * left + SECOND_TAG * right
@@ -164,7 +164,7 @@ def _tags_seen(
             f"animal {ids[animal[row]]!r} has no tag. If a permanent mark identified it, give "
             f"{argument('permanent_column', 'all')} or name the column that says which animals "
             "have a permanent mark. If the animal was not caught, leave such rows "
-            f"out{_without_cell(plan, column, row)}"
+            f"out{_where_advice(plan, column, row)}"
         ),
     )
     sightings = np.zeros((len(ids), len(when.timeline.names)), np.int8)
@@ -189,10 +189,12 @@ def _tags_seen(
         np.bitwise_or.at(added, (animal, when.occasion), new.astype(np.int8))
     two = np.any((sightings | added) & (SECOND_TAG | UNREAD * SECOND_TAG))
     has_tags = column is not None or bool(plan.columns("tag"))
-    return Seen(sightings, 2 if two else reading.tags or 1, when.timeline, added, has_tags)
+    return ParsedHistories(
+        sightings, 2 if two else reading.tags or 1, when.timeline, added, has_tags
+    )
 
 
-def _without_cell(plan: Plan, column: int | None, row: int) -> str:
+def _where_advice(plan: Plan, column: int | None, row: int) -> str:
     if column is None:
         return ""
     condition = f"{plan.table.name(column)}!={plan.table.columns[column][row]}"
@@ -200,16 +202,21 @@ def _without_cell(plan: Plan, column: int | None, row: int) -> str:
 
 
 def _codes(plan: Plan, column: int) -> NDArray[np.int8]:
-    found = set(plan.table.columns[column])
-    meaning = AS_PAIR if found & {"01", "10", "11"} else AS_COUNT
-    if any("+" in cell for cell in found):
-        meaning = AS_SIGNS if max(map(len, found)) == 2 else AS_ONE_SIGN
+    distinct = set(plan.table.columns[column])
+    meaning = AS_PAIR if distinct & {"01", "10", "11"} else AS_COUNT
+    if any("+" in cell for cell in distinct):
+        meaning = AS_SIGNS if max(map(len, distinct)) == 2 else AS_ONE_SIGN
     expected = "the tags seen: a count (1 or 2), digits (10, 01 or 11), or signs such as +-"
     return cells.convert(plan.table, column, meaning.get, expected) | CAUGHT
 
 
 def _removed(
-    plan: Plan, reading: Reading, seen: Seen, animal: Index, ids: list[str], when: When
+    plan: Plan,
+    reading: Reading,
+    seen: ParsedHistories,
+    animal: Index,
+    ids: list[str],
+    when: CaptureTimes,
 ) -> Mask:
     """(animal): whether the animal was lost on capture."""
     removed = removals(plan, reading, lost_so_far(seen.sightings)[animal, when.occasion] > 0)
@@ -227,7 +234,7 @@ def _removed(
     return np.bincount(animal, removed) > 0
 
 
-def _ever(plan: Plan, role: Role, animal: Index) -> Mask:
+def _yes_at_any_capture(plan: Plan, role: Role, animal: Index) -> Mask:
     return np.bincount(animal, yes_or_no(plan, role)) > 0
 
 

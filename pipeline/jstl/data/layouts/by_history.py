@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.layouts.columns import from_columns
-from jstl.data.layouts.found import Animals, Found, Seen
-from jstl.data.layouts.strings import from_strings
-from jstl.data.layouts.traits import covariate_name, removals, yes_or_no
-from jstl.data.layouts.who import is_placeholder
+from jstl.data.layouts.animal_ids import is_placeholder
+from jstl.data.layouts.history_column import from_strings
+from jstl.data.layouts.occasion_columns import from_columns
+from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, ParsedTable
+from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted
@@ -19,7 +19,7 @@ from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
 
-def read_by_history(plan: Plan, reading: Reading) -> Found:
+def read_by_history(plan: Plan, reading: Reading) -> ParsedTable:
     table, column = plan.table, plan.column("history")
     seen = from_columns(plan, reading) if column is None else from_strings(table, column, reading)
     if plan.columns("released"):
@@ -29,7 +29,7 @@ def read_by_history(plan: Plan, reading: Reading) -> Found:
     animals = find_animals(
         plan, removals(plan, reading, np.any(lost_so_far(seen.sightings), axis=1))
     )
-    return Found(
+    return ParsedTable(
         seen,
         animals,
         np.array(table.lines),
@@ -39,7 +39,7 @@ def read_by_history(plan: Plan, reading: Reading) -> Found:
     )
 
 
-def find_animals(plan: Plan, removed: Mask) -> Animals:
+def find_animals(plan: Plan, removed: Mask) -> AnimalCounts:
     """The count and the group of each row. With no column of counts, each row is one animal."""
     table, counts, size = plan.table, plan.columns("count"), len(plan.table.lines)
     matrix = np.array([cells.counts(table, i) for i in counts] or [np.ones(size, np.int64)])
@@ -62,10 +62,10 @@ def find_animals(plan: Plan, removed: Mask) -> Animals:
             f"{counted(len(nobody), 'row was', 'rows were')} left out for having a count of 0 "
             f"({where})."
         )
-    return Animals(row, matrix.ravel(), group, names)
+    return AnimalCounts(row, matrix.ravel(), group, names)
 
 
-def _with_releases(plan: Plan, seen: Seen, reading: Reading) -> Seen:
+def _with_releases(plan: Plan, seen: ParsedHistories, reading: Reading) -> ParsedHistories:
     table, column = plan.table, plan.columns("released")[0]
     released = from_strings(table, column, replace(reading, tags=seen.tags)).sightings
     if released.shape != seen.sightings.shape:

@@ -3,10 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.layouts.conflicts import Recorded, conflict, of_each_animal, recorded, remedy
-from jstl.data.layouts.reused_ids import is_lasting, is_place, reuse_of_ids
-from jstl.data.layouts.traits import covariate_name
-from jstl.data.layouts.when import When
+from jstl.data.layouts.capture_times import CaptureTimes
+from jstl.data.layouts.conflicts import (
+    ColumnValues,
+    conflict,
+    recorded,
+    remedy,
+    value_of_each_animal,
+)
+from jstl.data.layouts.reused_ids import is_fixed_trait, is_place, reuse_of_ids
+from jstl.data.layouts.yes_no_columns import covariate_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted
@@ -16,13 +22,13 @@ from jstl.wording import argument
 
 
 def covariates_of_animals(
-    plan: Plan, reading: Reading, animal: Index, ids: list[str], when: When
+    plan: Plan, reading: Reading, animal: Index, ids: list[str], when: CaptureTimes
 ) -> dict[str, NDArray[np.object_]]:
     """Each animal's covariates. This finishes the plan, since it needs the rows to be linked."""
     table = plan.table
     candidates = sorted([*plan.free, *plan.columns("group"), *plan.columns("covariate")])
     columns = {column: recorded(table, column, animal) for column in candidates}
-    changing = [own for own in columns.values() if own.differs.any()]
+    changing = [values for values in columns.values() if values.differs.any()]
     reuse = reuse_of_ids(plan, reading, changing, animal, when)
     if reuse and reuse.is_certain and reading.conflicts == "refuse":
         raise table.refusal(
@@ -33,35 +39,39 @@ def covariates_of_animals(
         table.note(reuse.message.partition(". ")[0] + ".")  # notes come before any estimate
         table.warn(reuse.message)
 
-    plan_covariates(plan, reading, [own.column for own in changing])
-    for own in changing:
-        said = conflict(table, own, animal, ids)
+    plan_covariates(plan, reading, [values.column for values in changing])
+    for values in changing:
+        description = conflict(table, values, animal, ids)
         if reading.conflicts != "refuse":
-            _report_settled(plan, own, said, reading.conflicts)
+            _report_settled(plan, values, description, reading.conflicts)
             continue
         refusal = (
-            f"column {said}. "
+            f"column {description}. "
             f"{reuse.message + ' If each id is one animal, ' if reuse else ''}{remedy()}"
         )
-        if own.column in plan.columns("group"):
+        if values.column in plan.columns("group"):
             raise table.refusal(refusal)
-        table.sheet.conflicts[covariate_name(table, own.column)] = refusal
-        if not reuse and (is_lasting(table, own) or is_place(table, own.column)):
-            table.warn(f"Column {said}. The column was not used. {remedy()}.")
+        table.sheet.conflicts[covariate_name(table, values.column)] = refusal
+        if not reuse and (is_fixed_trait(table, values) or is_place(table, values.column)):
+            table.warn(f"Column {description}. The column was not used. {remedy()}.")
     return {
-        covariate_name(table, i): of_each_animal(
+        covariate_name(table, i): value_of_each_animal(
             table, columns[i], animal, when.time, reading.conflicts
         )
         for i in [*plan.columns("covariate"), *plan.columns("group")]
     }
 
 
-def _report_settled(plan: Plan, own: Recorded, said: str, rule: str) -> None:
+def _report_settled(plan: Plan, values: ColumnValues, description: str, rule: str) -> None:
     table = plan.table
-    if own.column in plan.columns("group") or is_lasting(table, own) or is_place(table, own.column):
-        table.note(f"Column {said}. Each animal was given its {rule} value.")
+    if (
+        values.column in plan.columns("group")
+        or is_fixed_trait(table, values)
+        or is_place(table, values.column)
+    ):
+        table.note(f"Column {description}. Each animal was given its {rule} value.")
     else:
         table.note(
-            f"Column {table.title(own.column)} differs between the captures of "
-            f"{counted(own.differs.sum(), 'animal')}. Each animal was given its {rule} value."
+            f"Column {table.title(values.column)} differs between the captures of "
+            f"{counted(values.differs.sum(), 'animal')}. Each animal was given its {rule} value."
         )

@@ -15,7 +15,7 @@ BLANK = -1
 _SHOWN = 5  # the number of animals that a message lists
 
 
-class Recorded(NamedTuple):
+class ColumnValues(NamedTuple):
     """One column's values, and the animals whose captures disagree on them."""
 
     column: int
@@ -24,13 +24,13 @@ class Recorded(NamedTuple):
     differs: Mask  # (animal)
 
 
-def recorded(table: Table, column: int, animal: Index) -> Recorded:
+def recorded(table: Table, column: int, animal: Index) -> ColumnValues:
     value, names = cells.identities(table.columns[column])
     is_blank = cells.is_missing(names) | np.isin(
         names, ["(blank)", *cells.negative_placeholders(names)]
     )
     value = np.where(is_blank[value], BLANK, value)
-    return Recorded(column, value, names, differing(value, animal))
+    return ColumnValues(column, value, names, differing(value, animal))
 
 
 def differing(value: Index, owner: Index) -> Mask:
@@ -41,35 +41,37 @@ def differing(value: Index, owner: Index) -> Mask:
     return np.bincount(owner, filled & (value != any_value[owner])) > 0
 
 
-def of_each_animal(
-    table: Table, own: Recorded, animal: Index, time: Index, rule: str
+def value_of_each_animal(
+    table: Table, column_values: ColumnValues, animal: Index, time: Index, rule: str
 ) -> NDArray[np.object_]:
     """(animal): the earliest value that is not blank, or by `rule` the commonest value."""
-    keys = [own.value == BLANK]
-    if own.differs.any():
-        pairs = animal * (len(own.names) + 1) + own.value + 1
+    keys = [column_values.value == BLANK]
+    if column_values.differs.any():
+        pairs = animal * (len(column_values.names) + 1) + column_values.value + 1
         _, pair, times = np.unique(pairs, return_inverse=True, return_counts=True)
         keys = [time, -times[pair] * (rule == "commonest"), *keys]
     last_to_first = np.lexsort(keys)[::-1]
-    chosen = np.empty(len(own.differs), np.intp)
+    chosen = np.empty(len(column_values.differs), np.intp)
     chosen[animal[last_to_first]] = last_to_first
-    return np.array(table.columns[own.column], object)[chosen]
+    return np.array(table.columns[column_values.column], object)[chosen]
 
 
-def conflict(table: Table, own: Recorded, animal: Index, ids: list[str]) -> str:
+def conflict(table: Table, column_values: ColumnValues, animal: Index, ids: list[str]) -> str:
     """Describe the conflict, with its animals and lines. The text follows the word "column"."""
-    which = np.flatnonzero(own.differs)
+    which = np.flatnonzero(column_values.differs)
     shown = []
     for one in which[:_SHOWN]:
-        rows = np.flatnonzero((animal == one) & (own.value != BLANK))
+        rows = np.flatnonzero((animal == one) & (column_values.value != BLANK))
         values = [
-            f"{own.names[value]!r} in "
-            + table.sheet.listed([table.lines[row] for row in rows[own.value[rows] == value]], 3)
-            for value in list(dict.fromkeys(own.value[rows].tolist()))[:3]
+            f"{column_values.names[value]!r} in "
+            + table.sheet.listed(
+                [table.lines[row] for row in rows[column_values.value[rows] == value]], 3
+            )
+            for value in list(dict.fromkeys(column_values.value[rows].tolist()))[:3]
         ]
         shown.append(f"{ids[one]} has {' and '.join(values)}")
     return (
-        f"{table.title(own.column)} differs between the captures of "
+        f"{table.title(column_values.column)} differs between the captures of "
         f"{counted(len(which), 'animal')}: "
         f"{'; '.join(shown)}{'; and others' * (len(which) > _SHOWN)}"
     )

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.occasion_words import Evident, evident_times, uneven_gaps
+from jstl.data.occasion_words import ImpliedTimes, implied_times, uneven_gaps
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.plurals import for_count
@@ -34,18 +34,18 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
             f"{source} have {len(names):,} different names, but a fit can have at most "
             f"{MOST_OCCASIONS} occasions"
         )
-    evident = evident_times(names)
+    implied = implied_times(names)
     is_ranked = len(columns) == 1 and table.heading(columns[0]) in table.sheet.ordered
     if reading.occasion_order:
         order = [_tidy(name) for name in reading.occasion_order]
     elif is_ranked:
         order = cells.in_order(names, list(map(_tidy, plan.levels("occasion number") or ())))
-    elif evident:
-        order = [names[i] for i in np.argsort(evident.times)]
+    elif implied:
+        order = [names[i] for i in np.argsort(implied.times)]
         table.note(f"The occasions were put in the order {', '.join(order)}.")
     else:
-        _refuse_a_slip(plan, named, names)
-        raise _no_evident_order(plan, named, names)
+        _refuse_a_misspelling(plan, named, names)
+        raise _unknown_order(plan, named, names)
 
     known = [cells.folded(name) for name in order]
     if len(set(known)) < len(known):
@@ -65,9 +65,9 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
             f"No row has the {for_count(len(empty), 'occasion', 'occasions')} {', '.join(empty)}, "
             "so no animal counts as caught then."
         )
-    elif evident and reading.intervals is None:
-        _warn_if_uneven(table, evident, occasion)
-    if not reading.occasion_order and not is_ranked and _has_spring_and_autumn(names):
+    elif implied and reading.intervals is None:
+        _warn_if_uneven(table, implied, occasion)
+    if not reading.occasion_order and not is_ranked and _has_several_seasons(names):
         table.warn(
             "Spring was assumed to come before autumn in each year, as in the northern "
             f"hemisphere. Give {argument('occasion_order', order)} to confirm that, or list the "
@@ -76,12 +76,12 @@ def by_name(plan: Plan, reading: Reading) -> tuple[Index, Timeline]:
     return occasion[named], Timeline(order)
 
 
-def _warn_if_uneven(table: Table, evident: Evident, occasion: Index) -> None:
-    gaps = uneven_gaps(evident)
-    if gaps and np.array_equal(np.argsort(occasion), np.argsort(evident.times)):
+def _warn_if_uneven(table: Table, implied: ImpliedTimes, occasion: Index) -> None:
+    gaps = uneven_gaps(implied)
+    if gaps and np.array_equal(np.argsort(occasion), np.argsort(implied.times)):
         table.warn(
             "The occasions were assumed to be evenly spaced, but their names suggest otherwise. "
-            f"Give {argument('intervals', gaps)} for rates per {evident.unit}, or "
+            f"Give {argument('intervals', gaps)} for rates per {implied.unit}, or "
             f"{argument('intervals', [1] * len(gaps))} to confirm even spacing."
         )
 
@@ -91,18 +91,18 @@ def _tidy(name: str) -> str:
     return " ".join(name.replace(",", " ").split())
 
 
-def _has_spring_and_autumn(names: list[str]) -> bool:
+def _has_several_seasons(names: list[str]) -> bool:
     text = " ".join(names).casefold()
     return sum(season in text for season in ("spring", "summer", "fall", "autumn")) > 1
 
 
-def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
+def _refuse_a_misspelling(plan: Plan, named: Index, names: list[str]) -> None:
     """Refuse a rare name if the other names show their order without it."""
     table, columns = plan.table, plan.columns("occasion number")
     rows = np.bincount(named)
     is_rare = rows <= _RARE * np.median(rows)
     others = [name for name, rare in zip(names, is_rare, strict=True) if not rare]
-    if is_rare.any() and evident_times(others):
+    if is_rare.any() and implied_times(others):
         row = int(is_rare[named].argmax())
         condition = f"{table.name(columns[-1])}!={table.columns[columns[-1]][row]}"
         raise table.fault(
@@ -114,7 +114,7 @@ def _refuse_a_slip(plan: Plan, named: Index, names: list[str]) -> None:
         )
 
 
-def _no_evident_order(plan: Plan, named: Index, names: list[str]) -> InputError:
+def _unknown_order(plan: Plan, named: Index, names: list[str]) -> InputError:
     """The error for names with no clear order. It suggests the rows' order if all animals agree."""
     table, sorter = plan.table, TopologicalSorter[int](dict.fromkeys(range(len(names)), ()))
     owners = plan.columns("animal") or plan.columns("tag")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jstl.data.dates import day_in_year, month_named
-from jstl.data.occasion_words import evident_times, uneven_gaps
+from jstl.data.occasion_words import implied_times, uneven_gaps
 from jstl.data.options import Reading
 from jstl.data.timeline import Timeline
 from jstl.numerics.arrays import Index
@@ -15,14 +15,14 @@ _DAY_AND_MONTH = re.compile(r"(?<![\d.])\d\d?[-/.]\d\d?(?!\d)")
 
 
 def by_days_in_a_year(
-    names: list[str], bare: list[str], reading: Reading, doubts: list[str]
+    names: list[str], stripped: list[str], reading: Reading, warnings: list[str]
 ) -> tuple[Index, Timeline] | None:
     """Read names such as may_02 as days, if they are in order within a year and unevenly spaced."""
-    in_days, in_months = _gaps(bare)
+    in_days, in_months = _gaps(stripped)
     if len(set(in_days)) < 2:
         return None
     if reading.intervals is None:
-        doubts.append(
+        warnings.append(
             f"The column names {names[0]!r} to {names[-1]!r} were read as days in one year, "
             f"{', '.join(map(str, in_days))} days apart. Give {argument('intervals', in_days)} to "
             f"confirm that.{_if_years(in_months)}"
@@ -32,16 +32,16 @@ def by_days_in_a_year(
 
 def unused_dates(names: list[str]) -> list[str]:
     """A warning if the names seem to hold dates or seasons that may be unevenly spaced."""
-    evident, (in_days, in_months) = evident_times(names), _gaps(names)
+    implied, (in_days, in_months) = implied_times(names), _gaps(names)
     if in_days or len(set(in_months)) == 1:
         return []
     if in_months:
         remedy = _if_years(in_months)
-    elif evident and evident.unit != "occasion":
-        gaps = uneven_gaps(evident)
-        if not gaps or evident.times != sorted(evident.times):
+    elif implied and implied.unit != "occasion":
+        gaps = uneven_gaps(implied)
+        if not gaps or implied.times != sorted(implied.times):
             return []
-        remedy = f" {argument('intervals', gaps)} gives rates per {evident.unit}."
+        remedy = f" {argument('intervals', gaps)} gives rates per {implied.unit}."
     elif all(map(_holds_a_date, names)):
         remedy = f" {argument('intervals')} gives the times between them."
     else:

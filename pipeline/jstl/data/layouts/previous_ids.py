@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.layouts.who import NOBODY, connected_groups, is_placeholder, time_spans
+from jstl.data.layouts.animal_ids import NOBODY, connected_groups, is_placeholder, time_spans
 from jstl.data.options import Reading
-from jstl.data.plan import Part, Plan
+from jstl.data.plan import Assignment, Plan
 from jstl.data.plurals import counted
 from jstl.data.selection import Selection, at_all_times
 from jstl.data.table import Table
@@ -115,10 +115,10 @@ def _warn_of_unused_links(
         ):
             continue
         first, last = time_spans(animal, time, len(ids))
-        own, other = animal[rows[known]], other[known]
-        in_turn = np.mean((last[other] <= first[own]) | (last[own] <= first[other]))
+        current, other = animal[rows[known]], other[known]
+        in_turn = np.mean((last[other] <= first[current]) | (last[current] <= first[other]))
         if reading.previous_id_column is None and (is_named or in_turn > 0.9):
-            plan.parts[column] = Part("unused", "it holds ids")
+            plan.parts[column] = Assignment("unused", "it holds ids")
             table.warn(
                 f"Column {table.title(column)} holds ids, as in {table.sheet.unit} "
                 f"{table.lines[rows[known][0]]}, but each id was read as a separate animal. If "

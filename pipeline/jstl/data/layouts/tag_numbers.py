@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.data import cells
-from jstl.data.layouts.when import When
-from jstl.data.layouts.who import (
-    _DIGIT,
+from jstl.data.layouts.animal_ids import (
+    DIGIT,
     NOBODY,
     connected_groups,
     refuse_rounded,
     time_spans,
     warn_of_variants,
 )
+from jstl.data.layouts.capture_times import CaptureTimes
 from jstl.data.plan import Plan
 from jstl.data.plurals import counted, for_count
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
@@ -43,7 +43,7 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
     for column in columns:
         refuse_rounded(table, column)
     number, names = cells.identities([*table.columns[columns[0]], *table.columns[columns[1]]])
-    digits = np.mean([bool(_DIGIT.search(name)) for name in names[:1000]]) > 0.6
+    digits = np.mean([bool(DIGIT.search(name)) for name in names[:1000]]) > 0.6
     meaning, remark = np.arange(len(names)), np.zeros(len(names), bool)
     for i, name in enumerate(names):
         if (
@@ -58,13 +58,13 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
             meaning[i] = ABSENT
         elif name.casefold() in unknown or _ILLEGIBLE.search(name):
             meaning[i] = ILLEGIBLE
-        elif _GONE.search(name) or (digits and not _DIGIT.search(name)):
+        elif _GONE.search(name) or (digits and not DIGIT.search(name)):
             meaning[i], remark[i] = ABSENT, True
     warn_of_variants(table, columns, [names[i] for i in np.flatnonzero(meaning >= 0).tolist()])
     table.report(
         "a remark in place of a tag number",
         np.flatnonzero(remark[number].reshape(2, -1).any(axis=0)).tolist(),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "A remark counts as no tag. If the tag was present, list the remark in "
         f"{argument('unknown_ids')}.",
     )
@@ -72,7 +72,7 @@ def read_numbers(plan: Plan, unknown: set[str]) -> TagNumbers:
     table.report(
         "a tag number that cannot be read",
         np.flatnonzero((number == ILLEGIBLE).any(axis=1)).tolist(),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "Such a tag counts as present, but its number is not used to identify the animal.",
     )
     return TagNumbers(number, names)
@@ -89,17 +89,17 @@ def link(tags: TagNumbers, animal: Index, ids: list[str]) -> tuple[Index, list[s
     owner = np.full(components, NOBODY)
     row, side = np.nonzero((animal != NOBODY)[:, None] & (number >= 0))
     owner[component[number[row, side]]] = animal[row]
-    own = component[legible[rows]]
-    new, first = np.unique(own[owner[own] == NOBODY], return_index=True)
-    names = [tags.names[i] for i in legible[rows][owner[own] == NOBODY][first]]
+    row_component = component[legible[rows]]
+    new, first = np.unique(row_component[owner[row_component] == NOBODY], return_index=True)
+    names = [tags.names[i] for i in legible[rows][owner[row_component] == NOBODY][first]]
     owner[new] = len(ids) + np.arange(len(new))
     linked = animal.copy()
-    linked[rows] = owner[own]
+    linked[rows] = owner[row_component]
     return linked, ids + names
 
 
 def tag_histories(
-    plan: Plan, tags: TagNumbers, animal: Index, when: When, permanent: Mask
+    plan: Plan, tags: TagNumbers, animal: Index, when: CaptureTimes, permanent: Mask
 ) -> tuple[Sightings, TagSets]:
     """The tags that each animal had on arrival at each capture, and the tags put on it then.
 
@@ -139,14 +139,14 @@ def tag_histories(
     table.report(
         "a tag that is not recorded, and is seen later",
         rows_where(arrived & ~recorded > 0),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "Such a tag was assumed to be present but overlooked.",
     )
     unexplained = caught & (arrived == 0) & ~permanent[:, None]
     table.report(
         "an animal known by its id alone",
         rows_where(unexplained),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "The tags of such an animal count as not looked for, or as one tag at its first capture. "
         "If the id is a permanent mark and the animal had no tag, give "
         f"{argument('permanent_column', 'all')} to say so.",
@@ -163,7 +163,7 @@ def tag_histories(
 
 
 def _tags_of(
-    plan: Plan, tags: TagNumbers, animal: Index, when: When, row: Index, side: Index
+    plan: Plan, tags: TagNumbers, animal: Index, when: CaptureTimes, row: Index, side: Index
 ) -> tuple[Index, Index]:
     """For each cell that shows a tag, the side that the tag is really on, and the tag's index."""
     number, size = tags.number[row, side], len(tags.names) + 1
@@ -173,7 +173,7 @@ def _tags_of(
     plan.table.report(
         "a tag number that is on two animals",
         np.unique(row[shared]).tolist(),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "Rows with different ids were kept as separate animals.",
     )
 
@@ -192,7 +192,7 @@ def _tags_of(
     plan.table.report(
         "a tag number on the other side than in the animal's other rows",
         np.unique(row[swapped]).tolist(),
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "The left and right tags were assumed to be swapped by mistake, and were swapped back.",
     )
     # The other tag in the row is swapped too, unless it is known to be on its usual side.
@@ -217,7 +217,7 @@ def _nearest_legible(place: Index, time: Index, number: Index) -> Index:
     return np.maximum(number, -1)
 
 
-def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: When) -> None:
+def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: CaptureTimes) -> None:
     """Report two numbers on one side of an animal at once. `place` is each tag's animal and side.
 
     Either a number was misrecorded, or two animals share a number.
@@ -230,20 +230,20 @@ def _report_clashes(plan: Plan, row: Index, tag: Index, place: Index, when: When
     if not plan.columns("animal") and len(rows) > max(10, 0.2 * len(when.time)):
         raise plan.table.fault(
             rows[0],
-            f"the tag numbers in this row ({_both(plan, rows[0])}) and in many others are each "
-            "paired with several numbers at the same time, so they cannot identify the animals: "
-            f"give {argument('animal_column')}",
+            f"the tag numbers in this row ({_id_and_tags(plan, rows[0])}) and in many others are "
+            "each paired with several numbers at the same time, so they cannot identify the "
+            f"animals: give {argument('animal_column')}",
         )
     plan.table.report(
         "two numbers on one side at the same time",
         rows,
-        lambda row: _both(plan, row),
+        lambda row: _id_and_tags(plan, row),
         "One number may be a recording error, or two animals may share a number. The rows were "
         "kept as one animal.",
     )
 
 
-def _both(plan: Plan, row: int) -> str:
+def _id_and_tags(plan: Plan, row: int) -> str:
     table = plan.table
     shown = [*plan.columns("animal"), *plan.columns("tag")]
     return ", ".join(f"{table.name(i)} {table.columns[i][row] or 'blank'}" for i in shown)

@@ -3,10 +3,10 @@
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.roles.guesses import animal_advice
 from jstl.data.roles.histories import holds_histories, shows_histories
+from jstl.data.roles.suggested_flags import animal_advice
 from jstl.data.roles.times import date_columns, plan_time
-from jstl.data.vocabulary import MISSING, NO_TAG, TAG_WORDS, THERE, plain, side_of
+from jstl.data.vocabulary import MISSING, NO_TAG, TAG_PRESENT, TAG_WORDS, plain, side_of
 from jstl.wording import argument
 
 _LARGE_SAMPLE = 20_000
@@ -24,8 +24,8 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
     if plan.columns("history") or plan.columns("occasion") or plan.suited("history"):
         return False
     if not plan.suited("occasion") and not date_columns(plan):
-        told = reading.animal_column or reading.occasion_order
-        return bool(told) and not holds_histories(plan)
+        given = reading.animal_column or reading.occasion_order
+        return bool(given) and not holds_histories(plan)
     if not plan.columns("animal"):
         return bool(_tag_columns(plan)) and not holds_histories(plan)
     ids = plan.cells("animal")
@@ -45,13 +45,13 @@ def is_by_capture(plan: Plan, reading: Reading) -> bool:
 def plan_captures(plan: Plan, reading: Reading) -> None:
     table = plan.table
     plan_time(plan, reading)
-    _unless_record_numbers(plan, reading)
+    _set_aside_row_numbers(plan, reading)
     if not plan.columns("tag"):
-        found = [] if plan.suited("tags") else _tag_columns(plan)
-        plan.give("tag", found, "by its name, as one of a pair")
-        if found:
+        tag_columns = [] if plan.suited("tags") else _tag_columns(plan)
+        plan.give("tag", tag_columns, "by its name, as one of a pair")
+        if tag_columns:
             table.note(
-                f"Columns {table.titles(found)} were read as the two tags. "
+                f"Columns {table.titles(tag_columns)} were read as the two tags. "
                 f"{argument('tag_columns')} chooses other columns."
             )
     if len(plan.columns("tag")) not in (0, 2):
@@ -78,7 +78,7 @@ def plan_captures(plan: Plan, reading: Reading) -> None:
         )
 
 
-def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
+def _set_aside_row_numbers(plan: Plan, reading: Reading) -> None:
     """Read the id column as row numbers if its values never repeat but the tag numbers do.
 
     A database gives every row a unique id, and then only the tags link an animal's rows.
@@ -92,7 +92,7 @@ def _unless_record_numbers(plan: Plan, reading: Reading) -> None:
         return
     as_animal = plan.parts.pop(column)
     tags = [table.columns[i] for i in plan.columns("tag") or _tag_columns(plan)]
-    numbers = [cell for cell in (tags[0] if tags else ()) if cell.casefold() not in THERE]
+    numbers = [cell for cell in (tags[0] if tags else ()) if cell.casefold() not in TAG_PRESENT]
     if len(set(numbers)) < 0.95 * len(numbers):
         plan.give("row names", [column], "its values never repeat, but the tag numbers do")
         table.note(
@@ -115,7 +115,7 @@ def _tag_columns(plan: Plan) -> list[int]:
             {cell.casefold() for cell in table.columns[column][:_LARGE_SAMPLE]} - NO_TAG - MISSING
         )
         named = TAG_WORDS.search(name.casefold()) or plain(name) in ("l", "r", "left", "right")
-        if named and (values <= {*THERE, "u"} or names_animals(plan, column)):
+        if named and (values <= {*TAG_PRESENT, "u"} or names_animals(plan, column)):
             sides[side].append(column)
     return [*sides[0], *sides[1]] if len(sides[0]) == len(sides[1]) == 1 else []
 

@@ -22,12 +22,14 @@ _ENOUGH_ROWS = 10  # with fewer rows, repeated values are no evidence
 
 def plan_counts(plan: Plan, reading: Reading) -> None:
     table = plan.table
-    told = table.sheet.count_columns if reading.count_columns is None else reading.count_columns
+    given = table.sheet.count_columns if reading.count_columns is None else reading.count_columns
     last = max(plan.columns("history") + plan.columns("occasion"))
-    after = [i for i in _spare(plan) if i > last]
-    if isinstance(told, int):
-        _so_many(plan, told, [*after, *(i for i in _spare(plan) if i < last)])
-    elif told is None:
+    after = [i for i in _spare_columns(plan) if i > last]
+    if isinstance(given, int):
+        _first_numeric_columns(
+            plan, given, [*after, *(i for i in _spare_columns(plan) if i < last)]
+        )
+    elif given is None:
         if table.header:
             named_counts(plan)
         else:
@@ -38,37 +40,37 @@ def plan_counts(plan: Plan, reading: Reading) -> None:
         table.note(f"The counts of animals were read from {table.mention(plan.columns('count'))}.")
 
 
-def _spare(plan: Plan) -> list[int]:
+def _spare_columns(plan: Plan) -> list[int]:
     factors = [i for i in plan.free if plan.table.heading(i) in plan.table.sheet.levels]
     return [i for i in plan.free if i not in plan.suited("group")[:1] + factors]
 
 
-def _so_many(plan: Plan, told: int, candidates: list[int]) -> None:
+def _first_numeric_columns(plan: Plan, given: int, candidates: list[int]) -> None:
     numbers = [i for i in candidates if any(map(cells.is_number, set(plan.table.columns[i])))]
-    if told > len(numbers):
+    if given > len(numbers):
         raise InputError(
-            f"{argument('count_columns', told)}: {plan.table.sheet.name} has "
+            f"{argument('count_columns', given)}: {plan.table.sheet.name} has "
             f"{counted(len(numbers), 'column')} of numbers that could be counts"
         )
-    plan.give("count", numbers[:told], f"by {argument('count_columns')}")
+    plan.give("count", numbers[:given], f"by {argument('count_columns')}")
 
 
 def named_counts(plan: Plan) -> None:
     """Find the counts by name. Refuse a column that looks like animal numbers or row totals."""
     table = plan.table
     headed = [i for i in plan.free if table.heading(i).upper().startswith("S:")]  # U-CARE's
-    found = headed or plan.only_suited("count", "count_columns")
-    plan.give("count", found, BY_NAME)
-    if headed or not found:
+    columns = headed or plan.only_suited("count", "count_columns")
+    plan.give("count", columns, BY_NAME)
+    if headed or not columns:
         return
-    values = cells.counts(table, found[0])
-    vague = plain(table.heading(found[0])) in ("n", "number", "frequency")
+    values = cells.counts(table, columns[0])
+    vague = plain(table.heading(columns[0])) in ("n", "number", "frequency")
     if np.abs(values).max() <= 1:
         return
     if len(values) > 3 and (_is_serial(values) or (values == _times_caught(plan)).all()):
-        raise _unsure(table, found[0])
-    if (vague and plan.columns("animal")) or _numbers_the_animals(plan, found[0]):
-        raise _unsure(table, found[0])
+        raise _doubtful_count(table, columns[0])
+    if (vague and plan.columns("animal")) or _numbers_the_animals(plan, columns[0]):
+        raise _doubtful_count(table, columns[0])
 
 
 def _by_pattern(plan: Plan, after: list[int]) -> None:
@@ -93,7 +95,7 @@ def _by_pattern(plan: Plan, after: list[int]) -> None:
         two_codes = not table.sheet.terminated and set(matrix[0]) in ({0, 1}, {1, 2})
         could_be_sex = two_codes and (_repeats(plan, after) or not matrix.all())
         if could_be_sex or _numbers_the_animals(plan, whole[0]):
-            raise _unsure(table, whole[0])
+            raise _doubtful_count(table, whole[0])
     flags = matrix[1:]
     if len(flags) > 1 and matrix[0].all() and (flags >= 0).all() and (flags.sum(axis=0) == 1).all():
         table.note(
@@ -134,7 +136,7 @@ def _refuse_unread_counts(plan: Plan) -> None:
     table = plan.table
     classes = [i for i in plan.free if len(set(table.columns[i])) <= _FEW_VALUES]
     classes += plan.columns("group") + plan.columns("permanent") + plan.columns("recycled")
-    for suspect in _spare(plan):
+    for suspect in _spare_columns(plan):
         column = table.columns[suspect]
         if plain(table.heading(suspect)) in ("sex", "age", "year") or not cells.is_whole(column):
             continue
@@ -143,7 +145,7 @@ def _refuse_unread_counts(plan: Plan) -> None:
             continue
         signs = [cell.startswith("-") for cell in column]
         if _repeats(plan, [i for i in classes if i != suspect], signs) < 0.1:
-            raise _unsure(table, suspect)
+            raise _doubtful_count(table, suspect)
 
 
 def _repeats(plan: Plan, columns: list[int], *more: Sequence[object]) -> float:
@@ -180,9 +182,9 @@ def _is_serial(values: Sequence[int | None] | np.ndarray) -> bool:
     return any(list(values) == list(range(start, start + len(values))) for start in (0, 1))
 
 
-def _unsure(table: Table, column: int) -> InputError:
-    told = argument("count_columns", table.heading(column) if table.header else 1)
+def _doubtful_count(table: Table, column: int) -> InputError:
+    given = argument("count_columns", table.heading(column) if table.header else 1)
     return table.refusal(
-        f"column {table.title(column)} may or may not be a count of animals. Give {told} if it "
+        f"column {table.title(column)} may or may not be a count of animals. Give {given} if it "
         f"is, or {argument('count_columns', 0)} if each row is one animal"
     )

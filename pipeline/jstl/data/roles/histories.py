@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from jstl.data.history_cells import refuse_spoilt_histories
+from jstl.data.malformed_histories import refuse_malformed_histories
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.roles.guesses import animal_advice, likely_animal, likely_time, time_advice
 from jstl.data.roles.occasion_columns import longest_run, plan_occasions
+from jstl.data.roles.suggested_flags import animal_advice, likely_animal, likely_time, time_advice
 from jstl.data.tabulate import naming_advice
 from jstl.data.vocabulary import BLANKS, is_history, plain
 from jstl.wording import argument, together
@@ -24,9 +24,9 @@ def plan_histories(plan: Plan, reading: Reading) -> None:
     if table.sheet.all_occasions and not plan.columns("occasion"):
         plan.give("occasion", plan.free, "each column of an array is an occasion")
     if not plan.columns("history") and not plan.columns("occasion"):
-        _find(plan, reading)
+        _find_histories(plan, reading)
     for column in plan.columns("history"):  # before any question about the counts
-        refuse_spoilt_histories(table, column)
+        refuse_malformed_histories(table, column)
     if plan.columns("history") and reading.released_column is None:
         released = [i for i in plan.suited("released") if _mostly_histories(table.columns[i])]
         plan.give("released", released[:1], BY_NAME)
@@ -45,19 +45,19 @@ def shows_histories(plan: Plan) -> bool:
     return numbered > 2 or any("hist" in plain(plan.table.heading(i)) for i in _by_content(plan))
 
 
-def _find(plan: Plan, reading: Reading) -> None:
+def _find_histories(plan: Plan, reading: Reading) -> None:
     table = plan.table
     named = plan.only_suited("history", "history_column")
     named = named or [i for i in plan.free if table.heading(i).upper() == "H:"]  # U-CARE's
     if named:
         plan.give("history", named, BY_NAME)
         return
-    found = _by_content(plan) or _spoilt_histories(plan)
-    if found:
-        plan.give("history", found[:1], "it holds histories")
+    columns = _by_content(plan) or _malformed_histories(plan)
+    if columns:
+        plan.give("history", columns[:1], "it holds histories")
         if table.header:
             table.note(
-                f"Column {table.title(found[0])} was read as the histories. "
+                f"Column {table.title(columns[0])} was read as the histories. "
                 f"{argument('history_column')} chooses another column."
             )
         return
@@ -92,20 +92,20 @@ def _looks_like_captures(plan: Plan) -> bool:
 
 
 def _by_content(plan: Plan) -> list[int]:
-    found = [i for i in plan.free if _mostly_histories(plan.table.columns[i])]
-    return sorted(found, key=lambda i: i in plan.suited("released"))
+    columns = [i for i in plan.free if _mostly_histories(plan.table.columns[i])]
+    return sorted(columns, key=lambda i: i in plan.suited("released"))
 
 
 def _mostly_histories(cells: Sequence[str]) -> bool:
     sample = cells[:_SAMPLE]
-    found = [cell for cell in sample if is_history(cell) or cell == "1"]
-    longer = sum(len(cell) > 2 for cell in found)
-    return 2 * len(found) > len(sample) and longer > 0.2 * len(found)
+    histories = [cell for cell in sample if is_history(cell) or cell == "1"]
+    longer = sum(len(cell) > 2 for cell in histories)
+    return 2 * len(histories) > len(sample) and longer > 0.2 * len(histories)
 
 
-def _spoilt_histories(plan: Plan) -> list[int]:
+def _malformed_histories(plan: Plan) -> list[int]:
     """Columns of histories that contain states or other letters, so that the error can say so."""
-    found = []
+    columns = []
     for column in plan.free:
         sample = plan.table.columns[column][:_SAMPLE]
         alike = len(set(map(len, sample))) == 1 and re.fullmatch(r"[\dA-Za-z.]{3,}", sample[0])
@@ -116,5 +116,5 @@ def _spoilt_histories(plan: Plan) -> list[int]:
         named = "hist" in plain(plan.table.heading(column))
         is_marks = plan.table.sheet.terminated and column == 0
         if alike and (named or is_marks or (varied and has_zeros and len(longest_run(plan)) < 3)):
-            found.append(column)
-    return found
+            columns.append(column)
+    return columns

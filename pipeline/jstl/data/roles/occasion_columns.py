@@ -48,7 +48,7 @@ def longest_run(plan: Plan) -> list[int]:
     return max((list(run) for good, run in runs if good), key=len, default=[])
 
 
-def choice_of(table: Table, columns: list[int]) -> str:
+def occasion_columns_option(table: Table, columns: list[int]) -> str:
     """The `occasion_columns` option that names exactly these columns, for a message."""
     names = [table.name(column) for column in columns]
     if len(columns) > 2 and columns == list(range(columns[0], columns[-1] + 1)):
@@ -80,15 +80,16 @@ def _by_numbered_names(plan: Plan, run: list[int], reading: Reading) -> list[int
     others = [i for i in in_run if i not in alike]
     if size > len(others) == len({patterns[i] for i in others}):  # the others form no series
         between = [i for i in others if alike[0] < i < alike[-1] and YEAR.search(table.heading(i))]
-        return _unless_tags(table, sorted(alike + between), reading)
+        return _refuse_repeated_numbers(table, sorted(alike + between), reading)
     if all(YEAR.search(table.heading(i)) for i in alike + others):
-        return _unless_tags(table, sorted(alike + others), reading)
-    columns = _unless_tags(table, sorted({*alike, *others}), reading)
+        return _refuse_repeated_numbers(table, sorted(alike + others), reading)
+    columns = _refuse_repeated_numbers(table, sorted({*alike, *others}), reading)
     if reading.occasions is None:
         table.warn(
             f"Columns {table.title(alike[0])} and {table.title(others[0])} are named unlike each "
-            f"other, but both were read as occasions. Give {choice_of(table, columns)} to confirm "
-            "that, or leave any covariates out of that list."
+            "other, but both were read as occasions. Give "
+            f"{occasion_columns_option(table, columns)} to confirm that, or leave any covariates "
+            "out of that list."
         )
     return columns
 
@@ -108,7 +109,7 @@ def _pairs_of_sides(table: Table, numbered: list[int]) -> list[int]:
     return [sides[side] for sides in by_occasion.values() for side in (0, 1)]
 
 
-def _unless_tags(table: Table, columns: list[int], reading: Reading) -> list[int]:
+def _refuse_repeated_numbers(table: Table, columns: list[int], reading: Reading) -> list[int]:
     """Refuse names that run through the same numbers twice, unless the user gave `tags=1`."""
     numbers = [re.findall(r"\d+", table.heading(i)) for i in columns]
     half = len(numbers) // 2
@@ -118,7 +119,7 @@ def _unless_tags(table: Table, columns: list[int], reading: Reading) -> list[int
             f"columns {table.title(columns[0])} and {table.title(columns[half])} have the same "
             f"number in their names. Give {argument('tags', 1)} if each column is an occasion. If "
             "they are an animal's two tags at one occasion, give "
-            f"{together(argument('tags', 2), choice_of(table, in_pairs))}"
+            f"{together(argument('tags', 2), occasion_columns_option(table, in_pairs))}"
         )
     return columns
 
@@ -134,8 +135,9 @@ def _by_cells(table: Table, run: list[int], reading: Reading) -> list[int]:
         if words:
             table.warn(
                 f"The occasions include {table.mention(words)}, in the order of the file, "
-                f"although the column names do not say so. Give {choice_of(table, run)} to "
-                "confirm that, or leave any covariates out of that list."
+                "although the column names do not say so. Give "
+                f"{occasion_columns_option(table, run)} to confirm that, or leave any covariates "
+                "out of that list."
             )
         return run
     if paired and all(len(cell) == 2 for cell in values[run[0]]):

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan, Role
-from jstl.data.roles import captures, counts, histories, leftovers, traits
+from jstl.data.roles import captures, counts, covariates, groups_and_marks, histories
 from jstl.data.table import Table
 from jstl.wording import argument
 
@@ -28,7 +28,7 @@ _OPTIONS: dict[str, Role] = {
 def make_plan(table: Table, reading: Reading) -> Plan:
     """Make the plan. A table of captures gets groups and covariates once its rows are linked."""
     plan = Plan(table)
-    _as_told(plan, reading)
+    _assign_named_columns(plan, reading)
     if table.header and not table.header[0] and 0 in plan.free:
         plan.give("row names", [0], "it has no name, like the row names that R writes")
     if reading.animal_column is None:
@@ -39,7 +39,7 @@ def make_plan(table: Table, reading: Reading) -> Plan:
         captures.plan_captures(plan, reading)
     else:
         histories.plan_histories(plan, reading)
-    traits.plan_marks(plan, reading)
+    groups_and_marks.plan_marks(plan, reading)
     if not plan.by_capture:
         counts.plan_counts(plan, reading)
         plan_covariates(plan, reading)
@@ -48,17 +48,19 @@ def make_plan(table: Table, reading: Reading) -> Plan:
 
 def plan_covariates(plan: Plan, reading: Reading, changing: Collection[int] = ()) -> None:
     """Finish the plan. `changing` lists the columns that differ between an animal's captures."""
-    traits.plan_groups(plan, reading, changing)
-    leftovers.plan_the_rest(plan, reading, changing if reading.conflicts == "refuse" else ())
+    groups_and_marks.plan_groups(plan, reading, changing)
+    covariates.plan_remaining_columns(
+        plan, reading, changing if reading.conflicts == "refuse" else ()
+    )
 
 
-def _as_told(plan: Plan, reading: Reading) -> None:
+def _assign_named_columns(plan: Plan, reading: Reading) -> None:
     table = plan.table
     for option, role in _OPTIONS.items():
-        told = getattr(reading, option)
-        no_column = told in ("none", ("none",)) or (option, told) == ("permanent_column", "all")
-        if isinstance(told, str | tuple) and not no_column:
-            columns = [table.named(told)] if isinstance(told, str) else table.all_named(told)
+        given = getattr(reading, option)
+        no_column = given in ("none", ("none",)) or (option, given) == ("permanent_column", "all")
+        if isinstance(given, str | tuple) and not no_column:
+            columns = [table.named(given)] if isinstance(given, str) else table.all_named(given)
             if role == "animal":  # a site may be the group, and part of an animal's id too
                 columns = [column for column in columns if column != plan.column("group")]
             plan.give(role, columns, f"by {argument(option)}")

@@ -7,12 +7,12 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.roles.captures import names_animals
-from jstl.data.roles.occasion_columns import choice_of, could_be_occasion
+from jstl.data.roles.occasion_columns import could_be_occasion, occasion_columns_option
 from jstl.data.vocabulary import (
     BLANKS,
     MISSING,
+    TAG_PRESENT,
     TAG_WORDS,
-    THERE,
     TRAITS,
     YES_NO,
     is_history,
@@ -28,14 +28,14 @@ _SPECIES = ("species", "sp", "spp", "taxon")
 _DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
 
 
-def plan_the_rest(plan: Plan, reading: Reading, changing: Collection[int]) -> None:
+def plan_remaining_columns(plan: Plan, reading: Reading, changing: Collection[int]) -> None:
     table, rest = plan.table, plan.free
     if plan.by_capture:
-        _may_be_tags(plan, rest)
+        _warn_of_unread_tags(plan, rest)
     else:
-        _may_be_histories(plan, rest, reading)
-        _may_be_counts(plan, rest, reading)
-    _may_be_marks(plan, rest, reading)
+        _warn_of_unread_histories(plan, rest, reading)
+        _warn_of_unread_counts(plan, rest, reading)
+    _warn_of_unread_marks(plan, rest, reading)
     for column in rest:
         if MISSING.issuperset(cell.casefold() for cell in set(table.columns[column])):
             plan.give("unused", [column], "it is empty")
@@ -70,14 +70,14 @@ def may_be_occasions(plan: Plan, columns: list[int]) -> list[int]:
     ]
 
 
-def _may_be_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
+def _warn_of_unread_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
     table, occasions = plan.table, plan.columns("occasion")
     if occasions and reading.occasion_columns is None and (table.header or not reading.occasions):
         for column in may_be_occasions(plan, rest):
             table.warn(
                 f"Column {table.title(column)} looks like an occasion, but was not read as one. "
-                f"Give {choice_of(table, sorted([*occasions, column]))} if it is an occasion, or "
-                f"{choice_of(table, occasions)} if it is not."
+                f"Give {occasion_columns_option(table, sorted([*occasions, column]))} if it is an "
+                f"occasion, or {occasion_columns_option(table, occasions)} if it is not."
             )
     if plan.columns("history") and reading.history_column is None:
         for column in rest:
@@ -90,7 +90,7 @@ def _may_be_histories(plan: Plan, rest: list[int], reading: Reading) -> None:
                 )
 
 
-def _may_be_counts(plan: Plan, rest: list[int], reading: Reading) -> None:
+def _warn_of_unread_counts(plan: Plan, rest: list[int], reading: Reading) -> None:
     table = plan.table
     for column in rest if reading.count_columns is None and not plan.columns("count") else []:
         values = set(table.columns[column])
@@ -105,7 +105,7 @@ def _may_be_counts(plan: Plan, rest: list[int], reading: Reading) -> None:
             )
 
 
-def _may_be_tags(plan: Plan, rest: list[int]) -> None:
+def _warn_of_unread_tags(plan: Plan, rest: list[int]) -> None:
     table = plan.table
     if plan.columns("tag") or plan.columns("tags seen"):
         return
@@ -133,10 +133,10 @@ def _may_name_tags(name: str, values: set[str]) -> bool:
     if TAG_WORDS.search(name.casefold()):
         return len(values) > 1
     of_marks = side_of(name) is not None or re.search(r"(?<!re)mark", name.casefold())
-    return bool(of_marks) and {value.casefold() for value in values} <= {*THERE, "2"}
+    return bool(of_marks) and {value.casefold() for value in values} <= {*TAG_PRESENT, "2"}
 
 
-def _may_be_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
+def _warn_of_unread_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
     table = plan.table
     for column in rest:
         values = {cell.casefold() for cell in set(table.columns[column])}

@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 
 from jstl.data.cells import shown
-from jstl.data.layouts.column_names import ordered
-from jstl.data.layouts.found import Seen
-from jstl.data.layouts.strings import from_bits
+from jstl.data.layouts.history_column import from_bits
+from jstl.data.layouts.occasion_order import order_of_columns
+from jstl.data.layouts.parsed_table import ParsedHistories
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.roles.leftovers import may_be_occasions
-from jstl.data.roles.occasion_columns import choice_of
+from jstl.data.roles.covariates import may_be_occasions
+from jstl.data.roles.occasion_columns import occasion_columns_option
 from jstl.data.table import Table
 from jstl.data.tagsets import AS_COUNT, AS_ONE_SIGN, AS_PAIR, AS_SIGNS, Sightings
 from jstl.data.timeline import Timeline
@@ -19,24 +19,24 @@ from jstl.data.vocabulary import BLANKS
 from jstl.wording import argument, together
 
 
-def from_columns(plan: Plan, reading: Reading) -> Seen:
+def from_columns(plan: Plan, reading: Reading) -> ParsedHistories:
     table, columns = plan.table, plan.columns("occasion")
-    found: Counter[str] = Counter()
+    cell_counts: Counter[str] = Counter()
     for column in columns:
-        found.update(table.columns[column])
-    meaning = _coding(plan, found, reading)
+        cell_counts.update(table.columns[column])
+    meaning = _coding(plan, cell_counts, reading)
     blanks = dict.fromkeys(BLANKS, 0) if reading.blank_is_missed else {}
     sightings = np.stack([_column(table, i, blanks | meaning) for i in columns], axis=1)
     _refuse_a_missing_occasion(plan, sightings, reading)
 
-    if meaning is AS_COUNT and "2" not in found:
-        dated = ordered(table, columns, reading, quietly=True)[1].unit
+    if meaning is AS_COUNT and "2" not in cell_counts:
+        dated = order_of_columns(table, columns, reading, quietly=True)[1].unit
         seen = from_bits(table, (sightings > 0).astype(np.int8), reading, _tags(plan, dated))
     else:
         signs = meaning in (AS_SIGNS, AS_ONE_SIGN)
-        seen = Seen(sightings, 1 if meaning is AS_ONE_SIGN else 2, shows_bare=signs)
+        seen = ParsedHistories(sightings, 1 if meaning is AS_ONE_SIGN else 2, shows_no_tag=signs)
     each = len(columns) // seen.sightings.shape[1]
-    occasion, timeline = ordered(table, columns[::each], reading)
+    occasion, timeline = order_of_columns(table, columns[::each], reading)
     merged = np.zeros((len(sightings), len(timeline.names)), np.int8)
     for column, place in enumerate(occasion):
         merged[:, place] |= seen.sightings[:, column]
@@ -49,17 +49,17 @@ def _tags(plan: Plan, unit_of_time: str) -> int | None:
     return 2 if plan.paired else 1 if unit_of_time else None
 
 
-def _coding(plan: Plan, found: Counter[str], reading: Reading) -> dict[str, int]:
+def _coding(plan: Plan, cell_counts: Counter[str], reading: Reading) -> dict[str, int]:
     table = plan.table
-    if any(found[cell] for cell in AS_SIGNS if cell != "0" and "+" in cell):
+    if any(cell_counts[cell] for cell in AS_SIGNS if cell != "0" and "+" in cell):
         return AS_SIGNS
-    if found["+"]:
+    if cell_counts["+"]:
         return AS_ONE_SIGN
     # One mistyped cell must not turn single marks into pairs of tags.
-    if 10 * sum(found[cell] for cell in ("00", "01", "10", "11")) > found["1"]:
+    if 10 * sum(cell_counts[cell] for cell in ("00", "01", "10", "11")) > cell_counts["1"]:
         return AS_PAIR
-    if found["2"] and reading.tags != 2 and not table.sheet.all_occasions:
-        no_zero = "" if found["0"] else " No cell holds 0, so the 2 probably means not seen."
+    if cell_counts["2"] and reading.tags != 2 and not table.sheet.all_occasions:
+        no_zero = "" if cell_counts["0"] else " No cell holds 0, so the 2 probably means not seen."
         column = next(i for i in plan.columns("occasion") if "2" in table.columns[i])
         raise table.fault(
             table.columns[column].index("2"),
@@ -96,12 +96,12 @@ def _refuse_a_missing_occasion(plan: Plan, sightings: Sightings, reading: Readin
         return
     for column in may_be_occasions(plan, plan.columns("covariate")):
         if all(table.columns[column][row] not in {"0", "00", *BLANKS} for row in never.tolist()):
-            choice = choice_of(table, sorted([*plan.columns("occasion"), column]))
+            choice = occasion_columns_option(table, sorted([*plan.columns("occasion"), column]))
             raise table.fault(
                 never[0],
                 f"this animal has no capture unless column {table.title(column)} is an occasion. "
                 f"Give {choice} if it is an occasion, or "
-                f"{choice_of(table, plan.columns('occasion'))} if it is not",
+                f"{occasion_columns_option(table, plan.columns('occasion'))} if it is not",
             )
 
 
@@ -114,7 +114,9 @@ def _warn_if_unsampled(
         return
     columns = np.array(plan.columns("occasion"))
     empty, rest = columns[~sampled[occasion]].tolist(), columns[sampled[occasion]]
-    advice = choice_of(table, rest[np.argsort(occasion[sampled[occasion]], kind="stable")].tolist())
+    advice = occasion_columns_option(
+        table, rest[np.argsort(occasion[sampled[occasion]], kind="stable")].tolist()
+    )
     lengths = reading.intervals or timeline.intervals or [1] * (len(sampled) - 1)
     if len(lengths) != len(sampled) - 1:
         return  # `Histories` refuses the wrong number of intervals

@@ -28,13 +28,13 @@ _YEARS = range(1800, 2200)
 _ZERO_DATES = date(1899, 12, 30), date(1899, 12, 31)  # what spreadsheets make of an empty cell
 
 
-class When(NamedTuple):
+class CaptureTimes(NamedTuple):
     occasion: Index  # (row)
     time: Index  # (row): the day if that is known, and otherwise the occasion
     timeline: Timeline
 
 
-def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
+def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, CaptureTimes]:
     """The time of each capture, and the plan without the rows that have no usable time."""
     dated = in_date_order(plan.table, plan.columns("date"))
     columns = dated or plan.columns("occasion number")
@@ -46,7 +46,7 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
             [day.toordinal() if day and day not in _ZERO_DATES else None for day in dates],
         )
     else:
-        kind, values = _meanings(distinct, np.bincount(place), len(columns), reading)
+        kind, values = _occasion_values(distinct, np.bincount(place), len(columns), reading)
     usable = np.array([value is not None for value in values])[place]
     if not usable.all():
         plan = _without_the_unusable(plan, columns, usable, kind, reading)
@@ -54,7 +54,7 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
 
     if kind == "word":
         occasion, timeline = by_name(plan, reading)
-        when = When(occasion, occasion, timeline)
+        when = CaptureTimes(occasion, occasion, timeline)
     elif kind == "number":
         when = _by_number(table, columns[0], _with_centuries(table, columns[0], given), reading)
     elif kind == "month" or len(columns) == 2:
@@ -62,11 +62,11 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, When]:
         when = _by_date(table, columns, given, replace(reading, per=per))
     else:
         when = _by_date(table, columns, given, reading)
-    _report_strays(table, columns, when)
+    _report_outlying_occasions(table, columns, when)
     return plan, when
 
 
-def _report_strays(table: Table, columns: list[int], when: When) -> None:
+def _report_outlying_occasions(table: Table, columns: list[int], when: CaptureTimes) -> None:
     captures = np.bincount(when.occasion)
     stray = [j for j in (0, len(captures) - 1) if captures[j] <= _STRAY * np.median(captures)]
     rows = np.flatnonzero(np.isin(when.occasion, stray)).tolist()
@@ -98,7 +98,7 @@ def _with_centuries(table: Table, column: int, given: Index) -> Index:
     return given + np.where(given < 50, 2000, 1900)
 
 
-def _meanings(
+def _occasion_values(
     distinct: list[str], rows: Index, columns: int, reading: Reading
 ) -> tuple[str, list[int | None]]:
     """Whether most rows hold a "month", a "number" or a "word", and each distinct cell's value.
@@ -141,7 +141,7 @@ def _without_the_unusable(
     return plan.only(np.flatnonzero(usable))
 
 
-def _by_date(table: Table, columns: list[int], days: Index, reading: Reading) -> When:
+def _by_date(table: Table, columns: list[int], days: Index, reading: Reading) -> CaptureTimes:
     distinct, place = np.unique(days, return_inverse=True)
     occasion, timeline = from_dates([date.fromordinal(day) for day in distinct], reading)
     most = MOST_OCCASIONS if reading.per or reading.occasions else _FEW_DATES
@@ -157,7 +157,7 @@ def _by_date(table: Table, columns: list[int], days: Index, reading: Reading) ->
         )
     if reading.per == "year":
         _warn_if_a_season_is_cut(table, days, reading)
-    return When(occasion[place], days, timeline)
+    return CaptureTimes(occasion[place], days, timeline)
 
 
 def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> None:
@@ -173,7 +173,7 @@ def _warn_if_a_season_is_cut(table: Table, days: Index, reading: Reading) -> Non
         )
 
 
-def _by_number(table: Table, column: int, given: Index, reading: Reading) -> When:
+def _by_number(table: Table, column: int, given: Index, reading: Reading) -> CaptureTimes:
     distinct, rank = np.unique(given, return_inverse=True)
     first, last, k = int(distinct[0]), int(distinct[-1]), reading.occasions
     years = first in _YEARS and last in _YEARS
@@ -201,7 +201,7 @@ def _by_number(table: Table, column: int, given: Index, reading: Reading) -> Whe
     if first != 1:
         table.note(f"The file's occasion {first} counts as occasion 1.")
     timeline = from_periods(distinct.tolist(), names, "year") if years else Timeline(names)
-    return When(rank, rank, timeline)
+    return CaptureTimes(rank, rank, timeline)
 
 
 def _gap(table: Table, column: int, given: Index) -> tuple[int, str]:

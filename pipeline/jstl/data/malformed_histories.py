@@ -6,17 +6,17 @@ from jstl.data.table import Table
 from jstl.data.vocabulary import SIGN_HISTORY
 
 
-def refuse_spoilt_histories(table: Table, column: int) -> None:
+def refuse_malformed_histories(table: Table, column: int) -> None:
     """Check histories that are written in digits. Histories in signs are checked when parsed."""
     cells = table.columns[column]
     distinct = dict.fromkeys(cells)
-    spoilt = [
+    malformed = [
         cell
         for cell in distinct
         if not re.fullmatch(r"[01][01 ,]*", cell) or cell in table.sheet.long_numbers
     ]
-    if spoilt and not any(map(SIGN_HISTORY.fullmatch, spoilt)):
-        raise table.fault(cells.index(spoilt[0]), _cause(spoilt[0]))
+    if malformed and not any(map(SIGN_HISTORY.fullmatch, malformed)):
+        raise table.fault(cells.index(malformed[0]), _cause(malformed[0]))
 
 
 def _cause(cell: str) -> str:

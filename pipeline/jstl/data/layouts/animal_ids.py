@@ -17,7 +17,7 @@ from jstl.wording import argument
 NOBODY = -1
 
 _MOST_REMARKS = 0.05  # if a larger share of the ids are words, they are names and not remarks
-_DIGIT = re.compile(r"\d")
+DIGIT = re.compile(r"\d")
 _ROUNDED = re.compile(r"\d([.,]\d{1,12})?[eE]\+[1-9]\d")
 _PADDING = re.compile(r"[\W_]+|(?<!\d)0+(?=\d)")
 
@@ -88,18 +88,20 @@ def _placeholders(table: Table, column: int, unknown: set[str], reading: Reading
     """The placeholders in a column that are not yet in `unknown`. By default they are refused."""
     ids = table.columns[column]
     distinct = [cell for cell in dict.fromkeys(ids) if cell.casefold() not in unknown]
-    found = [cell for cell in distinct if is_placeholder(cell)]
-    if sum(cell[:1] == "-" for cell in found) > max(3, len(distinct) / 2):  # ids that count down
-        found = [cell for cell in found if cell.casefold() in NO_NAME]
-    if found and reading.bad_rows == "refuse":
-        listed = [*reading.unknown_ids, *(cell or "blank" for cell in found)]
+    placeholders = [cell for cell in distinct if is_placeholder(cell)]
+    if sum(cell[:1] == "-" for cell in placeholders) > max(
+        3, len(distinct) / 2
+    ):  # ids that count down
+        placeholders = [cell for cell in placeholders if cell.casefold() in NO_NAME]
+    if placeholders and reading.bad_rows == "refuse":
+        listed = [*reading.unknown_ids, *(cell or "blank" for cell in placeholders)]
         raise table.fault(
-            ids.index(found[0]),
-            f"column {table.title(column)} holds {cells.shown(found[0])}, which is a placeholder "
-            f"and not an animal's name or id. {argument('unknown_ids', listed)} leaves such rows "
-            f"out, and so does {argument('bad_rows', 'drop')}",
+            ids.index(placeholders[0]),
+            f"column {table.title(column)} holds {cells.shown(placeholders[0])}, which is a "
+            f"placeholder and not an animal's name or id. {argument('unknown_ids', listed)} "
+            f"leaves such rows out, and so does {argument('bad_rows', 'drop')}",
         )
-    return {cell.casefold() for cell in found}
+    return {cell.casefold() for cell in placeholders}
 
 
 def refuse_rounded(table: Table, column: int) -> None:
@@ -147,14 +149,14 @@ def _warn_of_placeholders(
     distinct = np.unique(animal * (occasion.max() + 1) + occasion) // (occasion.max() + 1)
     repeats = np.bincount(animal) / np.bincount(distinct) - 1  # in an occasion
     usual = np.quantile(repeats, 0.9, method="lower")
-    with_digits = bool(np.mean([bool(_DIGIT.search(name)) for name in names[:1000]]) > 0.8)
+    with_digits = bool(np.mean([bool(DIGIT.search(name)) for name in names[:1000]]) > 0.8)
 
     def odd(name: str) -> bool:
         return bool(re.fullmatch(r"-?(0+|9{2,})|\d{5,}0{6}", name)) or (
-            with_digits and not _DIGIT.search(name)
+            with_digits and not DIGIT.search(name)
         )
 
-    words = [i for i, name in enumerate(names) if not _DIGIT.search(name)] if with_digits else []
+    words = [i for i, name in enumerate(names) if not DIGIT.search(name)] if with_digits else []
     remarks = [names[i] for i in words if repeats[i] <= usual]
     if remarks and len(words) <= _MOST_REMARKS * len(names):
         table.warn(

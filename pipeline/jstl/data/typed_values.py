@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jstl.checks import builtin, inside_r
-from jstl.data.delimited import bare
+from jstl.data.delimited import clean_cell
 from jstl.data.table import Sheet
 
 MOST_EXACT = 1e15  # a spreadsheet keeps 15 digits of a number, and a double little more
@@ -43,4 +43,4 @@ def text_of(value: object, sheet: Sheet) -> str:
             sheet.long_numbers.add(str(int(value)))
         value = int(value)
     text = str(int(value) if isinstance(value, bool) else value)
-    return sys.intern(bare(text.replace("\u00a0", " ")))
+    return sys.intern(clean_cell(text.replace("\u00a0", " ")))

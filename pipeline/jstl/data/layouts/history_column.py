@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.history_cells import refuse_spoilt_histories
-from jstl.data.layouts.found import Seen
+from jstl.data.layouts.parsed_table import ParsedHistories
+from jstl.data.malformed_histories import refuse_malformed_histories
 from jstl.data.options import Reading
 from jstl.data.plurals import counted
 from jstl.data.table import Table
@@ -18,7 +18,7 @@ from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.wording import argument, together
 
 
-def from_strings(table: Table, column: int, reading: Reading) -> Seen:
+def from_strings(table: Table, column: int, reading: Reading) -> ParsedHistories:
     """Read a column of histories, which may have spaces or commas between the occasions."""
     cells = table.columns[column]
     distinct = list(dict.fromkeys(cells))
@@ -28,7 +28,7 @@ def from_strings(table: Table, column: int, reading: Reading) -> Seen:
         seen = _from_signs(table, cells, distinct)
         return seen._replace(sightings=seen.sightings[rows])
 
-    refuse_spoilt_histories(table, column)
+    refuse_malformed_histories(table, column)
     parts = [re.split("[ ,]+", cell) for cell in distinct]
     widths = {len(part) for cell in parts for part in cell}
     spaced = widths in ({1}, {2}) and min(map(len, parts)) > 1
@@ -38,7 +38,9 @@ def from_strings(table: Table, column: int, reading: Reading) -> Seen:
     return from_bits(table, bits, reading, widths.pop() if spaced else None)
 
 
-def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int | None) -> Seen:
+def from_bits(
+    table: Table, bits: NDArray[np.int8], reading: Reading, tags: int | None
+) -> ParsedHistories:
     """Read rows of 0s and 1s. `tags` is the number of digits for each occasion, if known."""
     tags = reading.tags or tags or _digits_per_occasion(table, bits, reading)
     if bits.shape[1] % tags:
@@ -46,24 +48,24 @@ def from_bits(table: Table, bits: NDArray[np.int8], reading: Reading, tags: int 
             f"histories of {bits.shape[1]} digits cannot have two digits for each occasion: give "
             f"{argument('tags', 1)}"
         )
-    return Seen(_paired(bits) if tags == 2 else from_tagsets(bits * FIRST_TAG), tags)
+    return ParsedHistories(_paired(bits) if tags == 2 else from_tagsets(bits * FIRST_TAG), tags)
 
 
-def _from_signs(table: Table, cells: Sequence[str], distinct: list[str]) -> Seen:
+def _from_signs(table: Table, cells: Sequence[str], distinct: list[str]) -> ParsedHistories:
     parts = [re.split("[ ,]+", cell.lower()) for cell in distinct]
     tags = 2 if any(len(part) == 2 for cell in parts for part in cell) else 1
     meaning = AS_SIGNS if tags == 2 else AS_ONE_SIGN
     ((usual, _),) = Counter(map(len, parts)).most_common(1)
-    for cell, own in zip(distinct, parts, strict=True):
-        odd = [part for part in own if part not in meaning]
-        if odd or len(own) != usual:
-            cause = f"has {counted(len(own), 'occasion')}, but other histories have {usual}"
+    for cell, signs in zip(distinct, parts, strict=True):
+        odd = [part for part in signs if part not in meaning]
+        if odd or len(signs) != usual:
+            cause = f"has {counted(len(signs), 'occasion')}, but other histories have {usual}"
             if odd:
                 expected = "a sign for each of two tags" if tags == 2 else "one sign"
                 cause = f"holds {odd[0]!r}, but each occasion needs 0 or {expected} (+, - or u)"
             raise table.fault(cells.index(cell), f"{cell[:60]!r} {cause}")
-    codes = np.array([[meaning[part] for part in own] for own in parts], np.int8)
-    return Seen(codes, tags, shows_bare=True)
+    codes = np.array([[meaning[part] for part in signs] for signs in parts], np.int8)
+    return ParsedHistories(codes, tags, shows_no_tag=True)
 
 
 def _paired(bits: NDArray[np.int8]) -> NDArray[np.int8]:
@@ -96,8 +98,8 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
     sample = bits[:: 1 + len(bits) // 20_000]
     pairs = np.unique(_paired(sample), axis=0)
     recaught = pairs[(pairs > 0).sum(axis=1) > 1]
-    absurd = int(comes_back(recaught).sum())
-    if absurd < max(5, 0.3 * len(recaught)) or looks_live_dead(pairs):
+    impossible = int(comes_back(recaught).sum())
+    if impossible < max(5, 0.3 * len(recaught)) or looks_live_dead(pairs):
         raise table.refusal(
             f"histories of {width} digits can be read in two ways. Give {argument('tags', 1)} for "
             f"{width} occasions of single marks, or {argument('tags', 2)} for {width // 2} "
@@ -115,7 +117,7 @@ def _digits_per_occasion(table: Table, bits: NDArray[np.int8], reading: Reading)
         )
     else:
         table.note(
-            f"The histories were read with one digit for each occasion, because {absurd} of "
+            f"The histories were read with one digit for each occasion, because {impossible} of "
             f"{len(recaught)} recapture patterns would be impossible as pairs of tags. "
             f"{argument('tags')} sets the number of tags."
         )
@@ -127,8 +129,8 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
     for cell, number in Counter(cells).items():
         lengths[_digits(cell)] += number
     longest, k = max(lengths), reading.occasions
-    eaten = all(cell[0] == "1" or cell == "0" for cell in set(cells))
-    if eaten and k:
+    zeros_dropped = all(cell[0] == "1" or cell == "0" for cell in set(cells))
+    if zeros_dropped and k:
         width = k * (reading.tags or (1 if longest <= k else 2))
         if longest <= width:
             short = len(cells) - lengths[width]
@@ -139,10 +141,10 @@ def _common_width(table: Table, cells: Sequence[str], reading: Reading) -> int:
             return width
     if len(lengths) == 1:
         return longest
-    usual = longest if eaten else lengths.most_common(1)[0][0]
+    usual = longest if zeros_dropped else lengths.most_common(1)[0][0]
     row = next(i for i, cell in enumerate(cells) if _digits(cell) != usual)
     remedy = ""
-    if eaten:
+    if zeros_dropped:
         pairs = together(argument("occasions", (longest + 1) // 2), argument("tags", 2))
         remedy = (
             ". A spreadsheet may have dropped leading zeros. To restore them, give "

@@ -10,17 +10,17 @@ from jstl.data.timeline import Timeline
 from jstl.numerics.arrays import Index, Mask
 
 
-class Seen(NamedTuple):
+class ParsedHistories(NamedTuple):
     """The captures and tags of each history."""
 
     sightings: Sightings
     tags: int  # the number that an animal can carry: 1 or 2
     timeline: Timeline | None = None
     added: TagSets | None = None  # the tags that were put on at each capture
-    shows_bare: bool = False  # whether the coding can show an animal caught with no tag
+    shows_no_tag: bool = False  # whether the coding can show an animal caught with no tag
 
 
-class Animals(NamedTuple):
+class AnimalCounts(NamedTuple):
     """The numbers of animals. A history that has a count for each group has an entry for each."""
 
     row: Index
@@ -29,11 +29,11 @@ class Animals(NamedTuple):
     groups: list[str]  # empty if the file has none
 
 
-class Found(NamedTuple):
+class ParsedTable(NamedTuple):
     """Everything that was read from a table. Each array has an entry for each row of `seen`."""
 
-    seen: Seen
-    animals: Animals
+    seen: ParsedHistories
+    animals: AnimalCounts
     lines: Index
     permanent: Mask
     recycled: Mask

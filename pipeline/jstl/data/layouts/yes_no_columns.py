@@ -4,7 +4,7 @@ import numpy as np
 
 from jstl.data import cells
 from jstl.data.options import Reading
-from jstl.data.plan import Part, Plan, Role
+from jstl.data.plan import Assignment, Plan, Role
 from jstl.data.table import Table
 from jstl.data.vocabulary import plain
 from jstl.numerics.arrays import Mask
@@ -35,7 +35,7 @@ def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
     if reading.removed_column or plain(table.heading(column)) != "lost":
         table.note(f"Column {title} was read as losses on capture.")
     elif removed.sum() >= 5 and lost_a_tag[removed].all() and not lost_a_tag.all():
-        plan.parts[column] = Part("unused", "it marks only animals that lost a tag")
+        plan.parts[column] = Assignment("unused", "it marks only animals that lost a tag")
         table.warn(
             f"Column {title} marks only animals that lost a tag, so it was not read as losses on "
             f"capture. Give {confirm} if it does mark losses on capture, or "

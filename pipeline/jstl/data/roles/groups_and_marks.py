@@ -20,7 +20,7 @@ def plan_marks(plan: Plan, reading: Reading) -> None:
         plan.give("removed", (censored or plan.suited("removed"))[:1], BY_NAME)
     if reading.recycled_column is None and table.sheet.stated.get("scars"):
         plan.give("recycled", plan.suited("recycled"), BY_NAME)
-    if reading.permanent_column is None and _shows_bare_animals(plan):
+    if reading.permanent_column is None and _can_show_no_tag(plan):
         plan.give("permanent", plan.suited("permanent")[:1], BY_NAME)
 
 
@@ -47,7 +47,7 @@ def plan_groups(plan: Plan, reading: Reading, changing: Collection[int]) -> None
         )
 
 
-def _shows_bare_animals(plan: Plan) -> bool:
+def _can_show_no_tag(plan: Plan) -> bool:
     """Whether the coding can show an animal that was caught with no tag, which digits cannot."""
     table = plan.table
     if plan.by_capture:
