@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from jstl.numerics.arrays import Array
 
@@ -44,10 +44,26 @@ def homogeneity(table: Array, split: bool) -> tuple[float, int, float]:
     if split:
         statistic *= 1 - 1 / table.sum()
     elif expected.min() < _LEAST_EXPECTED:  # the chi-square that has the p of Fisher's exact test
-        p = stats.fisher_exact(table.astype(np.int64)).pvalue
-        statistic = special.chdtri(df, np.clip(p, 1e-300, 1))
+        statistic = special.chdtri(df, np.clip(fisher_exact_p(table), 1e-300, 1))
     rounded = round(float(statistic), 3)
     return rounded, df, float(np.sign(table - expected)[0, 0] * np.sqrt(rounded))
+
+
+def fisher_exact_p(table: Array) -> float:
+    """The two-sided p-value of Fisher's exact test of a 2 x 2 table.
+
+    Given the margins, the top left cell is hypergeometric. The p-value is the probability of all
+    its values that are no more likely than the observed one. scipy.stats has this test too, but
+    takes longer to import than a small fit takes to run.
+    """
+    (top, bottom), left = table.sum(axis=1), table[:, 0].sum()
+    lowest = max(0, left - bottom)
+    cell = np.arange(lowest, min(top, left))
+    next_over_this = (top - cell) * (left - cell) / ((cell + 1) * (bottom - left + cell + 1))
+    log_weights = np.append(0, np.cumsum(np.log(next_over_this)))
+    weights = np.exp(log_weights - log_weights.max())
+    as_extreme = log_weights <= log_weights[int(table[0, 0] - lowest)] + 1e-10  # ties count
+    return float(weights[as_extreme].sum() / weights.sum())
 
 
 def _expected(table: Array) -> Array:
