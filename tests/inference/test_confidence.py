@@ -187,7 +187,7 @@ def test_sparse_data_get_the_profile_unless_told_otherwise(cli):
     assert printed["confidence"] == printed["parameters"][3]["interval"] == "profile"
     done = cli("fit", ONE_RECAPTURE, "--confidence=wald")
     assert "profile" not in done.stdout
-    assert "--confidence profile is safer" in done.stderr
+    assert "are safer: use --confidence profile" in done.stderr
 
 
 def test_an_interval_with_no_upper_end_says_so(cli):

@@ -184,7 +184,7 @@ def test_corrected_births_and_growth_are_unbiased_and_their_ses_are_their_spread
     [
         ({"entry": "constant"}, "For constant recruitment, write entry='~ 1'"),
         ({"entry": 1}, "choose shared or group"),
-        ({"entry": "~ Age"}, "entry='~ Age': Age is only for survival"),
+        ({"entry": "~ Age"}, "entry='~ Age': Age can be used only for survival"),
         ({"entry": "~ mixture"}, "only a model with mixture"),
         ({"entry": "~ mass"}, "there is no variable mass"),
         ({"entry": "~ group"}, "needs groups"),

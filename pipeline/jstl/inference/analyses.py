@@ -8,8 +8,8 @@ from jstl.model.parameters import RATES, Form, Model
 # Text would break arithmetic on a whole cube, so this variable is in a Zarr group of its own.
 MESSAGE = "failures/message"
 SINGLE_TAGS = (
-    "every animal has one tag that can be lost, so death and tag loss look alike, and N is "
-    "unidentified. An [[analysis]] that fixes retention, or counts scars, can estimate it."
+    "every animal has one tag that can be lost, so death and tag loss are confounded, and N is not "
+    "identifiable. An [[analysis]] that fixes retention, or counts scars, can estimate N."
 )
 DATA = {
     "R": "every tag history",

@@ -118,9 +118,11 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
     without = ""
     if _is_estimate(value):
         value = captures.c_hat(captures.components(data), left_out)
-        without = f" without test {' or '.join(left_out)}, which a model explains" * bool(left_out)
+        without = f" without test {' or '.join(left_out)}, which a model allows for" * bool(
+            left_out
+        )
         if math.isnan(value):
-            return 1.0, ("The data are too sparse for any test of fit, so c-hat is taken as 1.",)
+            return 1.0, ("The data are too sparse for any test of fit, so c-hat is set to 1.",)
         if value < 1:
             return 1.0, (
                 f"c-hat is estimated at {value:.2f}{without}. That is below 1, so 1 is used.",
@@ -128,11 +130,14 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
     with suppress(ValueError):
         value = float(value) if isinstance(value, str) else value
     if not is_number(value) or not 1 <= value <= 1000:
-        raise InputError(f"{argument('c_hat', given)}: give a number from 1 to 1000, or estimate")
+        raise InputError(
+            f"{argument('c_hat', given)}: give a number from 1 to 1000, or the word estimate"
+        )
     remarks = [f"c-hat is estimated{without}."] * bool(without)
     if value > 3:
         remarks.append(
-            f"A c-hat of {value:.2f} is more than chance clustering explains: the model is "
-            "probably wrong, and wider intervals remove no bias. `jstl gof` says where it fails."
+            f"A c-hat of {value:.2f} is too large to be overdispersion alone. The structure of the "
+            "model is probably wrong, and wider confidence intervals do not remove bias. Run `jstl "
+            "gof` to see which assumption fails."
         )
     return float(value), tuple(remarks)

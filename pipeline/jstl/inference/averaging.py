@@ -79,7 +79,8 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
             rates += [_mean(_placed(rate, where), rows, weights) for where, rows in joined]
             if not joined:
                 warnings.append(
-                    f"{rate} is not averaged, since the models show it at too many values."
+                    f"{rate} is not averaged, because the models' variables have too many "
+                    "combinations of values."
                 )
 
     def sizes(tables: Sequence[Sequence[Row]]) -> list[Row]:
@@ -95,7 +96,8 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
     if fits[0].corrected_rows is not None:
         corrected = rates + sizes([fit.corrected_rows or [] for fit in fits])
     warnings += [
-        f"The model {fit.model} cannot estimate all that the others do, and that has no average."
+        f"Some parameters are not identifiable in the model {fit.model}, so they have no "
+        "model-averaged estimate."
         for fit in fits
         if any(row.standing == "unidentified" for row in fit.rows)
     ]

@@ -39,14 +39,16 @@ def cautions(
         yield from _of_correction(data, found)
     if correct and found.negative_entry:
         yield (
-            "A corrected entry fell below 0 and is shown as 0. Superpopulation and abundance keep "
-            "the negative value, since dropping it would bias them upward."
+            "The correction for recycling made an entry probability negative, and that probability "
+            "is shown as 0. The superpopulation size and the abundances still include the negative "
+            "value, because dropping it would bias them upward."
         )
     if not correct and inflation > _NOTABLE_INFLATION:
         unless = " and showed no scar" if data.recycled.any() else ""
         yield (
             f"If animals that lost all their tags were tagged again as new{unless}, abundance is "
-            f"inflated by about {inflation:.0%}. {argument('correct', True)} removes that."
+            f"inflated by about {inflation:.0%}. Use {argument('correct', True)} to remove that "
+            "bias."
         )
 
 
@@ -61,27 +63,30 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
         return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
 
     if found.status is Status.failed:
-        yield "The optimiser gave up, which is a bug in jstl. Please report it, with the data."
+        yield "No maximum was found, which is a bug in jstl. Please report it, with the data."
     elif found.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
         yield "No animal was recaptured, so nothing can be estimated."
     elif found.status is Status.unidentified:
+        parameters = named("unidentified") or "the entry probabilities"
         yield (
-            f"The data cannot separate {named('unidentified') or 'the entry shares'}. They are not "
-            f"shown, and AIC counts only what can be estimated. {remedy_for(found)}"
+            f"These parameters are not identifiable from the data: {parameters}. Their estimates "
+            f"are not shown, and AIC counts only the estimable parameters. {remedy_for(found)}"
         )
     if model.dependence.fixed is None and not data.permanent.any() and not model.scar_probability:
-        remedy = f"Fix it at a value, as with {argument('dependence', 1.5)}."
+        remedy = f"Fix the dependence at a value, as with {argument('dependence', 1.5)}."
         if data.recycled.any():
-            remedy = f"Give {argument('scar_probability')}, and the scars will estimate it."
+            remedy = f"Give {argument('scar_probability')} to estimate it from the number of scars."
         yield (
-            "Dependence cannot be estimated without permanent marks or counted scars, since an "
-            f"animal that loses both its tags looks dead. {remedy}"
+            "The dependence between the losses of an animal's two tags cannot be estimated without "
+            "permanent marks or counted scars, because an animal that loses both tags cannot be "
+            f"told from a dead one. {remedy}"
         )
     if named("boundary"):
         infinite = ", or for dependence at infinity" * ("dependence" in named("boundary"))
         yield (
-            f"At a bound of 0 or 1{infinite}: {named('boundary')}. A bound is often a sign of "
-            "sparse data, and other SEs are then only a rough guide."
+            f"At a bound of 0 or 1{infinite}: {named('boundary')}. An estimate at a bound is often "
+            "a sign of sparse data, and the standard errors of the other estimates are then only a "
+            "rough guide."
         )
 
 
@@ -91,15 +96,15 @@ def _of_data(data: Histories) -> Iterator[str]:
     if 0 < recaptures < _FEW_RECAPTURES:
         few = "is only 1 recapture" if recaptures == 1 else f"are only {recaptures} recaptures"
         yield (
-            f"There {few}. With so few, the estimates may be far out, and the SEs mean little. Go "
-            "by the intervals."
+            f"There {few}. With so few, the estimates may be far from the truth, and their "
+            "standard errors are unreliable. Rely on the confidence intervals instead."
         )
     if not caught.all():
         empty = ", ".join(np.array(data.occasion_names)[caught == 0])
         yield (
-            f"No animal was caught at occasion {empty}. If there was no sampling then, that biases "
-            f"the estimates: leave it out and give {argument('intervals')}, or let capture vary by "
-            "occasion."
+            f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
+            "that occasion biases the estimates. Either leave it out and give the lengths of the "
+            f"intervals with {argument('intervals')}, or let capture probability vary by occasion."
         )
 
 
@@ -110,21 +115,24 @@ def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
         seen, expected, p = scar_counts(found)
         if p < _LEVEL_FOR_SCARS:
             yield (
-                f"The scars do not fit the model. By occasion there are {_listed(seen)}, where it "
-                f"expects {_listed(expected)}. If the scar probability is wrong, or changed during "
-                "the study, the dependence, survival and N are biased."
+                "The scars do not fit the model. The numbers seen at each occasion are "
+                f"{_listed(seen)}, but the model expects {_listed(expected)}. If the scar "
+                "probability is wrong, or changed during the study, the estimates of dependence, "
+                "survival and N are biased."
             )
         if data.tags == 2 and model.dependence == Model.dependence:
             yield (
-                "The model takes an animal's two tags to be lost independently. If they are not, "
-                f"the number of scars biases survival and retention. {estimate_it} estimates that."
+                "The model assumes that an animal's two tags are lost independently. If they are "
+                "not, counting the scars biases the estimates of survival and tag retention. Use "
+                f"{estimate_it} to estimate the dependence."
             )
     elif scars > foreseen + 3 * np.hypot(se, np.sqrt(abs(foreseen))):
         yield (
-            f"{scars:,} animals showed a scar, but the model foresees only {foreseen:,.0f}. Tags "
-            f"may be falling off together, which biases survival and abundance. {estimate_it} "
-            f"with {argument('scar_probability')} estimates that. If every recycled animal shows "
-            "a scar, the uncorrected N still holds."
+            f"{scars:,} animals showed a scar, but the model expects only {foreseen:,.0f}. An "
+            "animal's two tags may tend to be lost together, which biases the estimates of "
+            f"survival and abundance. Use {estimate_it} with {argument('scar_probability')} to "
+            "estimate that dependence. If every recycled animal shows a scar, the uncorrected N is "
+            "still valid."
         )
 
 
@@ -139,27 +147,30 @@ def _of_entry(model: Model, found: Estimates, settings: Settings) -> Iterator[st
         remedy = f"Give {argument('entry')} a formula with more terms."
         if design.profiles_entry:
             remedy = (
-                "Even with no entry at some occasions, the rates imply more new animals than were "
-                "caught. Untagged animals may differ from tagged ones: see `jstl gof`."
+                "Even with no recruitment at some occasions, the fitted rates predict more first "
+                "captures than there were. Untagged animals may differ from tagged ones, so run "
+                "`jstl gof` to check."
             )
         yield (
-            f"The model of entry, {describe_entry(model.entry)}, bends the rates by more than "
-            f"chance: {fitted.label} is {fitted.estimate:.3f}, but {conditional.estimate:.3f} "
-            f"conditional on first capture. The numbers of animals are biased too. {remedy}"
+            f"The model for the entry probabilities, {describe_entry(model.entry)}, bends the "
+            f"rates by more than sampling error explains: {fitted.label} is estimated at "
+            f"{fitted.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "
+            "model, which assumes nothing about entry. The estimates of abundance are biased too. "
+            f"{remedy}"
         )
     if (lead := lead_of_the_default(found, settings.by_occasion)) > _FAR_BEHIND:
         yield (
-            f"The model of entry, {describe_entry(model.entry)}, fits badly: leaving out "
-            f"{argument('entry')} lowers the AIC by {lead:,.0f}. Abundance and births may be far "
-            "out."
+            f"The model for the entry probabilities, {describe_entry(model.entry)}, fits badly: "
+            f"leaving out {argument('entry')} lowers the AIC by {lead:,.0f}. The estimates of "
+            "abundance and births may be badly biased."
         )
     by_class = "entry" in design.rates and "mixture" in design.rates["entry"].axes
     if "mixture" in design.rates["survival"].axes and not by_class and not design.cjs:
         formula = f"{describe_entry(model.entry)} + mixture"
         yield (
-            "These estimates are approximate if the population is older than the study, since the "
-            "class that survives better is then commoner at the first occasion than among later "
-            f"recruits. {argument('entry', formula)} allows for that."
+            "These estimates are approximate if the population is older than the study. The "
+            "mixture class with the higher survival is then more common at the first occasion than "
+            f"among later recruits. Use {argument('entry', formula)} to allow for that."
         )
 
 
@@ -172,9 +183,10 @@ def _of_approximations(
     by_age = [rate for rate in by_age if "age" in rate.axes]
     if "age" in design.rates["survival"].axes and not model.cjs:
         yield (
-            "N gives the animals that were never caught the survival of age 0. That is right for "
-            "transients. If it is tagging that harms new animals, N is too high: write just_tagged "
-            "in place of the age."
+            "The estimate of N assumes that animals that were never caught have the same survival "
+            "as newly tagged animals (age 0). That is right if the age effect is due to "
+            "transients. If it is due to harm from tagging, N is too high: write just_tagged in "
+            "place of the age term."
         )
     has_harm = "just_tagged" in design.rates["survival"].axes
     if not by_age and not has_harm and design.classes == 1:
@@ -193,26 +205,30 @@ def _of_approximations(
         opening = (
             "The correction is approximate."
             if correct
-            else "If tagless animals were tagged again as new, these estimates are approximate."
+            else "These estimates are approximate if any animals were recycled."
         )
         yield (
-            f"{opening} A recycled animal's history begins again at age 0, which biases {names} "
-            "by age, and so the abundance."
+            f"{opening} A recycled animal (one that lost all its tags and was tagged again) starts "
+            "a new "
+            f"history at age 0. That biases the age effect on {names}, and therefore the estimates "
+            "of abundance."
         )
     elif scars and not all(rate.has_two_ages() for rate in by_age):
         yield (
-            "These estimates are approximate. An animal with a scar is taken to be of age 1, but "
-            f"may be older, which biases {names} by age."
+            "These estimates are approximate. The model gives age 1 to an animal that is caught "
+            f"with a scar, but the animal may be older. That biases the age effect on {names}."
         )
     if has_harm and recycled > 0.01 * data.animals.sum():
         yield (
-            "The model takes a recycled animal to be harmed again when it is tagged again. If only "
-            "an animal's very first capture harms it, these estimates are approximate."
+            "The model assumes that an animal that lost all its tags is harmed again when it is "
+            "tagged again. If only an animal's very first capture harms it, these estimates are "
+            "approximate."
         )
     if correct and hidden and design.classes > 1:
         yield (
-            "The correction is approximate under a mixture. The fit gives recycled animals the "
-            "class shares of new ones, though they are mostly of the class that is caught more."
+            "The correction is approximate in a mixture model. The model assumes that recycled "
+            "animals have the same mixing proportions as new animals, but they belong mostly to "
+            "the class with the higher capture probability."
         )
 
 
@@ -230,15 +246,17 @@ def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
     ]
     if too_low:
         row, least = too_low[0]
-        others = f", and {len(too_low) - 1} more are too low as well" if too_low[1:] else ""
+        others = f", and {len(too_low) - 1} more estimates are too low" if too_low[1:] else ""
         yield (
-            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {least:,} animals "
-            f"were certainly there{others}. The correction has taken off too many."
+            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {least:,} animals are "
+            f"known to have been present{others}. The correction has subtracted too many recycled "
+            "animals."
         )
     if is_costly(found.sizes[0].estimate, found.corrected[0].estimate, *found.recycled):
         yield (
-            "The data say little about how many animals were recycled, so the correction is likely "
-            "to cost more in variance than it removes in bias. Report both estimates."
+            "The number of recycled animals is poorly estimated, so the correction is likely to "
+            "cost more in variance than it removes in bias. Report both the corrected and the "
+            "uncorrected estimates."
         )
 
 
@@ -261,8 +279,8 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
             name, degree = power.groups()
             if text.count("(", 0, power.start(1)) == text.count(")", 0, power.start(1)):
                 yield (
-                    f"In a formula, {name}^{degree} is only {name}. For a curve, write "
-                    f"poly({name}, {degree})."
+                    f"In a formula, {name}^{degree} means the same as {name}, and is not a power. "
+                    f"To fit a polynomial, write poly({name}, {degree})."
                 )
     written = [
         text for rate, text in model.formulas.items() if rate != "entry" or not model.entry.is_free
@@ -276,13 +294,13 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
             name in parsed(text).numbers for text in written
         ):
             yield (
-                f"The intervals are uneven, and {name} counts occasions and not time. For an "
-                f"effect of the time that has passed, write {timed} in its place."
+                f"The intervals between occasions are unequal, and {name} counts occasions, not "
+                f"time. For an effect of the time that has passed, write {timed} in its place."
             )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
         alike = [column for column in data.cells if column.casefold() == name.casefold()]
         if name in OWN and alike:
             yield (
-                f"In a formula, {name} is the model's own variable. For the file's column of that "
-                f"name, put it in backticks: `{alike[0]}`."
+                f"In a formula, {name} is one of jstl's built-in variables. To use the column of "
+                f"that name in your data, put the name in backticks: `{alike[0]}`."
             )

@@ -96,9 +96,9 @@ def _understated(found: Estimates, tables: dict[str, list[Row]]) -> list[str]:
     if not labels:
         return []
     return [
-        f"The SE understates the uncertainty of {', '.join(sorted(labels))}, so rely on the "
-        "profile interval. The entry probabilities, births and growth on either side are given no "
-        "interval."
+        f"The standard error understates the uncertainty of {', '.join(sorted(labels))}, so rely "
+        "on the profile-likelihood interval. For the same reason, the entry probabilities, births "
+        "and growth just before and after are given no confidence interval."
     ]
 
 
@@ -148,7 +148,7 @@ def _doubt(found: Estimates, departures: dict[int | None, float]) -> str:
         if row.note == "boundary":
             return f"{row.label} is at a bound"
         if row.name == "share" and row.note:
-            return "the two classes cannot be told apart"
+            return "the two mixture classes cannot be told apart"
         # Near a bound a logit is flat, and hides how the other estimates would move with it.
         if row.note == "unidentified" and not design.rates[row.name].on_log_scale:
             return f"{row.label} is not identifiable"
@@ -156,7 +156,7 @@ def _doubt(found: Estimates, departures: dict[int | None, float]) -> str:
         if row.estimate in (0, 1):
             return f"{row.label} is at a bound"
         if near_a_bound(row.estimate, row.se):
-            return f"{row.label} is within {LEAST_MARGIN} SEs of {round(row.estimate)}"
+            return f"{row.label} is within {LEAST_MARGIN} standard errors of {round(row.estimate)}"
     if max(departures.values(), default=0) > _FAR_FROM_QUADRATIC:
         return "the log-likelihood is far from quadratic"
     return ""
@@ -248,14 +248,18 @@ def _warnings(settings: Settings, method: str, doubt: str, left_out: int) -> lis
     ask, found = argument("confidence", "profile"), []
     if doubt and method == "profile" and not settings.confidence:
         found.append(
-            f"Wald's intervals are unreliable here, since {doubt}. So the profile likelihood is "
-            "used, where the table says so."
+            f"Wald confidence intervals are unreliable here, because {doubt}. So the profile "
+            "likelihood is used instead, for the estimates that are marked as profile."
         )
     elif doubt and method != "profile":
-        kind = "Wald's" if method == "wald" else "The bootstrap's"
-        found.append(f"{kind} intervals are unreliable here, since {doubt}. {ask} is safer.")
+        kind = "Wald" if method == "wald" else "Bootstrap"
+        found.append(
+            f"{kind} confidence intervals are unreliable here, because {doubt}. Profile-likelihood "
+            f"intervals are safer: use {ask}."
+        )
     if left_out:
         found.append(
-            f"{left_out:,} more profile interval(s) would be slow to find. {ask} finds all."
+            f"To save time, jstl left out {left_out:,} more profile interval(s). Use {ask} to "
+            "compute them all."
         )
     return found

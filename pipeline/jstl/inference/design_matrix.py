@@ -61,7 +61,8 @@ class Columns:
         size = len(self.cells["kind"])
         if size * len(self.names) > _MOST_CELLS:
             raise InputError(
-                f"{len(self.names)} coefficients at {size:,} distinct values are too many"
+                f"the design matrix would be too large, with {len(self.names)} coefficients for "
+                f"{size:,} distinct combinations of the variables"
             )
         return self.matrix(self.values(self.cells), size)
 
@@ -89,7 +90,7 @@ class Columns:
             if not np.isfinite(numbers).all():
                 row = int(np.argmin(np.isfinite(numbers)))
                 at = ", ".join(f"{spelt(name)} = {own[row]}" for name, own in values.items())
-                raise InputError(f"the term {term} is no number at {at}")
+                raise InputError(f"the term {term} is not a finite number at {at}")
         return matrix
 
     def _typical(self, own_cells: dict[str, Index], animals: Array) -> Any:
@@ -188,7 +189,7 @@ def _learnt(formula: Formula, frame: Any) -> Any:
         if total > MOST_COEFFICIENTS:
             raise InputError(
                 f"the term {spelt(str(term))} has about {columns:,} coefficients, and a model may "
-                f"have {MOST_COEFFICIENTS} in all"
+                f"have at most {MOST_COEFFICIENTS} in all"
             )
     return _evaluated(formula.terms, frame).model_spec
 

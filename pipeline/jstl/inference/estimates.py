@@ -219,8 +219,9 @@ def _refuse_contradictions(data: Histories, model: Model) -> None:
         released = ~data.permanent & (~data.removed | (data.caught.sum(axis=1) > 1))
         refuse(
             data.recycled & (first <= first[released].min(initial=data.occasions)),
-            f"this scar is older than any tag in the data, and {cause} counts only the scars of "
-            "those tags. Leave out that argument, or the animals that were tagged before the study",
+            f"this scar is older than any tag in the data, and {cause} counts only the scars left "
+            "by tags in the data. Leave out either that argument or the animals that were tagged "
+            "before the study",
         )
         refuse(
             data.recycled & (model.retention.fixed == 1),

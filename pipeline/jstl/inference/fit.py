@@ -201,7 +201,7 @@ class Fit:
         rows, at = [row for row in self.rows if row.name == rate], {} if at is None else at
         if not isinstance(at, Mapping):
             raise InputError(
-                "at must be a dict of the values of each variable, such as {'Age': [0, 1]}"
+                "at must be a dict that gives values for variables, such as {'Age': [0, 1]}"
             )
         if not rows or rate in SIZES:
             known = dict.fromkeys(row.name for row in self.rows if row.name not in SIZES)

@@ -55,7 +55,10 @@ def built_models(
     words = [forms["entry"].formula if "entry" in forms else settings.entry for forms in models]
     if settings.cjs and (settings.correct or any(words)):
         other = argument("correct" if settings.correct else "entry")
-        raise InputError(f"{argument('cjs')} gives no entry and no N, so leave out {other}")
+        raise InputError(
+            f"{argument('cjs')} gives no entry probabilities and no N, because the "
+            f"Cormack-Jolly-Seber model conditions on first capture. So leave out {other}"
+        )
     built = [build_model(forms, data, settings.cjs, settings.scar_probability) for forms in models]
     if settings.cjs:
         return list(dict.fromkeys(built))
@@ -80,8 +83,9 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     remarks = list(settings.remarks)
     if pooled and settings.c_hat_by_group and "~" not in describe(model):
         remarks.append(
-            "c-hat is from tests of each group apart, so it does not allow for pooling them, as "
-            f"this model does. {argument('group_column', 'none')} gives one that does."
+            "c-hat was estimated by testing each group separately, so it does not allow for "
+            f"pooling the groups, as this model does. Use {argument('group_column', 'none')} to "
+            "estimate c-hat from the pooled data."
         )
     return Fit(
         model=describe(model),

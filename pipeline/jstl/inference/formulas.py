@@ -49,7 +49,7 @@ def parsed(text: str) -> Formula:
     from formulaic.errors import FormulaicError
 
     if len(text) > _LONGEST:
-        raise InputError(f"a formula may have {_LONGEST} characters")
+        raise InputError(f"a formula may have at most {_LONGEST} characters")
     body = text.strip().removeprefix("~")
     body = re.sub("`([^`]+)`", lambda name: f"{COLUMN_PREFIX}{name[1].encode().hex()}_", body)
     body = re.sub(r"""('[^']*'|"[^"]*")|\^""", lambda part: part[1] or "**", body)  # R's power
@@ -61,9 +61,11 @@ def parsed(text: str) -> Formula:
         hint = " A comparison goes inside I(), as in I(Age > 0)." * bool(re.search("[<>=]", body))
         raise InputError(spelt(str(error).splitlines()[0]) + hint) from None
     except (AttributeError, TypeError):
-        raise InputError("give only a right-hand side, such as ~ sex + time") from None
+        raise InputError(
+            "give only the right-hand side of a formula, such as ~ sex + time"
+        ) from None
     if not len(terms):
-        raise InputError("it has no term")
+        raise InputError("the formula has no terms")
     names: list[str] = []
     numbers: set[str] = set()
     functions = []
@@ -100,9 +102,14 @@ def _refuse_explosions(body: str) -> None:
     if len(powers) > 1 or not all(
         power.isdecimal() and int(power) <= _LARGEST_POWER for power in powers
     ):
-        raise InputError(f"terms may be raised to one power, of at most {_LARGEST_POWER}")
+        raise InputError(
+            "a formula may have only one power of its terms, as in (a + b + c)^2, and the exponent "
+            f"may be at most {_LARGEST_POWER}"
+        )
     if len(re.findall(r"[*/]|\):\(", outside_calls)) > _MOST_CROSSINGS:
-        raise InputError(f"it crosses more than {_MOST_CROSSINGS} terms, which is too large")
+        raise InputError(
+            f"the formula is too large: it crosses terms more than {_MOST_CROSSINGS} times"
+        )
 
 
 def _names_in(code: str) -> list[str]:
@@ -113,12 +120,13 @@ def _names_in(code: str) -> list[str]:
     called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
     for function in called:
         if ast.unparse(function) in ("factor", "as_factor"):
-            raise refusal("is in R's words: write C() in place of factor()")
+            raise refusal("uses a function of the R language: write C() in place of factor()")
         if not isinstance(function, ast.Name) or function.id not in FUNCTIONS:
             raise refusal(f"calls {ast.unparse(function)}: only {', '.join(FUNCTIONS)} may be used")
     for node in ast.walk(tree):
         if not isinstance(node, _SYNTAX):
-            raise refusal(f"holds {ast.unparse(node) or type(node).__name__}, which no formula may")
+            syntax = ast.unparse(node) or type(node).__name__
+            raise refusal(f"contains {syntax}, which no formula may contain")
         if isinstance(node, ast.keyword) and node.arg not in _KEYWORDS:
             raise refusal(f"has the argument {node.arg}: only {', '.join(_KEYWORDS)} may be used")
         if isinstance(node, ast.BinOp) and not _is_plain_arithmetic(node):
@@ -131,10 +139,12 @@ def _names_in(code: str) -> list[str]:
             if not all(_is_small(order, _LARGEST_ORDER) for order in orders):
                 raise refusal(f"is too large: its degree must be a number up to {_LARGEST_ORDER}")
         if isinstance(node, ast.Call) and ast.unparse(node.func) == "clip" and not _is_range(node):
-            raise refusal("needs the form clip(x, low, high), with two numbers in that order")
+            raise refusal(
+                "needs the form clip(x, low, high), where low and high are numbers and low <= high"
+            )
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
     if not names:
-        raise refusal("holds no variable")
+        raise refusal("contains no variable")
     return [name.id for name in names]
 
 

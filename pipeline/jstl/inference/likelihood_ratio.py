@@ -38,19 +38,20 @@ def why_not_nested(null: Analysis, other: Analysis, survey: Survey) -> str:
     small, large = (specification.design for specification in specifications)
     kinds = [specification.kind for specification in specifications]
     if small.classes != large.classes:
-        return "a test of the number of classes does not follow the chi-square distribution"
+        return "a test of the number of classes in a mixture has no chi-square distribution"
     for name in ("survival", "capture", "retention", "dependence"):
         ours, theirs = small.rates[name], large.rates[name]
         if theirs.fixed is not None and ours.fixed != theirs.fixed:
             return f"it fixes {name}, and the null does not fix it at that value"
         if theirs.fixed is None and not _spans(*_links(large, [theirs, ours], kinds[::-1])):
-            return f"the null's {name} is no special case of its own"
+            return f"the null's {name} is no special case of this analysis's {name}"
     if not large.free_entry and small.subtracts_recycled != large.subtracts_recycled:
         return (
-            "with a formula for entry, correct changes the model, so both must have it or neither"
+            "when entry has a formula, correct changes the model, so either both analyses must set "
+            "correct or neither"
         )
     if not large.cjs and not _spans(*map(_entry_links, (large, small), kinds[::-1])):
-        return "the null's entry is no special case of its own"
+        return "the null's entry is no special case of this analysis's entry"
     if parameter_count(small, survey) >= parameter_count(large, survey):
         return "it has no more parameters than the null"
     return ""

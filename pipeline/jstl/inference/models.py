@@ -58,11 +58,13 @@ def build_model(
         rates.setdefault("retention", Form(fixed=1.0))
         if rates["retention"].fixed is None:
             raise InputError(
-                "single marks cannot show tag loss: leave retention out, or fix it at a value"
+                "single marks cannot show tag loss, so tag retention cannot be estimated: leave "
+                "retention out, or fix it at a value"
             )
     if data.tags == 1 and forms.get("dependence", Model.dependence) != Model.dependence:
         raise InputError(
-            f"{argument('dependence')} is between two tags, and these animals have one"
+            f"{argument('dependence')} describes the losses of an animal's two tags, but these "
+            "animals have only one"
         )
     model = Model(**rates, cjs=cjs, scar_probability=scar_probability)
 
@@ -80,7 +82,7 @@ def build_model(
     if size > MOST_RATES:
         raise InputError(
             f"this model has about {size:,} rates, and the limit is {MOST_RATES}: "
-            f"make some constant, or fit one group at a time with {argument('group')}"
+            f"make some rates constant, or fit one group at a time with {argument('group')}"
         )
     return model
 
@@ -118,7 +120,7 @@ def _form(rate: str, word: Any, written: Written) -> Form:
         return Form(fixed=dependence(word, written))
     value = probability(rate, word, written)
     if not value:
-        raise InputError(f"{written(rate, word)}: at 0, no animal would be seen again")
+        raise InputError(f"{written(rate, word)}: at 0, no animal would ever be recaptured")
     return Form(fixed=value)
 
 

@@ -15,7 +15,7 @@ def remedy_for(found: Estimates) -> str:
     """For a fit in which something is unidentified."""
     changes = _changes(found) if found.sizes and found.sizes[0].standing == "unidentified" else {}
     if not changes:
-        return "A simpler model, or a fixed rate, may help."
+        return "It may help to fit a simpler model, or to fix a rate at a known value."
     arguments = " and ".join(argument(rate, form) for rate, (form, _) in changes.items())
     assumptions = ", and that ".join(assumption for _, assumption in changes.values())
     return f"To identify N, try {arguments}. That assumes that {assumptions}."
@@ -27,7 +27,7 @@ def _changes(found: Estimates) -> dict[str, tuple[str | float, str]]:
     unknown = {row.name for row in found.rates if row.standing == "unidentified"}
     changes: dict[str, tuple[str | float, str]] = {}
     if not found.solution.summary.shows_tag_loss.any() and "retention" in unknown:
-        changes["retention"] = 1, "no tag is lost, unless you know a better value to fix it at"
+        changes["retention"] = 1, "no tag is lost (fix retention at another value if you know it)"
     if "dependence" in unknown:
         changes["dependence"] = 0, "an animal's two tags are lost independently"
     if ("capture" in unknown or not changes) and _OCCASION.search(_as_written(model.capture)):

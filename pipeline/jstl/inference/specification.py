@@ -70,7 +70,10 @@ def specify(
     if model.entry.formula:
         with _blaming("entry", model):
             if "mixture" in variables["entry"] and "share" not in rates:
-                raise InputError("only a model with mixture in survival or capture has classes")
+                raise InputError(
+                    "only a model with mixture in the formula for survival or capture has classes "
+                    "for entry to depend on"
+                )
             form, parameters = Form(formula=model.entry.formula), _parameters(rates)
             columns = Columns("entry", form, variables["entry"], animals, data.occasions, False)
             entry = entry_design(columns, entry.group_of_kind, model.entry.is_free, parameters)
@@ -112,8 +115,8 @@ def _rates(
         largest = max(terms, key=lambda rate: len(terms[rate].names))
         with _blaming(largest, model):
             raise InputError(
-                f"its {len(terms[largest].names)} coefficients take the model past "
-                f"{MOST_COEFFICIENTS} in all, the limit"
+                f"this formula has {len(terms[largest].names)} coefficients, which takes the model "
+                f"past the limit of {MOST_COEFFICIENTS} in all"
             )
     if any("mixture" in rate.axes for rate in rates.values()):
         for name in ("share", "scarred_share") if data.recycled.any() else ("share",):

@@ -20,7 +20,8 @@ def column_named(name: str, columns: Collection[str], is_quoted: bool = False) -
         return name
     if len(alike) > 1:
         raise InputError(
-            f"{name} could be the column {' or '.join(alike)}: write it as one of those"
+            f"{name} could be the column {' or '.join(alike)}: write the name exactly as in the "
+            "data"
         )
     return alike[0]
 

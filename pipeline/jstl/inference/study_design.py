@@ -35,7 +35,7 @@ def analysis_specification(
     analysis: Analysis, survey: Survey, has_scars: bool = False
 ) -> Specification:
     if not suits(analysis, survey):
-        raise InputError("it uses group, and no rate of the scenario has by_group")
+        raise InputError("the analysis uses group, but no rate of the scenario has by_group")
     return study_specification(model_for(analysis, survey), survey, has_scars)
 
 

@@ -93,7 +93,8 @@ def variable(
     for unused in data.source.columns:
         if unused["name"] == column:
             raise InputError(
-                f"{column} is no covariate: its role is {unused['role']} ({unused['evidence']})"
+                f"the column {column} cannot be used as a covariate, because its role is "
+                f"{unused['role']} ({unused['evidence']})"
             )
     known = [*data.cells, *(by_occasion.columns if by_occasion else ())]
     known += ["group"] * bool(data.groups) + own_variables(rate)
@@ -104,9 +105,8 @@ def _own(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
     axis, k = ALL_OWN[name], data.occasions
     rates = [other for other, table in RATE_TABLE.items() if axis in table.axes]
     if rate not in rates:
-        raise InputError(
-            f"{name} is only for {', '.join(rates[:-1])}{' and ' * bool(rates[1:])}{rates[-1]}"
-        )
+        listed = f"{', '.join(rates[:-1])}{' and ' * bool(rates[1:])}{rates[-1]}"
+        raise InputError(f"{name} can be used only for {listed}")
     if name in ("time", "occasion"):
         return Variable(axis, np.arange(k) + 1, tuple(j + 1 for j in times))
     if name == "age":
@@ -172,8 +172,8 @@ def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
     raise InputError(
         f"{data.name}, {data.source.unit} {data.lines[missing.argmax()]}: {column} is missing "
         f"({shown(data.cells[column][missing][0])}), as it is in {missing.sum():,} row(s) in all. "
-        f"{advice}. That biases survival upwards if {column} is likelier to be known for animals "
-        "that were recaptured"
+        f"{advice}. Leaving them out biases survival upward if {column} is more likely to be known "
+        "for animals that were recaptured"
     )
 
 
@@ -185,5 +185,5 @@ def _refuse_spoilt_numbers(data: Histories, column: str, values: NDArray[Any]) -
         row = next(i for i, value in enumerate(values) if value in words)
         raise InputError(
             f"{data.name}, {data.source.unit} {data.lines[row]}: {column} holds {values[row]!r} "
-            "among numbers"
+            "among numbers. Correct that value, which would turn the covariate into a factor"
         )

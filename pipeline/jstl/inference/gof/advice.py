@@ -29,68 +29,86 @@ def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:
     used = parsed(model.survival.formula).variables if model.survival.formula else ()
     if not (test.p < _LEVEL and test.z > 0):
         return
-    opening = "New animals are seen again less often than known ones, and the model takes that for"
+    opening = "Newly tagged animals are recaptured less often than previously tagged ones."
     if "just_tagged" in used:
         yield (
-            f"{opening} harm from tagging. If they are transients or young, animals that were "
-            "never caught are lost as quickly, and N is larger: write I(Age > 0) for just_tagged."
+            f"{opening} The model attributes that to harm from tagging, but transients or young "
+            "animals would fit equally well. In that case, animals that were never caught also "
+            "have the lower apparent survival, and N is larger: write I(Age > 0) in place of "
+            "just_tagged."
         )
     else:
         yield (
-            f"{opening} transients, or young animals. If it is harm from tagging, animals that "
-            "were never caught are unharmed, and N is smaller: write just_tagged for the age."
+            f"{opening} The model attributes that to transients or young animals, but harm from "
+            "tagging would fit equally well. In that case, animals that were never caught are "
+            "unharmed, and N is smaller: write just_tagged in place of the age term."
         )
 
 
 def _suggestion(test: Test, c_hat: float, model: Model) -> str:
     by_class = _with_term(model, "capture", "mixture", "mixture")
     if test.name == "3.SR" and test.z > 0:
+        transients = _with_term(model, "survival", "I(Age > 0)")
+        harm = _with_term(model, "survival", "just_tagged")
         return (
-            "new animals are seen again less often than known ones, and the data cannot tell why. "
-            "If some are transients that only pass through, or are young, then animals that were "
-            f"never caught are lost as quickly: try {_with_term(model, 'survival', 'I(Age > 0)')}"
-            ", and N includes all of those. If tagging harms animals, those that were never "
-            f"caught are unharmed: try {_with_term(model, 'survival', 'just_tagged')}, which "
+            "newly tagged animals are recaptured less often than previously tagged ones. The data "
+            "cannot distinguish two explanations. If some animals are transients that only pass "
+            "through, or are young, then animals that were never caught also have the lower "
+            f"apparent survival: try {transients}, whose N includes those animals. If tagging "
+            f"harms animals, then those that were never caught are unharmed: try {harm}, which "
             "gives the same rates and a smaller N."
         )
     if test.name == "3.SR":
-        cause = "new and known animals differ in whether they are seen again, as with ageing."
+        cause = (
+            "newly and previously tagged animals differ in whether they are ever recaptured. "
+            "Apparent survival may change with age."
+        )
         return cause + _try(_with_term(model, "survival", "Age", *BY_AGE))
     if test.name == "2.CT":
         more, kind = ("less", "shy") if test.z > 0 else ("more", "happy")
         cause = (
-            f"an animal that was caught is {more} likely to be caught next time, as if trap-{kind}."
+            f"an animal that was caught at one occasion is {more} likely to be caught at the next. "
+            f"This suggests a trap response, in which animals become trap-{kind}."
         )
         return cause + _try(_with_term(model, "capture", "caught_before"), by_class)
     if test.name == "3.SM":
-        cause = "new and known animals differ in how soon they are seen again."
+        cause = (
+            "newly and previously tagged animals differ in how soon they are recaptured. Capture "
+            "probability may change with age, or differ among animals (heterogeneity)."
+        )
         return cause + _try(_with_term(model, "capture", "Age", *BY_AGE), by_class)
     if test.name == "2.CL":
         return (
-            "an animal that was missed tends to stay missed, or the reverse, for several "
-            f"occasions. Some may leave for a time, or be hard to catch.{_try(by_class)}"
+            "whether an animal was caught at one occasion predicts its captures several occasions "
+            "later. Some animals may leave for a time (temporary emigration), or be harder to "
+            f"catch than others (heterogeneity).{_try(by_class)}"
         )
     if test.name == "overall":
         return (
-            "the animals are not all alike and independent. If no formula mends that, "
-            f"{argument('c_hat', round(c_hat, 2))} widens the intervals, but it removes no bias."
+            "the data are overdispersed, so the animals differ from one another or are not "
+            "independent. If no formula accounts for that, use "
+            f"{argument('c_hat', round(c_hat, 2))} to widen the confidence intervals. Wider "
+            "intervals do not remove any bias."
         )
     if test.name == "tag_age":
         wear = _with_term(model, "retention", "tag_age", "tag_age", "elapsed_tag_age")
         if not wear and "C(tag_age)" not in model.retention.as_formula.replace(" ", ""):
             wear = argument("retention", "~ C(tag_age)")
-        return "the rate at which tags are lost changes with their age." + _try(wear)
+        return "tag retention changes with tag age in a way that the model lacks." + _try(wear)
     if test.name == "tag_pairs":
         together = argument("dependence", "constant") * (model.dependence.fixed is not None)
-        cause = "an animal's two tags are not lost as the model has it."
+        cause = (
+            "the losses of an animal's two tags depend on each other in a way that the model lacks."
+        )
         return cause + _try(together, _with_term(model, "retention", "alone", "alone"))
-    or_entry = " or entry" * (not model.entry.is_free)
+    or_entry = " or the entry probabilities" * (not model.entry.is_free)
     by_time = (
         _with_term(model, rate, "time", "time", "occasion") for rate in ("capture", "survival")
     )
     return (
-        "the data are further from this model than its own simulations are. If the other tests "
-        f"pass, the rates{or_entry} may vary in a way that the model lacks.{_try(*by_time)}"
+        "the deviance of the data is larger than that of data simulated from the fitted model. If "
+        f"the other tests pass, the rates{or_entry} may vary in a way that the model "
+        f"lacks.{_try(*by_time)}"
     )
 
 

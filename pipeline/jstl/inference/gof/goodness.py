@@ -100,8 +100,8 @@ def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> Goodne
     df = sum(part.df for part in parts if part.name not in explained)
     if df < _FEW_DF:
         warnings.append(
-            f"The tests of captures have {df} degree(s) of freedom in all, so they show little or "
-            "nothing, and passing them is no sign of a good fit."
+            f"The tests of the capture histories have only {df} degree(s) of freedom in all. They "
+            "have little or no power, so passing them is no sign of a good fit."
         )
 
     found = estimates(data, model, settings)
