@@ -114,7 +114,7 @@ def test_the_bootstrap_simulates_the_scars(data, cjs):
 def test_the_command_and_its_advice(cli, data):
     data.to_csv("scars.csv", index=False)
     fit = "fit", "scars.csv", "--recycled-column=recycled"
-    assert "with --scar-probability estimates that" in cli(*fit).stderr
+    assert "with --scar-probability to estimate that" in cli(*fit).stderr
     assert "Give --scar-probability" in cli(*fit, "--dependence=constant").stderr
     assert "--dependence constant" in cli(*fit, "--scar-probability=1").stderr
     done = cli(*fit, "--scar-probability=1", "--dependence=constant", "--json")
