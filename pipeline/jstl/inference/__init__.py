@@ -1,1 +1,1 @@
-"""`Histories` and a `Model`, to a `Fit`."""
+"""Maximum-likelihood inference: from `Histories` and a `Model` to a `Fit`, with its tests."""

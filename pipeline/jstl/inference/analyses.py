@@ -1,4 +1,8 @@
-"""The analyses of simulated populations: which data, and which model or function."""
+"""The analyses in a simulation study: which data each one uses, and which model or function.
+
+R is the analysis of every tag history, including those of recycled animals. R' is the analysis of
+only each animal's first history.
+"""
 
 from dataclasses import dataclass, field
 
@@ -28,11 +32,11 @@ class Analysis:
     confidence: str = "wald"
     bootstrap: int | None = None
     function: str | None = None  # as module:name
-    seconds: float = field(default=0.02, compare=False)  # that the function takes
+    seconds: float = field(default=0.02, compare=False)  # the expected time of one call
     timeout: float | None = field(default=None, compare=False)  # seconds, after which it fails
     pools_entry: bool = True  # whether recorded groups share their entry
     against: str | None = field(default=None, compare=False)  # the null of a likelihood-ratio test
-    estimates: tuple[str, ...] = ()  # the names of its own under which the function returns some
+    estimates: tuple[str, ...] = ()  # the names of any extra estimates that the function returns
 
     @property
     def needs_groups(self) -> bool:
@@ -40,7 +44,7 @@ class Analysis:
         return (
             self.model.by_group
             or self.model.entry_by_group
-            or any("group" in own for own in variables)
+            or any("group" in names for names in variables)
         )
 
     @property
@@ -50,12 +54,13 @@ class Analysis:
 
     @property
     def counts_suffice(self) -> bool:
-        """Whether that is plain from its words alone, without building its design."""
+        """Whether the model's words alone show that counts are sufficient statistics for it."""
         plain = self.data != "scars" and self.confidence != "bootstrap" and not self.function
         return plain and self.model.is_in_words
 
     @property
     def assumes(self) -> str:
+        """A description of the analysis, which is stored in the cube."""
         if self.function:
             return f"{self.function}, on {DATA[self.data]}"
         forms = self.model.all_forms
@@ -83,4 +88,4 @@ def _in_words(form: Form) -> str:
 
 
 ANALYSIS = {"R": Analysis("R"), "R'": Analysis("R'"), "corrected": Analysis("R", correct=True)}
-ANALYSES = tuple(ANALYSIS)  # those of every study
+ANALYSES = tuple(ANALYSIS)  # the analyses that every study has

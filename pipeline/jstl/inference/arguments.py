@@ -1,4 +1,4 @@
-"""The arguments of a function or a command that fits data, checked and put to use."""
+"""Checking the arguments of the functions and commands that fit data, and reading their data."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,7 +29,7 @@ def shared_forms(arguments: Mapping[str, Any]) -> dict[str, Form]:
 
 def checked_models(models: Any) -> list[dict[str, Form]]:
     listed = list(models) if isinstance(models, Iterable) else []
-    # R has no empty dict, and gives its empty list for one.
+    # The R language has no empty dict, so a caller in R passes an empty list instead.
     wordings: list[Any] = [
         {} if isinstance(model, list) and not model else model for model in listed
     ]
@@ -46,7 +46,7 @@ def checked_models(models: Any) -> list[dict[str, Form]]:
 def prepared(
     data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any]
 ) -> tuple[Histories, list[dict[str, Form]], Settings]:
-    """The models come back with their columns spelt as the data spell them."""
+    """The histories, the models with their columns spelt as in the data, and the settings."""
     entry, at = arguments.get("entry"), arguments.get("at") or {}
     if entry is not None:
         entry = checked_forms({"entry": entry})["entry"].formula
@@ -77,7 +77,7 @@ def prepared(
         by_occasion = read_occasion_covariates(by_occasion, histories)
     columns = {*histories.cells, *histories.source.conflicts, "group"}
     columns |= set(by_occasion.columns if by_occasion else ())
-    models = [{rate: _respelt(form, columns) for rate, form in own.items()} for own in models]
+    models = [{rate: _respelt(form, columns) for rate, form in forms.items()} for forms in models]
     is_estimate = _is_estimate(arguments.get("c_hat"))
     explained = captures.explained(histories, models, by_occasion) if is_estimate else []
     c_hat, remarks = _c_hat(arguments.get("c_hat"), histories, explained)
@@ -113,7 +113,7 @@ def _is_estimate(given: Any) -> bool:
 
 
 def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tuple[str, ...]]:
-    """Its value, and remarks on it. An estimate is from all the tests but those `left_out`."""
+    """The value of c-hat and any warnings about it. An estimate omits the tests in `left_out`."""
     value = 1 if given is None else builtin(given)
     without = ""
     if _is_estimate(value):

@@ -1,4 +1,4 @@
-"""Estimates averaged over models, by their weights."""
+"""Model averaging by Akaike weights, with unconditional SEs and tail-area confidence intervals."""
 
 from __future__ import annotations
 
@@ -21,15 +21,26 @@ from jstl.output import json_ready
 if TYPE_CHECKING:
     import pandas as pd
 
-_FAR_BEHIND = 10  # in AIC or QAIC
+_LARGEST_DELTA_AIC = 10  # a model whose AIC or QAIC is this far above the best is left out
 _MOST_ROWS = 2000  # of one rate
 
-Where = dict[str, Any]  # the values of a row's variables, among them its group and occasion
+VariableValues = dict[str, Any]  # the values of a row's variables, including its group and occasion
 
 
 @dataclass(frozen=True, repr=False)
 class Average:
-    """Model-averaged estimates. `jstl.Comparison` explains each attribute."""
+    """Model-averaged estimates, which are the `average` of a `jstl.Comparison`.
+
+    The average is over the models within 10 AIC (or QAIC) units of the best. The standard errors
+    are unconditional: they include the differences among the models' estimates.
+
+    Attributes
+    ----------
+    weights : dict
+        The Akaike weight of each model in the average. The weights sum to 1.
+    warnings : list of str
+        Which estimates could not be averaged, and why.
+    """
 
     weights: dict[str, float]
     warnings: list[str]
@@ -39,34 +50,41 @@ class Average:
 
     @property
     def superpopulation(self) -> Superpopulation:
+        """The model-averaged superpopulation size, in the form of `jstl.Fit.superpopulation`."""
         if not self.weights:  # no model could be fitted
             return Superpopulation()
         return superpopulation_of(self.corrected_rows or self.rows)
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """The model-averaged real parameters, in the form of `jstl.Fit.parameters`."""
         return frame_of(self.rows)
 
     @property
     def corrected(self) -> pd.DataFrame | None:
+        """The table of `parameters` corrected for recycling, or None without ``correct=True``."""
         return None if self.corrected_rows is None else frame_of(self.corrected_rows)
 
     @property
     def derived(self) -> pd.DataFrame:
+        """The model-averaged births and population growth, in the form of `jstl.Fit.derived`."""
         return frame_of(self.derived_rows)
 
     def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"weights": self.weights, "warnings": self.warnings}
-        found["parameters"] = [record_of(row) for row in self.rows]
-        found["derived"] = [record_of(row) for row in self.derived_rows]
+        """Convert the average to a dict of plain Python values, with None for unknown numbers."""
+        result: dict[str, Any] = {"weights": self.weights, "warnings": self.warnings}
+        result["parameters"] = [record_of(row) for row in self.rows]
+        result["derived"] = [record_of(row) for row in self.derived_rows]
         if self.corrected_rows is not None:
-            found["corrected"] = [record_of(row) for row in self.corrected_rows]
-        return json_ready(found)
+            result["corrected"] = [record_of(row) for row in self.corrected_rows]
+        return json_ready(result)
 
 
 def averaged(fits: Sequence[Fit], data: Histories) -> Average:
-    """`fits` come best first."""
-    fits = [fit for fit in fits if not fit.qaic > fits[0].qaic + _FAR_BEHIND and fit.weight > 0]
+    """The model average of `fits`, which must be ranked with the best first."""
+    fits = [
+        fit for fit in fits if not fit.qaic > fits[0].qaic + _LARGEST_DELTA_AIC and fit.weight > 0
+    ]
     if not fits:
         return Average({}, ["No model could be fitted, so there is no average."], [], None)
     weights = np.array([fit.weight for fit in fits]) / sum(fit.weight for fit in fits)
@@ -75,8 +93,11 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         tables = [[row for row in fit.rows if row.name == rate] for fit in fits]
         if any(tables):
             independent = [Row(rate, None, None, 0.0, note="fixed")]
-            joined = _joined([table or independent for table in tables], data)
-            rates += [_mean(_placed(rate, where), rows, weights) for where, rows in joined]
+            joined = _matched_rows([table or independent for table in tables], data)
+            rates += [
+                _averaged_row(_empty_row(rate, position), rows, weights)
+                for position, rows in joined
+            ]
             if not joined:
                 warnings.append(
                     f"{rate} is not averaged, because the models' variables have too many "
@@ -84,12 +105,15 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
                 )
 
     def sizes(tables: Sequence[Sequence[Row]]) -> list[Row]:
-        """Those that all the models have."""
-        own = [
+        """The averages of the numbers of animals that every model estimates."""
+        by_key = [
             {row.key: row for row in table if row.name in (*SIZES, *DERIVED)} for table in tables
         ]
-        shared = [key for key in own[0] if all(key in table for table in own)]
-        return [_mean(own[0][key], [table[key] for table in own], weights) for key in shared]
+        shared = [key for key in by_key[0] if all(key in table for table in by_key)]
+        return [
+            _averaged_row(by_key[0][key], [table[key] for table in by_key], weights)
+            for key in shared
+        ]
 
     rows = rates + sizes([fit.rows for fit in fits])
     corrected = None
@@ -101,50 +125,54 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         for fit in fits
         if any(row.standing == "unidentified" for row in fit.rows)
     ]
-    named = dict(zip((fit.model for fit in fits), weights.tolist(), strict=True))
-    return Average(named, warnings, rows, corrected, sizes([fit.derived_rows for fit in fits]))
+    by_model = dict(zip((fit.model for fit in fits), weights.tolist(), strict=True))
+    return Average(by_model, warnings, rows, corrected, sizes([fit.derived_rows for fit in fits]))
 
 
-def _joined(tables: Sequence[Sequence[Row]], data: Histories) -> list[tuple[Where, list[Row]]]:
-    """A row of each model's, for each possible set of values of all their variables."""
+def _matched_rows(
+    tables: Sequence[Sequence[Row]], data: Histories
+) -> list[tuple[VariableValues, list[Row]]]:
+    """Match the models' rows: one from each, for each possible combination of their variables."""
 
     @cache
-    def having(name: str, value: Any) -> Any:
+    def has_value(name: str, value: Any) -> Any:
         column = np.array(data.groups)[data.group] if name == "group" else data.covariate(name)
-        return (column == value) | ~np.any(column == value)  # a mean is no animal's own value
+        return (column == value) | ~np.any(column == value)  # a mean matches every animal
 
-    def possible(where: Where) -> bool:
-        ages = {where[name] for name in ("age", "Age") if name in where}
-        traits = [having(name, where[name]) for name in where if name in (*data.cells, "group")]
-        in_time = all(age < where.get("occasion", math.inf) for age in ages)
+    def possible(position: VariableValues) -> bool:
+        ages = {position[name] for name in ("age", "Age") if name in position}
+        traits = [
+            has_value(name, position[name]) for name in position if name in (*data.cells, "group")
+        ]
+        in_time = all(age < position.get("occasion", math.inf) for age in ages)
         return len(ages) < 2 and in_time and (not traits or np.all(traits, axis=0).any())
 
-    joined: list[tuple[Where, list[Row]]] = [({}, [])]
+    joined: list[tuple[VariableValues, list[Row]]] = [({}, [])]
     for table in tables:
         joined = [
-            (where | own, [*rows, row])
-            for where, rows in joined
-            for row, own in zip(table, map(_where, table), strict=True)
-            if all(where[name] == own[name] for name in where.keys() & own.keys())
-            and possible(where | own)
+            (position | values, [*rows, row])
+            for position, rows in joined
+            for row, values in zip(table, map(_variable_values, table), strict=True)
+            if all(position[name] == values[name] for name in position.keys() & values.keys())
+            and possible(position | values)
         ]
         if len(joined) > _MOST_ROWS:
             return []
     return joined
 
 
-def _where(row: Row) -> Where:
+def _variable_values(row: Row) -> VariableValues:
     every = {"group": row.group, "occasion": row.occasion, **dict(row.at)}
     return {name: value for name, value in every.items() if value is not None}
 
 
-def _placed(rate: str, where: Where) -> Row:
-    at = tuple(item for item in where.items() if item[0] not in ("group", "occasion"))
-    return Row(rate, where.get("group"), where.get("occasion"), math.nan, at=at)
+def _empty_row(rate: str, position: VariableValues) -> Row:
+    at = tuple(item for item in position.items() if item[0] not in ("group", "occasion"))
+    return Row(rate, position.get("group"), position.get("occasion"), math.nan, at=at)
 
 
-def _mean(place: Row, rows: Sequence[Row], weights: Array) -> Row:
-    """The variance counts each model's distance from the mean, as in RMark."""
+def _averaged_row(place: Row, rows: Sequence[Row], weights: Array) -> Row:
+    """The weighted mean. Its variance includes each model's distance from it, as in RMark."""
     notes = {row.standing for row in rows}
     estimate, se, lower, upper = np.transpose(list(_numbers(rows)))
     mean = float(weights @ estimate)
@@ -157,7 +185,7 @@ def _mean(place: Row, rows: Sequence[Row], weights: Array) -> Row:
     row = row._replace(se=se, note="boundary" if "boundary" in notes else "")
     if np.isnan([lower, upper]).any():
         return row
-    ends = -_upper_end(-estimate, -lower, weights), _upper_end(estimate, upper, weights)
+    ends = -_upper_limit(-estimate, -lower, weights), _upper_limit(estimate, upper, weights)
     return row.with_interval(*ends, "averaged")
 
 
@@ -167,10 +195,11 @@ def _numbers(rows: Sequence[Row]) -> Iterator[tuple[float, ...]]:
 
 
 @np.errstate(all="ignore")
-def _upper_end(estimate: Array, end: Array, weights: Array) -> float:
-    """Where the models' tails hold 2.5% on average: the model-averaged tail area.
+def _upper_limit(estimate: Array, end: Array, weights: Array) -> float:
+    """The upper limit, above which the models' tails hold a weighted mean probability of 2.5%.
 
-    Each model's tail is the normal one that gives its own interval.
+    This is the model-averaged tail area interval. Each model's tail is that of the normal
+    distribution that reproduces the model's confidence limit.
     """
     sd = np.maximum(np.abs(end - estimate) / Z, 1e-300)
 

@@ -1,4 +1,4 @@
-"""Analyses of a batch of simulated populations, as the cube's variables."""
+"""Maximum-likelihood analyses of a batch of simulated data sets, as variables for the cube."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -28,8 +28,8 @@ from jstl.model.simulate_histories import TagHistories
 from jstl.numerics.arrays import Array, Index, batch_indices, summing_in_any_order
 from jstl.numerics.inverse import quadratic_form
 
-# Each is (batch), or has a parameter, an occasion or a term as its second axis. The terms are
-# those of the analysis's own `formula_terms`.
+# Each array is (batch), or has a parameter, an occasion or a term as its second axis. The terms are
+# the analysis's `formula_terms`.
 Variables = dict[str, Array]
 DataFor = Callable[[str, Specification], DataSets | Sequence[Counts]]  # given the data's name
 
@@ -40,7 +40,7 @@ def analyse_counts(
     survey: Survey,
     analyses: Iterable[Analysis] = ANALYSIS.values(),
 ) -> list[Variables]:
-    """For analyses whose counts are sufficient."""
+    """Run analyses for which counts are sufficient statistics."""
     counts = {"R": [every_history], "R'": [first_history]}
     return _analysed(lambda name, _: counts[name], analyses, survey, has_scars=False)
 
@@ -48,7 +48,7 @@ def analyse_counts(
 def analyse_histories(
     drawn: TagHistories, survey: Survey, seeds: Sequence[int], analyses: Sequence[Analysis]
 ) -> list[Variables]:
-    """For any analyses of the same data. Each replicate has a seed for its scars and bootstrap."""
+    """Run any analyses that use the same data. A replicate's seed draws its scars and bootstrap."""
     ((name, scars_seen),) = {(analysis.data, analysis.scars_seen) for analysis in analyses}
     if scars_seen < 1:
         each = zip(drawn.by_replicate(len(seeds)), seeds, strict=True)
@@ -60,14 +60,16 @@ def analyse_histories(
         )
     drawn = drawn.only(~drawn.recycled) if name == "R'" else drawn
     data = Histories.simulated(drawn, name, survey)
-    every = data_sets(data, data.group, drawn.replicate, len(seeds))
+    all_sets = data_sets(data, data.group, drawn.replicate, len(seeds))
     # Replicates that happen to have no mark, scar or removal are fitted as they would be alone.
-    has_scars, has_removals = (every.total(own)[0] > 0 for own in (every.recycled, every.removed))
-    sort = every.is_ordinary + 2 * has_scars + 4 * has_removals
+    has_scars, has_removals = (
+        all_sets.total(flag)[0] > 0 for flag in (all_sets.recycled, all_sets.removed)
+    )
+    category = all_sets.is_ordinary + 2 * has_scars + 4 * has_removals
     results = [Variables() for _ in analyses]
-    for members in (np.flatnonzero(sort == own) for own in np.unique(sort)):
+    for members in (np.flatnonzero(category == code) for code in np.unique(category)):
         parts = _analysed(
-            _of_members(every, members), analyses, survey, has_scars[members[0]].item()
+            _of_members(all_sets, members), analyses, survey, has_scars[members[0]].item()
         )
         for variables, part in zip(results, parts, strict=True):
             for key, values in part.items():
@@ -85,17 +87,19 @@ def analyse_histories(
 
 
 def _of_members(every: DataSets, members: Index) -> DataFor:
-    """`every` has each history's group for its kind."""
-    own = every.only(np.isin(every.data_set, members)) if len(members) < every.batch else every
-    # A lone replicate gets an empty companion: see `batch_indices`.
-    own = own._replace(data_set=np.searchsorted(members, own.data_set), batch=max(len(members), 2))
-    return lambda _, specification: own._replace(kind=specification.kind[own.kind])
+    """The data sets in `members`. In `every`, the `kind` of a history is its group."""
+    subset = every.only(np.isin(every.data_set, members)) if len(members) < every.batch else every
+    # A batch of one is padded with an empty data set: see `batch_indices`.
+    subset = subset._replace(
+        data_set=np.searchsorted(members, subset.data_set), batch=max(len(members), 2)
+    )
+    return lambda _, specification: subset._replace(kind=specification.kind[subset.kind])
 
 
 def _analysed(
     data_for: DataFor, analyses: Iterable[Analysis], survey: Survey, has_scars: bool
 ) -> list[Variables]:
-    """Analyses that differ only after the fit share it."""
+    """The variables of each analysis. Analyses with the same data and model share one fit."""
     solutions: dict[tuple[str, Model], Solution] = {}
     results = []
     for analysis in analyses:
@@ -111,7 +115,7 @@ def _analysed(
 def _variables(
     solution: Solution, specification: Specification, analysis: Analysis, survey: Survey
 ) -> dict[str, np.ndarray]:
-    """One analysis, with the batch as the last axis."""
+    """The variables of one analysis, with the batch as the last axis."""
     design, each = solution.design, np.arange(len(solution.loglik))
     unknown, groups = np.full((design.occasions, len(each)), np.nan), range(design.groups)
     size, abundance, entry = Estimate(*unknown[[0] * 4]), Estimate(*[unknown] * 4), unknown
@@ -151,9 +155,9 @@ def _variables(
 
 @np.errstate(all="ignore")
 def _mean_rate(solution: Solution, rate: RateDesign, shares: Array, confidence: str) -> Estimate:
-    """Over the times, tags, classes and kinds, for an animal tagged at the first occasion.
+    """The mean rate over times, tags, classes and kinds, for animals tagged at the first occasion.
 
-    The kinds have these `shares`. A mean of several values has Wald's interval.
+    The kinds are weighted by `shares`. A mean of several values gets a Wald interval.
     """
     design, nothing = solution.design, np.full(len(solution.loglik), np.nan)
     if rate.fixed is not None:
@@ -168,7 +172,7 @@ def _mean_rate(solution: Solution, rate: RateDesign, shares: Array, confidence: 
             lower[sets], upper[sets] = rate_intervals(solution, sets, *each, Allowance())
         return Estimate(value, se, lower, upper)
     if design.cjs and rate.name == "capture" and "time" in rate.axes:
-        return logit_interval(nothing, nothing)  # that of the first occasion is not fitted
+        return logit_interval(nothing, nothing)  # the first capture probability is not estimated
 
     shape = design.classes, len(shares), 2, len(rate.lengths)
     hidden_class, kind, tag, time = np.indices(shape).reshape(4, -1)
@@ -193,21 +197,21 @@ def _mean_rate(solution: Solution, rate: RateDesign, shares: Array, confidence: 
     return logit_interval(mean, np.sqrt(np.where((mean < 1) & (variance > 0), variance, np.nan)))
 
 
-@summing_in_any_order()  # its batches depend on nothing but this replicate
+@summing_in_any_order()  # the bootstrap's batches depend only on this replicate
 @np.errstate(all="ignore")
 def _bootstrapped(
     data: Histories, analysis: Analysis, survey: Survey, seed: int
 ) -> dict[str, tuple[float, float]]:
-    """The ends for N and for each constant rate."""
+    """The bootstrap confidence limits of N and of each constant rate."""
     if not len(data.animals):
         return {}
     settings = Settings(correct=analysis.correct, bootstrap=analysis.bootstrap, seed=seed)
-    found = estimates(data, model_for(analysis, survey), settings)
-    if all(row.note for row in found.rates + found.sizes):
+    fitted = estimates(data, model_for(analysis, survey), settings)
+    if all(row.note for row in fitted.rates + fitted.sizes):
         return {}
     table = "corrected" if analysis.correct else "sizes"
     tables = bootstrap_intervals(
-        {"rates": found.rates, table: getattr(found, table)}, found, settings
+        {"rates": fitted.rates, table: getattr(fitted, table)}, fitted, settings
     )
     return {
         row.name: (row.lower, row.upper)

@@ -1,4 +1,7 @@
-"""A fit's warnings."""
+"""The warnings of a fit: checks of the data, the model's assumptions and the estimates.
+
+docs/trust.md says when each warning is given. confidence.py adds the warnings about intervals.
+"""
 
 import re
 from collections.abc import Iterator
@@ -8,36 +11,37 @@ import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.inference.default_entry import describe_entry
-from jstl.inference.entry_check import lead_of_the_default, most_bent_rate
+from jstl.inference.entry_check import delta_aic_from_default, most_distorted_rate
 from jstl.inference.estimates import Estimates, Settings, coefficients
 from jstl.inference.formulas import parsed
 from jstl.inference.gof.scars import scar_counts
 from jstl.inference.maximum import Status
 from jstl.inference.remedies import remedy_for
-from jstl.inference.variables import OWN
+from jstl.inference.variables import BUILT_IN
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Array
 from jstl.wording import argument
 
 _NOTABLE_INFLATION = 0.05
 _FEW_RECAPTURES = 20
-_FAR_BEHIND = 10  # in AIC
-_LEVEL_FOR_SCARS = 0.001
+_LARGE_DELTA_AIC = 10
+_SCAR_TEST_LEVEL = 0.001
 
 
 def cautions(
-    data: Histories, model: Model, found: Estimates, settings: Settings, inflation: float
+    data: Histories, model: Model, fitted: Estimates, settings: Settings, inflation: float
 ) -> Iterator[str]:
+    """The warnings, in the order shown. `inflation` is the relative bias from recycling."""
     correct = settings.correct
-    yield from _of_status(data, model, found)
-    yield from _of_data(data)
-    yield from _of_formulas(data, model, found)
-    yield from _of_entry(model, found, settings)
-    yield from _of_scars(data, model, found)
-    yield from _of_approximations(data, model, found, correct)
+    yield from _status_warnings(data, model, fitted)
+    yield from _data_warnings(data)
+    yield from _formula_warnings(data, model, fitted)
+    yield from _entry_warnings(model, fitted, settings)
+    yield from _scar_warnings(data, model, fitted)
+    yield from _approximation_warnings(data, model, fitted, correct)
     if correct:
-        yield from _of_correction(data, found)
-    if correct and found.negative_entry:
+        yield from _correction_warnings(data, fitted)
+    if correct and fitted.negative_entry:
         yield (
             "The correction for recycling made an entry probability negative, and that probability "
             "is shown as 0. The superpopulation size and the abundances still include the negative "
@@ -52,25 +56,27 @@ def cautions(
         )
 
 
-def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
-    def named(note: str) -> str:
+def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
+    def labels_with(note: str) -> str:
         rows = [
-            row for row in found.rates + found.sizes if row.standing == note and row.name != "entry"
+            row
+            for row in fitted.rates + fitted.sizes
+            if row.standing == note and row.name != "entry"
         ]
         labels = [row.label for row in rows]
-        if not labels and found.status is not Status.ok:
-            labels = [f"{c.rate} {c.term}" for c in coefficients(found) if c.note == note]
+        if not labels and fitted.status is not Status.ok:
+            labels = [f"{c.rate} {c.term}" for c in coefficients(fitted) if c.note == note]
         return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
 
-    if found.status is Status.failed:
+    if fitted.status is Status.failed:
         yield "No maximum was found, which is a bug in jstl. Please report it, with the data."
-    elif found.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
+    elif fitted.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
         yield "No animal was recaptured, so nothing can be estimated."
-    elif found.status is Status.unidentified:
-        parameters = named("unidentified") or "the entry probabilities"
+    elif fitted.status is Status.unidentified:
+        parameters = labels_with("unidentified") or "the entry probabilities"
         yield (
             f"These parameters are not identifiable from the data: {parameters}. Their estimates "
-            f"are not shown, and AIC counts only the estimable parameters. {remedy_for(found)}"
+            f"are not shown, and AIC counts only the estimable parameters. {remedy_for(fitted)}"
         )
     if model.dependence.fixed is None and not data.permanent.any() and not model.scar_probability:
         remedy = f"Fix the dependence at a value, as with {argument('dependence', 1.5)}."
@@ -81,16 +87,17 @@ def _of_status(data: Histories, model: Model, found: Estimates) -> Iterator[str]
             "permanent marks or counted scars, because an animal that loses both tags cannot be "
             f"told from a dead one. {remedy}"
         )
-    if named("boundary"):
-        infinite = ", or for dependence at infinity" * ("dependence" in named("boundary"))
+    if labels_with("boundary"):
+        infinite = ", or for dependence at infinity" * ("dependence" in labels_with("boundary"))
         yield (
-            f"At a bound of 0 or 1{infinite}: {named('boundary')}. An estimate at a bound is often "
+            f"At a bound of 0 or 1{infinite}: {labels_with('boundary')}. An estimate at a bound is "
+            "often "
             "a sign of sparse data, and the standard errors of the other estimates are then only a "
             "rough guide."
         )
 
 
-def _of_data(data: Histories) -> Iterator[str]:
+def _data_warnings(data: Histories) -> Iterator[str]:
     caught = data.animals @ data.caught
     recaptures = int(caught.sum() - data.animals.sum())
     if 0 < recaptures < _FEW_RECAPTURES:
@@ -108,12 +115,12 @@ def _of_data(data: Histories) -> Iterator[str]:
         )
 
 
-def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
-    scars, (foreseen, se) = data.animals @ data.recycled, found.recycled
+def _scar_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
+    scars, (predicted, se) = data.animals @ data.recycled, fitted.recycled
     estimate_it = argument("dependence", "constant")
     if model.scar_probability:
-        seen, expected, p = scar_counts(found)
-        if p < _LEVEL_FOR_SCARS:
+        seen, expected, p = scar_counts(fitted)
+        if p < _SCAR_TEST_LEVEL:
             yield (
                 "The scars do not fit the model. The numbers seen at each occasion are "
                 f"{_listed(seen)}, but the model expects {_listed(expected)}. If the scar "
@@ -126,9 +133,9 @@ def _of_scars(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
                 "not, counting the scars biases the estimates of survival and tag retention. Use "
                 f"{estimate_it} to estimate the dependence."
             )
-    elif scars > foreseen + 3 * np.hypot(se, np.sqrt(abs(foreseen))):
+    elif scars > predicted + 3 * np.hypot(se, np.sqrt(abs(predicted))):
         yield (
-            f"{scars:,} animals showed a scar, but the model expects only {foreseen:,.0f}. An "
+            f"{scars:,} animals showed a scar, but the model expects only {predicted:,.0f}. An "
             "animal's two tags may tend to be lost together, which biases the estimates of "
             f"survival and abundance. Use {estimate_it} with {argument('scar_probability')} to "
             "estimate that dependence. If every recycled animal shows a scar, the uncorrected N is "
@@ -140,10 +147,10 @@ def _listed(counts: Array) -> str:
     return ", ".join(f"{count:.0f}" for count in counts)
 
 
-def _of_entry(model: Model, found: Estimates, settings: Settings) -> Iterator[str]:
-    design = found.solution.design
-    if bent := most_bent_rate(found):
-        fitted, conditional = bent
+def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iterator[str]:
+    design = fitted.solution.design
+    if distorted := most_distorted_rate(fitted):
+        joint, conditional = distorted
         remedy = f"Give {argument('entry')} a formula with more terms."
         if design.profiles_entry:
             remedy = (
@@ -153,15 +160,15 @@ def _of_entry(model: Model, found: Estimates, settings: Settings) -> Iterator[st
             )
         yield (
             f"The model for the entry probabilities, {describe_entry(model.entry)}, bends the "
-            f"rates by more than sampling error explains: {fitted.label} is estimated at "
-            f"{fitted.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "
+            f"rates by more than sampling error explains: {joint.label} is estimated at "
+            f"{joint.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "
             "model, which assumes nothing about entry. The estimates of abundance are biased too. "
             f"{remedy}"
         )
-    if (lead := lead_of_the_default(found, settings.by_occasion)) > _FAR_BEHIND:
+    if (delta_aic := delta_aic_from_default(fitted, settings.by_occasion)) > _LARGE_DELTA_AIC:
         yield (
             f"The model for the entry probabilities, {describe_entry(model.entry)}, fits badly: "
-            f"leaving out {argument('entry')} lowers the AIC by {lead:,.0f}. The estimates of "
+            f"leaving out {argument('entry')} lowers the AIC by {delta_aic:,.0f}. The estimates of "
             "abundance and births may be badly biased."
         )
     by_class = "entry" in design.rates and "mixture" in design.rates["entry"].axes
@@ -174,11 +181,11 @@ def _of_entry(model: Model, found: Estimates, settings: Settings) -> Iterator[st
         )
 
 
-def _of_approximations(
-    data: Histories, model: Model, found: Estimates, correct: bool
+def _approximation_warnings(
+    data: Histories, model: Model, fitted: Estimates, correct: bool
 ) -> Iterator[str]:
-    """docs/checks.md measures each of these."""
-    design = found.solution.design
+    """Where the model is only approximate. docs/checks.md measures the bias in each case."""
+    design = fitted.solution.design
     by_age = [design.rates[name] for name in ("survival", "capture")]
     by_age = [rate for rate in by_age if "age" in rate.axes]
     if "age" in design.rates["survival"].axes and not model.cjs:
@@ -188,20 +195,20 @@ def _of_approximations(
             "transients. If it is due to harm from tagging, N is too high: write just_tagged in "
             "place of the age term."
         )
-    has_harm = "just_tagged" in design.rates["survival"].axes
-    if not by_age and not has_harm and design.classes == 1:
+    has_tagging_effect = "just_tagged" in design.rates["survival"].axes
+    if not by_age and not has_tagging_effect and design.classes == 1:
         return
     scars = data.animals @ data.recycled
-    recycled = sum(group.recycled.value.sum() for group in found.solution.point.groups)
+    recycled = sum(group.recycled.value.sum() for group in fitted.solution.point.groups)
     unscarred = (
         recycled * (1 - model.scar_probability) if model.scar_probability else recycled - scars
     )
-    # Some recycled animals pass for new ones, beyond the error in a count of scars.
-    hidden = unscarred > max(
-        0.01 * data.animals.sum(), 2 * np.nan_to_num(found.recycled[1]) * bool(scars)
+    # Whether more recycled animals were taken for new ones than sampling error would explain.
+    has_unrecognised = unscarred > max(
+        0.01 * data.animals.sum(), 2 * np.nan_to_num(fitted.recycled[1]) * bool(scars)
     )
     names = " and ".join(rate.name for rate in by_age)
-    if by_age and hidden:
+    if by_age and has_unrecognised:
         opening = (
             "The correction is approximate."
             if correct
@@ -218,13 +225,13 @@ def _of_approximations(
             "These estimates are approximate. The model gives age 1 to an animal that is caught "
             f"with a scar, but the animal may be older. That biases the age effect on {names}."
         )
-    if has_harm and recycled > 0.01 * data.animals.sum():
+    if has_tagging_effect and recycled > 0.01 * data.animals.sum():
         yield (
             "The model assumes that an animal that lost all its tags is harmed again when it is "
             "tagged again. If only an animal's very first capture harms it, these estimates are "
             "approximate."
         )
-    if correct and hidden and design.classes > 1:
+    if correct and has_unrecognised and design.classes > 1:
         yield (
             "The correction is approximate in a mixture model. The model assumes that recycled "
             "animals have the same mixing proportions as new animals, but they belong mostly to "
@@ -233,26 +240,29 @@ def _of_approximations(
 
 
 def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any:
-    """Whether a correction is likely to add more error than it removes: see docs/trust.md."""
+    """Whether a correction is likely to add more variance than it removes bias (docs/trust.md)."""
     return (size > 1.01 * corrected) & (recycled < 2 * recycled_se)
 
 
-def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
-    groups = {row.group for row in found.corrected}
-    there = {group: _certainly_there(data, group) for group in groups}
-    floors = [(row, there[row.group][row.occasion]) for row in found.corrected]
+def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
+    groups = {row.group for row in fitted.corrected}
+    known_alive = {group: _minimum_known_alive(data, group) for group in groups}
+    floors = [(row, known_alive[row.group][row.occasion]) for row in fitted.corrected]
     too_low = [
-        (row, least) for row, least in floors if row.name != "entry" and row.estimate < least - 0.5
+        (row, minimum)
+        for row, minimum in floors
+        if row.name != "entry" and row.estimate < minimum - 0.5
     ]
     if too_low:
-        row, least = too_low[0]
+        row, minimum = too_low[0]
         others = f", and {len(too_low) - 1} more estimates are too low" if too_low[1:] else ""
         yield (
-            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {least:,} animals are "
+            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {minimum:,} animals "
+            "are "
             f"known to have been present{others}. The correction has subtracted too many recycled "
             "animals."
         )
-    if is_costly(found.sizes[0].estimate, found.corrected[0].estimate, *found.recycled):
+    if is_costly(fitted.sizes[0].estimate, fitted.corrected[0].estimate, *fitted.recycled):
         yield (
             "The number of recycled animals is poorly estimated, so the correction is likely to "
             "cost more in variance than it removes in bias. Report both the corrected and the "
@@ -260,19 +270,23 @@ def _of_correction(data: Histories, found: Estimates) -> Iterator[str]:
         )
 
 
-def _certainly_there(data: Histories, group: str | None) -> dict[int | None, int]:
-    """By occasion, and under None in all. Histories that span one occasion are of two animals."""
-    own = data if group is None else data.part(data.group == data.groups.index(group))
-    since_first = np.logical_or.accumulate(own.caught, axis=1)
-    until_last = np.logical_or.accumulate(own.caught[:, ::-1], axis=1)[:, ::-1]
-    by_occasion = own.animals @ (since_first & until_last)
-    # Nor can one that ended in a removal, or had a permanent mark, be followed by another.
-    final = (own.removed | own.permanent)[:, None]
-    in_all = np.max(own.animals @ (since_first & (until_last | final)))
+def _minimum_known_alive(data: Histories, group: str | None) -> dict[int | None, int]:
+    """The minimum number known alive at each occasion, and under the key None in the whole study.
+
+    One animal can have several tag histories, but two histories that span the same occasion must
+    belong to different animals.
+    """
+    histories = data if group is None else data.part(data.group == data.groups.index(group))
+    since_first = np.logical_or.accumulate(histories.caught, axis=1)
+    until_last = np.logical_or.accumulate(histories.caught[:, ::-1], axis=1)[:, ::-1]
+    by_occasion = histories.animals @ (since_first & until_last)
+    # An animal that was removed, or had a permanent mark, cannot have started a later history.
+    final = (histories.removed | histories.permanent)[:, None]
+    in_all = np.max(histories.animals @ (since_first & (until_last | final)))
     return {None: int(in_all), **dict(enumerate(by_occasion.tolist(), 1))}
 
 
-def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[str]:
+def _formula_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
     formulas = list(model.formulas.values())
     for text in formulas:
         if power := re.search(r"(?:^|[~+])\s*(\w+)\s*(?:\^|\*\*)\s*(\d)\s*(?:$|\+)", text):
@@ -285,7 +299,7 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
     written = [
         text for rate, text in model.formulas.items() if rate != "entry" or not model.entry.is_free
     ]
-    for name, timed in (
+    for name, elapsed_name in (
         ("Time", "elapsed"),
         ("Age", "elapsed_age"),
         ("tag_age", "elapsed_tag_age"),
@@ -295,12 +309,13 @@ def _of_formulas(data: Histories, model: Model, found: Estimates) -> Iterator[st
         ):
             yield (
                 f"The intervals between occasions are unequal, and {name} counts occasions, not "
-                f"time. For an effect of the time that has passed, write {timed} in its place."
+                f"time. For an effect of the time that has passed, write {elapsed_name} in its "
+                "place."
             )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
-        alike = [column for column in data.cells if column.casefold() == name.casefold()]
-        if name in OWN and alike:
+        same_name = [column for column in data.cells if column.casefold() == name.casefold()]
+        if name in BUILT_IN and same_name:
             yield (
                 f"In a formula, {name} is one of jstl's built-in variables. To use the column of "
-                f"that name in your data, put the name in backticks: `{alike[0]}`."
+                f"that name in your data, put the name in backticks: `{same_name[0]}`."
             )

@@ -1,8 +1,9 @@
-"""The model of entry that suits the rates' formulas.
+"""The default model for the entry probabilities, chosen to suit the formulas of the rates.
 
 If males die sooner, the animals that are present at the first occasion are more often female than
-later recruits are. A model that gave both sexes one entry would bend the rates to explain that. So
-by default, entry depends on every covariate of animals that the rates use.
+later recruits are. A model that gave both sexes the same entry probabilities would distort the
+rates to explain that. So by default, entry depends on every individual covariate that the rates
+use.
 """
 
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ def entry_for(
     models: Sequence[Model],
     by_occasion: OccasionCovariates | None,
 ) -> Entry:
-    """For all these models, from "shared", "group", a formula, or None for the default."""
+    """One entry model for all `models`, from "shared", "group", a formula or None (the default)."""
     if word is None:
         return _default(data, models, by_occasion)
     if word == "shared":
@@ -48,7 +49,7 @@ def _default(
     data: Histories, models: Sequence[Model], by_occasion: OccasionCovariates | None
 ) -> Entry:
     factors, measurements = _covariates(data, models, by_occasion)
-    most_groups = data.animals.sum() / data.occasions / _LEAST_PER_CELL  # that are not too sparse
+    most_groups = data.animals.sum() / data.occasions / _LEAST_PER_CELL
     crossed: list[str] = []
     terms = []
     group, groups = np.zeros_like(data.group), 1
@@ -62,14 +63,14 @@ def _default(
             group, groups = finer, len(examples)
         elif levels <= min(most_groups, MOST_GROUPS):
             terms.append(f"{term} + {term}:Time")
-        elif levels <= MOST_GROUPS:  # only its share at the first occasion is its own
+        elif levels <= MOST_GROUPS:  # the factor only changes the share that is present at first
             terms.append(term)
     terms += [f"{term} + {term}:Time" for term in map(as_typed, measurements)]
     return Entry(tuple(crossed), " + ".join(["~ time", *terms]) if terms else None)
 
 
 def describe_entry(entry: Entry) -> str:
-    """As a formula that would give the same model."""
+    """A formula that would give the same entry model."""
     if not entry.is_free:
         return str(entry.formula)
     free = " * ".join(["~ time", *map(as_typed, entry.factors)])
@@ -79,16 +80,18 @@ def describe_entry(entry: Entry) -> str:
 def _covariates(
     data: Histories, models: Sequence[Model], by_occasion: OccasionCovariates | None
 ) -> tuple[dict[str, Variable], list[str]]:
-    """The factors of animals that the models use, with `group` first, and the measurements.
+    """The individual covariates that the models use: factors (`group` first), and measurements.
 
-    A measurement comes in each form that the models give it, such as x and I(x ** 2).
+    A measurement is listed in each form that the models give it, such as x and I(x ** 2).
     """
     used: dict[str, Variable] = {}
     as_numbers: set[str] = set()
     functions: list[tuple[str, str]] = []
     for model in models:
-        for own in model_variables(data, model, by_occasion).values():
-            used |= {name: one for name, one in own.items() if one.axis == "kind"}
+        for of_rate in model_variables(data, model, by_occasion).values():
+            used |= {
+                name: variable for name, variable in of_rate.items() if variable.axis == "kind"
+            }
         for text in model.formulas.values():
             as_numbers |= parsed(text).numbers
             functions += parsed(text).functions
@@ -101,5 +104,7 @@ def _covariates(
         if used[name].levels or values == 2 or (name not in as_numbers and values <= MOST_GROUPS):
             factors[name] = used[name]
         else:
-            measurements += [text for own, text in functions if own == name] or [name]
+            measurements += [
+                text for argument_name, text in functions if argument_name == name
+            ] or [name]
     return factors, list(dict.fromkeys(measurements))

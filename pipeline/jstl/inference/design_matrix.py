@@ -1,4 +1,9 @@
-"""From one rate's formula to its design matrix, scaled so that grams fit as well as kilograms."""
+"""The design matrix of one rate, from its formula.
+
+The columns are orthogonalised (Gram-Schmidt) and scaled, so that the units of a covariate do not
+affect the fit. A *cell* is one combination of a kind of animal with the rate's other axes, such as
+time and age.
+"""
 
 from __future__ import annotations
 
@@ -20,9 +25,9 @@ from jstl.numerics.arrays import Array, Index, combinations, distinct_rows
 
 MOST_COEFFICIENTS = 600
 
-_MOST_CELLS = 80_000_000  # of the matrix
-_MOST_ANIMALS = 200_000  # from which a formula learns a mean or a spline's knots
-_MOST_COMPARED = 50_000  # rows, among which equal ones are sought
+_MOST_CELLS = 80_000_000  # entries in the design matrix
+_MOST_ANIMALS = 200_000  # used to compute a covariate's mean or a spline's knots
+_MOST_COMPARED = 50_000  # a matrix with more rows is not searched for duplicates
 
 
 class Columns:
@@ -37,27 +42,31 @@ class Columns:
         occasions: int,
         cjs: bool,
     ) -> None:
-        """`animals` (kind) are those that were caught."""
+        """`animals` is the number of animals of each kind that were caught."""
         self.variables, self.occasions = variables, occasions
         used = {axis for variable in variables.values() for axis in variable.axes}
         self.axes = tuple(axis for axis in RATE_TABLE[rate].axes if axis in used)
-        own_cells = possible_cells(rate, self.axes, occasions, cjs)
+        rate_cells = possible_cells(rate, self.axes, occasions, cjs)
         codes = [variable.codes for variable in variables.values() if variable.axis == "kind"]
         example, self.profile = combinations(np.zeros(len(animals), np.intp), *codes)
-        each = len(own_cells[self.axes[0]]) if self.axes else 1
-        self.cells = {axis: np.tile(values, len(example)) for axis, values in own_cells.items()}
+        each = len(rate_cells[self.axes[0]]) if self.axes else 1
+        self.cells = {axis: np.tile(values, len(example)) for axis, values in rate_cells.items()}
         self.cells["kind"] = example.repeat(each)
 
         self._spec = None
         if form.formula:
-            self._spec = _learnt(parsed(form.formula), self._typical(own_cells, animals))
+            self._spec = _model_spec(
+                parsed(form.formula), self._training_frame(rate_cells, animals)
+            )
             self.names = [spelt(name) for name in self._spec.column_names]
         else:  # a word needs no formulaic, which is slow to load
-            levels = [[f"{name}[{x}]" for x in own.levels or ()] for name, own in variables.items()]
+            levels = [
+                [f"{name}[{x}]" for x in factor.levels or ()] for name, factor in variables.items()
+            ]
             self.names = [":".join(term) or "Intercept" for term in product(*levels)]
 
     def at_every_cell(self) -> Array:
-        """(cell, coefficient)."""
+        """The design matrix (cell, coefficient)."""
         size = len(self.cells["kind"])
         if size * len(self.names) > _MOST_CELLS:
             raise InputError(
@@ -67,17 +76,20 @@ class Columns:
         return self.matrix(self.values(self.cells), size)
 
     def lookup(self, row: Index) -> Index:
-        """That of a `RateDesign` in which each cell has this row."""
+        """The `lookup` array of a `RateDesign`, given each cell's `row` of the design matrix."""
         place = self.profile[self.cells["kind"]], *(self.cells[axis] for axis in self.axes)
-        lookup = np.full([own.max() + 1 for own in place], -1)
+        lookup = np.full([index.max() + 1 for index in place], -1)
         lookup[place] = row
         return lookup
 
     def values(self, cells: Cells) -> dict[str, Any]:
-        return {name: own.values[own.index(cells)] for name, own in self.variables.items()}
+        return {
+            name: variable.values[variable.index(cells)]
+            for name, variable in self.variables.items()
+        }
 
     def matrix(self, values: Mapping[str, Any], size: int) -> Array:
-        """(row, coefficient), in the user's terms, from each variable's values."""
+        """The unscaled design matrix (row, coefficient) at these values of the variables."""
         if self._spec is None:
             column = np.zeros(size, np.intp)
             for name, variable in self.variables.items():
@@ -89,19 +101,21 @@ class Columns:
         for term, numbers in zip(self.names, matrix.T, strict=True):
             if not np.isfinite(numbers).all():
                 row = int(np.argmin(np.isfinite(numbers)))
-                at = ", ".join(f"{spelt(name)} = {own[row]}" for name, own in values.items())
+                at = ", ".join(f"{spelt(name)} = {given[row]}" for name, given in values.items())
                 raise InputError(f"the term {term} is not a finite number at {at}")
         return matrix
 
-    def _typical(self, own_cells: dict[str, Index], animals: Array) -> Any:
-        """A frame in which every animal counts in a mean, and every value is within range."""
-        typical = {axis: np.unique(values) for axis, values in own_cells.items()}
+    def _training_frame(self, rate_cells: dict[str, Index], animals: Array) -> Any:
+        """A frame from which formulaic computes means and knots, with one row for each animal."""
+        typical = {axis: np.unique(values) for axis, values in rate_cells.items()}
         if any(variable.axis == "kind" for variable in self.variables.values()):
             weights = np.ceil(animals * min(1, _MOST_ANIMALS / animals.sum())).astype(np.intp)
             typical["kind"] = np.arange(len(animals)).repeat(weights)
         values = {
-            name: own.values[own.index(typical if len(own.axes) == 1 else own_cells)]
-            for name, own in self.variables.items()
+            name: variable.values[
+                variable.index(typical if len(variable.axes) == 1 else rate_cells)
+            ]
+            for name, variable in self.variables.items()
         }
         size = max(map(len, values.values()), default=1)
         return _frame(
@@ -120,7 +134,7 @@ class Terms(NamedTuple):
 
 
 def rate_terms(rate: str, columns: Columns, lengths: Array, first_place: int) -> Terms:
-    """`lengths` is as in `RateDesign`."""
+    """The design of one rate. `lengths` is as in `RateDesign`."""
     matrix, row = _without_repeats(columns.at_every_cell())
     basis, aliased = scaled_basis(matrix)
     matrix, spans = matrix @ basis, None
@@ -161,17 +175,17 @@ def _frame(variables: Mapping[str, Variable], values: Mapping[str, Any], size: i
     import pandas as pd
 
     columns = {}
-    for name, own in variables.items():
+    for name, variable in variables.items():
         columns[name] = values[name]
-        if own.levels is not None:
-            columns[name] = pd.Categorical(values[name], own.levels, ordered=True)
+        if variable.levels is not None:
+            columns[name] = pd.Categorical(values[name], variable.levels, ordered=True)
     return pd.DataFrame(columns, index=range(size))
 
 
-def _learnt(formula: Formula, frame: Any) -> Any:
-    """formulaic's specification, which remembers factors' levels and transforms' states."""
+def _model_spec(formula: Formula, frame: Any) -> Any:
+    """The formulaic ModelSpec, which stores the factors' levels and the transforms' constants."""
     total = 0
-    for term in formula.terms:  # before any is built, since one could fill the memory
+    for term in formula.terms:  # count the columns first, since one term could fill the memory
         columns = 1
         for factor in term.factors:
             names = [
@@ -202,7 +216,7 @@ def _evaluated(terms: Any, frame: Any) -> Any:
             return model_matrix(
                 terms, frame, context={"clip": _clip}, na_action="ignore", output="numpy"
             )
-    except Exception as error:  # whatever a term raised, in a message that names the term
+    except Exception as error:  # formulaic's message names the term that failed
         raise InputError(spelt(str(error).splitlines()[0])) from None
 
 
@@ -211,9 +225,10 @@ def _clip(x: Any, low: float, high: float) -> Array:
 
 
 def scaled_basis(matrix: Array) -> tuple[Array, Array]:
-    """A basis in which 0/1 columns stay as they are, and others are orthogonal to those before.
+    """A basis in which 0/1 columns are unchanged, and each other is orthogonal to earlier ones.
 
-    Columns that add nothing are left out of it, and give the aliased directions.
+    A column that is a linear combination of earlier ones is left out of the basis. It gives a row
+    of the second result, the aliased directions.
     """
     size = matrix.shape[1]
     indicator = np.all((matrix == 0) | (matrix == 1), axis=0)

@@ -1,7 +1,8 @@
-"""From a formula of entry to its part of a design.
+"""The design matrix of the entry probabilities, from their formula.
 
-Where a formula lets some animals have any entry probabilities by occasion, that part of it becomes
-free entry, which can reach its bound of 0. So `~ time * sex` is the same model as entry by group.
+If the formula gives some group of animals a coefficient for every occasion, that part of it becomes
+*free entry*: unconstrained entry probabilities, which can reach their bound of 0. So `~ time * sex`
+is the same model as entry by group.
 """
 
 from typing import NamedTuple
@@ -50,8 +51,8 @@ def entry_design(
 def _groups_with_free_entry(columns: Columns, matrix: Array) -> Index | None:
     """(kind): the finest groups to which the formula gives a coefficient for each occasion."""
 
-    def rank(own: Array) -> int:
-        return scaled_basis(own)[0].shape[1]
+    def rank(design_matrix: Array) -> int:
+        return scaled_basis(design_matrix)[0].shape[1]
 
     def are_free(groups: Index) -> bool:
         freed = rank(matrix) - rank(_beyond_free_entry(columns, matrix, groups))
@@ -68,7 +69,7 @@ def _groups_with_free_entry(columns: Columns, matrix: Array) -> Index | None:
 
 
 def _beyond_free_entry(columns: Columns, matrix: Array, groups: Index) -> Array:
-    """Each column less its mean in each group at each occasion, which free entry takes up."""
+    """Each column minus its mean in each group at each occasion, which free entry absorbs."""
     _, cell = combinations(groups[columns.cells["kind"]], columns.cells["time"])
     sums = np.zeros((cell.max() + 1, matrix.shape[1]))
     np.add.at(sums, cell, matrix)

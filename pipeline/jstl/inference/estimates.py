@@ -1,4 +1,4 @@
-"""One model fitted to one data set, as rows of estimates with Wald's intervals."""
+"""The maximum-likelihood estimates of one model from one data set, with Wald intervals."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -25,7 +25,7 @@ from jstl.wording import argument
 
 @dataclass(frozen=True)
 class Settings:
-    """What holds for all the models of one comparison."""
+    """The options that all the models in one comparison share."""
 
     correct: bool = False
     cjs: bool = False
@@ -34,9 +34,9 @@ class Settings:
     by_occasion: OccasionCovariates | None = None
     at: Mapping[str, Any] = field(default_factory=dict)
     recycling: bool = True  # false for data that are known to hold no recycled animal
-    confidence: str | None = None  # None takes the profile where Wald's intervals would fail
+    confidence: str | None = None  # None: Wald intervals, or profile ones where those would fail
     c_hat: float = 1.0
-    c_hat_by_group: bool = False  # whether it is from tests of each group apart
+    c_hat_by_group: bool = False  # whether c-hat comes from separate tests of each group
     bootstrap: int | None = None  # replicates
     seed: int = 0
     remarks: tuple[str, ...] = ()  # warnings about these settings
@@ -48,12 +48,12 @@ class Estimates:
     specification: Specification
     solution: Solution  # a batch of one
     predictors: dict[str, RatePredictor]
-    shown: list[ShownRate]  # what the `rates` are, in their order
-    rates: list[Row]  # those that are not fixed
+    shown: list[ShownRate]  # the design rows behind `rates`, in the same order
+    rates: list[Row]  # without the fixed rates
     sizes: list[Row]
-    corrected: list[Row]  # if that was asked for
+    corrected: list[Row]  # the sizes corrected for recycling, if that was asked for
     derived: list[Row]  # births and growth, which are corrected if that was asked for
-    recycled: tuple[float, float]  # with its SE
+    recycled: tuple[float, float]  # the number of recycled histories, and its SE
 
     @property
     def status(self) -> Status:
@@ -72,7 +72,7 @@ class Estimates:
         """Whether the correction has taken an entry probability below 0."""
         populations = [] if math.isnan(self.recycled[0]) else self.solution.point.populations(True)
         entrants = [population.entrants.value for population in populations]
-        return any(own.min() < -1e-6 * own.sum() for own in entrants)
+        return any(group.min() < -1e-6 * group.sum() for group in entrants)
 
 
 @np.errstate(all="ignore")
@@ -90,13 +90,13 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
         place = Row("share", None, None, at=(("mixture", 2),))
         shown.append(ShownRate(design.rates["share"], np.ones((1, 1)), [place]))
     solution = solve(design, data_sets(data, kind), c_hat=settings.c_hat)
-    rates = [row for own in shown for row in own.rows(solution)]
+    rates = [row for rate_rows in shown for row in rate_rows.rows(solution)]
     if model.cjs:
         unknown = math.nan, math.nan
         return Estimates(
             data, specification, solution, predictors, shown, rates, [], [], [], unknown
         )
-    plain = _size_rows(solution, specification.members, corrected=False)
+    uncorrected = _size_rows(solution, specification.members, corrected=False)
     corrected = (
         _size_rows(solution, specification.members, corrected=True) if settings.correct else []
     )
@@ -109,7 +109,7 @@ def estimates(data: Histories, model: Model, settings: Settings) -> Estimates:
         predictors,
         shown,
         rates,
-        plain,
+        uncorrected,
         corrected,
         derived,
         (value, se),
@@ -128,7 +128,9 @@ def _size_rows(
             by_occasion["entry"] = quantities.entry(solution, members, corrected)
         for name, estimate in by_occasion.items():
             numbers = enumerate(np.hstack(estimate), 1)
-            rows += [Row(name, group, occasion).with_numbers(*own) for occasion, own in numbers]
+            rows += [
+                Row(name, group, occasion).with_numbers(*values) for occasion, values in numbers
+            ]
     return sorted(rows, key=lambda row: SIZES.index(row.name))
 
 
@@ -138,22 +140,22 @@ def _derived_rows(solution: Solution, corrected: bool) -> list[Row]:
         DERIVED, quantities.births_and_growth(solution, corrected), strict=True
     ):
         numbers = enumerate(np.hstack(estimate), 1)
-        rows += [Row(name, None, interval).with_numbers(*own) for interval, own in numbers]
+        rows += [Row(name, None, interval).with_numbers(*values) for interval, values in numbers]
     return [row._replace(note="boundary") if row.estimate == 0 else row for row in rows]
 
 
-def coefficients(found: Estimates) -> list[Coefficient]:
-    """On the link scale, in the user's terms."""
+def coefficients(fitted: Estimates) -> list[Coefficient]:
+    """The beta parameters on the link scale, for the columns that the user's formulas give."""
     listed: list[Coefficient] = []
-    for name, terms in found.specification.terms.items():
+    for name, terms in fitted.specification.terms.items():
         listed += _coefficients(
-            found.solution, name, terms.names, terms.design, terms.basis, terms.aliased
+            fitted.solution, name, terms.names, terms.design, terms.basis, terms.aliased
         )
     for name, term in (("share", "Intercept"), ("scarred_share", "Intercept, with a scar")):
-        if name in found.solution.design.rates:
-            share = found.solution.design.rates[name]
+        if name in fitted.solution.design.rates:
+            share = fitted.solution.design.rates[name]
             listed += _coefficients(
-                found.solution, "mixture", [term], share, np.eye(1), np.zeros((0, 1))
+                fitted.solution, "mixture", [term], share, np.eye(1), np.zeros((0, 1))
             )
     return listed
 
@@ -168,39 +170,41 @@ def _coefficients(
 ) -> Iterator[Coefficient]:
     numbers = quantities.coefficient_estimates(solution, design, basis, aliased)
     for name, value, se, at_bound in zip(
-        names, *(own[:, 0].tolist() for own in numbers), strict=True
+        names, *(field_values[:, 0].tolist() for field_values in numbers), strict=True
     ):
         note = "boundary" if at_bound else "unidentified" if math.isnan(value) else ""
         yield Coefficient(rate, name, value, se, note, value - Z * se, value + Z * se)
 
 
 @np.errstate(all="ignore")
-def covariance(found: Estimates) -> Covariance:
-    """Of the rates and the uncorrected superpopulations, by the delta method."""
-    solution, gradients = found.solution, [np.zeros((0, len(found.solution.x)))]
-    for rate, matrix, _ in found.shown:
+def covariance(fitted: Estimates) -> Covariance:
+    """The covariance of the rates and the uncorrected superpopulations, by the delta method."""
+    solution, gradients = fitted.solution, [np.zeros((0, len(fitted.solution.x)))]
+    for rate, matrix, _ in fitted.shown:
         gradients.append(np.zeros((len(matrix), len(solution.x))))
         gradients[-1][:, rate.place] = quantities.rate_estimates(solution, rate, matrix).gradient.T[
             0
         ]
-    totals = [row for row in found.sizes if row.name == "superpopulation"]
+    totals = [row for row in fitted.sizes if row.name == "superpopulation"]
     from_counts = np.zeros((0, 0))
     if totals:
         groups = range(solution.design.groups)
-        each = [quantities.linearised_sizes(solution, [group], False) for group in groups]
-        sums = np.array([np.isin(groups, own) for own in found.specification.members.values()])
-        gradients.append(sums @ np.array([own.gradient[:, 0, 0] for own in each]))
-        from_counts = (sums * [own.from_counts[0, 0] for own in each]) @ sums.T
-    gradient, rows = np.vstack(gradients), found.rates + totals
+        by_group = [quantities.linearised_sizes(solution, [group], False) for group in groups]
+        sums = np.array(
+            [np.isin(groups, members) for members in fitted.specification.members.values()]
+        )
+        gradients.append(sums @ np.array([size.gradient[:, 0, 0] for size in by_group]))
+        from_counts = (sums * [size.from_counts[0, 0] for size in by_group]) @ sums.T
+    gradient, rows = np.vstack(gradients), fitted.rates + totals
     matrix = gradient @ solution.covariance[..., 0] @ gradient.T
-    matrix[len(found.rates) :, len(found.rates) :] += from_counts
+    matrix[len(fitted.rates) :, len(fitted.rates) :] += from_counts
     no_se = np.isnan([row.se for row in rows])
     matrix[no_se] = matrix[:, no_se] = np.nan
     return Covariance([row.label for row in rows], solution.c_hat * matrix)
 
 
 def _refuse_contradictions(data: Histories, model: Model) -> None:
-    """A rate that is fixed at 1 makes some histories impossible, and so can counting scars."""
+    """Refuse histories that are impossible with a rate fixed at 1, or with counted scars."""
 
     def refuse(histories: Any, cause: str) -> None:
         if histories.any():

@@ -1,4 +1,4 @@
-"""What `jstl.fit` returns."""
+"""The result of fitting one model by maximum likelihood, which `jstl.fit` returns."""
 
 from __future__ import annotations
 
@@ -18,14 +18,24 @@ from jstl.output import json_ready
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIELDS = (
+_JSON_FIELDS = (
     "status model entry loglik aic aicc c_hat qaic qaicc weight confidence estimable observed "
     "inflation recycled recycled_se read warnings"
 )
 
 
 class Superpopulation(NamedTuple):
-    """The estimate of N, its standard error, and the ends of its 95% confidence interval."""
+    """The superpopulation size N: the number of animals that were present at any occasion.
+
+    Attributes
+    ----------
+    estimate : float
+        The estimate of N.
+    se : float
+        The standard error of the estimate.
+    lower, upper : float
+        The limits of the 95% confidence interval.
+    """
 
     estimate: float = math.nan
     se: float = math.nan
@@ -37,36 +47,29 @@ class Superpopulation(NamedTuple):
 class Fit:
     """One model fitted to one data set, as `jstl.fit` returns it.
 
-    A fit prints, and shows in a notebook, with its estimates, what was read and its warnings.
+    Print a fit, or show it in a notebook, to see its estimates, its warnings and a summary of the
+    data. A *recycled* animal is one that lost all its tags and was tagged again as a new animal.
 
     Attributes
     ----------
     superpopulation : named tuple
-        The `estimate` of N for all groups together, its `se`, and the `lower` and `upper` ends of
-        its 95% confidence interval. N is corrected for recycling if ``correct=True`` was given.
-        All four are NaN if N is not identifiable. A fit with ``cjs=True`` has no N, and raises
-        AttributeError.
+        The superpopulation size N of all groups together, as `estimate`, `se`, `lower` and `upper`.
     parameters : pandas.DataFrame
-        The real parameters: apparent survival, capture probability, tag retention, the
-        superpopulation, and abundance and entry probability by occasion. The columns are `name`,
-        `group`, `occasion`, `estimate`, `se`, `lower`, `upper`, `note`, `at` and `interval`.
+        The real parameters: apparent survival, capture probability, tag retention probability,
+        superpopulation size, abundance and entry probability.
     corrected : pandas.DataFrame or None
         The same table, corrected for recycling, if ``correct=True`` was given.
     derived : pandas.DataFrame
-        The `births` (the animals that enter) and the population `growth` (the ratio of the next
-        abundance to this one) in the interval after each `occasion`, for all groups together. The
-        columns are those of `parameters`. Both are corrected if ``correct=True`` was given.
+        The births (recruitment) and the population growth rate in each interval.
     coefficients : pandas.DataFrame
-        The beta parameters, on the link scale. The columns are `rate`, `term`, `estimate`, `se`,
-        `note`, `lower` and `upper`. The 95% confidence interval is always Wald's.
+        The beta parameters, on the link scale.
     covariance : pandas.DataFrame
-        The variance-covariance matrix of the estimated rates and the uncorrected superpopulation,
-        on their own scales and labelled as they are printed. It is NaN for an estimate with no SE.
+        The variance-covariance matrix of the rates and the uncorrected superpopulation size.
     model : str
-        How each rate varies.
+        A description of how each rate varies, such as "survival=occasion capture=constant".
     entry : str or None
-        The formula of the entry probabilities, which is "~ time" if they are free by occasion and
-        shared by all animals. A fit with ``cjs=True`` has None.
+        The formula for the entry probabilities. It is "~ time" if they are free at each occasion
+        and shared by all animals, as in POPAN. It is None for a fit with ``cjs=True``.
     status : str
         "ok"; "boundary" if an estimate is at a bound; "unidentified" if a parameter is not
         identifiable; or "failed" if no maximum was found.
@@ -75,26 +78,38 @@ class Fit:
     aic, aicc, qaic, qaicc : float
         Akaike's information criterion, and its forms for small samples and for overdispersion.
     weight : float
-        The Akaike weight, among the models that were compared.
+        The Akaike weight of this model among the models that were compared.
     c_hat : float
-        The variance inflation factor that the SEs, the intervals and QAIC allow for.
+        The variance inflation factor for overdispersion. The standard errors, the confidence
+        intervals and QAIC allow for it.
     confidence : str
-        The kind of confidence interval that was used, wherever it applies.
+        The method for the confidence intervals: "wald", "profile" or "bootstrap". Some estimates
+        may have another method, which the `interval` column of `parameters` gives.
     estimable : int
         The number of estimable parameters, which AIC counts.
     observed : int
-        The number of tag histories.
+        The number of tag histories. A recycled animal has more than one.
     inflation : float
-        The uncorrected N over the corrected N, less 1.
+        The relative excess of the uncorrected N over the corrected N. A value of 0.25 means that
+        recycling would make the uncorrected N 25% too high.
     recycled, recycled_se : float
-        The estimated number of histories that began on a recycled animal, and its SE.
+        The estimated number of tag histories that began on a recycled animal, and its standard
+        error.
     sensitivity : dict or None
-        The corrected N at a dependence of 1.5, where the data cannot rule that dependence out.
-        It has a `note` if that fit ends at a bound.
+        The corrected `superpopulation` size and its `se` when the `dependence` between the losses
+        of an animal's two tags is fixed at a log odds ratio of 1.5. It is given with
+        ``correct=True`` when the data have no permanent marks or scars to rule that dependence out.
+        The dict also has a `note` if that second fit has an estimate at a bound.
     read : dict
-        What was read, with `notes` on all that was inferred or changed.
+        A summary of the data, with `notes` on everything that jstl inferred or changed in reading
+        them.
     warnings : list of str
-        Reasons to doubt the estimates.
+        Reasons to doubt the estimates, with advice.
+
+    See Also
+    --------
+    jstl.fit : Fit one model.
+    jstl.compare : Fit several models and rank them.
     """
 
     model: str
@@ -123,49 +138,100 @@ class Fit:
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion, ``-2 loglik + 2 k``, where k is `estimable`."""
         return 2 * self.estimable - 2 * self.loglik
 
     @property
     def qaic(self) -> float:
+        """AIC adjusted for overdispersion, ``-2 loglik / c_hat + 2 k``."""
         return 2 * self.estimable - 2 * self.loglik / self.c_hat
 
     @property
     def aicc(self) -> float:
-        return self.aic + self._for_few_animals
+        """AIC corrected for small samples, ``aic + 2 k (k + 1) / (n - k - 1)``.
+
+        The sample size n is `observed`. AICc is NaN unless n exceeds k + 1.
+        """
+        return self.aic + self._small_sample_penalty
 
     @property
     def qaicc(self) -> float:
-        return self.qaic + self._for_few_animals
+        """QAIC with the same correction for small samples as `aicc`."""
+        return self.qaic + self._small_sample_penalty
 
     @property
-    def _for_few_animals(self) -> float:
+    def _small_sample_penalty(self) -> float:
         k, spare = self.estimable, self.observed - self.estimable - 1
         return 2 * k * (k + 1) / spare if spare > 0 else math.nan
 
     @property
     def superpopulation(self) -> Superpopulation:
+        """The superpopulation size N of all groups together.
+
+        The named tuple holds the `estimate`, its standard error `se`, and the `lower` and `upper`
+        limits of its 95% confidence interval. N is corrected for recycling if ``correct=True`` was
+        given. All four numbers are NaN if N is not identifiable. A Cormack-Jolly-Seber fit
+        (``cjs=True``) has no N, and raises AttributeError.
+        """
         return superpopulation_of(self.corrected_rows or self.rows)
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """The real parameters, with one row for each estimate, not corrected for recycling.
+
+        The columns are:
+
+        - `name`: the parameter, such as "survival", "capture", "retention", "superpopulation",
+          "abundance" or "entry".
+        - `group` and `occasion`: missing if the parameter does not vary with them. Occasions are
+          numbered from 1, and an interval has the number of the occasion at which it starts.
+        - `estimate` and `se`: the estimate and its standard error. Survival and retention are per
+          unit of time.
+        - `lower` and `upper`: the limits of the 95% confidence interval.
+        - `note`: "fixed", "boundary" or "unidentified" (not identifiable), and "no upper end" or
+          "no lower end" if the confidence interval is unbounded.
+        - `at`: the values of any other variables in the rate's formula.
+        - `interval`: the method of the confidence interval: "wald", "profile" or "bootstrap".
+        """
         return frame_of(self.rows)
 
     @property
     def corrected(self) -> pd.DataFrame | None:
+        """The table of `parameters` corrected for recycling, or None without ``correct=True``.
+
+        The correction changes the superpopulation size, the abundances and the entry probabilities.
+        """
         return None if self.corrected_rows is None else frame_of(self.corrected_rows)
 
     @property
     def derived(self) -> pd.DataFrame:
+        """The births and the population growth rate in the interval after each `occasion`.
+
+        The rows named "births" give the expected number of animals that enter by birth or
+        immigration (recruitment). The rows named "growth" give the ratio of the next abundance to
+        this one. Both are for all groups together, and are corrected for recycling if
+        ``correct=True`` was given. The columns are those of `parameters`.
+        """
         return frame_of(self.derived_rows)
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """The beta parameters, on the link scale.
+
+        The columns are `rate`, `term`, `estimate`, `se`, `note`, `lower` and `upper`. The 95%
+        confidence intervals are always Wald intervals.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.terms, columns=Coefficient._fields)
 
     @property
     def covariance(self) -> pd.DataFrame:
+        """The variance-covariance matrix of the rates and the uncorrected superpopulation size.
+
+        The matrix is on the scale of the real parameters, and has labels such as "survival[2]". Its
+        entries are NaN for an estimate that has no standard error.
+        """
         import pandas as pd
 
         labels, matrix = self._covariance
@@ -175,26 +241,33 @@ class Fit:
     def variables(self) -> dict[str, Any]:
         """The variables in the model's formulas, by name."""
         return {
-            name: predictor.terms.columns.variables[own]
+            name: predictor.terms.columns.variables[internal_name]
             for predictor in self._predictors.values()
-            for name, own in predictor.names.items()
+            for name, internal_name in predictor.names.items()
         }
 
     def predict(self, rate: str, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """A rate at given values of the variables in its formula.
+        """Estimate a rate at chosen values of the variables in its formula.
 
         Parameters
         ----------
         rate : {"survival", "capture", "retention", "dependence"}
-            Which rate.
+            The rate to estimate.
         at : dict, optional
-            One value or several for any of its variables. The others are as in `parameters`.
+            One value or a list of values for any of the rate's variables, such as
+            ``{"mass": [10, 20]}``. The other variables keep the values shown in `parameters`.
 
         Returns
         -------
         pandas.DataFrame
-            A column for each variable, then `estimate`, `se`, `lower`, `upper` and `note`. At
-            values that are not in `parameters`, the intervals are Wald's.
+            A column for each variable, followed by `estimate`, `se`, `lower`, `upper` and `note`.
+            At values that `parameters` does not show, the 95% confidence intervals are Wald
+            intervals.
+
+        Raises
+        ------
+        InputError
+            If the model has no such rate, or the rate does not depend on a variable in `at`.
         """
         import pandas as pd
 
@@ -211,7 +284,7 @@ class Fit:
             shown = {row.key: row for row in rows}
             rows = [shown.get(row.key, row) for row in predictor.shown(at).rows(self._maximum)]
             at = {name: values for name, values in at.items() if name not in predictor.names}
-        records = [_values(row) for row in rows]
+        records = [_prediction_record(row) for row in rows]
         for name, given in at.items():
             column, given = "occasion" if name == "time" else name, builtin(given)
             if column not in records[0]:
@@ -225,26 +298,35 @@ class Fit:
         return pd.DataFrame(records)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `jstl fit --json` prints: plain values, with None for what is unknown."""
-        found = {name: getattr(self, name) for name in _FIELDS.split()}
-        found["parameters"] = [record_of(row) for row in self.rows]
-        found["derived"] = [record_of(row) for row in self.derived_rows]
-        found["coefficients"] = [record_of(term) for term in self.terms]
+        """Convert the fit to plain Python values, as `jstl fit --json` prints them.
+
+        Returns
+        -------
+        dict
+            The fit's attributes, with each table as a list of dicts. An unknown number is None.
+        """
+        result = {name: getattr(self, name) for name in _JSON_FIELDS.split()}
+        result["parameters"] = [record_of(row) for row in self.rows]
+        result["derived"] = [record_of(row) for row in self.derived_rows]
+        result["coefficients"] = [record_of(term) for term in self.terms]
         if self.corrected_rows is not None:
-            found["corrected"] = [record_of(row) for row in self.corrected_rows]
-            found["sensitivity"] = self.sensitivity
-        return json_ready(found)
+            result["corrected"] = [record_of(row) for row in self.corrected_rows]
+            result["sensitivity"] = self.sensitivity
+        return json_ready(result)
 
 
 SomeFit = TypeVar("SomeFit", bound=Fit)
 
 
 def ranked(fits: Iterable[SomeFit]) -> list[SomeFit]:
-    """By QAIC, which is AIC at a c-hat of 1, with the best first, and each with its weight."""
+    """The fits with their Akaike weights, in order of QAIC (which is AIC if c-hat is 1)."""
     fits = sorted(fits, key=lambda fit: (math.isnan(fit.qaic), fit.qaic))
-    odds = [math.exp((fits[0].qaic - fit.qaic) / 2) for fit in fits]
-    total = math.fsum(own for own in odds if not math.isnan(own)) or 1
-    return [replace(fit, weight=own / total) for fit, own in zip(fits, odds, strict=True)]
+    likelihoods = [math.exp((fits[0].qaic - fit.qaic) / 2) for fit in fits]
+    total = math.fsum(likelihood for likelihood in likelihoods if not math.isnan(likelihood)) or 1
+    return [
+        replace(fit, weight=likelihood / total)
+        for fit, likelihood in zip(fits, likelihoods, strict=True)
+    ]
 
 
 def superpopulation_of(rows: Sequence[Row]) -> Superpopulation:
@@ -263,11 +345,13 @@ def record_of(row: Row | Coefficient) -> dict[str, Any]:
     return {key: value for key, value in record.items() if value not in (None, "", {})}
 
 
-def _values(row: Row) -> dict[str, Any]:
-    where = {"group": row.group, "occasion": row.occasion}
+def _prediction_record(row: Row) -> dict[str, Any]:
+    position = {"group": row.group, "occasion": row.occasion}
     numbers = {name: getattr(row, name) for name in ("estimate", "se", "lower", "upper", "note")}
     return (
-        {name: value for name, value in where.items() if value is not None} | dict(row.at) | numbers
+        {name: value for name, value in position.items() if value is not None}
+        | dict(row.at)
+        | numbers
     )
 
 

@@ -1,4 +1,4 @@
-"""A fitted model as a truth to simulate from, with the field work done as it was in the data."""
+"""A fitted model as the truth for a parametric bootstrap, with the data's field protocol."""
 
 from __future__ import annotations
 
@@ -31,11 +31,14 @@ class Resampled(NamedTuple):
 def resampled(
     truth: FittedTruth, replicates: int, most: int, scar_share: float, rng: np.random.Generator
 ) -> Iterator[Resampled]:
-    """Simulated data sets, `most` or fewer at a time. So many of the recycled show a scar."""
+    """Simulated data sets, at most `most` at a time.
+
+    A recycled animal shows a scar with probability `scar_share`.
+    """
     data = truth.data
-    together = max(1, min(most, _CELLS // data.sightings.size))
-    for done in range(0, replicates, together):
-        size = min(together, replicates - done)
+    batch_size = max(1, min(most, _CELLS // data.sightings.size))
+    for done in range(0, replicates, batch_size):
+        size = min(batch_size, replicates - done)
         drawn = simulate_histories(truth, rng, replicates=size).with_scars_seen(scar_share, rng)
         example = truth.example[drawn.kind]
         new = Histories.simulated(drawn, "scars")
@@ -44,19 +47,19 @@ def resampled(
 
 
 class FittedTruth:
-    """A `Truth`. Without `recycling`, an animal that is tagged again counts as an entrant.
+    """A fit as a `Truth`. Without `recycling`, an animal that is tagged again counts as a recruit.
 
-    A model that is conditional on first capture keeps the first captures as they were.
+    A Cormack-Jolly-Seber model keeps the first captures as they were in the data.
     """
 
-    def __init__(self, found: Estimates, recycling: float) -> None:
-        self.data = data = found.data
+    def __init__(self, fitted: Estimates, recycling: float) -> None:
+        self.data = data = fitted.data
         self.solution, self.design, self.recycling = (
-            found.solution,
-            found.solution.design,
+            fitted.solution,
+            fitted.solution.design,
             recycling,
         )
-        self.design_kind = found.specification.kind
+        self.design_kind = fitted.specification.kind
         self.occasions, self.full_set = data.occasions, BOTH_TAGS if data.tags == 2 else FIRST_TAG
         self.has_trap_response = "caught_before" in self.design.rates["capture"].axes
         self._first = data.caught.argmax(axis=1)
@@ -70,7 +73,9 @@ class FittedTruth:
 
         self._marks = np.zeros((data.group.max() + 1, data.occasions, 2 * len(STATES)))
         np.add.at(self._marks, (data.group, self._first, self._mark), data.animals)
-        self._marks += 1e-9 * self._marks.sum(axis=1, keepdims=True)  # for where none was new
+        self._marks += 1e-9 * self._marks.sum(
+            axis=1, keepdims=True
+        )  # for occasions with no new animal
         self._shares = _field_work(data, self.full_set)
 
     @np.errstate(all="ignore")
@@ -85,14 +90,16 @@ class FittedTruth:
             drawn[:, self._first[self.example], kinds] = by_class
             return drawn
 
-        # Animals of one kind in the design may be of several of the data's groups.
+        # One kind in the design may include animals from several of the data's groups.
         design_kind = self.design_kind[self.example]
         portion = ratio(entered, np.bincount(design_kind, entered).astype(float)[design_kind])
         for group, population in enumerate(self.solution.point.populations(self.recycling > 0)):
             apparent = np.zeros((self.occasions, design.classes, len(design.group_of_kind)))
             apparent[..., design.group_of_kind == group] = population.apparent_entrants()[..., 0]
             cells = np.maximum(apparent[..., design_kind] * portion, 0).swapaxes(1, 2)
-            cells += 1e-9 * cells.sum(axis=0)  # for where only the correction has entrants
+            cells += 1e-9 * cells.sum(
+                axis=0
+            )  # for occasions at which only the correction has entrants
             entrants = population.entrants.value[:, 0]
             cells = ratio(cells, cells.sum(axis=(1, 2), keepdims=True))
             cells *= np.maximum(entrants, 0)[:, None, None]
@@ -138,7 +145,7 @@ class FittedTruth:
         return np.where(untagged & cjs, 1, capture)
 
     def _rate(self, name: str, animals: Living, **more: Any) -> Array:
-        """An animal that has lost its tags keeps its age, but its next tags start at 0."""
+        """Each animal's rate. A tagless animal keeps its age, but its new tags start at age 0."""
         has_harm = "just_tagged" in self.design.rates[name].axes
         is_of_animal = name in ("survival", "capture") and not has_harm
         age = animals.age if is_of_animal else animals.history_age
@@ -153,15 +160,17 @@ class FittedTruth:
 
 
 def _field_work(data: Histories, full_set: int) -> dict[str, Array]:
-    """(group, occasion): the shares that were removed or re-tagged, and who had each set unread."""
+    """(group, occasion): the proportions removed, re-tagged, and with each set of tags unread."""
     members = (data.group == np.arange(data.group.max() + 1)[:, None]) * data.animals
-    again = data.caught & ~at_first_capture(data.sightings)
+    recaptured = data.caught & ~at_first_capture(data.sightings)
     last = at_first_capture(data.sightings[:, ::-1])[:, ::-1]
     retagged, not_read = data.added > 0, unread(data.sightings)
-    short = again & (present(data.sightings) != full_set) & (not_read == 0)
-    patterns = [members @ (again & ~retagged & (not_read == tags)) for tags in range(BOTH_TAGS + 1)]
+    lacks_a_tag = recaptured & (present(data.sightings) != full_set) & (not_read == 0)
+    patterns = [
+        members @ (recaptured & ~retagged & (not_read == tags)) for tags in range(BOTH_TAGS + 1)
+    ]
     return {
         "removal": ratio(members @ (last & data.removed[:, None]), members @ data.caught),
-        "retagging": ratio(members @ retagged, members @ (short | retagged)),
+        "retagging": ratio(members @ retagged, members @ (lacks_a_tag | retagged)),
         "unread": np.stack(patterns, axis=-1) + 1e-9 * np.eye(1, len(patterns)),
     }

@@ -1,4 +1,4 @@
-"""From histories and models to fits, with their intervals and warnings."""
+"""Fitting models by maximum likelihood, to give each a `Fit` with its intervals and warnings."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -32,12 +32,13 @@ def fit_models(
 ) -> list[Fit]:
     """A fit for each of `models`, ranked with the best first."""
     fits = [fit_model(data, model, settings) for model in built_models(data, models, settings)]
-    if len({fit.entry for fit in fits}) > 1:  # each must then say which it has
+    if len({fit.entry for fit in fits}) > 1:  # then each model's description must name its entry
         fits = [
             fit if "entry=" in fit.model else replace(fit, model=f"{fit.model} entry={fit.entry}")
             for fit in fits
         ]
-    # The likelihood has no parameter for the size of a group, so all count as many of those.
+    # A group's size is not a parameter of the likelihood, so AIC counts the same number of sizes in
+    # every model.
     most = max(fit._maximum.design.groups for fit in fits)
     fits = ranked(
         replace(fit, estimable=fit.estimable + most - fit._maximum.design.groups) for fit in fits
@@ -51,7 +52,7 @@ def fit_models(
 def built_models(
     data: Histories, models: Sequence[Mapping[str, Form]], settings: Settings
 ) -> list[Model]:
-    """Those that do not state their entry all get the same default, so that their AICs compare."""
+    """The distinct models. Those that state no entry share one default, so that AICs compare."""
     words = [forms["entry"].formula if "entry" in forms else settings.entry for forms in models]
     if settings.cjs and (settings.correct or any(words)):
         other = argument("correct" if settings.correct else "entry")
@@ -73,12 +74,12 @@ def built_models(
 
 @summing_in_any_order()
 def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
-    found = estimates(data, model, settings)
+    fitted = estimates(data, model, settings)
     if not settings.recycling:
-        found = replace(found, corrected=found.sizes, recycled=(0.0, math.nan))
-    found, confidence, of_intervals = with_intervals(found, settings)
-    rates = _with_fixed(found.rates, model)
-    inflation, hint = _inflation(found, settings.recycling)
+        fitted = replace(fitted, corrected=fitted.sizes, recycled=(0.0, math.nan))
+    fitted, confidence, interval_warnings = with_intervals(fitted, settings)
+    rates = _with_fixed(fitted.rates, model)
+    inflation, inflation_to_warn_of = _inflation(fitted, settings.recycling)
     pooled = len(data.groups) > 1 and not model.by_group and not model.entry_by_group
     remarks = list(settings.remarks)
     if pooled and settings.c_hat_by_group and "~" not in describe(model):
@@ -90,30 +91,30 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     return Fit(
         model=describe(model),
         entry=None if model.cjs else describe_entry(model.entry),
-        status=found.status.name,
-        loglik=found.loglik,
-        estimable=found.estimable,
+        status=fitted.status.name,
+        loglik=fitted.loglik,
+        estimable=fitted.estimable,
         observed=int(data.animals.sum()),
         c_hat=settings.c_hat,
         confidence=confidence,
         read=in_brief(data) | {"pooled": pooled},
         warnings=[
             *data.warnings,
-            *cautions(data, model, found, settings, hint),
-            *of_intervals,
+            *cautions(data, model, fitted, settings, inflation_to_warn_of),
+            *interval_warnings,
             *remarks,
         ],
         inflation=inflation,
-        recycled=found.recycled[0],
-        recycled_se=found.recycled[1],
-        sensitivity=_sensitivity(data, model, settings, found),
-        rows=rates + found.sizes,
-        corrected_rows=rates + found.corrected if settings.correct else None,
-        derived_rows=found.derived,
-        terms=coefficients(found),
-        _covariance=covariance(found),
-        _predictors=found.predictors,
-        _maximum=found.solution.of_data_sets(slice(None)),
+        recycled=fitted.recycled[0],
+        recycled_se=fitted.recycled[1],
+        sensitivity=_sensitivity(data, model, settings, fitted),
+        rows=rates + fitted.sizes,
+        corrected_rows=rates + fitted.corrected if settings.correct else None,
+        derived_rows=fitted.derived,
+        terms=coefficients(fitted),
+        _covariance=covariance(fitted),
+        _predictors=fitted.predictors,
+        _maximum=fitted.solution.of_data_sets(slice(None)),
         _model=model,
     )
 
@@ -128,45 +129,51 @@ def _with_fixed(rates: list[Row], model: Model) -> list[Row]:
 
 
 @np.errstate(all="ignore")
-def _inflation(found: Estimates, recycling: bool) -> tuple[float, float]:
-    """N over the corrected N, less 1. Then that, or if it is unknown, the last abundance's."""
-    if not found.sizes:
+def _inflation(fitted: Estimates, recycling: bool) -> tuple[float, float]:
+    """The ratio of N to the corrected N, minus 1, and the inflation to quote in a warning.
+
+    The second is the same as the first, unless N is not identifiable. It is then the inflation of
+    the last identifiable abundance.
+    """
+    if not fitted.sizes:
         return math.nan, math.nan
-    groups = range(found.solution.design.groups)
-    plain, true = (size_values(found.solution, groups, own)[:, 0] for own in (False, recycling))
-    ratios = np.where(true > 0, plain / true - 1, np.nan).tolist()
+    groups = range(fitted.solution.design.groups)
+    uncorrected, true = (
+        size_values(fitted.solution, groups, corrected)[:, 0] for corrected in (False, recycling)
+    )
+    ratios = np.where(true > 0, uncorrected / true - 1, np.nan).tolist()
     known = [value for value in [*ratios[1:], *ratios[:1]] if not math.isnan(value)]
     return ratios[0], known[-1] if known else math.nan
 
 
 def _sensitivity(
-    data: Histories, model: Model, settings: Settings, found: Estimates
+    data: Histories, model: Model, settings: Settings, fitted: Estimates
 ) -> dict[str, Any] | None:
-    """The corrected N at a dependence that only marks or scars could rule out."""
-    is_shown = data.permanent.any() or data.recycled.any() or model.scar_probability
-    settled = is_shown or data.tags == 1 or model.retention.fixed == 1
+    """The corrected N at a plausible dependence, if no marks or scars can estimate that."""
+    has_marks_or_scars = data.permanent.any() or data.recycled.any() or model.scar_probability
+    settled = has_marks_or_scars or data.tags == 1 or model.retention.fixed == 1
     if (
         not settings.correct
         or settled
-        or math.isnan(found.corrected[0].estimate)
+        or math.isnan(fitted.corrected[0].estimate)
         or model.dependence.fixed in (None, PLAUSIBLE_DEPENDENCE)
     ):
         return None
-    design, histories = found.solution.design, data_sets(data, found.specification.kind)
+    design, histories = fitted.solution.design, data_sets(data, fitted.specification.kind)
     dependence = replace(design.rates["dependence"], fixed=PLAUSIBLE_DEPENDENCE)
     design = replace(design, rates=design.rates | {"dependence": dependence})
-    solution = solve(design, histories, found.solution.x, settings.c_hat)
+    solution = solve(design, histories, fitted.solution.x, settings.c_hat)
     size = sizes(solution, range(design.groups), corrected=True).superpopulation
     value, se = size.estimate.item(), size.se.item()
-    rows = (row for shown in found.shown for row in shown.rows(solution))
+    rows = (row for shown in fitted.shown for row in shown.rows(solution))
     at_bound = ", ".join([row.label for row in rows if row.note == "boundary"][:5])
-    found_there: dict[str, Any] = {
+    result: dict[str, Any] = {
         "dependence": PLAUSIBLE_DEPENDENCE,
         "superpopulation": value,
         "se": se,
     }
     if at_bound:
-        found_there["note"] = (
+        result["note"] = (
             f"That fit ends at a bound of 0 or 1, in {at_bound}, so its N is only a rough guide."
         )
-    return found_there
+    return result

@@ -1,4 +1,8 @@
-"""Formulas as data. formulaic would run a term as Python, so each is checked before it sees one."""
+"""Parsing and checking model formulas, such as ~ sex + time.
+
+formulaic evaluates a term as Python code, so each term is checked against a list of allowed syntax
+before it is evaluated.
+"""
 
 import ast
 import re
@@ -10,7 +14,7 @@ from typing import Any
 from jstl.errors import InputError
 
 FUNCTIONS = ("C", "I", "log", "center", "scale", "poly", "bs", "clip")
-COLUMN_PREFIX = "column_"  # with its name in hex, stands for a name that was in backticks
+COLUMN_PREFIX = "column_"  # a name in backticks is replaced by this prefix and the name in hex
 
 _LONGEST = 500  # characters
 _MOST_CROSSINGS = 8
@@ -26,25 +30,25 @@ _KEYWORDS = ("degree", "df", "knots", "raw", "levels", "include_intercept", "cen
 
 @dataclass(frozen=True)
 class Formula:
-    terms: Any  # formulaic's
+    terms: Any  # a formulaic.Formula
     variables: tuple[str, ...]
     numbers: frozenset[str]  # the variables that stand outside C() and outside any comparison
-    functions: tuple[tuple[str, str], ...]  # (variable, text) of each factor that has just one
+    functions: tuple[tuple[str, str], ...]  # (variable, text) of each factor with one variable
 
 
 def spelt(text: str) -> str:
-    """With the names that were in backticks as the user wrote them."""
+    """The text with each encoded column name restored, without backticks."""
     return re.sub(f"{COLUMN_PREFIX}([0-9a-f]+)_", lambda m: bytes.fromhex(m[1]).decode(), text)
 
 
 def as_typed(text: str) -> str:
-    """Part of a formula, with backticks around the names that had them."""
+    """The text with each encoded column name restored, in backticks."""
     return re.sub(f"{COLUMN_PREFIX}[0-9a-f]+_", lambda name: f"`{spelt(name[0])}`", text)
 
 
 @cache
 def parsed(text: str) -> Formula:
-    """Raises an InputError that says what is wrong, but not for which rate."""
+    """Parse and check a formula. An InputError says what is wrong, but does not name the rate."""
     from formulaic import Formula as Terms
     from formulaic.errors import FormulaicError
 
@@ -53,7 +57,7 @@ def parsed(text: str) -> Formula:
     body = text.strip().removeprefix("~")
     body = re.sub("`([^`]+)`", lambda name: f"{COLUMN_PREFIX}{name[1].encode().hex()}_", body)
     body = re.sub(r"""('[^']*'|"[^"]*")|\^""", lambda part: part[1] or "**", body)  # R's power
-    _refuse_explosions(body)
+    _refuse_huge_expansion(body)
     try:
         terms = Terms(body)
         factors = [factor for term in terms for factor in term.factors]
@@ -75,9 +79,9 @@ def parsed(text: str) -> Formula:
             numbers.add(factor.expr)
             functions.append((factor.expr, factor.expr))
         elif factor.eval_method.value == "python":
-            own = _names_in(factor.expr)
-            names += own
-            functions += [(own[0], factor.expr)] * (len(set(own)) == 1)
+            used = _checked_variables(factor.expr)
+            names += used
+            functions += [(used[0], factor.expr)] * (len(set(used)) == 1)
             numbers.update(_outside_factors(ast.parse(factor.expr.strip(), mode="eval")))
     return Formula(
         terms, tuple(dict.fromkeys(names)), frozenset(numbers.intersection(names)), tuple(functions)
@@ -93,8 +97,8 @@ def _outside_factors(node: ast.AST) -> Iterator[str]:
             yield from _outside_factors(child)
 
 
-def _refuse_explosions(body: str) -> None:
-    """Expanding the terms can itself take for ever."""
+def _refuse_huge_expansion(body: str) -> None:
+    """Refuse a formula that would take too long even to expand into its terms."""
     outside_calls, calls = body, 1
     while calls:
         outside_calls, calls = re.subn(r"\w+\((?:[^()]|\([^()]*\))*\)", "f", outside_calls)
@@ -112,7 +116,9 @@ def _refuse_explosions(body: str) -> None:
         )
 
 
-def _names_in(code: str) -> list[str]:
+def _checked_variables(code: str) -> list[str]:
+    """The variables in a term, after checking that the term uses only allowed syntax."""
+
     def refusal(cause: str) -> InputError:
         return InputError(f"the term {spelt(code)} {cause}")
 

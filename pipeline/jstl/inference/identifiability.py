@@ -1,7 +1,9 @@
-"""What the structure of a model leaves open, whatever the curvature of its likelihood says.
+"""Structural non-identifiability: the parameters that a model confounds, whatever the Hessian says.
 
-Entry cannot be negative, and that can tilt a ridge that is otherwise flat. So can the bend of the
-logit link. The search then ends as if the rates were known, but such a tilt is no evidence.
+Confounded parameters give the likelihood a flat ridge. The constraint that entry probabilities
+cannot be negative can give such a ridge a slight slope, and so can the curvature of the logit link.
+The search then ends at one point, as if the parameters were identifiable. So the known kinds of
+confounding are found from the design matrices instead.
 """
 
 from collections.abc import Iterator
@@ -17,13 +19,13 @@ from jstl.numerics.arrays import Array, Index, Mask, combinations, distinct_rows
 
 class Ridge(NamedTuple):
     directions: Array  # (direction, parameter)
-    data_sets: Mask  # (batch): those that leave them open
+    data_sets: Mask  # (batch): the data sets whose likelihood is flat in those directions
     counted: bool = True  # whether each direction is one parameter fewer for the AIC
 
 
 def ridges(design: Design, summary: Summary) -> Iterator[Ridge]:
     everyone = np.ones(len(summary.has_marked_pairs), bool)
-    if not design.scar_probability:  # the number of scars shows the tag loss that looks like death
+    if not design.scar_probability:  # counted scars separate tag loss from death
         yield from _death_or_tag_loss(design, summary)
         yield from _dependence_without_marks(design, summary)
     for name in ("survival", "capture"):
@@ -33,15 +35,16 @@ def ridges(design: Design, summary: Summary) -> Iterator[Ridge]:
 
 
 def null_directions(matrix: Array) -> Array:
-    """(direction, column): an orthonormal basis of the changes that move none of its rows."""
+    """An orthonormal basis (direction, column) of the null space of the matrix."""
     spread, directions = np.linalg.eigh(matrix.T @ matrix)
     return directions[:, spread <= 1e-10 * spread.max(initial=1e-300)].T
 
 
 def _death_or_tag_loss(design: Design, summary: Summary) -> Iterator[Ridge]:
-    """With single tags, only φλ is seen.
+    """With single tags, only the product φλ of survival and retention is identifiable.
 
-    A double tag or a permanent mark separates the two wherever either rate is shared with it.
+    Animals with a double tag or a permanent mark separate the two rates, both for themselves and
+    for other animals that share either rate with them.
     """
     survival, retention = design.rates["survival"], design.rates["retention"]
     if not len(survival.place) or not len(retention.place):
@@ -56,29 +59,32 @@ def _death_or_tag_loss(design: Design, summary: Summary) -> Iterator[Ridge]:
         if not len(of_retention):
             continue
         cells = _interval_cells(design, survival, retention)
-        ours, theirs = _distinct_pairs(survival.rows(cells), retention.rows(cells))
-        changes = design.matrix("survival", ours), design.matrix("retention", theirs)
+        survival_rows, retention_rows = _distinct_pairs(survival.rows(cells), retention.rows(cells))
+        changes = (
+            design.matrix("survival", survival_rows),
+            design.matrix("retention", retention_rows),
+        )
         candidates = np.vstack([_units(design, survival), of_retention @ _units(design, retention)])
         directions = null_directions(np.add(*changes) @ candidates.T) @ candidates
         yield Ridge(directions, data_sets)
         for rate, change in zip((survival, retention), changes, strict=True):
             if np.all(np.linalg.norm(change @ directions.T, axis=1) > 1e-8):
-                # Where no value of a rate is known, nor is any slope in its logit.
+                # If no value of a rate is identifiable, none of its coefficients is either.
                 yield Ridge(_units(design, rate), data_sets, counted=False)
 
 
 def _only_of_untagged(design: Design, name: str) -> Array:
-    """A rate that only animals that were never caught have is confounded with free entry.
+    """A rate that applies only to animals that were never caught is confounded with free entry.
 
-    The capture probability of the first occasion is the usual case. If the rate differs among a
-    group's animals, who is caught says a little, and the curvature and the profile likelihood are
-    left to show how little.
+    The capture probability at the first occasion is the usual case. If the rate differs among a
+    group's animals, the covariates of those that were caught hold a little information. The Hessian
+    and the profile likelihood are then left to measure it.
     """
     rate, nothing = design.rates[name], np.zeros((0, design.size))
-    has_own_rates = {"time", "caught_before"} if name == "capture" else {"just_tagged"}
+    separating_axes = {"time", "caught_before"} if name == "capture" else {"just_tagged"}
     if design.cjs or not design.free_entry or "mixture" in rate.axes:
         return nothing
-    if not has_own_rates & set(rate.axes):
+    if not separating_axes & set(rate.axes):
         return nothing
     kinds = np.arange(len(design.group_of_kind))
     first_rows = rate.rows({"kind": kinds, "time": 0}) + 0 * kinds
@@ -91,12 +97,14 @@ def _only_of_untagged(design: Design, name: str) -> Array:
     else:
         is_tagged = (cells["age"] > 0) | (cells["just_tagged"] == 1)
     examples = np.unique(rate.profile, return_index=True)[1][:, None]
-    rows = rate.rows({axis: own[is_tagged] for axis, own in cells.items()} | {"kind": examples})
+    rows = rate.rows(
+        {axis: values[is_tagged] for axis, values in cells.items()} | {"kind": examples}
+    )
     return null_directions(rate.matrix[np.unique(rows)]) @ _units(design, rate)
 
 
 def _last_survival_and_capture(design: Design) -> Array:
-    """If both are free in the last interval, only their product is seen."""
+    """If the last survival and capture are both free, only their product is identifiable."""
     survival, capture = design.rates["survival"], design.rates["capture"]
     if not all(rate.on_log_scale and "time" in rate.axes for rate in (survival, capture)):
         return np.zeros((0, design.size))
@@ -107,32 +115,32 @@ def _last_survival_and_capture(design: Design) -> Array:
     cells = _interval_cells(design, survival, capture)
     last = cells["time"] == design.occasions - 2
     at_its_end = {**cells, "time": cells["time"] + 1, "age": cells.get("age", 0) + 1}
-    ours, theirs = _distinct_pairs(
+    survival_rows, capture_rows = _distinct_pairs(
         survival.rows(cells)[..., last], capture.rows(at_its_end)[..., last]
     )
-    change = survival.lengths[-1] * design.matrix("survival", ours) + design.matrix(
-        "capture", theirs
+    change = survival.lengths[-1] * design.matrix("survival", survival_rows) + design.matrix(
+        "capture", capture_rows
     )
     candidates = np.vstack(only_last)
     return null_directions(change @ candidates.T) @ candidates
 
 
 def _never_recaptured(design: Design, summary: Summary) -> Iterator[Ridge]:
-    """Any one of some animals' own rates, at 0, explains why none of them came back.
+    """If no animal of some kind was recaptured, a 0 in any rate unique to that kind explains it.
 
-    A lone survival or retention is then really at that bound. A capture probability of 0 is not,
-    since the animals were caught once.
+    If survival or retention is the only such rate, it is really at that bound. A capture
+    probability cannot be 0, because the animals were caught once, so it is not identifiable.
     """
     varying = [design.rates[name] for name in RATES if len(design.rates[name].lookup) > 1]
     for recaptured, data_sets in _patterns(summary.recaptures > 0) if varying else ():
-        own = {}
+        unique_to_them = {}
         for rate in varying:
             rows = rate.rows_where(np.unique(rate.profile[recaptured]))
             directions = null_directions(rate.matrix[rows])
             if len(directions):
-                own[rate.name] = directions @ _units(design, rate)
-        if len(own) > 1 or "capture" in own:
-            yield Ridge(np.vstack(list(own.values())), data_sets)
+                unique_to_them[rate.name] = directions @ _units(design, rate)
+        if len(unique_to_them) > 1 or "capture" in unique_to_them:
+            yield Ridge(np.vstack(list(unique_to_them.values())), data_sets)
 
 
 def _dependence_without_marks(design: Design, summary: Summary) -> Iterator[Ridge]:
@@ -151,16 +159,16 @@ def _units(design: Design, rate: RateDesign) -> Array:
 
 
 def _interval_cells(design: Design, *rates: RateDesign) -> Cells:
-    """All that tell these rates' values apart, as (kind, combination of the other axes)."""
+    """The cells (kind, combination of the other axes) that distinguish these rates' values."""
     axes = sorted({"time"}.union(*(rate.axes for rate in rates)))
     kinds, _ = combinations(*(rate.profile for rate in rates))
     return possible_cells("survival", axes, design.occasions, design.cjs) | {"kind": kinds[:, None]}
 
 
-def _distinct_pairs(ours: Index, theirs: Index) -> tuple[Index, Index]:
-    ours, theirs = (rows.ravel() for rows in np.broadcast_arrays(ours, theirs))
-    first, _ = combinations(ours, theirs)
-    return ours[first], theirs[first]
+def _distinct_pairs(left: Index, right: Index) -> tuple[Index, Index]:
+    left, right = (rows.ravel() for rows in np.broadcast_arrays(left, right))
+    first, _ = combinations(left, right)
+    return left[first], right[first]
 
 
 def _any_by_profile(rate: RateDesign, by_kind: Mask) -> Mask:

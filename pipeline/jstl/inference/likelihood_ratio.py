@@ -11,39 +11,40 @@ from jstl.model.design import Design, RateDesign, possible_cells
 from jstl.model.scenario import Survey
 from jstl.numerics.arrays import Array, Index
 
-_SHORTFALL = 0.1  # of the statistic below 0, that is put down to rounding
+_SHORTFALL = 0.1  # a statistic may be this far below 0 through rounding alone
 
 
 @np.errstate(invalid="ignore")
 def p_values(analyses: Mapping[str, Analysis], loglik: Array, aic: Array) -> dict[int, Array]:
-    """By the number of each analysis that has a null. The arrays' last axis is the analysis.
+    """The p-values of each analysis that has a null, keyed by the analysis's position.
 
-    The degrees of freedom are the difference in estimable parameters. There is no test with none,
-    or if the larger model has missed its maximum, and so fits worse than the null.
+    The last axis of `loglik` and `aic` is the analysis. The degrees of freedom are the difference
+    in the numbers of estimable parameters. The p-value is NaN if that difference is not positive,
+    or if the larger model fits worse than the null because its maximum was missed.
     """
-    estimable, names, found = np.round(aic / 2 + loglik), list(analyses), {}
-    for own, analysis in enumerate(analyses.values()):
+    estimable, names, by_analysis = np.round(aic / 2 + loglik), list(analyses), {}
+    for number, analysis in enumerate(analyses.values()):
         if analysis.against:
             null = names.index(analysis.against)
-            df = estimable[..., own] - estimable[..., null]
-            statistic = 2 * (loglik[..., own] - loglik[..., null])
+            df = estimable[..., number] - estimable[..., null]
+            statistic = 2 * (loglik[..., number] - loglik[..., null])
             is_valid = (df > 0) & (statistic > -_SHORTFALL)
-            found[own] = chdtrc(np.where(is_valid, df, np.nan), np.maximum(statistic, 0))
-    return found
+            by_analysis[number] = chdtrc(np.where(is_valid, df, np.nan), np.maximum(statistic, 0))
+    return by_analysis
 
 
 def why_not_nested(null: Analysis, other: Analysis, survey: Survey) -> str:
-    """Why the null is no special case of the other analysis, or nothing if it is."""
-    specifications = [analysis_specification(own, survey) for own in (null, other)]
+    """The reason that `null` is not nested in `other`, or "" if it is nested."""
+    specifications = [analysis_specification(analysis, survey) for analysis in (null, other)]
     small, large = (specification.design for specification in specifications)
     kinds = [specification.kind for specification in specifications]
     if small.classes != large.classes:
         return "a test of the number of classes in a mixture has no chi-square distribution"
     for name in ("survival", "capture", "retention", "dependence"):
-        ours, theirs = small.rates[name], large.rates[name]
-        if theirs.fixed is not None and ours.fixed != theirs.fixed:
+        in_null, in_other = small.rates[name], large.rates[name]
+        if in_other.fixed is not None and in_null.fixed != in_other.fixed:
             return f"it fixes {name}, and the null does not fix it at that value"
-        if theirs.fixed is None and not _spans(*_links(large, [theirs, ours], kinds[::-1])):
+        if in_other.fixed is None and not _spans(*_links(large, [in_other, in_null], kinds[::-1])):
             return f"the null's {name} is no special case of this analysis's {name}"
     if not large.free_entry and small.subtracts_recycled != large.subtracts_recycled:
         return (
@@ -73,7 +74,7 @@ def _links(design: Design, rates: list[RateDesign], kinds: list[Index]) -> list[
 
 
 def _entry_links(design: Design, kind: Index) -> Array:
-    """(group x class x later occasion, parameter): what moves the log odds of entry."""
+    """The design matrix (group x class x later occasion, parameter) of the log odds of entry."""
     group, hidden_class, later = np.indices((len(kind), 2, design.occasions - 1)).reshape(3, -1)
     columns = [np.zeros((len(group), 0))]
     if design.free_entry:
@@ -86,4 +87,5 @@ def _entry_links(design: Design, kind: Index) -> Array:
 
 
 def _spans(large: Array, small: Array) -> bool:
+    """Whether every column of `small` is a linear combination of the columns of `large`."""
     return np.allclose(large @ np.linalg.lstsq(large, small, rcond=None)[0], small, atol=1e-6)

@@ -1,4 +1,8 @@
-"""Maximum likelihood for a batch of data sets under any design, and an honest status for each."""
+"""Maximum likelihood for a batch of data sets, by a bounded Newton method.
+
+Each data set gets a covariance matrix from the observed information, the directions in which its
+likelihood is flat, and a status.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,7 @@ class Status(IntEnum):
     failed = 3
 
 
-# The largest change in ln(quantity), along a flat direction, of a quantity that the data fix.
+# A quantity is estimable if its log changes by less than this along the flat directions.
 ESTIMABLE = 3e-4
 
 
@@ -43,7 +47,7 @@ class Maximum:
     status: Index  # (batch)
     covariance: Array  # (parameter, parameter, batch)
     null_space: Array  # (parameter, parameter, batch): the sum of v v' over flat directions v
-    unbounded: Array  # likewise for numbers of animals, which also run off with a capture of 0
+    unbounded: Array  # `null_space` plus the directions in which a capture probability goes to 0
     nullity: Index  # (batch): how many parameters cannot be estimated
     no_estimate: Mask  # (batch): nothing is estimated
     c_hat: float  # by which every variance is multiplied
@@ -60,17 +64,17 @@ class Maximum:
 
     def of_data_sets(self, rows: Any) -> Maximum:
         arrays = {each.name: getattr(self, each.name) for each in fields(Maximum)}
-        taken = {name: own[..., rows] for name, own in arrays.items() if np.ndim(own)}
+        taken = {name: array[..., rows] for name, array in arrays.items() if np.ndim(array)}
         return Maximum(**arrays | taken)
 
     def leaves_open(self, value: Array, gradient: Array) -> Mask:
-        """(quantity, batch): whether a number of animals is unidentified, given its gradient."""
+        """(quantity, batch): whether a number of animals with this gradient is not identifiable."""
         return self.no_estimate | _moves(self.unbounded, value, gradient)
 
 
 @dataclass(frozen=True)
 class Solution(Maximum):
-    """A maximum with the engine that it was found by, to go on from."""
+    """A maximum together with its engine, for work that evaluates the likelihood again."""
 
     engine: Engine
     summary: Summary
@@ -85,7 +89,7 @@ def solve(
     c_hat: float = 1.0,
     as_histories: bool = False,
 ) -> Solution:
-    """Fit each data set in a batch. `start` (parameter, batch) is for a maximum that is near it."""
+    """Fit each data set in a batch. Give `start` (parameter, batch) only if it is near the top."""
     engine, summary = engine_for(design, data, as_histories)
     x, converged = _highest_peak(
         engine, starting_values(design, summary) if start is None else [start]
@@ -94,8 +98,8 @@ def solve(
     if design.classes == 1:
         _try_from_the_middle(engine, x, converged)
 
-    # The search can end on the very edge of a flat region: at a bound that does not push back,
-    # or at a pooling of entry that is only just needed. Neither may pass for information.
+    # The search can end on the very edge of a flat region: at a bound where the gradient is 0, or
+    # where entry only just needs pooling. The slack stops either from counting as information.
     point = engine.at(x, slack=1e-6)
     loglik, gradient, hessian = point.loglik
     converged &= np.isfinite(loglik + hessian.sum(axis=(0, 1)))
@@ -112,7 +116,7 @@ def solve(
     no_recapture = ~summary.pooled.recaptured & bool(design.rates_size)
     unidentified = no_recapture | (nullity > 0) | aliased
     if "entry" in design.rates and design.free_entry:
-        # Where no animal enters, the formula has nothing to explain. That alone does no harm.
+        # The entry formula is not identifiable where no animal enters, which alone does no harm.
         of_rates = np.einsum("ppb->b", null_space[: design.rates_size, : design.rates_size])
         unidentified = no_recapture | aliased | (unidentified & (of_rates > ESTIMABLE**2))
     if (unbounded.any(axis=(0, 1)) & ~unidentified).any() and not design.cjs:
@@ -143,21 +147,21 @@ def solve(
 
 
 def loose_directions(rate: RateDesign, coefficients: Array) -> Array:
-    """(direction, parameter): those that move only rates at a bound, and so run to infinity."""
+    """The directions (direction, parameter) that move only rates at a bound, to infinity."""
     beyond = rate.beyond_limits(rate.matrix @ coefficients)
     return null_directions(rate.matrix[~beyond]) if beyond.any() else np.zeros((0, len(rate.place)))
 
 
 def _highest_peak(engine: Engine, starts: list[Array]) -> tuple[Array, Mask]:
-    """Several starts make one larger batch. Of equal peaks, the first is kept."""
+    """The highest maximum from several starts, run as one batch. A tie goes to the first start."""
     if len(starts) == 1:
         return _maximised(engine, starts[0])
     batch, peaks = starts[0].shape[-1], []
-    together = max(1, engine.largest_batch // batch)
-    for first in range(0, len(starts), together):
-        own = starts[first : first + together]
-        repeated = engine.take(np.tile(np.arange(batch), len(own)))
-        x, converged = _maximised(repeated, np.hstack(own))
+    starts_per_batch = max(1, engine.largest_batch // batch)
+    for first in range(0, len(starts), starts_per_batch):
+        some_starts = starts[first : first + starts_per_batch]
+        repeated = engine.take(np.tile(np.arange(batch), len(some_starts)))
+        x, converged = _maximised(repeated, np.hstack(some_starts))
         height = np.where(
             converged, np.nan_to_num(repeated.at(x).loglik.value, nan=-np.inf), -np.inf
         )
@@ -169,7 +173,10 @@ def _highest_peak(engine: Engine, starts: list[Array]) -> tuple[Array, Mask]:
 
 
 def _try_from_the_middle(engine: Engine, x: Array, converged: Mask) -> None:
-    """A logit that has run off cannot come back to a higher peak. Both arrays change in place."""
+    """Refit from central values if a logit ran off to infinity, since it may have missed a peak.
+
+    `x` and `converged` are changed in place.
+    """
     design, doubtful = engine.design, np.zeros(len(converged), bool)
     for rate in design.linked_rates:
         has_run_off = rate.beyond_limits(rate.matrix @ x[rate.place]).any(axis=0)
@@ -177,14 +184,14 @@ def _try_from_the_middle(engine: Engine, x: Array, converged: Mask) -> None:
     rows = batch_indices(doubtful)
     if not len(rows):
         return
-    few, middle = engine.take(rows), np.full(len(rows), np.log(0.6))
+    subset, middle = engine.take(rows), np.full(len(rows), np.log(0.6))
     start = with_rates(design, x[:, rows], dict.fromkeys(RATES, middle))
     for rate in design.linked_rates:
         start[rate.place] *= rate.name not in ("dependence", "entry")
-    again, reached = _maximised(few, start)
-    before = np.where(converged[rows], few.at(x[:, rows]).loglik.value, -np.inf)
-    higher = reached & (few.at(again).loglik.value > before + 1e-5)
-    x[:, rows[higher]], converged[rows[higher]] = again[:, higher], True
+    refitted, reached = _maximised(subset, start)
+    before = np.where(converged[rows], subset.at(x[:, rows]).loglik.value, -np.inf)
+    higher = reached & (subset.at(refitted).loglik.value > before + 1e-5)
+    x[:, rows[higher]], converged[rows[higher]] = refitted[:, higher], True
 
 
 def _maximised(engine: Engine, start: Array) -> tuple[Array, Mask]:
@@ -192,7 +199,7 @@ def _maximised(engine: Engine, start: Array) -> tuple[Array, Mask]:
         whole = len(rows) == start.shape[-1] and (rows[0] != rows[-1] or len(rows) == 1)
         return (engine if whole else engine.take(rows)).at(x).loglik
 
-    # Beyond constant rates, flat ridges can be curved, and those show only very near the top.
+    # Unless the rates are constant, a flat ridge can be curved, and shows only very near the top.
     short_step, tolerance = 1e-3 if len(start) <= 3 else 1e-6, 1e-12
     if engine.design.linked_rates:  # a logit on its way to a bound never gets there
         short_step, tolerance = 1e-4, 1e-8
@@ -209,10 +216,11 @@ def _uncertainty(design: Design, x: Array, gradient: Array, information: Array) 
     above_zero[entry] = (x[entry] > 0) | (gradient[entry] > -pushes[entry])
     inverse = invert(information, above_zero & ~pressed, least=1e-5)
 
-    # A rate pressed against 1 is identified, but not known exactly, and treating it so would give
-    # far too narrow intervals for all else. The likelihood falls away from the bound by its slope
-    # as well as by its curvature, and the squared slope is the information in that.
-    # The same holds for a weight of entry at 0, which may be only the end of a nearly flat ridge.
+    # A rate held at its bound of 1 is identifiable, but it is not known exactly. Treating it as
+    # known would make all the other intervals far too narrow. The likelihood falls away from the
+    # bound through its slope as well as its curvature, so the squared slope is added to the
+    # information. The same goes for an entry weight at 0, which may be the end of a nearly flat
+    # ridge.
     held = pressed.copy()
     held[entry] = ~above_zero[entry]
     rows = batch_indices(held.any(axis=0))
@@ -226,9 +234,10 @@ def _uncertainty(design: Design, x: Array, gradient: Array, information: Array) 
 def _set_bounds_apart(
     design: Design, x: Array, null_space: Array, nullity: Index
 ) -> tuple[Mask, Array]:
-    """A coefficient on its way to infinity is a bound and no ridge, so it leaves the null space.
+    """Remove from the null space the coefficients that run to infinity, which are at a bound.
 
-    This returns the data sets that have one, and the directions in which capture runs off.
+    This returns the data sets that have such a coefficient, and the directions in which a capture
+    probability runs to a bound.
     """
     runs_off, unbounded = np.zeros(len(nullity), bool), np.zeros_like(null_space)
     is_set_apart, capture = runs_off.copy(), design.rates["capture"]
@@ -242,7 +251,7 @@ def _set_bounds_apart(
             kept[block] -= loose.T @ loose
             null_space[..., data_set] = kept @ null_space[..., data_set] @ kept
             is_set_apart[data_set] |= bool(len(loose))
-            runs_off[data_set] |= bool(len(loose)) and rate.name != "entry"  # which may be 0
+            runs_off[data_set] |= bool(len(loose)) and rate.name != "entry"  # entry may be 0
             if rate is capture:
                 unbounded[..., data_set][block] = loose.T @ loose
     if is_set_apart.any():
@@ -251,11 +260,11 @@ def _set_bounds_apart(
 
 
 def _add_ridges(design: Design, summary: Summary, null_space: Array, nullity: Index) -> None:
-    """Widen the null space, in place, by the directions that the structure leaves open."""
-    found = [r for r in ridges(design, summary) if len(r.directions) and r.data_sets.any()]
+    """Add to the null space, in place, the directions that the model's structure confounds."""
+    present = [r for r in ridges(design, summary) if len(r.directions) and r.data_sets.any()]
     for counted in (True, False):
         widened = np.zeros(len(nullity), bool)
-        for directions, data_sets, _ in (ridge for ridge in found if ridge.counted == counted):
+        for directions, data_sets, _ in (ridge for ridge in present if ridge.counted == counted):
             units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
             null_space[..., data_sets] += (units.T @ units)[..., None]
             widened |= data_sets
@@ -266,7 +275,10 @@ def _add_ridges(design: Design, summary: Summary, null_space: Array, nullity: In
 
 
 def _add_collapsed_classes(design: Design, x: Array, null_space: Array, nullity: Index) -> None:
-    """If one class would do, the other may have any rates. The numbers of animals still hold."""
+    """If a mixture collapses to one class, the other class's rates are not identifiable.
+
+    The numbers of animals remain identifiable.
+    """
     share = design.rates["share"]
     (place,) = share.place
     collapsed = (null_space[place, place] > ESTIMABLE**2) | share.beyond_limits(x[place])
@@ -277,8 +289,8 @@ def _add_collapsed_classes(design: Design, x: Array, null_space: Array, nullity:
             null_space[..., collapsed] += (directions.T @ directions)[..., None]
             contrasts += len(directions)
     shares = design.rates.keys() & {"share", "scarred_share"}
-    for (own,) in (design.rates[name].place for name in shares):
-        null_space[own, own, collapsed] += 1
+    for (parameter,) in (design.rates[name].place for name in shares):
+        null_space[parameter, parameter, collapsed] += 1
     nullity[collapsed] = np.maximum(nullity[collapsed], len(shares) + contrasts // 2)
 
 

@@ -26,7 +26,7 @@ _FORMS = {
 
 
 def checked_forms(wording: Wording, written: Written = argument) -> dict[str, Form]:
-    """The form of each rate that `wording` speaks of. Entry's word or formula is its `formula`."""
+    """The form of each rate in `wording`. A word or formula for entry is kept as its `formula`."""
     for rate, word in wording.items():
         if rate not in _NAMES:
             raise InputError(

@@ -1,4 +1,4 @@
-"""What a user's own function returns, checked and put as the cube's variables."""
+"""Checking the estimates that a user's function returns, and converting them for the cube."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from jstl.model.intervals import Estimate
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
 
-Variables = dict[str, Any]  # those of the cube's that an analysis gives, by name
+Variables = dict[str, Any]  # the cube's variables that an analysis gives, by name
 
 _LONGEST_MESSAGE = 300
 
@@ -25,7 +25,11 @@ def failure(message: str, place: str = "") -> Variables:
 
 
 def checked_estimates(result: Any, occasions: int, own_names: Sequence[str] = ()) -> Variables:
-    """`own_names` are those that its analysis lists. The variables `own_*` are in their order."""
+    """The cube's variables, from a function's `result`.
+
+    `own_names` are the extra estimates that its analysis lists. The variables `own_*` hold them in
+    that order.
+    """
     if not isinstance(result, Mapping) or not result:
         raise TypeError(f"the function must return a dict of estimates, not {result!r:.40}")
     known = (*PARAMETERS, "abundance", "p_value", *own_names)
@@ -35,17 +39,17 @@ def checked_estimates(result: Any, occasions: int, own_names: Sequence[str] = ()
                 f"the function returned {name!r}: {choices(name, known)}. A name of your own "
                 "must be listed in its [[analysis]], under estimates"
             )
-    numbers, own = (_with_errors(result, names) for names in (PARAMETERS, own_names))
+    numbers, extra = (_with_errors(result, names) for names in (PARAMETERS, own_names))
     p_value = _as_numbers("p_value", result.get("p_value"))
     if p_value.shape != (1,) or p_value[0] < 0 or p_value[0] > 1:
         raise ValueError("p_value must be one number from 0 to 1")
     abundance = _as_numbers("abundance", result.get("abundance", [None] * occasions))
     if abundance.shape != (occasions,) or np.isinf(abundance).any():
         raise ValueError(f"abundance must be a list of {occasions} estimates, none infinite")
-    nothing = np.isnan(np.concatenate([numbers[:, 0], own[:, 0], abundance, p_value])).all()
+    nothing = np.isnan(np.concatenate([numbers[:, 0], extra[:, 0], abundance, p_value])).all()
     return {
         **dict(zip(Estimate._fields, numbers.T, strict=True)),
-        **{f"own_{name}": values for name, values in zip(Estimate._fields, own.T, strict=True)},
+        **{f"own_{name}": values for name, values in zip(Estimate._fields, extra.T, strict=True)},
         "abundance": abundance,
         "p_value": p_value[0],
         "status": Status.unidentified if nothing else Status.ok,
@@ -53,7 +57,7 @@ def checked_estimates(result: Any, occasions: int, own_names: Sequence[str] = ()
 
 
 def _with_errors(result: Mapping[str, Any], names: Sequence[str]) -> Array:
-    """(name, field of an `Estimate`)."""
+    """An array (name, field) of each estimate, with its SE and limits if they were given."""
     numbers = np.full((len(names), len(Estimate._fields)), np.nan)
     for row, name in zip(numbers, names, strict=True):
         given = _as_numbers(name, result.get(name))

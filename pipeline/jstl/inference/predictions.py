@@ -1,4 +1,4 @@
-"""Rates from their formulas: at the values that a table should show, or at any others."""
+"""Real parameters from a rate's formula, at the values that a fit shows or at any others."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from jstl.inference.rows import Row
 from jstl.model.design import RateDesign, possible_cells
 from jstl.numerics.arrays import Array, Index, combinations
 
-_FEW_VALUES = 6  # a covariate of animals with more is shown at its mean
+_FEW_VALUES = 6  # an individual covariate with more values is shown at its mean
 _MOST_ROWS = 600  # of one rate
 _OCCASION = "(occasion)"  # no variable can have this name
 
@@ -28,38 +28,42 @@ Table = dict[str, Any]  # for each variable, and for _OCCASION, its value in eac
 
 
 class ShownRate(NamedTuple):
-    """Some values of one rate."""
+    """The rows of one rate that a table shows."""
 
     rate: RateDesign
     matrix: Array  # (row, parameter of the rate), with NaN where aliased coefficients would matter
     places: list[Row]  # their labels, with no numbers
 
     def rows(self, maximum: Maximum) -> list[Row]:
-        """For a batch of one."""
+        """The rows with their estimates, from a batch of one data set."""
         numbers, at_bound, _ = rate_estimates(maximum, self.rate, self.matrix)
         rows = []
-        for place, own, bound in zip(self.places, np.hstack(numbers), at_bound[:, 0], strict=True):
-            row = place.with_numbers(*own)
+        for place, values, bound in zip(
+            self.places, np.hstack(numbers), at_bound[:, 0], strict=True
+        ):
+            row = place.with_numbers(*values)
             rows.append(row._replace(note="boundary") if bound else row)
         return rows
 
 
 @dataclass(frozen=True)
 class RatePredictor:
+    """A rate's formula, and the values of its variables that a fit shows by default."""
+
     terms: Terms
-    usual: Table
+    defaults: Table
 
     @classmethod
     def of(cls, terms: Terms, data: Histories, kind: Index, cjs: bool) -> RatePredictor:
-        return cls(terms, _usual(terms, data, kind, cjs))
+        return cls(terms, _default_values(terms, data, kind, cjs))
 
     @property
     def names(self) -> dict[str, str]:
-        """Its variables, by the names that the user knows."""
+        """The internal name of each variable, keyed by the name that the user wrote."""
         return {spelt(name): name for name in self.terms.columns.variables}
 
     def shown(self, at: Mapping[str, Any]) -> ShownRate:
-        """The usual rows, crossed with the values given for any of its variables."""
+        """The default rows, crossed with the values that `at` gives for any of the variables."""
         terms, table = self.terms, self._table(at)
         size = len(next(iter(table.values()), [0]))
         in_users_terms = terms.columns.matrix(
@@ -84,21 +88,25 @@ class RatePredictor:
         return ShownRate(terms.design, matrix, places)
 
     def _table(self, at: Mapping[str, Any]) -> Table:
-        table, variables = dict(self.usual), self.terms.columns.variables
+        table, variables = dict(self.defaults), self.terms.columns.variables
         for name, given in at.items():
             if name not in self.names:
                 continue
-            own, values = self.names[name], self._checked(name, given)
-            if variables[own].axis == "time" and variables[own].levels:
-                kept = np.isin(table[own], values)
+            internal, values = self.names[name], self._checked(name, given)
+            if variables[internal].axis == "time" and variables[internal].levels:
+                kept = np.isin(table[internal], values)
                 table = {key: column[kept] for key, column in table.items()}
                 continue
             alone = sum(variable.axis == "time" for variable in variables.values()) == 1
-            gone = [own, _OCCASION] if variables[own].axis == "time" and alone else [own]
-            rest = _without_repeats({key: table[key] for key in table if key not in gone})
+            replaced = (
+                [internal, _OCCASION]
+                if variables[internal].axis == "time" and alone
+                else [internal]
+            )
+            rest = _without_repeats({key: table[key] for key in table if key not in replaced})
             size = len(next(iter(rest.values()), [0]))
             table = {key: column.repeat(len(values)) for key, column in rest.items()}
-            table[own] = np.tile(values, size)
+            table[internal] = np.tile(values, size)
         return table
 
     def _checked(self, name: str, given: Any) -> Any:
@@ -120,19 +128,23 @@ class RatePredictor:
         return np.array([known[word.casefold()] for word in words], object)
 
 
-def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
+def _default_values(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
     """Each combination of values that an animal could have, with measurements at their means."""
     variables, cells = terms.columns.variables, _cells_of_animals(terms, data, cjs)
     each = len(next(iter(cells.values()), [0]))
-    codes = {name: own.codes for name, own in variables.items() if own.axis == "kind"}
-    spread = {name: len(np.unique(own)) for name, own in codes.items()}
-    held = {name for name in codes if variables[name].levels is None and spread[name] > _FEW_VALUES}
+    codes = {
+        name: variable.codes for name, variable in variables.items() if variable.axis == "kind"
+    }
+    distinct = {name: len(np.unique(code)) for name, code in codes.items()}
+    held_constant = {
+        name for name in codes if variables[name].levels is None and distinct[name] > _FEW_VALUES
+    }
     while True:
-        shown = [name for name in codes if name not in held]
+        shown = [name for name in codes if name not in held_constant]
         kinds, _ = combinations(0 * terms.design.profile, *(codes[name] for name in shown))
         if len(kinds) * each <= _MOST_ROWS or not shown:
             break
-        held.add(max(shown, key=spread.__getitem__))
+        held_constant.add(max(shown, key=distinct.__getitem__))
 
     cells = {axis: np.tile(values, len(kinds)) for axis, values in cells.items()}
     cells["kind"] = kinds.repeat(each)
@@ -140,18 +152,22 @@ def _usual(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Table:
         terms.columns.values(cells),
         np.bincount(kind, data.animals, len(terms.design.profile)),
     )
-    for name in held:
+    for name in held_constant:
         values = variables[name].values
         table[name] = np.array([_typical(values, animals)] * len(cells["kind"]), values.dtype)
-    if any(own.axis == "time" for own in variables.values()):
+    if any(variable.axis == "time" for variable in variables.values()):
         return table | {_OCCASION: cells["time"] + 1}
-    keys = [own.codes[own.index(cells)] for name, own in variables.items() if name not in held]
+    keys = [
+        variable.codes[variable.index(cells)]
+        for name, variable in variables.items()
+        if name not in held_constant
+    ]
     order, _ = combinations(0 * cells["kind"], *keys)
     return {name: column[order] for name, column in table.items()}
 
 
 def _cells_of_animals(terms: Terms, data: Histories, cjs: bool) -> dict[str, Index]:
-    """The combinations of the rate's own axes, without ages that no tagged animal can have."""
+    """The combinations of the rate's axes, without ages that no tagged animal can have."""
     rate, axes = terms.design.name, terms.design.axes
     if not {"age", "just_tagged", "tag_age", "caught_before"} & set(axes):
         return possible_cells(rate, axes, data.occasions, cjs)

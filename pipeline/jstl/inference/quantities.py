@@ -1,4 +1,4 @@
-"""Rates and numbers of animals from a batch of fits, with SEs by the delta method."""
+"""Rates and numbers of animals from a batch of fits, with standard errors by the delta method."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -23,7 +23,7 @@ class RateEstimates(NamedTuple):
 
 @np.errstate(all="ignore")
 def rate_estimates(maximum: Maximum, rate: RateDesign, rows: Array) -> RateEstimates:
-    """Per unit of time, for `rows` (row, parameter) of the rate's design matrix, or others."""
+    """The rate per unit of time, at `rows` (row, parameter) of its design matrix or any others."""
     block = np.ix_(rate.place, rate.place)
     coefficients, slopes = rate.coefficients(maximum.x)
     link, of_link = np.einsum("rp,pb->rb", rows, coefficients), rows.T[..., None] * slopes[:, None]
@@ -43,7 +43,7 @@ def rate_estimates(maximum: Maximum, rate: RateDesign, rows: Array) -> RateEstim
 
     at_one = link > np.mean(rate.link_limits)
     value, complement = np.where(at_bound, [at_one, ~at_one], 1 / (1 + np.exp([-link, link])))
-    if rate.on_log_scale:  # it can leave a bound of 1, so there too it has a gradient
+    if rate.on_log_scale:  # such a rate can move off its bound of 1, so it keeps a gradient there
         complement = 1 / (1 + np.exp(link))
     numbers = logit_interval(value, se * value * complement)
     return RateEstimates(numbers, at_bound, np.nan_to_num(of_link * value * complement))
@@ -101,11 +101,11 @@ def _linearised(
 def _combined(
     solution: Solution, groups: Sequence[int], corrected: bool, combination: Combination
 ) -> tuple[Array, Array]:
-    """Only the sums and their gradient, for when their SEs are not wanted."""
+    """The sums and their gradient, without the extra terms that their SEs would need."""
     point, value, gradient = solution.point, np.zeros(1), np.zeros(1)
     for group in groups:
-        own_value, own_gradient = combined(point.populations(corrected)[group], combination)
-        value, gradient = value + own_value, gradient + point.widened(group, own_gradient)
+        group_value, group_gradient = combined(point.populations(corrected)[group], combination)
+        value, gradient = value + group_value, gradient + point.widened(group, group_gradient)
     return value, gradient
 
 
@@ -119,7 +119,7 @@ def sizes(solution: Solution, groups: Sequence[int], corrected: bool) -> Sizes:
 
 @np.errstate(all="ignore")
 def size_values(solution: Solution, groups: Sequence[int], corrected: bool) -> Array:
-    """(N or occasion, batch): the same estimates, without their SEs."""
+    """The estimates (N and then each occasion, batch) that `sizes` gives, without their SEs."""
     combination = Combination.of_sizes(solution.design.occasions)
     value, gradient = _combined(solution, groups, corrected, combination)
     return np.where(solution.leaves_open(value, gradient), np.nan, value)
@@ -127,7 +127,7 @@ def size_values(solution: Solution, groups: Sequence[int], corrected: bool) -> A
 
 @np.errstate(all="ignore")
 def entry_values(solution: Solution, groups: Sequence[int], corrected: bool) -> Array:
-    """b (occasion, batch). A negative share is shown as 0, and the rest still sum to 1."""
+    """The entry probabilities b (occasion, batch). A negative one becomes 0, and they sum to 1."""
     entrants, gradient = _entrants(solution, groups, corrected)
     size, of_size = entrants.sum(axis=0, keepdims=True), gradient.sum(axis=1, keepdims=True)
     signed = entrants / size
@@ -139,14 +139,16 @@ def entry_values(solution: Solution, groups: Sequence[int], corrected: bool) -> 
 
 def _entrants(solution: Solution, groups: Sequence[int], corrected: bool) -> tuple[Array, Array]:
     point = solution.point
-    each = [point.populations(corrected)[group].entrants for group in groups]
-    gradients = (point.widened(g, own.gradient) for g, own in zip(groups, each, strict=True))
-    return reduce(np.add, (own.value for own in each)), reduce(np.add, gradients)
+    by_group = [point.populations(corrected)[group].entrants for group in groups]
+    gradients = (
+        point.widened(g, entrants.gradient) for g, entrants in zip(groups, by_group, strict=True)
+    )
+    return reduce(np.add, (entrants.value for entrants in by_group)), reduce(np.add, gradients)
 
 
 @np.errstate(all="ignore")
 def entry(solution: Solution, groups: Sequence[int], corrected: bool) -> Estimate:
-    """The `entry_values`, with no SE where a share is 0 or 1."""
+    """The entry probabilities with their SEs. One that is 0 or 1 has no SE."""
     entrants, _ = _entrants(solution, groups, corrected)
     size, each = entrants.sum(axis=0), np.eye(len(entrants))[..., None]
     change = Combination((each - entrants[:, None] / size) / size, 0 * each)
@@ -157,7 +159,7 @@ def entry(solution: Solution, groups: Sequence[int], corrected: bool) -> Estimat
 
 
 def _turnover(solution: Solution, corrected: bool) -> tuple[Array, Combination]:
-    """Births and then growth (2 x interval, batch) of all the groups, and what moves them."""
+    """Births and then growth (2 x interval, batch) of all groups, and their linearisation."""
     groups = range(solution.design.groups)
     entrants, _ = _entrants(solution, groups, corrected)
     abundance = size_values(solution, groups, corrected)[1:]
@@ -181,7 +183,11 @@ def births_and_growth_values(solution: Solution, corrected: bool) -> Array:
 
 @np.errstate(all="ignore")
 def births_and_growth(solution: Solution, corrected: bool) -> tuple[Estimate, Estimate]:
-    """Births can be near 0, so their interval is symmetric. Only corrected ones can be negative."""
+    """Births and population growth, with their SEs and Wald intervals.
+
+    Births can be near 0, so their interval is symmetric and not on the log scale. Only corrected
+    births can be negative.
+    """
     value, change = _turnover(solution, corrected)
     error = _linearised(solution, range(solution.design.groups), corrected, change)
     se = np.where(value == 0, np.nan, _standard_error(solution, error, np.minimum(value, 1)))
@@ -193,7 +199,7 @@ def births_and_growth(solution: Solution, corrected: bool) -> tuple[Estimate, Es
 
 @np.errstate(all="ignore")
 def recycled(solution: Solution) -> tuple[Array, Array]:
-    """(1, batch): the histories that began on an animal that had been tagged, and the SE."""
+    """The number (1, batch) of histories that began on a recycled animal, and its SE."""
     each = (population.recycled() for population in solution.point.populations(corrected=False))
     return standard_errors(solution, solution.point.added(enumerate(each)))
 
@@ -207,7 +213,7 @@ def standard_errors(maximum: Maximum, linearised: Linearised) -> tuple[Array, Ar
 
 
 def _standard_error(maximum: Maximum, change: Linearised, value: Array) -> Array:
-    """That of `value`, whose error is that of `change`. A variance of 0 or less gives no SE."""
+    """The SE of `value`, from its linearisation `change`. A variance of 0 or less gives NaN."""
     _, gradient, from_counts, with_score = change
     variance = from_counts + quadratic_form(maximum.covariance, gradient, gradient + 2 * with_score)
     return (

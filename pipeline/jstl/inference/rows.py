@@ -14,16 +14,18 @@ Key = tuple[str, str | None, int | None, tuple[tuple[str, Any], ...]]
 
 
 class Row(NamedTuple):
+    """One estimate, with its standard error and 95% confidence interval."""
+
     name: str
     group: str | None
-    occasion: int | None  # from 1; for what belongs to an interval, where that starts
+    occasion: int | None  # from 1; an interval has the number of the occasion at which it starts
     estimate: float = math.nan
     se: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
     note: str = ""  # fixed, boundary, unidentified, or that the interval has no end
     at: tuple[tuple[str, Any], ...] = ()  # the values of the other variables in a rate's formula
-    interval: str = ""  # how it was found: wald, profile or bootstrap
+    interval: str = ""  # the confidence interval's method: wald, profile, bootstrap or averaged
 
     @property
     def numbers(self) -> tuple[float, float, float, float]:
@@ -50,7 +52,7 @@ class Row(NamedTuple):
 
     @property
     def standing(self) -> str:
-        """The note, without what it says of the interval."""
+        """The first part of the note, so "boundary" for "boundary, no upper end"."""
         return self.note.partition(", ")[0]
 
     @property
@@ -71,7 +73,7 @@ class Row(NamedTuple):
 
 
 class Coefficient(NamedTuple):
-    """On the link scale, with Wald's interval."""
+    """A beta parameter on the link scale, with its Wald interval."""
 
     rate: str
     term: str

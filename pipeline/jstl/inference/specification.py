@@ -1,4 +1,8 @@
-"""A model bound to a data set's occasions and covariates, and data as an engine takes them."""
+"""Binding a model to a data set's occasions and covariates, to give its design matrices.
+
+Animals that have the same values of all the model's covariates are of one *kind*, and share their
+rows of the design matrices.
+"""
 
 from __future__ import annotations
 
@@ -30,17 +34,17 @@ Variables = dict[str, dict[str, Variable]]  # by rate, and then by name
 class Specification:
     model: Model
     design: Design
-    terms: dict[str, Terms]  # of the rates that are not fixed, and of what entry's formula adds
+    terms: dict[str, Terms]  # for each rate that is not fixed, and for any formula for entry
     kind: Index  # of each history in the data
-    # The entry groups behind each label of a size: all together, under None, and each of the
-    # data's groups if it has sizes of its own.
+    # The entry groups that each reported size sums over: all of them under None, and under a
+    # group's name those of that group, if its size is estimated separately.
     members: dict[str | None, list[int]]
 
 
 def model_variables(
     data: Histories, model: Model, by_occasion: OccasionCovariates | None
 ) -> Variables:
-    """Those of each rate that is not fixed, and of entry. Covariates are by history."""
+    """The variables of entry and of each rate that is not fixed, with covariates by history."""
     names = {
         rate: parsed(form.formula).variables if form.formula else form.factors
         for rate, form in model.all_forms.items()
@@ -50,10 +54,10 @@ def model_variables(
     if model.entry.formula:
         names["entry"] += ("time", *parsed(model.entry.formula).variables)
     variables = {}
-    for rate, own in names.items():
-        with _blaming(rate, model):
+    for rate, used in names.items():
+        with _naming_the_rate(rate, model):
             variables[rate] = {
-                name: variable(name, rate, data, by_occasion, model.cjs) for name in own
+                name: variable(name, rate, data, by_occasion, model.cjs) for name in used
             }
     return variables
 
@@ -68,13 +72,13 @@ def specify(
     factors = (variables["entry"][name].codes for name in model.entry.factors)
     entry = EntryDesign(combinations(np.zeros_like(data_group), *factors)[1])
     if model.entry.formula:
-        with _blaming("entry", model):
+        with _naming_the_rate("entry", model):
             if "mixture" in variables["entry"] and "share" not in rates:
                 raise InputError(
                     "only a model with mixture in the formula for survival or capture has classes "
                     "for entry to depend on"
                 )
-            form, parameters = Form(formula=model.entry.formula), _parameters(rates)
+            form, parameters = Form(formula=model.entry.formula), _parameter_count(rates)
             columns = Columns("entry", form, variables["entry"], animals, data.occasions, False)
             entry = entry_design(columns, entry.group_of_kind, model.entry.is_free, parameters)
     if entry.terms:
@@ -107,29 +111,34 @@ def _rates(
         if form.fixed is not None:
             rates[rate] = _constant(rate, lengths, len(animals), np.zeros(0, np.intp), form.fixed)
             continue
-        with _blaming(rate, model):
+        with _naming_the_rate(rate, model):
             columns = Columns(rate, form, variables[rate], animals, data.occasions, model.cjs)
-            terms[rate] = rate_terms(rate, columns, lengths, _parameters(rates))
+            terms[rate] = rate_terms(rate, columns, lengths, _parameter_count(rates))
         rates[rate] = terms[rate].design
-    if sum(len(own.names) for own in terms.values()) > MOST_COEFFICIENTS:
+    if sum(len(of_rate.names) for of_rate in terms.values()) > MOST_COEFFICIENTS:
         largest = max(terms, key=lambda rate: len(terms[rate].names))
-        with _blaming(largest, model):
+        with _naming_the_rate(largest, model):
             raise InputError(
                 f"this formula has {len(terms[largest].names)} coefficients, which takes the model "
                 f"past the limit of {MOST_COEFFICIENTS} in all"
             )
     if any("mixture" in rate.axes for rate in rates.values()):
         for name in ("share", "scarred_share") if data.recycled.any() else ("share",):
-            rates[name] = _constant(name, np.ones(1), len(animals), np.array([_parameters(rates)]))
+            rates[name] = _constant(
+                name, np.ones(1), len(animals), np.array([_parameter_count(rates)])
+            )
     return terms, rates
 
 
-def _parameters(rates: dict[str, RateDesign]) -> int:
+def _parameter_count(rates: dict[str, RateDesign]) -> int:
     return sum(len(rate.place) for rate in rates.values())
 
 
 def data_sets(data: Histories, kind: Any = 0, data_set: Any = 0, batch: int = 1) -> DataSets:
-    """`data` may hold a whole `batch`, with the `data_set` that each history belongs to."""
+    """The histories as an engine takes them.
+
+    `data` may hold a whole `batch` of data sets. `data_set` then says which one each history is in.
+    """
     everyone = np.zeros(len(data.animals), np.intp)
     return DataSets(
         caught=data.caught,
@@ -149,21 +158,23 @@ def data_sets(data: Histories, kind: Any = 0, data_set: Any = 0, batch: int = 1)
 def _by_kind(data: Histories, variables: Variables) -> tuple[Index, Index, Variables]:
     """Each history's kind, each kind's group in the data, and the covariates by kind."""
     # A group with no animal still has its rates, so it borrows the first history's covariates.
-    has_groups = any("group" in own for own in variables.values())
+    has_groups = any("group" in of_rate for of_rate in variables.values())
     empty = np.setdiff1d(np.arange(len(data.groups) * has_groups), data.group)
     history = np.append(np.arange(len(data.group)), np.zeros_like(empty))
     group = np.append(data.group, empty) * has_groups
-    covariates = [v for own in variables.values() for v in own.values() if v.axis == "kind"]
+    covariates = [v for of_rate in variables.values() for v in of_rate.values() if v.axis == "kind"]
     example, kind = combinations(group, *(covariate.codes[history] for covariate in covariates))
 
-    def by_kind(name: str, own: Variable) -> Variable:
+    def by_kind(name: str, covariate: Variable) -> Variable:
         if name == "group":
-            return replace(own, values=np.array(data.groups, object)[group[example]])
-        return replace(own, values=own.values[history[example]]) if own.axis == "kind" else own
+            return replace(covariate, values=np.array(data.groups, object)[group[example]])
+        if covariate.axis == "kind":
+            return replace(covariate, values=covariate.values[history[example]])
+        return covariate
 
     variables = {
-        rate: {name: by_kind(name, one) for name, one in own.items()}
-        for rate, own in variables.items()
+        rate: {name: by_kind(name, one) for name, one in of_rate.items()}
+        for rate, of_rate in variables.items()
     }
     return kind[: len(data.group)], group[example], variables
 
@@ -179,7 +190,8 @@ def _constant(
 
 
 @contextmanager
-def _blaming(rate: str, model: Model) -> Iterator[None]:
+def _naming_the_rate(rate: str, model: Model) -> Iterator[None]:
+    """Begin the message of any InputError with the rate's argument and formula."""
     try:
         yield
     except InputError as error:

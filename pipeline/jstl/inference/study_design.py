@@ -1,4 +1,4 @@
-"""The design by which a study's analysis is fitted to a scenario's simulated animals."""
+"""The design with which a study's analysis is fitted to a scenario's simulated data."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -41,7 +41,7 @@ def analysis_specification(
 
 @lru_cache(maxsize=256)
 def study_specification(model: Model, survey: Survey, has_scars: bool = False) -> Specification:
-    """It is the same for every replicate. Its `kind` is that of each of the survey's groups."""
+    """The specification shared by all replicates. Its `kind` is indexed by the survey's groups."""
     groups = max(len(survey.groups), 1)
     always_caught = from_tagsets(np.full((groups, survey.occasions), BOTH_TAGS))
     data = Histories.of(
@@ -69,7 +69,7 @@ def formula_terms(analysis: Analysis, survey: Survey) -> dict[str, list[str]]:
 
 
 def parameter_count(design: Design, survey: Survey) -> int:
-    """With a size for each recorded group, even if it pools them, so that all AICs compare."""
+    """The number of parameters, with an N for each group even if pooled, so that AICs compare."""
     return design.parameter_count + (not design.cjs) * (max(len(survey.groups), 1) - design.groups)
 
 

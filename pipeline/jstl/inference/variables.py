@@ -20,26 +20,31 @@ from jstl.model.parameters import RATE_TABLE
 from jstl.numerics.arrays import Array, Index, Mask
 from jstl.wording import argument
 
-# The model's own variables, and the axis that each is a function of.
-OWN = {
+# The built-in variables, and the axis that each is a function of.
+BUILT_IN = {
     **dict.fromkeys(["time", "occasion", "Time"], "time"),
     **dict.fromkeys(["Age", "age"], "age"),
     **{name: name for name in ("caught_before", "mixture", "tag", "tag_age", "alone")},
 }
-# More of them. A file's own column with one of these names takes precedence.
+# More built-in variables. A column in the data with one of these names takes precedence.
 ELAPSED = {"elapsed": "time", "elapsed_age": "age", "elapsed_tag_age": "tag_age"}
 _UNLESS_A_COLUMN = {"just_tagged": "just_tagged", **ELAPSED}
-ALL_OWN = OWN | _UNLESS_A_COLUMN
+ALL_BUILT_IN = BUILT_IN | _UNLESS_A_COLUMN
 _MOST_IDS_LISTED = 20
 
 
 def own_variables(rate: str) -> list[str]:
-    return [name for name, axis in ALL_OWN.items() if axis in RATE_TABLE[rate].axes]
+    """The built-in variables that the formula for this rate may use."""
+    return [name for name, axis in ALL_BUILT_IN.items() if axis in RATE_TABLE[rate].axes]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Its values are along one axis. A covariate is first by history, and then by kind."""
+    """A variable's values along one axis.
+
+    An individual covariate has a value for each history at first, and for each kind of animal once
+    the model is specified.
+    """
 
     axis: str
     values: NDArray[Any]
@@ -51,7 +56,7 @@ class Variable:
         return ("time", self.axis) if self.values.ndim == 2 else (self.axis,)
 
     def index(self, cells: Cells) -> tuple[Any, ...]:
-        """Into its `values` or its `codes`."""
+        """The index of these cells into `values` or `codes`."""
         return tuple(cells[axis] for axis in self.axes)
 
     @cached_property
@@ -70,8 +75,8 @@ def variable(
     times = possible_cells(rate, ["time"], k, cjs)["time"].tolist()
     column = spelt(name)
     is_column = name in data.cells or bool(by_occasion and name in by_occasion.columns)
-    if name in OWN or (name in _UNLESS_A_COLUMN and not is_column):
-        return _own(name, rate, data, times)
+    if name in BUILT_IN or (name in _UNLESS_A_COLUMN and not is_column):
+        return _built_in(name, rate, data, times)
     if name == "group":
         return Variable("kind", np.array(data.groups, object)[data.group], tuple(data.groups))
     if by_occasion and column in by_occasion.columns:
@@ -86,7 +91,7 @@ def variable(
         values = data.covariate(column)
         _refuse_missing_values(data, column, _is_missing(values))
         if column not in data.levels:
-            _refuse_spoilt_numbers(data, column, values)
+            _refuse_text_among_numbers(data, column, values)
         return _covariate("kind", values, values, data.levels.get(column))
     if column in data.source.conflicts:
         raise InputError(f"in {data.name}, {data.source.conflicts[column]}")
@@ -101,8 +106,8 @@ def variable(
     raise InputError(f"there is no variable {column}: {choices(column, known)}")
 
 
-def _own(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
-    axis, k = ALL_OWN[name], data.occasions
+def _built_in(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
+    axis, k = ALL_BUILT_IN[name], data.occasions
     rates = [other for other, table in RATE_TABLE.items() if axis in table.axes]
     if rate not in rates:
         listed = f"{', '.join(rates[:-1])}{' and ' * bool(rates[1:])}{rates[-1]}"
@@ -122,9 +127,10 @@ def _own(name: str, rate: str, data: Histories, times: list[int]) -> Variable:
 
 
 def _elapsed(axis: str, rate: str, lengths: Array) -> Array:
-    """The time since the first occasion, or by (time, age) since the occasion that many before.
+    """The time since the first occasion, or (time, age) the time since `age` occasions earlier.
 
-    A rate over an interval takes the mean of the values at the start of each unit of time in it.
+    A rate that applies over an interval takes the mean of the values at the start of each unit of
+    time in that interval.
     """
     occasion = np.arange(len(lengths) + 1)
     start = np.append(0, np.cumsum(lengths))
@@ -139,7 +145,7 @@ def _elapsed(axis: str, rate: str, lengths: Array) -> Array:
 def _covariate(
     axis: str, values: NDArray[Any], used: NDArray[Any], order: list[str] | None
 ) -> Variable:
-    """A factor's levels are in their stated `order`, and else in that of the alphabet."""
+    """A numeric covariate, or a factor with its levels in the given `order` or alphabetically."""
     if values.dtype == float:
         return Variable(axis, values)
     return Variable(axis, values, tuple(in_order(sorted(set(used)), order)))
@@ -150,19 +156,19 @@ def _is_missing(values: NDArray[Any]) -> Any:
 
 
 def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
-    """The advice must leave out whole animals, and not just some of their captures."""
+    """Refuse a covariate with missing values, and say how to leave out those whole animals."""
     if not missing.any():
         return
     written = {
         "blank" if cell.casefold() in MISSING else cell for cell in data.cells[column][missing]
     }
     advice = argument("where", f"{column}!={','.join(sorted(written))}")
-    roles = {own["name"]: own["role"] for own in data.source.columns}
-    owners = [name for name, role in roles.items() if role in ("animal", "tag", "previous id")]
+    roles = {source_column["name"]: source_column["role"] for source_column in data.source.columns}
+    id_columns = [name for name, role in roles.items() if role in ("animal", "tag", "previous id")]
     if {"date", "occasion number"}.isdisjoint(roles.values()):
         advice += " leaves those animals out"
-    elif len(owners) == 1 and missing.sum() <= _MOST_IDS_LISTED:
-        advice = argument("where", f"{owners[0]}!={','.join(data.cells['id'][missing])}")
+    elif len(id_columns) == 1 and missing.sum() <= _MOST_IDS_LISTED:
+        advice = argument("where", f"{id_columns[0]}!={','.join(data.cells['id'][missing])}")
         advice += " leaves those animals out"
     else:
         advice = (
@@ -177,8 +183,8 @@ def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
     )
 
 
-def _refuse_spoilt_numbers(data: Histories, column: str, values: NDArray[Any]) -> None:
-    """One slip would turn a measurement into a factor."""
+def _refuse_text_among_numbers(data: Histories, column: str, values: NDArray[Any]) -> None:
+    """Refuse a numeric column with a few words in it, since one typo would make it a factor."""
     levels = set() if values.dtype == float else set(values)
     words = {level for level in levels if not is_number(level)}
     if len(levels) > 8 and 0 < len(words) <= 0.2 * len(levels):

@@ -1,1 +1,1 @@
-"""Tests of fit: of the captures, of the tags, and of the fitted model as a whole."""
+"""Goodness-of-fit tests of the capture histories, of tag loss, and of the model as a whole."""

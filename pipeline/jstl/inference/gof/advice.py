@@ -1,4 +1,4 @@
-"""What each failed test suggests, and which terms to add to the model that was given."""
+"""The likely cause of each failed goodness-of-fit test, and the terms to add to the model."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,17 +14,21 @@ _LEVEL = 0.05
 def advice_for(
     tests: Sequence[Test], explained: Sequence[str], c_hat: float, model: Model
 ) -> Iterator[str]:
-    """For each test that fails, in all the data or else in some group, unless it is `explained`."""
+    """Advice for each test that fails at the 5% level, unless the model has `explained` it.
+
+    A test can fail in all the data or in one group. The level for a group has a Bonferroni
+    correction.
+    """
     for name in dict.fromkeys(test.name for test in tests):
-        own = [test for test in tests if test.name == name]
-        failed = [t for t in own if t.p < _LEVEL / (1 if t.group is None else len(own) - 1)]
+        results = [test for test in tests if test.name == name]
+        failed = [t for t in results if t.p < _LEVEL / (1 if t.group is None else len(results) - 1)]
         if failed and name not in explained:
             where = "" if failed[0].group is None else f" in group {failed[0].group}"
             yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}"
 
 
 def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:
-    """If the model explains test 3.SR, the other explanation, which fits as well."""
+    """Warn that transients and harm from tagging explain 3.SR equally well, but differ in N."""
     test = next(test for test in tests if test.name == "3.SR")
     used = parsed(model.survival.formula).variables if model.survival.formula else ()
     if not (test.p < _LEVEL and test.z > 0):
@@ -91,10 +95,12 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
             "intervals do not remove any bias."
         )
     if test.name == "tag_age":
-        wear = _with_term(model, "retention", "tag_age", "tag_age", "elapsed_tag_age")
-        if not wear and "C(tag_age)" not in model.retention.as_formula.replace(" ", ""):
-            wear = argument("retention", "~ C(tag_age)")
-        return "tag retention changes with tag age in a way that the model lacks." + _try(wear)
+        by_tag_age = _with_term(model, "retention", "tag_age", "tag_age", "elapsed_tag_age")
+        if not by_tag_age and "C(tag_age)" not in model.retention.as_formula.replace(" ", ""):
+            by_tag_age = argument("retention", "~ C(tag_age)")
+        return "tag retention changes with tag age in a way that the model lacks." + _try(
+            by_tag_age
+        )
     if test.name == "tag_pairs":
         together = argument("dependence", "constant") * (model.dependence.fixed is not None)
         cause = (
@@ -113,7 +119,7 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
 
 
 def _with_term(model: Model, rate: str, term: str, *unless: str) -> str:
-    """The rate's argument with one more term, or nothing if it uses a variable in `unless`."""
+    """The argument that adds `term` to the rate, or "" if the rate uses a variable in `unless`."""
     form = model.all_forms[rate]
     used = parsed(form.formula).variables if form.formula else form.factors
     if set(unless) & set(used):

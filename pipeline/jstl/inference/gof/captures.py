@@ -1,7 +1,7 @@
-"""Tests 3.SR, 3.SM, 2.CT and 2.CL, which need no fitted model. docs/trust.md has their tables.
+"""The contingency-table tests 3.SR, 3.SM, 2.CT and 2.CL, which need no fitted model.
 
-An animal with two tags is more likely to be known again than one with one. So each table holds
-only animals that are alike in that.
+An animal with two tags is more likely to be recognised again than an animal with one. So each table
+holds only animals that were released with the same marks. docs/trust.md describes the tests.
 """
 
 import math
@@ -22,12 +22,12 @@ from jstl.numerics.arrays import Array, Index, Mask
 NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
 _SIGNED = ("3.SR", "2.CT")
 BY_AGE = "Age", "age", "elapsed_age", "just_tagged"
-UNKNOWN, PERMANENT = 0, 3  # beside 1 and 2 tags
+UNKNOWN, PERMANENT = 0, 3  # codes for an animal's marks, where 1 and 2 are numbers of tags
 _MARKS = {1: "one tag", 2: "two tags", PERMANENT: "permanent"}
 
 
 class Component(NamedTuple):
-    """The test of one table."""
+    """The test of one contingency table."""
 
     name: str
     group: str | None
@@ -40,45 +40,45 @@ class Component(NamedTuple):
 
 
 def components(data: Histories) -> list[Component]:
-    found, split = [], len(_kinds_of_marks(data)) > 1
+    parts, split = [], len(_kinds_of_marks(data)) > 1
     for number, group in enumerate(data.groups if len(data.groups) > 1 else [None]):
         for name, j, marks, table in _tables(data.part(data.group == number)):
             statistic, df, z = homogeneity(table, split)
             p = chi_square(name, group, statistic, df).p
             z = z if name in _SIGNED else math.nan
-            found.append(Component(name, group, j + 1, _MARKS[marks], statistic, df, p, z))
-    return sorted(found, key=lambda part: NAMES.index(part.name))
+            parts.append(Component(name, group, j + 1, _MARKS[marks], statistic, df, p, z))
+    return sorted(parts, key=lambda part: NAMES.index(part.name))
 
 
 def explained(
     data: Histories, models: Iterable[Mapping[str, Form]], by_occasion: OccasionCovariates | None
 ) -> list[str]:
-    """The tests that any of these models expects to fail, and that so show no overdispersion."""
-    found = set()
+    """The tests whose failure one of these models allows for, and that c-hat should leave out."""
+    names = set()
     for forms in models:
         survival, capture = (forms.get(rate, Form()) for rate in ("survival", "capture"))
         if capture.formula and "caught_before" in parsed(capture.formula).variables:
-            found.add("2.CT")
+            names.add("2.CT")
         if survival.formula and set(BY_AGE) & set(parsed(survival.formula).variables):
             design = specify(data, Model(survival, cjs=True), by_occasion).design
-            found |= {"3.SR"} if design.rates["survival"].first_interval_differs() else set()
-    return sorted(found, key=NAMES.index)
+            names |= {"3.SR"} if design.rates["survival"].first_interval_differs() else set()
+    return sorted(names, key=NAMES.index)
 
 
 def totals(
     parts: Sequence[Component], groups: Sequence[str], left_out: Sequence[str] = ()
 ) -> list[Test]:
-    """The four tests, and the sum of those not `left_out`: of all groups, and of each."""
-    found = []
+    """The four tests and the sum of those not `left_out`, for all the data and for each group."""
+    tests = []
     for group in [None, *(groups if len(groups) > 1 else [])]:
         for name in (*NAMES, "overall"):
             summed = set(NAMES).difference(left_out) if name == "overall" else {name}
-            own = [c for c in parts if c.name in summed and group in (c.group, None)]
-            statistic = round(math.fsum(c.statistic for c in own), 3)
-            z = math.fsum(c.z for c in own) / math.sqrt(len(own) or 1)
+            included = [c for c in parts if c.name in summed and group in (c.group, None)]
+            statistic = round(math.fsum(c.statistic for c in included), 3)
+            z = math.fsum(c.z for c in included) / math.sqrt(len(included) or 1)
             z = z if name in _SIGNED else math.nan
-            found.append(chi_square(name, group, statistic, sum(c.df for c in own), z))
-    return found
+            tests.append(chi_square(name, group, statistic, sum(c.df for c in included), z))
+    return tests
 
 
 def c_hat(parts: Sequence[Component], left_out: Sequence[str]) -> float:
@@ -87,7 +87,7 @@ def c_hat(parts: Sequence[Component], left_out: Sequence[str]) -> float:
 
 
 def _marks_on(data: Histories, released: bool) -> Index:
-    """(history, occasion): 1 or 2 tags, PERMANENT or UNKNOWN, as it came or as it was released."""
+    """(history, occasion): 1 or 2 tags, PERMANENT or UNKNOWN, on capture or when `released`."""
     added = data.added * released
     read = unread(data.sightings) & ~added == 0
     tags = tag_counts(present(data.sightings) | added) * read
@@ -95,7 +95,7 @@ def _marks_on(data: Histories, released: bool) -> Index:
 
 
 def next_captures(caught: Mask) -> Index:
-    """(history, occasion): the occasion of its next capture, or the number of occasions if none."""
+    """(history, occasion): the occasion of the next capture, or the number of occasions if none."""
     k = caught.shape[1]
     later = np.minimum.accumulate(np.where(caught, np.arange(k), k)[:, ::-1], axis=1)[:, ::-1]
     return np.column_stack([later[:, 1:], np.full(len(caught), k)])
@@ -106,8 +106,8 @@ def _kinds_of_marks(data: Histories) -> list[int]:
 
 
 def _tables(data: Histories) -> Iterator[tuple[str, int, int, Array]]:
-    """Each test's name, the occasion from 0, the marks, and the table."""
-    k, caught, each = data.occasions, data.caught, np.arange(len(data.animals))
+    """Each contingency table, after its test's name, its occasion (from 0) and its marks."""
+    k, caught, histories = data.occasions, data.caught, np.arange(len(data.animals))
     first, following = caught.argmax(axis=1), next_captures(caught)
     latest = np.maximum.accumulate(caught * np.arange(k), axis=1)
     came_with, left_with = _marks_on(data, released=False), _marks_on(data, released=True)
@@ -118,15 +118,30 @@ def _tables(data: Histories) -> Iterator[tuple[str, int, int, Array]]:
 
     for marks in _kinds_of_marks(data):
         for j in range(1, k - 1):
-            then, new = following[:, j], first == j
-            again, alike = then < k, left_with[each, latest[:, j]] == marks
-            released = caught[:, j] & alike & (again | ~data.removed)
-            yield "3.SR", j, marks, table(released, new, 1 * ~again, 2)
-            yield "3.SM", j, marks, table(released & again, new, then - j - 1, k - j - 1)
-            # What an animal carried when it was missed is known only if it lost nothing.
-            there = (first <= j) & again & alike & (came_with[each, then % k] == marks)
+            next_capture, new = following[:, j], first == j
+            recaptured, same_marks = next_capture < k, left_with[histories, latest[:, j]] == marks
+            released = caught[:, j] & same_marks & (recaptured | ~data.removed)
+            yield "3.SR", j, marks, table(released, new, 1 * ~recaptured, 2)
+            yield (
+                "3.SM",
+                j,
+                marks,
+                table(released & recaptured, new, next_capture - j - 1, k - j - 1),
+            )
+            # The marks on an animal that was missed are known only if it came back with them all.
+            known_alive = (
+                (first <= j)
+                & recaptured
+                & same_marks
+                & (came_with[histories, next_capture % k] == marks)
+            )
             if j < k - 2:
-                yield "2.CT", j, marks, table(there, caught[:, j], 1 * (then > j + 1), 2)
+                yield (
+                    "2.CT",
+                    j,
+                    marks,
+                    table(known_alive, caught[:, j], 1 * (next_capture > j + 1), 2),
+                )
             if j < k - 3:
-                later = there & (then > j + 1)
-                yield "2.CL", j, marks, table(later, caught[:, j], then - j - 2, k - j - 2)
+                later = known_alive & (next_capture > j + 1)
+                yield "2.CL", j, marks, table(later, caught[:, j], next_capture - j - 2, k - j - 2)

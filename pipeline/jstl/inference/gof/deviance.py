@@ -1,4 +1,4 @@
-"""The fitted model's deviance, judged by a parametric bootstrap."""
+"""A parametric bootstrap test of the fitted model's deviance."""
 
 import math
 
@@ -14,14 +14,14 @@ from jstl.model.parameters import Model
 from jstl.numerics.arrays import distinct_rows
 
 
-def bootstrap_test(found: Estimates, settings: Settings) -> Test:
-    """Its `df` is the mean of the simulated deviances."""
-    model = found.specification.model
-    observed = 2 * (free_loglik(found.data, model) - found.loglik)
+def bootstrap_test(fitted: Estimates, settings: Settings) -> Test:
+    """The bootstrap test. Its `df` field holds the mean of the simulated deviances."""
+    model = fitted.specification.model
+    observed = 2 * (saturated_loglik(fitted.data, model) - fitted.loglik)
     simulated = np.array(
         [
-            2 * (free_loglik(data.part(data_set == number), model) - loglik)
-            for data, data_set, solution in refits(found, settings)
+            2 * (saturated_loglik(data.part(data_set == number), model) - loglik)
+            for data, data_set, solution in refits(fitted, settings)
             for number, loglik in enumerate(solution.loglik)
             if not math.isnan(loglik) and number in data_set
         ]
@@ -31,38 +31,45 @@ def bootstrap_test(found: Estimates, settings: Settings) -> Test:
     return Test("bootstrap", None, observed, mean, float(p))
 
 
-def free_loglik(data: Histories, model: Model) -> float:
-    """If each kind of release had its own chances of when, and with what, the animal comes next.
+def saturated_loglik(data: Histories, model: Model) -> float:
+    """The log-likelihood of the reference model from which the deviance is measured.
 
-    A kind is an occasion, a group, the marks, and whether the animal was new. A chance for each
-    whole history would add so many empty cells that the test had little power.
+    In that model, each kind of release has free probabilities for when the animal is next caught,
+    and with how many tags. A kind of release is an occasion, a group, the marks, and whether the
+    animal was new. A free probability for each whole history would add so many empty cells that the
+    test would have little power.
     """
     k, first = data.occasions, data.caught.argmax(axis=1)
     history, j = np.nonzero(data.caught)
-    then = next_captures(data.caught)[history, j]
-    released = (then < k) | ~data.removed[history]
-    history, j, then = history[released], j[released], then[released]
+    next_capture = next_captures(data.caught)[history, j]
+    released = (next_capture < k) | ~data.removed[history]
+    history, j, next_capture = history[released], j[released], next_capture[released]
     animals, not_read = data.animals[history], unread(data.sightings)
     before = tag_counts(present(data.sightings) | data.added)[history, j]
     kind = [j, data.group[history], data.permanent[history], before, not_read[history, j]]
     kind.append(first[history] == j)
 
-    again = then < k
-    after, read = data.tags_seen[history, then % k] * again, not_read[history, then % k] * again
-    loglik = _multinomials(kind, then, animals) + _multinomials([*kind, then, read], after, animals)
-    # The model also says which of two tags was lost.
+    recaptured = next_capture < k
+    after, read = (
+        data.tags_seen[history, next_capture % k] * recaptured,
+        not_read[history, next_capture % k] * recaptured,
+    )
+    loglik = _multinomials(kind, next_capture, animals) + _multinomials(
+        [*kind, next_capture, read], after, animals
+    )
+    # The fitted likelihood also has the probability of which of the two tags was lost.
     loglik -= math.log(2) * animals[(before == 2) & (after == 1) & (read == 0)].sum()
     if not model.cjs:
         entered = data.animals * ~data.recycled
         loglik += _multinomials([data.group * model.entry_by_group], first, entered)
-    if model.scar_probability:  # each occasion's scars have a Poisson mean of their own
+    if model.scar_probability:  # the scars at each occasion have a free Poisson mean
         scars = np.bincount(first, data.animals * data.recycled)
         loglik += scars @ np.log(np.maximum(scars, 1)) - scars.sum()
     return float(loglik)
 
 
 def _multinomials(kind: list[np.ndarray], outcome: np.ndarray, animals: np.ndarray) -> float:
-    """The highest log-likelihood of the outcomes, if each kind has its own chances."""
+    """The maximum log-likelihood of the outcomes, with a separate multinomial for each kind."""
 
     def sum_of_n_log_n(columns: list[np.ndarray]) -> float:
         counts = np.bincount(distinct_rows(np.column_stack(columns))[1], animals)

@@ -1,4 +1,4 @@
-"""The scars at each occasion, against the number that a model with counted scars expects."""
+"""A Poisson deviance test of the number of scars at each occasion, for models that count them."""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -7,12 +7,13 @@ from jstl.inference.estimates import Estimates
 from jstl.numerics.arrays import Array
 
 
-def scar_counts(found: Estimates) -> tuple[Array, Array, float]:
-    """The scars that were seen and that are expected, by occasion, and the p of their deviance.
+def scar_counts(fitted: Estimates) -> tuple[Array, Array, float]:
+    """The observed and expected numbers of scars by occasion, and the p-value of their deviance.
 
-    No degree of freedom is taken off for what the scars estimate, so the test is conservative.
+    No degree of freedom is subtracted for parameters that the scars help to estimate, so the test
+    is conservative.
     """
-    data, solution = found.data, found.solution
+    data, solution = fitted.data, fitted.solution
     seen = np.bincount(data.caught.argmax(axis=1), data.animals * data.recycled, data.occasions)
     recycled = np.sum([group.recycled.value[:, 0] for group in solution.point.groups], axis=0)
     expected = np.maximum((solution.design.scar_probability or 0) * recycled, 1e-9)

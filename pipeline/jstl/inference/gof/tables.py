@@ -1,4 +1,4 @@
-"""Testing a table of two rows for homogeneity, by the conventions of R2ucare 1.0.2."""
+"""Chi-square and Fisher's exact tests of a table of two rows, following R2ucare 1.0.2."""
 
 import math
 from typing import NamedTuple
@@ -14,11 +14,11 @@ _LEAST_IF_SPLIT = 0.5
 
 class Test(NamedTuple):
     name: str
-    group: str | None  # None for all together
+    group: str | None  # None for all groups together
     statistic: float
     df: float
     p: float
-    z: float = math.nan  # the statistic's root, with the sign of the departure
+    z: float = math.nan  # the square root of the statistic, with the sign of the departure
 
 
 def chi_square(
@@ -28,10 +28,10 @@ def chi_square(
 
 
 def homogeneity(table: Array, split: bool) -> tuple[float, int, float]:
-    """The statistic, its df, and its root with the sign of the top left cell's excess.
+    """The statistic, its df, and its square root, signed as the top left cell's residual.
 
     Tables that are `split` by marks are many and small, and a sum of Fisher's tests would almost
-    never reject. They take Pearson's statistic, scaled so that its mean is exactly its df.
+    never reject. They get Pearson's statistic instead, scaled so that its mean is exactly its df.
     """
     if table.sum(axis=1).all():
         table = _pooled(table)
@@ -71,7 +71,7 @@ def _expected(table: Array) -> Array:
 
 
 def _pooled(table: Array) -> Array:
-    """Columns are merged at one end: at first the last, and then whichever has fewer animals."""
+    """Pool sparse columns: first the last two, and then at whichever end has fewer animals."""
     while table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
         table = np.column_stack([table[:, :-2], table[:, -2:].sum(axis=1)])
         if table[:, 0].sum() < table[:, -1].sum():

@@ -1,6 +1,7 @@
-"""Tests of the fitted tag loss: what animals had lost by their next capture, against the model.
+"""Chi-square tests of the fitted model for tag loss, from the tags lost between captures.
 
-Survival and capture do not depend on tags, so given the recapture they play no part.
+The tests condition on each recapture. Survival and capture probability do not depend on an animal's
+tags, so they play no part.
 """
 
 from collections.abc import Iterator
@@ -18,22 +19,22 @@ from jstl.model.states import STATES, moved, transition_probabilities
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Array, Index, Mask
 
-_STEP = 1e-6  # in a parameter, to see how the expected counts move with it
-_LEAST_VARIANCE = 4  # of a count that is compared with the normal distribution
+_STEP = 1e-6  # for the finite differences of the expected counts in each parameter
+_LEAST_VARIANCE = 4  # that a count needs for the normal approximation
 _TAGS_IN_STATE = np.array([2, 1, 1, 0])
 _CHANGES = [(2, 2), (2, 1), (2, 0), (1, 1), (1, 0)]
 
 
 class Change(NamedTuple):
-    tag_age: int  # at the recapture, of the older tag
-    before: int  # tags
-    after: int
+    tag_age: int  # of the older tag, at the recapture
+    before: int  # the number of tags at release
+    after: int  # the number of tags at the recapture
     observed: int
     expected: float
 
 
 class _Recaptures(NamedTuple):
-    """Those that followed a release with a tag, where both times the tags were read."""
+    """The recaptures of animals released with a tag, whose tags were read at both captures."""
 
     animals: Array
     tag_age: Index
@@ -43,22 +44,24 @@ class _Recaptures(NamedTuple):
 
 
 def tag_tests(fitted: Estimates) -> tuple[list[Test], list[Change]]:
-    found = _recaptures(fitted)
+    recaptures = _recaptures(fitted)
     after = _TAGS_IN_STATE[:, None]
-    lost = np.maximum(found.before - after, 0)
-    by_age = [lost * np.isin(found.tag_age, ages) for ages in _age_classes(found, lost)]
-    tests = [_test("tag_age", found, by_age)]
+    lost = np.maximum(recaptures.before - after, 0)
+    by_age = [lost * np.isin(recaptures.tag_age, ages) for ages in _age_classes(recaptures, lost)]
+    tests = [_test("tag_age", recaptures, by_age)]
     if fitted.data.permanent.any() and fitted.data.tags == 2:
-        losses = [(found.before == a) & (after == b) for a, b in _CHANGES if b < a]
-        tests.append(_test("tag_pairs", found, losses))
+        losses = [(recaptures.before == a) & (after == b) for a, b in _CHANGES if b < a]
+        tests.append(_test("tag_pairs", recaptures, losses))
 
     changes = []
-    for age in np.unique(found.tag_age).tolist():
+    for age in np.unique(recaptures.tag_age).tolist():
         for a, b in _CHANGES:
-            counted = ((found.tag_age == age) & (found.before == a) & (after == b)) * found.animals
+            counted = (
+                (recaptures.tag_age == age) & (recaptures.before == a) & (after == b)
+            ) * recaptures.animals
             observed, expected = (
-                np.sum(counted * found.seen),
-                np.sum(counted * found.probabilities[..., 0]),
+                np.sum(counted * recaptures.seen),
+                np.sum(counted * recaptures.probabilities[..., 0]),
             )
             if observed or expected:
                 changes.append(Change(age, a, b, round(observed), float(expected)))
@@ -78,19 +81,19 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
     states = np.array(STATES)[:, None]
     probabilities = (left_with == states)[..., None] * np.ones(x.shape[1])
     for j in range(data.occasions - 1):
-        own = (release <= j) & (j < recapture)
-        cells = {"kind": kind[history[own]], "time": j, "age": j - first[history[own]]}
+        at_large = (release <= j) & (j < recapture)
+        cells = {"kind": kind[history[at_large]], "time": j, "age": j - first[history[at_large]]}
         a, b, a_alone, b_alone = (
             design.rates_at(
-                "retention", cells | {"tag": i, "tag_age": age[j, own], "alone": alone}, x
+                "retention", cells | {"tag": i, "tag_age": age[j, at_large], "alone": alone}, x
             )
             for alone in (0, 1)
             for i, age in enumerate(ages)
         )
         odds_ratio = np.exp(design.rates_at("dependence", cells, x))
         gamma = transition_probabilities(a, b, odds_ratio, a_alone, b_alone)
-        probabilities[:, own] = moved(probabilities[:, own], gamma)
-    probabilities[-1] *= data.permanent[history, None]  # others are not known without a tag
+        probabilities[:, at_large] = moved(probabilities[:, at_large], gamma)
+    probabilities[-1] *= data.permanent[history, None]  # only these are recognised with no tag
 
     at_the_end = recapture - 1, np.arange(len(history))
     carried = [(left_with & tag > 0) for tag in (FIRST_TAG, SECOND_TAG)]
@@ -104,7 +107,7 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
 
 
 def _gaps(data: Histories) -> tuple[Index, Index, Index]:
-    """The history, and the occasions of release and recapture."""
+    """For each usable recapture: its history, and the occasions of release and recapture."""
     following, not_read = next_captures(data.caught), unread(data.sightings)
     tagged = (present(data.sightings) | data.added > 0) & (not_read & ~data.added == 0)
     history, release = np.nonzero(tagged & (following < data.occasions))
@@ -113,35 +116,39 @@ def _gaps(data: Histories) -> tuple[Index, Index, Index]:
     return history[read], release[read], recapture[read]
 
 
-def _moments(found: _Recaptures, scores: np.ndarray) -> tuple[Array, Array]:
+def _moments(recaptures: _Recaptures, scores: np.ndarray) -> tuple[Array, Array]:
     """The means (count, point) and covariance of sums of `scores` (count, state, recapture)."""
-    each = np.einsum("csr,srm->crm", scores, found.probabilities)
-    weighted = scores * found.probabilities[..., 0] * found.animals
+    each = np.einsum("csr,srm->crm", scores, recaptures.probabilities)
+    weighted = scores * recaptures.probabilities[..., 0] * recaptures.animals
     variance = np.einsum("csr,dsr->cd", weighted, scores)
-    variance -= each[..., 0] * found.animals @ each[..., 0].T
-    return np.einsum("crm,r->cm", each, found.animals), variance
+    variance -= each[..., 0] * recaptures.animals @ each[..., 0].T
+    return np.einsum("crm,r->cm", each, recaptures.animals), variance
 
 
-def _age_classes(found: _Recaptures, lost: Index) -> Iterator[list[int]]:
-    """From the oldest, ages are pooled until they hold enough."""
+def _age_classes(recaptures: _Recaptures, lost: Index) -> Iterator[list[int]]:
+    """Classes of tag age, pooled from the oldest until each has enough variance to test."""
     ages: list[int] = []
-    for age in np.unique(found.tag_age)[::-1].tolist():
+    for age in np.unique(recaptures.tag_age)[::-1].tolist():
         ages.append(age)
-        if _moments(found, lost[None] * np.isin(found.tag_age, ages))[1].item() >= _LEAST_VARIANCE:
+        if (
+            _moments(recaptures, lost[None] * np.isin(recaptures.tag_age, ages))[1].item()
+            >= _LEAST_VARIANCE
+        ):
             yield ages
             ages = []
 
 
-def _test(name: str, found: _Recaptures, counts: list[np.ndarray]) -> Test:
-    """Pearson's statistic, less the part that other values of the parameters could remove.
+def _test(name: str, recaptures: _Recaptures, counts: list[np.ndarray]) -> Test:
+    """Pearson's statistic, less the part that a change in the parameters could remove.
 
-    This is the Dzhaparidze-Nikulin statistic, which is chi-square however they were estimated.
+    This is the Dzhaparidze-Nikulin statistic. It has a chi-square distribution even though the
+    parameters were not estimated from these counts alone.
     """
     if not counts:
         return chi_square(name, None, 0.0, 0)
     scores = np.array(counts, float)
-    means, variance = _moments(found, scores)
-    residuals = np.einsum("csr,sr,r->c", scores, found.seen, found.animals) - means[:, 0]
+    means, variance = _moments(recaptures, scores)
+    residuals = np.einsum("csr,sr,r->c", scores, recaptures.seen, recaptures.animals) - means[:, 0]
     spread, directions = np.linalg.eigh(variance)
     enough = spread >= _LEAST_VARIANCE / 4
     whiten = directions[:, enough].T / np.sqrt(spread[enough])[:, None]
