@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 import jstl
-from support import GRID
+from support import GRID, ROOT
 
 LEVELS = [3, 1, 2]
 
@@ -62,3 +62,14 @@ def test_a_caret_is_a_power_as_in_r(sites):
         jstl.fit(sites, survival=f"~ I(2*Time{sign}2)", cjs=True) for sign in ("^", "**")
     )
     assert caret.coefficients.estimate.tolist() == stars.coefficients.estimate.tolist()
+
+
+def test_a_number_that_is_made_a_factor_is_shown_at_each_of_its_levels_and_at_no_other():
+    data = pd.read_csv(ROOT / "examples/birds.csv", dtype=str)
+    data["site"] = data.index % 8
+    as_number = jstl.fit(data, survival="~ C(site)", cjs=True, report="fit.html")
+    as_factor = jstl.fit(data.astype({"site": "category"}), survival="~ site", cjs=True)
+    shown, expected = (fit.predict("survival").estimate for fit in (as_number, as_factor))
+    assert shown.tolist() == pytest.approx(expected.tolist(), abs=1e-5)
+    with pytest.raises(jstl.InputError, match="not one of its levels"):
+        as_number.predict("survival", {"site": 2.5})

@@ -54,7 +54,14 @@ class Columns:
         self.cells["kind"] = example.repeat(each)
 
         self._spec = None
+        # The numeric variables that C() turns into factors, whose only levels are their values.
+        self.categorical: set[str] = set()
         if form.formula:
+            self.categorical = {
+                name
+                for name, text in parsed(form.formula).functions
+                if text.startswith("C(") and not re.search("[<>]|[=!]=", text)
+            }
             self._spec = _model_spec(
                 parsed(form.formula), self._training_frame(rate_cells, animals)
             )
@@ -210,12 +217,19 @@ def _model_spec(formula: Formula, frame: Any) -> Any:
 
 def _evaluated(terms: Any, frame: Any) -> Any:
     from formulaic import model_matrix
+    from formulaic.errors import DataMismatchWarning
 
     try:
         with warnings.catch_warnings(action="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)  # or it would use the base level
             return model_matrix(
                 terms, frame, context={"clip": _clip}, na_action="ignore", output="numpy"
             )
+    except DataMismatchWarning:
+        raise InputError(
+            "the formula makes a factor with C(), and a value that was asked for is not one of "
+            "its levels in the data"
+        ) from None
     except Exception as error:  # formulaic's message names the term that failed
         raise InputError(spelt(str(error).splitlines()[0])) from None
 

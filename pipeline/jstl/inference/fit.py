@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from jstl.checks import builtin, label
 from jstl.errors import InputError, choices
+from jstl.inference.formulas import spelt
 from jstl.inference.maximum import Maximum
 from jstl.inference.predictions import RatePredictor
 from jstl.inference.rows import SIZES, Coefficient, Covariance, Row
@@ -327,6 +328,18 @@ def ranked(fits: Iterable[SomeFit]) -> list[SomeFit]:
         replace(fit, weight=likelihood / total)
         for fit, likelihood in zip(fits, likelihoods, strict=True)
     ]
+
+
+def continuous_covariates(fit: Fit, rate: str) -> dict[str, Any]:
+    """The values of each individual covariate that this rate's formula uses as a number."""
+    if rate not in fit._predictors:
+        return {}
+    columns = fit._predictors[rate].terms.columns
+    return {
+        spelt(name): variable.values
+        for name, variable in columns.variables.items()
+        if variable.axis == "kind" and variable.levels is None and name not in columns.categorical
+    }
 
 
 def superpopulation_of(rows: Sequence[Row]) -> Superpopulation:

@@ -136,8 +136,11 @@ def _default_values(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Ta
         name: variable.codes for name, variable in variables.items() if variable.axis == "kind"
     }
     distinct = {name: len(np.unique(code)) for name, code in codes.items()}
+    categorical = terms.columns.categorical
     held_constant = {
-        name for name in codes if variables[name].levels is None and distinct[name] > _FEW_VALUES
+        name
+        for name in codes.keys() - categorical
+        if variables[name].levels is None and distinct[name] > _FEW_VALUES
     }
     while True:
         shown = [name for name in codes if name not in held_constant]
@@ -154,7 +157,9 @@ def _default_values(terms: Terms, data: Histories, kind: Index, cjs: bool) -> Ta
     )
     for name in held_constant:
         values = variables[name].values
-        table[name] = np.array([_typical(values, animals)] * len(cells["kind"]), values.dtype)
+        table[name] = np.array(
+            [_typical(values, animals, name in categorical)] * len(cells["kind"]), values.dtype
+        )
     if any(variable.axis == "time" for variable in variables.values()):
         return table | {_OCCASION: cells["time"] + 1}
     keys = [
@@ -184,8 +189,8 @@ def _cells_of_animals(terms: Terms, data: Histories, cjs: bool) -> dict[str, Ind
     return {axis: cells[axis][possible][first] for axis in axes}
 
 
-def _typical(values: Any, animals: Any) -> Any:
-    if values.dtype == float:
+def _typical(values: Any, animals: Any, is_categorical: bool) -> Any:
+    if values.dtype == float and not is_categorical:
         return float(f"{np.average(values, weights=animals):.4g}")
     levels, place = np.unique(values, return_inverse=True)
     return levels[np.bincount(place, animals).argmax()]
