@@ -148,8 +148,9 @@ def test_a_coefficients_interval_is_in_the_frame_the_json_and_the_table(cli, c_h
     command = ["fit", file, "--cjs", *flags(options)]
     records = json.loads(cli(*command, "--json").stdout)["coefficients"]
     assert pd.DataFrame(records)[["lower", "upper"]].values == expected
+    to_two_decimals = pytest.approx(expected.expected, abs=0.005)  # as the SEs allow
     lines = [line for line in cli(*command).stdout.splitlines() if line.startswith("survival: ")]
-    assert np.array([line.split()[-2:] for line in lines], float) == expected
+    assert np.array([line.split()[-2:] for line in lines], float) == to_two_decimals
 
 
 @pytest.mark.parametrize(

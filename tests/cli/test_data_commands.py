@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -53,13 +54,16 @@ def test_every_output_has_the_same_numbers_and_labels_stay_text(cli):
     options = ("fit", "data.csv", "--model=constant", "--model=survival=group", "--correct")
     found = json.loads(cli(*options, "--json").stdout)
     printed = cli(*options, "--csv=out.csv", "--plot=out.pdf").stdout
-    assert printed.startswith(f"Read data.csv: {table.freq.sum():,} animals, 5 occasions")
+    assert f"Read data.csv: {table.freq.sum():,} animals, 5 occasions" in printed
     assert [model["aic"] for model in found["models"]] == sorted(m["aic"] for m in found["models"])
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert {row["group"] for row in rows} == {"", "'=1+1", r"$\odd$"}
     for record, row in zip(found["parameters"] + found["corrected"], rows, strict=False):
         assert record["estimate"] == float(row["estimate"])
-        assert f"{record['estimate']:.{5 if record['estimate'] <= 1 else 1}f}" in printed
+    pairs = re.findall(r"(\d[\d.]*) +\(?(?=(\d[\d.]*))", printed.replace(",", ""))
+    for record in found["corrected"]:  # an estimate stands beside its SE, to the SE's second digit
+        expected = pytest.approx([record["estimate"], record["se"]], abs=record["se"] / 10)
+        assert expected in [[float(estimate), float(se)] for estimate, se in pairs]
 
 
 @pytest.mark.parametrize("out", ["a.csv", "a.tsv", "a.inp", "a.json"])

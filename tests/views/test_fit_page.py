@@ -26,7 +26,7 @@ def test_the_page_holds_everything_and_names_stay_text(cli):
         assert len([url for url in requests if not url.startswith("data:")]) == 1
         assert page.evaluate("window.ran") is None
         assert page.inner_text("h1") == f"{MARKUP}.csv"
-        assert page.locator("td", has_text=f"superpopulation[{MARKUP}]").count() == 4
+        assert page.locator("td", has_text=f"superpopulation[{MARKUP}]").count() == 2
         assert all(page.eval_on_selector_all("img", "all => all.map(img => img.naturalWidth)"))
         for part in ("data", "tests", "models", "estimates", "average", "plots", "command"):
             assert page.locator(f"h2#{part}").count() == 1

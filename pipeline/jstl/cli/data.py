@@ -273,7 +273,9 @@ def fit(
         click.echo(what_was_read(best.read), err=True)
     else:
         click.echo(
-            as_text(in_full(best) + (ranking(ranked) if models else []) + on_average(average))
+            as_text(
+                in_full(best, average) + (ranking(ranked) if models else []) + on_average(average)
+            )
         )
     if as_json:
         others = {"models": [result.to_dict() for result in ranked]} if models else {}
@@ -422,6 +424,6 @@ def case_study(
         series = {name: result.parameters for name, result in fits.items()}
         if correct:
             series["corrected"] = fits["R"].corrected
-        fitted_abundance(series, {}).savefig(path(plot), dpi=200)
+        fitted_abundance(series, {}, first.occasion_names).savefig(path(plot), dpi=200)
     for name, result in fits.items():
         warn(result.warnings, f" ({name})")

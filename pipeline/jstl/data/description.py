@@ -17,6 +17,7 @@ def in_brief(data: Histories) -> dict[str, Any]:
         "source": data.name,
         "animals": int(animals.sum()),
         "occasions": data.occasions,
+        "occasion_names": data.occasion_names,
         "tags": data.tags,
         "double_tagged": int(animals[data.tags_seen[first] == 2].sum()),
         "losses": int(animals[data.removed].sum()),
@@ -50,7 +51,6 @@ def in_full(data: Histories) -> dict[str, Any]:
     }
     return in_brief(data) | {
         "captures": int(animals @ caught.sum(axis=1)),
-        "occasion_names": data.occasion_names,
         "by_occasion": {name: (animals @ part).tolist() for name, part in by_occasion.items()},
         "m_array": m_array(data).tolist(),
         "covariates": list(data.cells),

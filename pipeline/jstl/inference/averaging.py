@@ -47,6 +47,7 @@ class Average:
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
     derived_rows: Sequence[Row] = ()
+    occasion_names: Sequence[str] = ()
 
     @property
     def superpopulation(self) -> Superpopulation:
@@ -126,7 +127,14 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         if any(row.standing == "unidentified" for row in fit.rows)
     ]
     by_model = dict(zip((fit.model for fit in fits), weights.tolist(), strict=True))
-    return Average(by_model, warnings, rows, corrected, sizes([fit.derived_rows for fit in fits]))
+    return Average(
+        by_model,
+        warnings,
+        rows,
+        corrected,
+        sizes([fit.derived_rows for fit in fits]),
+        data.occasion_names,
+    )
 
 
 def _matched_rows(

@@ -63,7 +63,7 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
             for row in fitted.rates + fitted.sizes
             if row.standing == note and row.name != "entry"
         ]
-        labels = [row.label for row in rows]
+        labels = [row.label_with(data.occasion_names) for row in rows]
         if not labels and fitted.status is not Status.ok:
             labels = [f"{c.rate} {c.term}" for c in coefficients(fitted) if c.note == note]
         return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
@@ -160,7 +160,8 @@ def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iter
             )
         yield (
             f"The model for the entry probabilities, {describe_entry(model.entry)}, bends the "
-            f"rates by more than sampling error explains: {joint.label} is estimated at "
+            f"rates by more than sampling error explains: "
+            f"{joint.label_with(fitted.data.occasion_names)} is estimated at "
             f"{joint.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "
             "model, which assumes nothing about entry. The estimates of abundance are biased too. "
             f"{remedy}"
@@ -257,10 +258,9 @@ def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
         row, minimum = too_low[0]
         others = f", and {len(too_low) - 1} more estimates are too low" if too_low[1:] else ""
         yield (
-            f"The corrected {row.label} is {row.estimate:,.1f}, but at least {minimum:,} animals "
-            "are "
-            f"known to have been present{others}. The correction has subtracted too many recycled "
-            "animals."
+            f"The corrected {row.label_with(data.occasion_names)} is {row.estimate:,.1f}, but at "
+            f"least {minimum:,} animals are known to have been present{others}. The correction "
+            "has subtracted too many recycled animals."
         )
     if is_costly(fitted.sizes[0].estimate, fitted.corrected[0].estimate, *fitted.recycled):
         yield (

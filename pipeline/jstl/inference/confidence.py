@@ -97,7 +97,7 @@ def _understated_se_warnings(fitted: Estimates, tables: dict[str, list[Row]]) ->
         rows, neighbours = tables[name], set()
         for wald, row in zip(getattr(fitted, name), rows, strict=True):
             if row.name == "abundance" and row.occasion and _reaches_much_farther(row, wald):
-                labels.add(row.label)
+                labels.add(row.label_with(fitted.data.occasion_names))
                 neighbours |= {(row.group, row.occasion), (row.group, row.occasion + 1)}
                 intervals |= {row.occasion - 1, row.occasion} if row.group is None else set()
         for number, row in enumerate(rows):
@@ -163,20 +163,22 @@ def _why_wald_fails(fitted: Estimates, departures: dict[int | None, float]) -> s
         [row for row in fitted.rates if row.name != "dependence"],
     )
     entry = [row for row in fitted.sizes if row.name == "entry"]
+    names = fitted.data.occasion_names
     for row in rates:
         if row.note == "boundary":
-            return f"{row.label} is at a bound"
+            return f"{row.label_with(names)} is at a bound"
         if row.name == "share" and row.note:
             return "the two mixture classes cannot be told apart"
         # Near a bound the inverse logit is flat, which hides how other estimates move with the
         # rate.
         if row.note == "unidentified" and not design.rates[row.name].on_log_scale:
-            return f"{row.label} is not identifiable"
+            return f"{row.label_with(names)} is not identifiable"
     for row in rates + entry:
         if row.estimate in (0, 1):
-            return f"{row.label} is at a bound"
+            return f"{row.label_with(names)} is at a bound"
         if near_a_bound(row.estimate, row.se):
-            return f"{row.label} is within {LEAST_MARGIN} standard errors of {round(row.estimate)}"
+            label = row.label_with(names)
+            return f"{label} is within {LEAST_MARGIN} standard errors of {round(row.estimate)}"
     if max(departures.values(), default=0) > _FAR_FROM_QUADRATIC:
         return "the log-likelihood is far from quadratic"
     return ""

@@ -15,6 +15,7 @@ from jstl.inference.confidence import with_intervals
 from jstl.inference.default_entry import describe_entry, entry_for
 from jstl.inference.estimates import Estimates, Settings, coefficients, covariance, estimates
 from jstl.inference.fit import Fit, ranked
+from jstl.inference.formulas import spelt
 from jstl.inference.maximum import solve
 from jstl.inference.models import build_model, describe
 from jstl.inference.quantities import size_values, sizes
@@ -80,9 +81,9 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     fitted, confidence, interval_warnings = with_intervals(fitted, settings)
     rates = _with_fixed(fitted.rates, model)
     inflation, inflation_to_warn_of = _inflation(fitted, settings.recycling)
-    pooled = len(data.groups) > 1 and not model.by_group and not model.entry_by_group
+    pooled = _pools_the_groups(fitted, model)
     remarks = list(settings.remarks)
-    if pooled and settings.c_hat_by_group and "~" not in describe(model):
+    if pooled and settings.c_hat_by_group:
         remarks.append(
             "c-hat was estimated by testing each group separately, so it does not allow for "
             f"pooling the groups, as this model does. Use {argument('group_column', 'none')} to "
@@ -117,6 +118,16 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         _maximum=fitted.solution.of_data_sets(slice(None)),
         _model=model,
     )
+
+
+def _pools_the_groups(fitted: Estimates, model: Model) -> bool:
+    """Whether the data have groups that the model uses neither as `group` nor by their column."""
+    data = fitted.data
+    columns = {column["name"] for column in data.source.columns if column["role"] == "group"}
+    variables = (terms.columns.variables for terms in fitted.specification.terms.values())
+    used = {spelt(name) for names in variables for name in names}
+    uses_them = model.by_group or model.entry_by_group or not columns.isdisjoint(used)
+    return len(data.groups) > 1 and not uses_them
 
 
 def _with_fixed(rates: list[Row], model: Model) -> list[Row]:
@@ -166,7 +177,8 @@ def _sensitivity(
     size = sizes(solution, range(design.groups), corrected=True).superpopulation
     value, se = size.estimate.item(), size.se.item()
     rows = (row for shown in fitted.shown for row in shown.rows(solution))
-    at_bound = ", ".join([row.label for row in rows if row.note == "boundary"][:5])
+    names = fitted.data.occasion_names
+    at_bound = ", ".join([row.label_with(names) for row in rows if row.note == "boundary"][:5])
     result: dict[str, Any] = {
         "dependence": PLAUSIBLE_DEPENDENCE,
         "superpopulation": value,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jstl.numerics.arrays import Array
@@ -64,10 +65,15 @@ class Row(NamedTuple):
 
     @property
     def label(self) -> str:
+        return self._labelled(self.occasion)
+
+    def label_with(self, occasion_names: Sequence[str]) -> str:
+        """The label for a message, which names the occasion as the user's file does."""
+        return self._labelled(self.occasion and occasion_names[self.occasion - 1])
+
+    def _labelled(self, occasion: int | str | None) -> str:
         inside = [
-            str(part)
-            for part in (self.group, self.occasion, self.values or None)
-            if part is not None
+            str(part) for part in (self.group, occasion, self.values or None) if part is not None
         ]
         return f"{self.name}[{', '.join(inside)}]" if inside else self.name
 

@@ -1,14 +1,29 @@
 """Fits as people read them, in a terminal or a notebook."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from jstl.inference.averaging import Average
 from jstl.inference.fit import Fit, ranked
-from jstl.inference.rows import SIZES, Coefficient, Row
+from jstl.inference.rows import SIZES, Row
 from jstl.output import aligned, figure
 from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings
+from jstl.views.estimate_tables import (
+    coefficient_table,
+    key_to_intervals,
+    occasion_table,
+    parameter_table,
+)
 from jstl.views.histories import what_was_read
+from jstl.views.rounding import rounded
+
+_RATES_IN_WORDS = {
+    "survival": "survival is apparent survival",
+    "capture": "capture is the capture probability",
+    "retention": "retention is the probability that one tag stays on",
+    "dependence": "dependence is how strongly two tags are lost together",
+    "share": "share is the proportion of animals in a hidden class",
+}
 
 
 class ShownFit(Fit):
@@ -58,15 +73,78 @@ class Comparison(list[ShownFit]):
             return ["No fits."]
         fits = ranked(self)
         return [
-            *in_full(fits[0]),
+            *in_full(fits[0], self.average),
             *ranking(fits),
             *on_average(self.average),
             *as_warnings(fits[0].warnings + (self.average.warnings if self.average else [])),
         ]
 
 
-def in_full(fit: Fit) -> list[Block]:
-    return [what_was_read(fit.read), *its_estimates(fit)]
+def in_full(fit: Fit, average: Average | None = None) -> list[Block]:
+    return [*headline(fit, average), what_was_read(fit.read), *its_estimates(fit)]
+
+
+def headline(fit: Fit, average: Average | None = None) -> list[Block]:
+    """The estimate of N. Only a doubt about the animals' identity comes before it."""
+    doubts = [
+        f"Caution: {note}"
+        for note in fit.read["notes"]
+        if any(warning.startswith(note) for warning in fit.read["warnings"])
+    ]
+    if not _named(fit.rows, "superpopulation"):
+        return [*doubts]
+    corrected = ", corrected for recycling" * (fit.corrected_rows is not None)
+    answer = [
+        f"Superpopulation size N{corrected}: {_size_in_words(fit.corrected_rows or fit.rows)}"
+    ]
+    if average and average.rows:
+        size = _size_in_words(average.corrected_rows or average.rows)
+        answer = [f"{answer[0]}, by the best model", f"Averaged over the models: {size}"]
+    explanation = ["N counts every animal that was present at one occasion or more."]
+    if corrected:
+        explanation += _about_the_correction(fit)
+    return [*doubts, "\n".join(answer), "\n".join(explanation)]
+
+
+def _size_in_words(rows: Sequence[Row]) -> str:
+    (row,) = _named(rows, "superpopulation")
+    if math.isnan(row.estimate):
+        return "not estimable by this model from these data"
+    estimate, se, lower, upper = rounded(row)
+    errors = [] if se == "-" else [f"SE {se}"]
+    if lower != "-":
+        errors.append(f"95% CI {lower} " + ("or more" if math.isinf(row.upper) else f"to {upper}"))
+    return f"{estimate} ({'; '.join(errors)})" if errors else estimate
+
+
+def _about_the_correction(fit: Fit) -> Iterator[str]:
+    yield f"Without the correction, N is {_size_in_words(fit.rows)}."
+    if not math.isnan(fit.recycled):
+        yield (
+            f"About {_animals(fit.recycled, fit.recycled_se)} of the {fit.observed:,} tag "
+            "histories belong to recycled animals, which lost all their tags and were tagged "
+            "again as new."
+        )
+    if fit.sensitivity:
+        dependence, size, se, *note = fit.sensitivity.values()
+        yield (
+            "These data cannot show whether an animal's two tags are lost together. At a "
+            f"dependence of {dependence:g}, as in elephant seals, the corrected N would be "
+            + " ".join([f"{_animals(size, se)}.", *note])
+        )
+
+
+def _animals(number: float, se: float) -> str:
+    text = rounded(Row("abundance", None, None, number, se))
+    return f"{text.estimate} (SE {text.se})"
+
+
+def _named(rows: Sequence[Row], name: str, group: str | None = None) -> list[Row]:
+    return [row for row in rows if row.name == name and row.group == group]
+
+
+def _any_known(rows: Sequence[Row]) -> bool:
+    return not all(math.isnan(row.estimate) for row in rows)
 
 
 def its_estimates(fit: Fit) -> list[Block]:
@@ -78,36 +156,57 @@ def its_estimates(fit: Fit) -> list[Block]:
     if fit.c_hat != 1:
         heading += (
             f"\nc-hat: {fit.c_hat:.4g}   QAIC: {fit.qaic:.2f}   QAICc: {figure(fit.qaicc, 2)}   "
-            "SEs and intervals allow for c-hat."
+            "The SEs and confidence intervals allow for this overdispersion."
         )
-    parts: list[Block] = [heading, _estimates(fit.rows)]
-    if "~" in fit.model:
-        parts.append(_coefficients(fit.terms))
-    if fit.corrected_rows is not None:
-        heading = "Corrected for recycling."
-        if not math.isnan(fit.recycled):
-            heading += (
-                f" About {figure(fit.recycled, 0)} (SE {figure(fit.recycled_se, 0)}) of the "
-                "histories began on a recycled animal."
-            )
-        parts += [
-            heading,
-            _estimates([row for row in fit.corrected_rows if row.name in SIZES]),
-        ]
-    parts += _births_and_growth(fit)
-    if fit.sensitivity:
-        dependence, size, se, *note = fit.sensitivity.values()
-        parts.append(
-            "Without permanent marks, the data cannot show whether an animal's two tags fall off "
-            f"together. At a dependence of {dependence:g}, as in seals, the corrected "
-            f"superpopulation would be {figure(size, 1)} (SE {figure(se, 1)})."
-            + "".join(f" {text}" for text in note)
-        )
-    return parts
+    names = fit.read["occasion_names"]
+    coefficients = [coefficient_table(fit.terms)] if "~" in fit.model else []
+    return [heading, *_rates(fit, names), *coefficients, *_population(fit, names)]
 
 
-def ranking(fits: Sequence[Fit], where: str = "above") -> list[Block]:
-    """`fits` come best first, and the best is shown `where`."""
+def _rates(result: Fit | Average, occasion_names: Sequence[str]) -> list[Block]:
+    rates = [row for row in result.rows if row.name not in SIZES]
+    meanings = [
+        text for name, text in _RATES_IN_WORDS.items() if any(r.name == name for r in rates)
+    ]
+    sizes = [row for row in result.corrected_rows or result.rows if row.name == "superpopulation"]
+    key = f"Here {', '.join(meanings[:-1])}, and {meanings[-1]}." if meanings[1:] else ""
+    if sizes and result.corrected_rows:
+        key += " The superpopulation is corrected for recycling."
+    return [parameter_table(rates + sizes, occasion_names), *filter(None, [key.strip()])]
+
+
+def _population(result: Fit | Average, occasion_names: Sequence[str]) -> list[Block]:
+    """Abundance, births and growth in one table, and then entry and each group."""
+    rows = [*(result.corrected_rows or result.rows), *result.derived_rows]
+    uncorrected = result.rows if result.corrected_rows else []
+    if not _named(rows, "abundance"):
+        return []
+    corrected = ", corrected for recycling" * bool(uncorrected)
+    main = {name: _named(rows, name) for name in ("abundance", "births", "growth")}
+    parts: list[Block] = [
+        f"The population by occasion{corrected}. Births (recruitment, with immigration) and "
+        "growth (the ratio of abundances) are for the interval that follows.",
+        occasion_table(main, occasion_names),
+    ]
+    shown = [row for column in main.values() for row in column]
+    for group in dict.fromkeys(row.group for row in rows if row.name == "abundance"):
+        columns = {
+            "abundance": [] if group is None else _named(rows, "abundance", group),
+            "entry probability": _named(rows, "entry", group),
+            "uncorrected abundance": _named(uncorrected, "abundance", group),
+        }
+        columns = {heading: rows for heading, rows in columns.items() if _any_known(rows)}
+        if columns:
+            heading = "All animals." if group is None else f"Group {group}."
+            if "entry probability" in columns:
+                heading += " The entry probability is the share of N that is first present then."
+            parts += [heading, occasion_table(columns, occasion_names)]
+            shown += [row for column in columns.values() for row in column]
+    return parts + key_to_intervals(shown)
+
+
+def ranking(fits: Sequence[Fit]) -> list[Block]:
+    """The model selection table, for fits that come best first."""
     name = "AIC" if fits[0].c_hat == 1 else "QAIC"
     rows = [
         [
@@ -127,72 +226,37 @@ def ranking(fits: Sequence[Fit], where: str = "above") -> list[Block]:
         f"delta {name}",
         "weight",
     ]
-    return [f"Ranked by {name}; the best is shown {where}.", Grid(header, rows, left=(0, 1))]
+    return [
+        f"The models are ranked by {name}, and the best one is shown above.",
+        Grid(header, rows, left=(0, 1)),
+    ]
 
 
 def on_average(average: Average | None) -> list[Block]:
     if average is None or not average.rows:
         return []
-    parts: list[Block] = [
-        f"Averaged over the {len(average.weights)} model(s) within 10 of the best.",
-        _estimates(average.rows),
+    names = average.occasion_names
+    return [
+        f"Averaged over the {len(average.weights)} models within 10 AIC units of the best.",
+        *_rates(average, names),
+        *_population(average, names),
     ]
-    if average.corrected_rows is not None:
-        sizes = [row for row in average.corrected_rows if row.name in SIZES]
-        parts += ["Averaged, and corrected for recycling.", _estimates(sizes)]
-    return parts + _births_and_growth(average)
-
-
-def _births_and_growth(result: Fit | Average) -> list[Block]:
-    if not result.derived_rows:
-        return []
-    corrected = ", corrected for recycling" * (result.corrected_rows is not None)
-    heading = (
-        f"Expected births and population growth in the interval after each occasion{corrected}."
-    )
-    return [heading, _estimates(result.derived_rows)]
 
 
 def side_by_side(fits: Mapping[str, Fit]) -> str:
+    """The case study's table, with a column for each analysis."""
     columns = {name: fit.rows for name, fit in fits.items()}
     for fit in fits.values():
         if fit.corrected_rows is not None:
             columns["corrected"] = fit.corrected_rows
     body = [
-        [rows[0].label, *(f"{_shown(r, r.estimate)} ({_shown(r, r.se)})" for r in rows)]
+        [rows[0].label, *(f"{text.estimate} ({text.se})" for text in map(rounded, rows))]
         for rows in zip(*columns.values(), strict=True)
         if rows[0].name != "entry"
     ]
     blank = [""] * (len(columns) - len(fits))
-    body.insert(0, ["histories", *(str(fit.observed) for fit in fits.values()), *blank])
+    body.insert(0, ["histories", *(f"{fit.observed:,}" for fit in fits.values()), *blank])
     body.append(["log-likelihood", *(figure(fit.loglik, 3) for fit in fits.values()), *blank])
     body.append(["status", *(fit.status for fit in fits.values()), *blank])
-    return aligned(["estimate (SE)", *columns], body)
-
-
-def _coefficients(terms: Sequence[Coefficient]) -> Grid:
-    header = ["coefficient, on the link scale", "estimate", "SE", "lower 95%", "upper 95%", ""]
-    body = [
-        [f"{c.rate}: {c.term}", *map(_significant, (c.estimate, c.se, c.lower, c.upper)), c.note]
-        for c in terms
-    ]
-    return Grid(header, body, left=(0, 5))
-
-
-def _significant(number: float) -> str:
-    """A coefficient for each gram is as small as its unit makes it."""
-    return f"{number:.3e}" if 0 < abs(number) < 1e-3 else figure(number, 5)
-
-
-def _shown(row: Row, number: float) -> str:
-    return figure(number, 1 if row.name in ("superpopulation", "abundance", "births") else 5)
-
-
-def _estimates(rows: Sequence[Row]) -> Grid:
-    header = ["", "estimate", "SE", "lower 95%", "upper 95%"]
-    body = [[row.label, *(_shown(row, number) for number in row[3:7])] for row in rows]
-    words = {"": [row.note for row in rows]}
-    if any(row.interval in ("profile", "bootstrap") for row in rows):
-        words = {"interval": [row.interval for row in rows]} | words
-    body = [[*numbers, *own] for numbers, *own in zip(body, *words.values(), strict=True)]
-    return Grid([*header, *words], body, left=(0, 5, 6))
+    key = "R is the fit to every tag history, and R' the fit to each animal's first history only."
+    return f"{key}\n\n{aligned(['estimate (SE)', *columns], body)}"

@@ -10,6 +10,17 @@ from jstl.output import figure
 from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings
 from jstl.views.histories import what_was_read
 
+_DETECTS = {
+    "3.SR": "transients, or harm from tagging",
+    "3.SM": "new animals that return sooner or later than others",
+    "2.CT": "a trap response, or heterogeneity in capture",
+    "2.CL": "lasting absence, as in temporary emigration",
+    "overall": "overdispersion",
+    "bootstrap": "any lack of fit",
+    "tag_age": "tag loss that changes with the tag's age",
+    "tag_pairs": "two tags that are lost together",
+}
+
 
 class ShownGoodnessOfFit(GoodnessOfFit):
     """A `GoodnessOfFit` that shows itself."""
@@ -22,25 +33,37 @@ class ShownGoodnessOfFit(GoodnessOfFit):
 
 
 def in_full(result: GoodnessOfFit) -> list[Block]:
-    return [what_was_read(result.read), *details(result), *verdict(result)]
+    return [*verdict(result), what_was_read(result.read), *totals(result), *details(result)]
 
 
 def verdict(result: GoodnessOfFit) -> list[Block]:
+    """Whether any test fails, and then what each failure suggests."""
+    if not any(test.df for test in result.totals):
+        return ["Verdict: the data are too sparse for any goodness-of-fit test."]
+    failures = len(result.advice)
+    outcome = f"{failures} tests fail" if failures > 1 else f"{failures or 'no'} test fails"
+    sentences = [f"Verdict: {outcome} at the 5% level."]
+    if result.explained:
+        names = " and ".join(result.explained)
+        sentences.append(f"The model allows for {names}, so the verdict and c-hat leave that out.")
+    if not math.isnan(result.c_hat):
+        df = next(test.df for test in result.totals if test.name == "overall")
+        sentences.append(
+            f"The estimate of overdispersion, c-hat, is {figure(result.c_hat, 2)} ({df:g} df)."
+        )
+    return [" ".join(sentences), *result.advice]
+
+
+def totals(result: GoodnessOfFit) -> list[Block]:
     of_captures = [test for test in result.totals if test.name in (*NAMES, "overall")]
     of_model = result.totals[len(of_captures) :]
     parts: list[Block] = [
-        "Tests of the captures, which hold for any rates by occasion and group.",
-        _tests(of_captures),
-        f"c-hat: {figure(result.c_hat, 3)}",
+        "These tests of the captures hold for any rates by occasion and group.",
+        _tests([test for test in of_captures if test.df or test.group is None]),
     ]
-    if result.explained:
-        names = " and ".join(result.explained)
-        parts.append(f"The model allows for {names}, so the overall test and c-hat leave that out.")
     if of_model:
-        parts += [f"Tests of the model {result.model}.", _tests(of_model)]
-    other = "other " * bool(result.explained)
-    tested = any(test.df for test in result.totals)
-    return [*parts, *(result.advice or [f"No {other}test fails at the 5% level."] * tested)]
+        parts += [f"These tests are of the model {result.model}.", _tests(of_model)]
+    return parts
 
 
 def details(result: GoodnessOfFit) -> list[Block]:
@@ -52,13 +75,14 @@ def details(result: GoodnessOfFit) -> list[Block]:
             labels["group"] = [str(part.group) for part in tables]
         if len({part.marks for part in result.parts}) > 1:
             labels["marks"] = [part.marks for part in tables]
-        labels["occasion"] = [str(part.occasion) for part in tables]
+        labels["occasion"] = [result.read["occasion_names"][part.occasion - 1] for part in tables]
         rows = [
-            [*own, *_numbers(part.statistic, part.df, part.p, part.z)]
-            for part, *own in zip(tables, *labels.values(), strict=True)
+            [*label, *_numbers(part.statistic, part.df, part.p, part.z)]
+            for part, *label in zip(tables, *labels.values(), strict=True)
         ]
         parts += [
-            f"By occasion: the {len(tables)} of {len(result.parts)} tables that can be tested.",
+            f"Of the {len(result.parts)} contingency tables, these {len(tables)} have enough "
+            "animals to be tested.",
             Grid([*labels, "statistic", "df", "p", "z"], rows, left=range(len(labels) - 1)),
         ]
     if result.changes:
@@ -68,7 +92,7 @@ def details(result: GoodnessOfFit) -> list[Block]:
             if c.before == 2 or result.read["permanent"]
         ]
         parts += [
-            "Tags at release and at the next capture, by their age then.",
+            "The number of tags at release and at the next capture, by the tags' age then.",
             Grid(["tag age", "tags", "observed", "expected"], rows, left=()),
         ]
     return parts
@@ -80,15 +104,15 @@ def _tests(tests: Sequence[Test]) -> Grid:
         [
             test.name,
             *["all groups" if test.group is None else test.group] * grouped,
-            *_numbers(*test[2:]),
+            *_numbers(test.statistic, test.df, test.p, test.z),
+            _DETECTS.get(test.name, "") if test.group is None else "",
         ]
         for test in tests
     ]
-    return Grid(
-        ["test", *["group"] * grouped, "statistic", "df", "p", "z"], rows, range(1 + grouped)
-    )
+    header = ["test", *["group"] * grouped, "statistic", "df", "p", "z", "detects"]
+    return Grid(header, rows, left=(*range(1 + grouped), len(header) - 1))
 
 
 def _numbers(statistic: float, df: float, p: float, z: float) -> list[str]:
     shown = "-" if not df else "<0.001" if p < 0.001 else figure(p, 3)
-    return [figure(statistic, 3), f"{df:g}", shown, "" if math.isnan(z) or not df else figure(z, 3)]
+    return [figure(statistic, 2), f"{df:g}", shown, "" if math.isnan(z) or not df else figure(z, 2)]

@@ -16,6 +16,7 @@ class ShownHistories(Histories):
     """`Histories` that print as a summary. `jstl.read` explains their attributes."""
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `jstl read --json` prints."""
         return in_full(self)
 
     def __repr__(self) -> str:

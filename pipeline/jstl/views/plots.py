@@ -18,7 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jstl.errors import InputError, choices
-from jstl.inference.fit import Fit
+from jstl.inference.fit import Fit, continuous_covariates
 from jstl.model.scenario import PARAMETERS
 from jstl.results.digest import Digest
 from jstl.results.performance import MEASURES
@@ -318,7 +318,7 @@ def fit(result: Fit) -> Figure:
         raise InputError("a fit that is conditional on first capture has no abundance to draw")
     series = {"R": result.parameters, "corrected": result.corrected}
     drawn = {name: table for name, table in series.items() if table is not None}
-    return fits.fitted_abundance(drawn, {"R": "as fitted"})
+    return fits.fitted_abundance(drawn, {"R": "uncorrected"}, result.read["occasion_names"])
 
 
 def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
@@ -344,14 +344,16 @@ def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
     >>> result = jstl.fit(data, retention="~ tag_age")
     >>> jstl.plots.rate(result, "retention", "tag_age").savefig("wear.png")
     """
-    variable, at = _one_fit(result).variables.get(against), {}
-    if variable and variable.axis == "kind" and variable.levels is None:
-        at[against] = np.linspace(variable.values.min(), variable.values.max(), fits.CURVE_POINTS)
+    values, at = continuous_covariates(_one_fit(result), rate).get(against), {}
+    if values is not None:
+        at[against] = np.linspace(values.min(), values.max(), fits.CURVE_POINTS)
     table = result.predict(rate, at)
     column = "occasion" if against == "time" else against
-    if column not in table.columns[:-5]:
+    if column not in fits.variables_of(table):
         raise InputError(f"{rate} does not vary with {against} in this model")
-    return fits.fitted_rate(table.sort_values(column, kind="stable"), rate, column)
+    return fits.fitted_rate(
+        table.sort_values(column, kind="stable"), rate, column, result.read["occasion_names"]
+    )
 
 
 def _one_fit(result: Fit) -> Fit:

@@ -1,22 +1,33 @@
 """Abundance and rates from fits to real data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jstl.views.figures.canvas import COLOURS, MARKERS, canvas, footnote, key, styled
 
 CURVE_POINTS = 101
+RATE_TITLES = {
+    "survival": "Apparent survival",
+    "capture": "Capture probability",
+    "retention": "Tag retention",
+    "dependence": "Dependence of tag loss",
+}
 
 _MOST_GROUPS = 11
+_CHARACTERS_ACROSS = 72
 _SERIES_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+MOST_SERIES = len(_SERIES_COLOURS)
 
 
 @styled
-def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> Figure:
+def fitted_abundance(
+    series: Mapping[str, pd.DataFrame], labels: Mapping[str, str], occasion_names: Sequence[str]
+) -> Figure:
     """`series` holds a fit's parameters for each analysis, and `labels` the legend's words."""
     rows = {name: table[table["name"] == "abundance"] for name, table in series.items()}
     groups = next(iter(rows.values()))["group"].dropna().unique().tolist()
@@ -36,39 +47,46 @@ def fitted_abundance(series: Mapping[str, pd.DataFrame], labels: Mapping[str, st
     )
     for ax, group in zip(axes, shown, strict=True):
         for i, (name, table) in enumerate(rows.items()):
-            own = table[table["group"].isna() if group is None else table["group"] == group]
-            x = own["occasion"].to_numpy(float) + 0.07 * (i - (len(rows) - 1) / 2)
-            bars = 2 * own["se"]
+            panel = table[table["group"].isna() if group is None else table["group"] == group]
+            x = panel["occasion"].to_numpy(float) + 0.07 * (i - (len(rows) - 1) / 2)
+            bars = 2 * panel["se"]
             if intervals:
                 bars = np.maximum(
-                    [own["estimate"] - own["lower"], own["upper"] - own["estimate"]], 0
+                    [panel["estimate"] - panel["lower"], panel["upper"] - panel["estimate"]], 0
                 )
                 bars[np.isinf(bars)] = np.nan
             ax.errorbar(
-                x, own["estimate"], bars, capsize=2, color=COLOURS[name], marker=MARKERS[name]
+                x, panel["estimate"], bars, capsize=2, color=COLOURS[name], marker=MARKERS[name]
             )
-            unknown += int(own["estimate"].isna().sum())
-        ax.set(xlim=(0.5, len(own) + 0.5), ylim=(0, None))
-        ax.xaxis.set_major_locator(MaxNLocator(12 // min(len(shown), 3), integer=True))
+            unknown += int(panel["estimate"].isna().sum())
+        ax.set(xlim=(0.5, len(panel) + 0.5), ylim=(0, None))
+        _name_the_occasions(ax, occasion_names, panels=min(len(shown), 3))
     footnote(
         figure,
-        "Bars are 95% intervals, where they have ends." if intervals else "Bars are 2 SEs.",
-        f"{unknown} unidentified estimate(s) are not shown." if unknown else "",
+        "Bars are 95% confidence intervals, where those have ends."
+        if intervals
+        else "Bars reach 2 SEs to either side.",
+        f"Estimates that are not identifiable ({unknown}) are not shown." if unknown else "",
         f"{_MOST_GROUPS} of {len(groups)} groups are shown." if groups[_MOST_GROUPS:] else "",
     )
     return figure
 
 
 @styled
-def fitted_rate(table: pd.DataFrame, rate: str, against: str) -> Figure:
+def fitted_rate(
+    table: pd.DataFrame, rate: str, against: str, occasion_names: Sequence[str]
+) -> Figure:
     """`table` is the rate's predictions. Each combination of its other variables is a series."""
-    others = [name for name in table.columns[:-5] if name != against and table[name].nunique() > 1]
+    others = [name for name in variables_of(table) if name != against and table[name].nunique() > 1]
     # Variables such as age and Age, or time and a covariate of the occasions, move together.
     others = [name for name in others if table.groupby(against)[name].nunique().max() > 1]
     series = list(table.groupby(others, sort=False)) if others else [((), table)]
-    shown = series[: len(_SERIES_COLOURS)]
+    shown = series[:MOST_SERIES]
     names = [
-        ", ".join(f"{n} {v}" for n, v in zip(others, values, strict=True))[:30]
+        ", ".join(
+            occasion_names[value - 1] if name == "occasion" else f"{name} {value}"
+            for name, value in zip(others, values, strict=True)
+        )[:30]
         for values, _ in shown
     ]
     legend = [
@@ -76,7 +94,8 @@ def fitted_rate(table: pd.DataFrame, rate: str, against: str) -> Figure:
         for name, colour in zip(names, _SERIES_COLOURS, strict=False)
         if name
     ]
-    figure, (ax,) = canvas(f"{rate.capitalize()} by {against}", [" "], against, rate, legend)
+    title = RATE_TITLES.get(rate, rate.capitalize())
+    figure, (ax,) = canvas(f"{title} by {against}", [" "], against, title.lower(), legend)
     for (_, rows), colour in zip(shown, _SERIES_COLOURS, strict=False):
         x, y = rows[against], rows["estimate"]
         if len(rows) >= CURVE_POINTS:
@@ -85,15 +104,31 @@ def fitted_rate(table: pd.DataFrame, rate: str, against: str) -> Figure:
         else:
             bars = np.maximum([y - rows["lower"], rows["upper"] - y], 0)
             ax.errorbar(x, y, bars, color=colour, marker="o", capsize=2)
-    if pd.api.types.is_numeric_dtype(table[against]) and not any(table[against] % 1):
+    if against == "occasion":
+        _name_the_occasions(ax, occasion_names[: table[against].max()], panels=1)
+    elif pd.api.types.is_numeric_dtype(table[against]) and not any(table[against] % 1):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if rate != "dependence":
         ax.set_ylim(0, 1.02)
     unknown = int(table["estimate"].isna().sum())
     footnote(
         figure,
-        "With 95% intervals.",
-        f"{unknown} unidentified estimate(s) are not shown." if unknown else "",
+        "Bars and bands are 95% confidence intervals.",
+        f"Estimates that are not identifiable ({unknown}) are not shown." if unknown else "",
         f"{len(shown)} of {len(series)} series are shown." if len(shown) < len(series) else "",
     )
     return figure
+
+
+def variables_of(table: pd.DataFrame) -> list[str]:
+    """The columns of a rate's predictions that come before its numbers."""
+    return [
+        name for name in table.columns if name not in ("estimate", "se", "lower", "upper", "note")
+    ]
+
+
+def _name_the_occasions(ax: Axes, names: Sequence[str], panels: int) -> None:
+    """Label as many occasions as there is room for, when so many panels stand side by side."""
+    room = max(_CHARACTERS_ACROSS // panels // (max(map(len, names)) + 2), 1)
+    step = -(-len(names) // room)
+    ax.set_xticks(range(1, len(names) + 1, step), names[::step])

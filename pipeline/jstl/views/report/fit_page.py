@@ -9,12 +9,14 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jstl.data.histories import Histories
-from jstl.inference.fit import Fit
+from jstl.inference.fit import Fit, continuous_covariates
 from jstl.inference.gof.goodness import GoodnessOfFit
-from jstl.inference.rows import SIZES, Row
+from jstl.inference.rows import SIZES
 from jstl.text import replacing
 from jstl.views import gof, plots
-from jstl.views.fits import Comparison, its_estimates, on_average, ranking
+from jstl.views.blocks import Block
+from jstl.views.figures.fits import MOST_SERIES, RATE_TITLES, variables_of
+from jstl.views.fits import Comparison, headline, its_estimates, on_average, ranking
 from jstl.views.histories import overview, what_was_read
 from jstl.views.templates import rendered
 
@@ -28,12 +30,12 @@ def write_fit_page(
     warnings = [*best.warnings, *tests.warnings, *(fits.average.warnings if fits.average else [])]
     contents = {
         "title": Path(data.name).name,
-        "headline": list(_headline(best, tests)),
+        "headline": _headline(fits, tests),
         "warnings": list(dict.fromkeys(warnings)),
         "data": [what_was_read(best.read), *overview(data)[1:]],
-        "tests": gof.verdict(tests),
+        "tests": [*gof.verdict(tests), *gof.totals(tests)],
         "test_details": gof.details(tests),
-        "models": ranking(fits, "below"),
+        "models": ranking(fits),
         "estimates": its_estimates(best),
         "average": on_average(fits.average),
         "pictures": {caption: _encoded(picture) for caption, picture in _pictures(best)},
@@ -44,41 +46,31 @@ def write_fit_page(
         file.write(page)
 
 
-def _headline(fit: Fit, tests: GoodnessOfFit) -> Iterator[str]:
-    for words, rows in (
-        ("The superpopulation, or all the animals that were ever present, is", fit.rows),
-        (
-            "Corrected for animals that lost their tags and were tagged again, it is",
-            fit.corrected_rows,
-        ),
-    ):
-        for row in rows or []:
-            if row.name == "superpopulation" and row.group is None:
-                yield f"{words} {_in_words(row)}."
-    if tests.advice:
-        yield "Some tests of fit fail, so these estimates may be biased: see the tests below."
-
-
-def _in_words(row: Row) -> str:
-    if math.isnan(row.estimate):
-        return "not estimable by this model from these data"
-    words = f"estimated at {row.estimate:,.0f}"
-    if math.isnan(row.lower):
-        return words
-    upper = "no upper end" if math.isinf(row.upper) else f"{row.upper:,.0f}"
-    return f"{words} (95% interval: {row.lower:,.0f} to {upper})"
+def _headline(fits: Comparison, tests: GoodnessOfFit) -> list[Block]:
+    caution = "Some goodness-of-fit tests fail, so these estimates may be biased. See those below."
+    return [*headline(fits[0], fits.average), *[caution] * bool(tests.advice)]
 
 
 def _pictures(fit: Fit) -> Iterator[tuple[str, Figure]]:
     known = [row for row in fit.rows if not math.isnan(row.estimate)]
     if any(row.name == "abundance" for row in known):
-        yield "The animals present at each occasion.", plots.fit(fit)
+        yield "The number of animals present at each occasion.", plots.fit(fit)
     for rate in dict.fromkeys(row.name for row in known if row.name not in (*SIZES, "share")):
-        row = next(row for row in known if row.name == rate)
-        variables = ["time"] * (row.occasion is not None) + [name for name, _ in row.at]
-        variables += ["group"] * (row.group is not None and not variables)
-        for variable in variables[:_MOST_PLOTS]:
-            yield f"{rate.capitalize()} by {variable}.", plots.rate(fit, rate, variable)
+        for variable in _horizontal_axes(fit, rate)[:_MOST_PLOTS]:
+            yield f"{RATE_TITLES[rate]} by {variable}.", plots.rate(fit, rate, variable)
+
+
+def _horizontal_axes(fit: Fit, rate: str) -> list[str]:
+    """Each plot draws a rate's other variables as series, so one plot is usually enough."""
+    table = fit.predict(rate)
+    levels = {
+        "time" if name == "occasion" else name: table[name].nunique()
+        for name in variables_of(table)
+    }
+    continuous = list(continuous_covariates(fit, rate))
+    others = [name for name in levels if name not in continuous]
+    widest = sorted(others, key=levels.__getitem__, reverse=True)[:1]
+    return continuous + [name for name in widest if not continuous or levels[name] > MOST_SERIES]
 
 
 def _encoded(picture: Figure) -> str:
