@@ -33,7 +33,7 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/site
-	@echo "Open build/site/docs/site/index.html"
+	@echo "Open build/site/index.html"
 
 bench: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(PARTS)
