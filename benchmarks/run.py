@@ -24,8 +24,7 @@ import trust
 
 PARTS = {
     "speed": speed.main,
-    "release": studies.beside_the_first_release,
-    "against_release_2": studies.against_release_2,
+    "tasks": studies.everyday_tasks,
     "growth": scale.growth,
     "engines": scale.engines,
     "scale": scale.main,
@@ -54,7 +53,7 @@ PARTS = {
 if __name__ == "__main__":
     chosen = sys.argv[1:] or [
         "speed",
-        "release",
+        "tasks",
         "growth",
         "engines",
         "scale",

@@ -1,11 +1,11 @@
-"""Studies beyond the paper's, the explorer, and the speed beside earlier releases."""
+"""Studies beyond the paper's, the explorer, and the time of everyday tasks."""
 
-import json
 import math
 import os
 import shutil
 import statistics
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +14,14 @@ import jstl
 from browser import opened
 from general_support import TABLES
 from support import study
-from timing import built, command, python, table
+from timing import ROOT, command, cpu_seconds, table
 
-FIRST_RELEASE, SECOND_RELEASE = "dcf7347", "3c996b5"
+COMMANDS = (
+    "fit birds.csv",
+    "run assumptions --out=out",
+    "run marks-and-formulas.toml --workers=0 --out=out",
+    "report paper.zarr --out=out",
+)
 KINDS = ("zip", "nc", "parquet", "csv")  # of export
 
 MARKED_STUDY = """
@@ -41,21 +46,11 @@ dependence = "constant"
 correct = true
 """
 SINGLE_FITS = {
-    "words": ("plain.csv", {"survival": "occasion", "capture": "occasion"}),
-    "a formula with a covariate": ("mass.csv", {"survival": "~ mass", "capture": "~ mass"}),
-    "permanent marks with dependence": ("marked.csv", {"dependence": "constant"}),
+    "rates by occasion": ("plain.csv", {"survival": "occasion", "capture": "occasion"}),
+    "a continuous covariate": ("mass.csv", {"survival": "~ mass", "capture": "~ mass"}),
+    "permanent marks and dependence": ("marked.csv", {"dependence": "constant"}),
     "a mixture": ("mixed.csv", {"capture": "~ mixture"}),
 }
-# It uses only the public API, so that any release can run it. The first fit is not timed.
-WARM_FIT = """
-import json, statistics, sys, timeit
-import jstl
-file, model, repeats = json.loads(sys.argv[1])
-data = jstl.read(file)
-def fit():
-    return jstl.fit(data, correct=True, **model)
-print(fit().loglik, statistics.median(timeit.repeat(fit, number=1, repeat=repeats)))
-"""
 
 
 def matching():
@@ -127,35 +122,28 @@ def exports():
     table(["replicates of `paper`", *(f"`.{kind}`" for kind in KINDS)], rows)
 
 
-def beside_the_first_release():
-    old = built(FIRST_RELEASE)
-    command("run", "paper", environment=old)
-    lines = {"run paper --replicates 1000 --workers 0": 5, "report paper.zarr": 3}
-    rows = (_commands_in_turn(line, old, pairs) for line, pairs in lines.items())
-    _side_by_side(FIRST_RELEASE, rows)
-
-
-def against_release_2(replicates=None, pairs=3):
-    """`replicates` replaces each study's own number, for a quick trial."""
-    old = built(SECOND_RELEASE)
+def everyday_tasks():
+    """The median time of whole commands, and of single fits in a running Python."""
     Path("marks-and-formulas.toml").write_text(MARKED_STUDY)
+    Path("birds.csv").write_bytes((ROOT / "examples/birds.csv").read_bytes())
+    command("run", "paper")
+    rows = [[f"`jstl {line}`", f"{_median_seconds(line):.2g}"] for line in COMMANDS]
     _write_single_data_sets()
-    fewer = f" --replicates {replicates}" if replicates else ""
-    for environment in (old, {}):  # so that neither is the first to load the libraries
-        command("run", "quick", "--replicates=1", "--out=out", environment=environment)
-        shutil.rmtree("out")
+    for name, (file, model) in SINGLE_FITS.items():
+        fit = partial(jstl.fit, jstl.read(file), correct=True, **model)
+        rows.append([f"one fit, with {name}", f"{cpu_seconds(fit, 5):.2g}"])
+    table(["task", "seconds"], rows)
 
-    def rows():
-        for line in ("run assumptions", "run paper", "run marks-and-formulas.toml --workers 0"):
-            yield _commands_in_turn(line + fewer, old, pairs)
-        for name in SINGLE_FITS:
-            yield _fits_in_turn(name, old, pairs)
 
-    _side_by_side(SECOND_RELEASE, rows())
+def _median_seconds(line):
+    seconds = []
+    for _ in range(3):
+        shutil.rmtree("out", ignore_errors=True)
+        seconds.append(command(*line.split()).seconds)
+    return statistics.median(seconds)
 
 
 def _write_single_data_sets():
-    """Once, so that both releases fit the same histories."""
     plan = {"superpopulation": 2000, "occasions": 6, "double_tagged": 1}
     plan |= {"survival": 0.85, "capture": 0.6, "retention": 0.7}
     truths = {
@@ -169,39 +157,3 @@ def _write_single_data_sets():
     each = data.history.repeat(data["count"]).to_frame("ch")
     each["mass"] = np.random.default_rng(0).normal(50, 8, len(each))
     each.to_csv("mass.csv", index=False)
-
-
-def _commands_in_turn(line, old, pairs):
-    """In turn, so that a machine whose speed drifts slows both alike."""
-
-    def seconds(environment):
-        shutil.rmtree("out", ignore_errors=True)
-        return command(*line.split(), "--out=out", environment=environment).seconds
-
-    return f"`jstl {line}`", [(seconds(old), seconds({})) for _ in range(pairs)]
-
-
-def _fits_in_turn(name, old, pairs):
-    arguments = json.dumps([*SINGLE_FITS[name], 5])
-
-    def fitted(environment):
-        return map(float, python("-c", WARM_FIT, arguments, environment=environment).split())
-
-    times = []
-    for _ in range(pairs):
-        logliks, seconds = zip(fitted(old), fitted({}), strict=True)
-        times.append(seconds)
-    agree = math.isclose(*logliks, abs_tol=1e-3)
-    return f"a warm fit: {name}" + f" (log-likelihoods differ: {logliks})" * (not agree), times
-
-
-def _side_by_side(commit, timings):
-    """Each timing is a label, and pairs of seconds at the `commit` and now."""
-
-    def row(label, pairs):
-        before, now = map(statistics.median, zip(*pairs, strict=True))
-        ratios = ", ".join(f"{one / other:.2f}" for one, other in pairs)
-        return [label, f"{before:.3g}", f"{now:.3g}", f"{before / now:.2f}", ratios]
-
-    header = ["seconds for", commit, "now", "times as fast", "in each pair"]
-    table(header, (row(*timing) for timing in timings))

@@ -1,6 +1,5 @@
 """Timing whole commands and single calls."""
 
-import os
 import shutil
 import statistics
 import subprocess
@@ -23,13 +22,12 @@ class Cost(NamedTuple):
     largest_mb: float  # and of any of its processes
 
 
-def command(*arguments, environment=None):
+def command(*arguments):
     began, peaks = time.perf_counter(), {}
     process = psutil.Popen(
         [*JSTL, *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env=os.environ | (environment or {}),
     )
     while True:
         with suppress(psutil.Error):
@@ -47,26 +45,6 @@ def fresh_run(*arguments, repeats=1):
         shutil.rmtree("cube.zarr", ignore_errors=True)
         costs.append(command("run", *arguments, "--out=cube.zarr"))
     return sorted(costs)[repeats // 2]
-
-
-def python(*arguments, environment):
-    """What a program prints."""
-    line = [sys.executable, *map(str, arguments)]
-    return subprocess.check_output(line, env=os.environ | environment, text=True)
-
-
-def built(commit):
-    """Unpack a commit into the current folder, and give the environment that imports it."""
-    folder = Path(commit).absolute()
-    folder.mkdir()
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    sources = [str(folder / part) for part in ("pipeline", "cluster")]
-    environment = {"PYTHONPATH": os.pathsep.join(sources)}
-    python("-m", "compileall", "-q", *sources, environment=environment)
-    imported = python("-c", "import jstl; print(jstl.__file__)", environment=environment)
-    assert imported.startswith(sources[0]), imported
-    return environment
 
 
 def cpu_seconds(call, repeats=3):
