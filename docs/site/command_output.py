@@ -1,6 +1,6 @@
 """A Sphinx extension that runs the `sh` blocks of some pages, and shows their output and plots.
 
-A comment such as `<!-- output: 12 lines -->` after a block shortens its output, and one such as
+A comment such as `<!-- output before: WORDS -->` after a block shortens its output, and one such as
 `<!-- plot: abundance.png, its description -->` shows a picture that the block has written.
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 from sphinx.application import Sphinx
 
 _PART = re.compile(
-    r"```sh\n(?P<commands>(?:jstl .*\n)+)```\n(\n<!-- output: (?P<lines>\d+) lines -->\n)?"
+    r"```sh\n(?P<commands>(?:jstl .*\n)+)```\n(\n<!-- output before: (?P<end>.*) -->\n)?"
     r"|<!-- plot: (?P<picture>\S+), (?P<description>.*?) -->\n"
 )
 
@@ -35,8 +35,9 @@ def _result(part: re.Match[str], folder: Path) -> str:
         png = base64.b64encode((folder / part["picture"]).read_bytes()).decode()
         return f'<p><img alt="{escape(part["description"])}" src="data:image/png;base64,{png}"></p>'
     lines = [line for command in part["commands"].splitlines() for line in _run(command, folder)]
-    if part["lines"] and len(lines) > int(part["lines"]):
-        lines = [*lines[: int(part["lines"])], "..."]
+    if part["end"]:
+        end = [line.startswith(part["end"]) for line in lines].index(True)
+        lines = [*lines[:end], "..."]
     # Sentences wrap to the page's width, and tables scroll.
     marked = [
         f'<span class="table-line">{escape(line)}</span>' if "  " in line else escape(line)

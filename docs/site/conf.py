@@ -34,10 +34,12 @@ nb_execution_in_temp = nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+smartquotes = False  # which would curl the prime of R'
 default_role = "code"
 html_theme = "furo"
 html_title = "jstl"
 html_math_renderer = "pictures"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_search_scorer = str(Path(__file__).with_name("search_scorer.js"))
 html_extra_path = ["index.html"]

@@ -28,6 +28,7 @@ def displayed_formula(writer: HTML5Translator, node: nodes.math_block) -> None:
 
 def _typeset(latex: str, inline: bool) -> ziamath.Latex:
     latex = latex.replace("{aligned}", "{align*}")  # which ziamath knows
+    latex = latex.replace(r"\mathbf{1}", "\N{MATHEMATICAL BOLD DIGIT ONE}")
     if "{pmatrix}" in latex:  # whose columns would nearly touch
         latex = latex.replace("&", r"\quad &")
     return ziamath.Latex(latex, size=_SIZE, inline=inline, color="currentColor")
