@@ -68,7 +68,7 @@ scar_probability : float, optional
     of scars seen is used as data, and can identify `dependence` without permanent marks.
 occasion_covariates : path or DataFrame, optional
     A table with one row per occasion, such as sampling effort or weather. Formulas can use its
-    columns.""",
+    columns. The rows are matched by a column that names the occasions, or else taken in order.""",
     "results": """\
 at : dict, optional
     The values of the formulas' variables at which to report the rates, such as

@@ -75,6 +75,11 @@ def prepared(
     by_occasion = arguments["occasion_covariates"]
     if by_occasion is not None:
         by_occasion = read_occasion_covariates(by_occasion, histories)
+        notes = histories.source.notes + by_occasion.notes
+        warnings = histories.source.warnings + by_occasion.warnings
+        histories = replace(
+            histories, source=replace(histories.source, notes=notes, warnings=warnings)
+        )
     columns = {*histories.cells, *histories.source.conflicts, "group"}
     columns |= set(by_occasion.columns if by_occasion else ())
     models = [{rate: _respelt(form, columns) for rate, form in forms.items()} for forms in models]

@@ -1,0 +1,97 @@
+"""Each row of a table of occasion covariates reaches the occasion that it is meant for."""
+
+import pandas as pd
+import pytest
+
+import jstl
+
+RAIN = [5.0, 1.5, 9.0, 3.0, 7.0]
+YEARS = ["2016", "2017", "2018", "2019", "2020"]
+SEASONS = ["2016/17", "2017/18", "2018/19", "2019/20", "2020/21"]
+DATES = ["2021-05-03", "2021-05-10", "2021-06-01", "2021-06-08", "2021-07-02"]
+DAY_FIRST = ["3/5/2021", "10/5/2021", "1/6/2021", "8/6/2021", "2/7/2021"]
+MONTHS = ["2021-04", "2021-05", "2021-06", "2021-07", "2021-08"]
+NUMBERS = ["1", "2", "3", "4", "5"]
+SHUFFLED = [2, 4, 0, 3, 1]
+
+
+def fitted(occasions, covariates):
+    birds = jstl.read(
+        jstl.simulate(
+            superpopulation=400,
+            occasions=5,
+            survival=0.8,
+            capture=0.6,
+            retention=1,
+            double_tagged=0,
+        )
+    )
+    captures = [
+        (f"{i}-{copy}", occasions[j])
+        for i, caught in enumerate(birds.caught)
+        for copy in range(birds.animals[i])
+        for j in caught.nonzero()[0]
+    ]
+    sheet = pd.DataFrame(captures, columns=["id", "occasion"])
+    return jstl.fit(sheet, capture="~ rain", occasion_covariates=covariates, cjs=True)
+
+
+def rain_used(result):
+    return result.predict("capture").sort_values("occasion").rain.tolist()
+
+
+@pytest.mark.parametrize("rows", [range(5), range(4, -1, -1), SHUFFLED])
+@pytest.mark.parametrize(
+    ("occasions", "heading", "labels"),
+    [
+        (YEARS, "yr", YEARS),
+        (YEARS, "campaign", YEARS),
+        (YEARS, "visit", NUMBERS),
+        (SEASONS, "summer", YEARS),
+        (DATES, "night", DATES),
+        (DATES, "date", DAY_FIRST),
+        (MONTHS, "month", ["Apr 2021", "May 2021", "Jun 2021", "Jul 2021", "Aug 2021"]),
+        (NUMBERS, "trip", NUMBERS),
+    ],
+)
+def test_rows_are_matched_by_a_column_that_names_the_occasions(occasions, heading, labels, rows):
+    table = pd.DataFrame({"rain": RAIN, heading: labels}).iloc[list(rows)]
+    result = fitted(occasions, table.reset_index(drop=True))
+    assert rain_used(result) == RAIN[1:]
+    assert any(f"matched to the occasions by '{heading}'" in note for note in result.read["notes"])
+
+
+@pytest.mark.parametrize(
+    ("occasions", "heading", "labels"),
+    [
+        (NUMBERS, "yr", YEARS),
+        (NUMBERS, "campaign", YEARS),
+        (NUMBERS, "date", DAY_FIRST),
+        (YEARS, "winter", ["2011", "2012", "2013", "2014", "2015"]),
+    ],
+)
+def test_times_that_match_no_occasion_must_be_in_order(occasions, heading, labels):
+    assert rain_used(fitted(occasions, {heading: labels, "rain": RAIN})) == RAIN[1:]
+    with pytest.raises(jstl.InputError, match=f"'{heading}' does not match.*not in order of time"):
+        fitted(occasions, {heading: labels[::-1], "rain": RAIN})
+
+
+@pytest.mark.parametrize(
+    ("occasions", "column", "words"),
+    [
+        (YEARS, {"yr": range(2015, 2020)}, "yr 2015 was used for the occasion 2016"),
+        (NUMBERS, {"t": [5, 4, 3, 2, 1]}, "t 5 was used for the occasion 1"),
+    ],
+)
+def test_a_doubtful_pairing_is_a_warning(occasions, column, words):
+    result = fitted(occasions, pd.DataFrame(column | {"rain": RAIN}))
+    assert rain_used(result) == RAIN[1:]
+    assert any(words in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("occasions", [NUMBERS, YEARS])
+@pytest.mark.parametrize("rain", [[3, 1, 2, 5, 4], [2050, 1900, 2016, 1875, 1990]])
+def test_a_covariate_is_not_taken_for_the_occasions(occasions, rain):
+    result = fitted(occasions, {"rain": rain})
+    assert rain_used(result) == rain[1:]
+    assert not any("occasion covariates" in warning for warning in result.warnings)
