@@ -182,3 +182,11 @@ def test_a_population_in_any_mixture_of_forms_gives_the_same_histories(
     result = followed("read", file, *flags, warnings=DOUBTS)
     assert result.exit_code == 0, result.stderr
     assert animals("clean.csv") == truth
+
+
+@pytest.mark.parametrize("code", ["985.121000000{:03}", "985121000000{:03}", "3D9.1BF0000{:03}"])
+def test_the_advice_finds_a_column_of_transponder_codes(tmp_path, code):
+    rows = [f"2021-05-1{j},{code.format(i)},{i}.5" for i in range(40) for j in range(1 + i % 3)]
+    file = tmp_path / "frogs.csv"
+    file.write_text("\n".join(["night,pit,mass", *rows]))
+    assert json.loads(followed("read", file).stdout)["animals"] == 40

@@ -58,8 +58,7 @@ def reuse_of_ids(
         ]
         evidence = (
             f"Column {table.title(fixed_traits[0].column)} changes for "
-            f"{_conflict_count(fixed_traits[0], animal)}, so "
-            "one id may stand for several animals."
+            f"{_conflict_count(fixed_traits[0], animal)}, so one id may stand for several animals."
         )
         if not explanations:
             return IdReuse(

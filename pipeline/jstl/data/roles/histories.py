@@ -65,6 +65,11 @@ def _find_histories(plan: Plan, reading: Reading) -> None:
         plan_occasions(plan, reading)
     if plan.columns("occasion"):
         return
+    if likely_time(plan) is not None and likely_animal(plan) is None:
+        raise table.refusal(
+            "no column holds histories such as 1101, and no column looks like the animals' ids. If "
+            f"each row is one capture, name the column of ids with {argument('animal_column')}"
+        )
     if likely_time(plan) is not None:
         is_named = plan.suited("occasion") or plan.suited("date")  # and so found without a flag
         advice = [animal_advice(plan)] if is_named else [animal_advice(plan), time_advice(plan)]

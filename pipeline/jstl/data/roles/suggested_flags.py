@@ -1,5 +1,6 @@
 """Guessing the id and time columns of an unclear table, so that a message can suggest flags."""
 
+import re
 from collections.abc import Sequence
 
 from jstl.data import cells
@@ -10,6 +11,7 @@ from jstl.data.vocabulary import MISSING, TAG_WORDS, TIME_NAMES, YEAR, plain
 from jstl.wording import argument
 
 _SAMPLE = 2000
+_PIT_TAG = re.compile(r"\d{3}\.?\d{12}")  # the code of a passive integrated transponder
 
 
 def likely_time(plan: Plan) -> int | None:
@@ -35,7 +37,7 @@ def likely_animal(plan: Plan) -> int | None:
         distinct, name = set(values), table.heading(column).casefold()
         measures = [cell for cell in values[:200] if is_date(cell) or _has_decimals(cell)]
         is_measure = len(measures) > 0.2 * len(values[:200])
-        named = bool(TAG_WORDS.search(name)) or name.endswith("id")
+        named = bool(TAG_WORDS.search(name)) or name.endswith("id") or name in ("pit", "chip")
         is_filled = 2 * len(values) > len(table.lines)
         if column != time and is_filled and not is_measure and len(distinct) > 2 - named:
             scores[column] = len(distinct) < len(values), named, len(distinct)
@@ -63,7 +65,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _has_decimals(cell: str) -> bool:
-    return cells.is_number(cell) and cells.whole(cell) is None
+    return cells.is_number(cell) and cells.whole(cell) is None and not _PIT_TAG.fullmatch(cell)
 
 
 def _share(sample: Sequence[str], values: list[str]) -> float:
