@@ -70,3 +70,30 @@ def test_the_advice_identifies_n(truth, model):
     (advice,) = re.findall(r"To identify N, try (.*)\. That assumes", " ".join(fit.warnings))
     changes = {rate: form.strip("'") for rate, form in re.findall(r"(\w+)=('.*?'|\d)", advice)}
     assert jstl.fit(data, **model | changes, confidence="wald").superpopulation.se > 0
+
+
+def nightly_sheet(nights):
+    """A closed population of 300, in which each animal is caught on 15% of the nights."""
+    caught = np.random.default_rng(1).random((300, len(nights))) < 0.15
+    return pd.DataFrame([(i, nights[j]) for i, j in np.argwhere(caught)], columns=["id", "date"])
+
+
+def test_pooling_unequal_numbers_of_dates_is_a_warning_whose_advice_removes_the_bias():
+    effort = [4, 4, 3, 2, 1]
+    nights = [f"2021-0{m + 4}-1{day}" for m, days in enumerate(effort) for day in range(days)]
+    sheet = nightly_sheet(nights)
+    pooled = jstl.fit(sheet, per="month")
+    assert any("unequal numbers of dates (4, 4, 3, 2, 1)" in text for text in pooled.warnings)
+    assert pooled.parameters.query("name == 'survival'").upper.item() < 1
+
+    by_effort = jstl.fit(
+        sheet, per="month", capture="~ log(nights)", occasion_covariates={"nights": effort}
+    )
+    assert not any("unequal numbers" in text for text in by_effort.warnings)
+    last = by_effort.parameters.query("name == 'abundance'").iloc[-1]
+    assert last.lower < 300 < last.upper
+
+
+def test_pooling_equal_numbers_of_dates_is_no_warning():
+    sheet = nightly_sheet([f"2021-0{month}-1{day}" for month in (4, 5, 6, 7) for day in (1, 2)])
+    assert not any("unequal numbers" in text for text in jstl.fit(sheet, per="month").warnings)

@@ -104,6 +104,7 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
             sheet.warnings,
             sheet.problems,
             sheet.conflicts,
+            timeline.visits,
         ),
         sightings=seen.sightings[row],
         added=(np.zeros_like(seen.sightings) if seen.added is None else seen.added)[row],
@@ -142,4 +143,4 @@ def _with_given_intervals(table: Table, timeline: Timeline, reading: Reading) ->
                 f"{', '.join(f'{gap:g}' for gap in from_dates)} apart. Leave that option out to "
                 "use the intervals between the dates."
             )
-    return Timeline(timeline.names, given)
+    return timeline._replace(intervals=given, unit="")

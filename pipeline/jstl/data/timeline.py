@@ -17,6 +17,7 @@ class Timeline(NamedTuple):
     names: list[str]  # one for each occasion
     intervals: tuple[float, ...] | None = None  # None if they are equal
     unit: str = ""  # the unit of time for survival and tag retention, if it is known
+    visits: tuple[int, ...] = ()  # the number of dates in each occasion, if dates were pooled
 
 
 def from_periods(periods: Sequence[int], names: list[str], unit: str) -> Timeline:
@@ -43,7 +44,11 @@ def from_dates(dates: Sequence[date], reading: Reading) -> tuple[Index, Timeline
         timeline = _in_a_natural_unit([date.fromordinal(day) for day in distinct], timeline)
     elif timeline.intervals is None and timeline.unit != per:  # the user has chosen the unit
         timeline = Timeline(names, tuple(map(float, np.diff(distinct))), per)
-    return np.searchsorted(distinct, periods), timeline
+    occasion = np.searchsorted(distinct, periods)
+    if per != "day":
+        visits = np.bincount([j for j, _ in set(zip(occasion, dates, strict=True))])
+        timeline = timeline._replace(visits=tuple(visits.tolist()))
+    return occasion, timeline
 
 
 def _in_a_natural_unit(dates: list[date], in_days: Timeline) -> Timeline:

@@ -26,6 +26,8 @@ _NOTABLE_INFLATION = 0.05
 _FEW_RECAPTURES = 20
 _LARGE_DELTA_AIC = 10
 _SCAR_TEST_LEVEL = 0.001
+_UNEQUAL_EFFORT = 1.5  # the ratio of the most dates in an occasion to the fewest
+_CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of dates follows the catch, not effort
 
 
 def cautions(
@@ -35,6 +37,7 @@ def cautions(
     correct = settings.correct
     yield from _status_warnings(data, model, fitted)
     yield from _data_warnings(data)
+    yield from _effort_warnings(data, fitted)
     yield from _formula_warnings(data, model, fitted)
     yield from _entry_warnings(model, fitted, settings)
     yield from _scar_warnings(data, model, fitted)
@@ -91,9 +94,8 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
         infinite = ", or for dependence at infinity" * ("dependence" in labels_with("boundary"))
         yield (
             f"At a bound of 0 or 1{infinite}: {labels_with('boundary')}. An estimate at a bound is "
-            "often "
-            "a sign of sparse data, and the standard errors of the other estimates are then only a "
-            "rough guide."
+            "often a sign of sparse data, and the standard errors of the other estimates are then "
+            "only a rough guide."
         )
 
 
@@ -112,6 +114,22 @@ def _data_warnings(data: Histories) -> Iterator[str]:
             f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
             "that occasion biases the estimates. Either leave it out and give the lengths of the "
             f"intervals with {argument('intervals')}, or let capture probability vary by occasion."
+        )
+
+
+def _effort_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
+    """Warn if the occasions pool unequal numbers of dates, and the model ignores that."""
+    visits = [number for number in data.source.visits if number]
+    if not visits or "time" in fitted.solution.design.rates["capture"].axes:
+        return
+    are_visits = (data.animals @ data.caught).sum() >= _CAPTURES_IN_A_VISIT * sum(visits)
+    if are_visits and max(visits) >= _UNEQUAL_EFFORT * min(visits):
+        yield (
+            f"The occasions pool unequal numbers of dates ({', '.join(map(str, visits))}), but the "
+            "model gives them all one capture probability. If more dates mean more effort, "
+            "abundance will seem to rise and fall with the effort. Give the effort with "
+            f"{argument('occasion_covariates')} and use it in the formula for capture probability, "
+            f"or give {argument('capture', 'occasion')}."
         )
 
 
@@ -217,9 +235,8 @@ def _approximation_warnings(
         )
         yield (
             f"{opening} A recycled animal (one that lost all its tags and was tagged again) starts "
-            "a new "
-            f"history at age 0. That biases the age effect on {names}, and therefore the estimates "
-            "of abundance."
+            f"a new history at age 0. That biases the age effect on {names}, and therefore the "
+            "estimates of abundance."
         )
     elif scars and not all(rate.has_two_ages() for rate in by_age):
         yield (
