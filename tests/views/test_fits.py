@@ -8,6 +8,7 @@ import pickle
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from IPython.core.formatters import DisplayFormatter
@@ -163,3 +164,18 @@ def test_a_report_draws_each_rate_once():
     assert [caption for caption in captions if "survival" in caption] == [
         "Apparent survival by time."
     ]
+
+
+def test_a_plot_draws_equal_series_once():
+    result = jstl.fit(ROOT / "examples/birds.csv", survival="~ Time + I(Age > 0)", cjs=True)
+    figure = jstl.plots.rate(result, "survival", "time")
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == ["Age 0", "Age 1, 2, 3, 4, 5"]
+    assert len(figure.axes[0].containers) == 2
+
+
+def test_the_bars_of_abundance_are_the_intervals_of_the_table():
+    result = jstl.fit(ROOT / "examples/birds.csv")
+    (bars,) = jstl.plots.fit(result).axes[0].containers[0].lines[2]
+    table = result.parameters.query("name == 'abundance'")
+    np.testing.assert_allclose(np.array(bars.get_segments())[..., 1], table[["lower", "upper"]])

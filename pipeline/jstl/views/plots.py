@@ -296,7 +296,7 @@ def safe_designs(cube: Source, **where: Any) -> Figure:
 def fit(result: Fit) -> Figure:
     """Draw a fitted model's abundance at each occasion.
 
-    The bars span 2 standard errors, or the confidence intervals if those are not Wald intervals.
+    The bars are the 95% confidence intervals.
 
     Parameters
     ----------
@@ -318,7 +318,8 @@ def fit(result: Fit) -> Figure:
         raise InputError("a fit that is conditional on first capture has no abundance to draw")
     series = {"R": result.parameters, "corrected": result.corrected}
     drawn = {name: table for name, table in series.items() if table is not None}
-    return fits.fitted_abundance(drawn, {"R": "uncorrected"}, result.read["occasion_names"])
+    labels = {"R": "uncorrected" if "corrected" in drawn else "estimate"}
+    return fits.fitted_abundance(drawn, labels, result.read["occasion_names"])
 
 
 def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:

@@ -1,6 +1,7 @@
 """Abundance and rates from fits to real data."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,21 +41,16 @@ def fitted_abundance(
         [key(labels.get(name, name), name) for name in rows],
         own_scales=True,
     )
-    unknown = 0
-    # Where Wald's intervals are not used, bars of 2 SEs would mislead too.
-    intervals = any(
-        table["interval"].isin(["profile", "bootstrap"]).any() for table in series.values()
-    )
+    unknown = unbounded = 0
     for ax, group in zip(axes, shown, strict=True):
         for i, (name, table) in enumerate(rows.items()):
             panel = table[table["group"].isna() if group is None else table["group"] == group]
             x = panel["occasion"].to_numpy(float) + 0.07 * (i - (len(rows) - 1) / 2)
-            bars = 2 * panel["se"]
-            if intervals:
-                bars = np.maximum(
-                    [panel["estimate"] - panel["lower"], panel["upper"] - panel["estimate"]], 0
-                )
-                bars[np.isinf(bars)] = np.nan
+            bars = np.maximum(
+                [panel["estimate"] - panel["lower"], panel["upper"] - panel["estimate"]], 0
+            )
+            unbounded += int(np.isinf(bars).sum())
+            bars[np.isinf(bars)] = np.nan
             ax.errorbar(
                 x, panel["estimate"], bars, capsize=2, color=COLOURS[name], marker=MARKERS[name]
             )
@@ -63,9 +59,8 @@ def fitted_abundance(
         _name_the_occasions(ax, occasion_names, panels=min(len(shown), 3))
     footnote(
         figure,
-        "Bars are 95% confidence intervals, where those have ends."
-        if intervals
-        else "Bars reach 2 SEs to either side.",
+        "Bars are 95% confidence intervals.",
+        f"Intervals with no upper limit ({unbounded}) are not drawn." if unbounded else "",
         f"Estimates that are not identifiable ({unknown}) are not shown." if unknown else "",
         f"{_MOST_GROUPS} of {len(groups)} groups are shown." if groups[_MOST_GROUPS:] else "",
     )
@@ -80,18 +75,11 @@ def fitted_rate(
     others = [name for name in variables_of(table) if name != against and table[name].nunique() > 1]
     # Variables such as age and Age, or time and a covariate of the occasions, move together.
     others = [name for name in others if table.groupby(against)[name].nunique().max() > 1]
-    series = list(table.groupby(others, sort=False)) if others else [((), table)]
+    series = _distinct_series(table, others, against, occasion_names)
     shown = series[:MOST_SERIES]
-    names = [
-        ", ".join(
-            occasion_names[value - 1] if name == "occasion" else f"{name} {value}"
-            for name, value in zip(others, values, strict=True)
-        )[:30]
-        for values, _ in shown
-    ]
     legend = [
-        key(name, color=colour)
-        for name, colour in zip(names, _SERIES_COLOURS, strict=False)
+        key(name[:40], color=colour)
+        for (name, _), colour in zip(shown, _SERIES_COLOURS, strict=False)
         if name
     ]
     title = RATE_TITLES.get(rate, rate.capitalize())
@@ -118,6 +106,41 @@ def fitted_rate(
         f"{len(shown)} of {len(series)} series are shown." if len(shown) < len(series) else "",
     )
     return figure
+
+
+def _distinct_series(
+    table: pd.DataFrame, others: list[str], against: str, occasion_names: Sequence[str]
+) -> list[tuple[str, pd.DataFrame]]:
+    """The label and rows of each series. A series that lies on an earlier one joins it."""
+    if not others:
+        return [("", table)]
+    series: list[tuple[list[tuple[Any, ...]], pd.DataFrame]] = []
+    for values, rows in sorted(table.groupby(others, sort=False), key=lambda each: -len(each[1])):
+        for combinations, drawn in series:
+            if _points(rows, against) <= _points(drawn, against):
+                combinations.append(values)
+                break
+        else:
+            series.append(([values], rows))
+    return [(_legend(others, each, occasion_names), rows) for each, rows in series]
+
+
+def _points(rows: pd.DataFrame, against: str) -> set[tuple[Any, float]]:
+    return set(zip(rows[against], rows["estimate"].fillna(-1).round(9), strict=True))
+
+
+def _legend(
+    names: list[str], combinations: list[tuple[Any, ...]], occasion_names: Sequence[str]
+) -> str:
+    parts = []
+    for name, values in zip(names, zip(*combinations, strict=True), strict=True):
+        labels = [
+            occasion_names[x - 1] if name == "occasion" else f"{x:g}" if isinstance(x, float) else x
+            for x in sorted(set(values))
+        ]
+        listed = ", ".join(map(str, labels))
+        parts.append(listed if name == "occasion" else f"{name} {listed}")
+    return "; ".join(parts)
 
 
 def variables_of(table: pd.DataFrame) -> list[str]:
