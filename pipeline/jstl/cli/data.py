@@ -223,8 +223,10 @@ _READING_SECTION = {"Reading the file (needed only if jstl cannot work out its l
 @click.option(
     "--plot-rate",
     type=_rate_and_variable,
+    multiple=True,
     metavar="RATE:VARIABLE",
-    help="Make --plot draw a rate against a variable instead of abundance, as in survival:time.",
+    help="Make --plot draw one of the best model's rates against a variable, as in survival:time, "
+    "instead of abundance.",
 )
 @reading_flags
 def fit(
@@ -233,7 +235,7 @@ def fit(
     as_json: bool,
     csv: str | None,
     plot: str | None,
-    plot_rate: tuple[str, str] | None,
+    plot_rate: tuple[tuple[str, str], ...],
     **options: Any,
 ) -> None:
     """Estimate abundance, survival and tag retention from your data.
@@ -280,15 +282,17 @@ def fit(
     if as_json:
         others = {"models": [result.to_dict() for result in ranked]} if models else {}
         print_json(best.to_dict() | others | ({"average": average.to_dict()} if average else {}))
+    warn(best.warnings + (average.warnings if average else []))
     if csv:
         with writing(csv) as out:
             write_csv(out, [("fitted", result) for result in ranked], average)
     if plot:
         from jstl.views import plots
 
-        figure = plots.rate(best, *plot_rate) if plot_rate else plots.fit(best)
+        if plot_rate[1:]:
+            warn(["--plot holds one plot, so only the last --plot-rate was drawn."])
+        figure = plots.rate(best, *plot_rate[-1]) if plot_rate else plots.fit(best)
         figure.savefig(path(plot), dpi=200)
-    warn(best.warnings + (average.warnings if average else []))
 
 
 @click.command(
@@ -415,6 +419,8 @@ def case_study(
         print_json({name: result.to_dict() for name, result in fits.items()})
     elif csv != "-":
         click.echo(f"\n{side_by_side(fits)}")
+    for name, result in fits.items():
+        warn(result.warnings, f" ({name})")
     if csv:
         with writing(csv) as out:
             write_csv(out, list(fits.items()))
@@ -425,5 +431,3 @@ def case_study(
         if correct:
             series["corrected"] = fits["R"].corrected
         fitted_abundance(series, {}, first.occasion_names).savefig(path(plot), dpi=200)
-    for name, result in fits.items():
-        warn(result.warnings, f" ({name})")
