@@ -123,9 +123,9 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
     without = ""
     if _is_estimate(value):
         value = captures.c_hat(captures.components(data), left_out)
-        without = f" without test {' or '.join(left_out)}, which a model allows for" * bool(
-            left_out
-        )
+        if left_out:
+            effects = " and ".join(captures.MODELLED_BY[name] for name in left_out)
+            without = f" without test {' or '.join(left_out)}, because a model has {effects}"
         if math.isnan(value):
             return 1.0, ("The data are too sparse for any test of fit, so c-hat is set to 1.",)
         if value < 1:

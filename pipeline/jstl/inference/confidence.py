@@ -272,21 +272,19 @@ def _warnings(settings: Settings, method: str, wald_problem: str, left_out: int)
     profile_argument, warnings = argument("confidence", "profile"), []
     if wald_problem and method == "profile" and not settings.confidence:
         warnings.append(
-            f"Wald confidence intervals are unreliable here, because {wald_problem}. So the "
-            "profile "
-            "likelihood is used instead, for the estimates that are marked as profile."
+            f"Wald confidence intervals are unreliable here, because {wald_problem}. The estimates "
+            "that are marked as profile have profile-likelihood intervals instead. The others, "
+            "which include entry, births and growth, keep their Wald intervals."
         )
     elif wald_problem and method != "profile":
         kind = "Wald" if method == "wald" else "Bootstrap"
         warnings.append(
             f"{kind} confidence intervals are unreliable here, because {wald_problem}. "
-            "Profile-likelihood "
-            f"intervals are safer: use {profile_argument}."
+            f"Profile-likelihood intervals are safer: use {profile_argument}."
         )
     if left_out:
         warnings.append(
             f"To save time, jstl left out {left_out:,} more profile interval(s). Use "
-            f"{profile_argument} to "
-            "compute them all."
+            f"{profile_argument} to compute them all."
         )
     return warnings

@@ -13,6 +13,7 @@ from jstl.views.glossary import ANALYSES_EXPLAINED
 Plan = dict[str, Any]  # what `jstl.design` returns
 
 _WIDTH = 100
+_BIAS = "relative bias under R"
 
 
 def design_printout(plan: Plan) -> str:
@@ -74,7 +75,9 @@ def _answer(plan: Plan) -> str:
 
 def _within_the_limit(plan: Plan) -> str:
     most = plan["most_occasions"]
-    if most is None:
+    if plan["scenario"]["entry"] is not None:  # they cannot be extended to other lengths
+        length = ""
+    elif most is None:
         length = "No study is short enough, because even 2 occasions exceed the limit."
     else:
         number = f"{most} or more" if most == MOST_OCCASIONS else f"at most {most}"
@@ -82,7 +85,7 @@ def _within_the_limit(plan: Plan) -> str:
     return (
         f"To keep the relative bias within {plan['limit']:g}, with all else as planned:\n"
         f"  Tag retention probability must be at least {plan['retention_needed']:g}.\n  {length}"
-    )
+    ).rstrip()
 
 
 def _precision(plan: Plan) -> str:
@@ -117,7 +120,7 @@ def _by_occasion(plan: Plan) -> str:
         strict=True,
     )
     table = aligned(
-        ["occasion", "relative bias R", "recycled fraction", *(f"SD {a}" for a in ANALYSES)],
+        ["occasion", _BIAS, "recycled fraction", "SD under R", "SD under R'", "SD if corrected"],
         [
             [str(j), _shown(bias, 4), _shown(recycled, 3), *(_shown(sd, 1) for sd in sds)]
             for j, (bias, recycled, *sds) in enumerate(occasions, 1)
@@ -128,7 +131,7 @@ def _by_occasion(plan: Plan) -> str:
 
 def _double_tagging(plan: Plan) -> str:
     table = aligned(
-        ["double-tagged", "relative bias R", "SD of corrected N"],
+        ["double-tagged", _BIAS, "SD of corrected N"],
         [
             [f"{x['double_tagged']:g}", _shown(x["relative_bias"], 4), _shown(x["corrected_sd"], 1)]
             for x in plan["double_tagging"]

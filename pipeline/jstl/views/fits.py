@@ -128,8 +128,9 @@ def _about_the_correction(fit: Fit) -> Iterator[str]:
     if fit.sensitivity:
         dependence, size, se, *note = fit.sensitivity.values()
         yield (
-            "These data cannot show whether an animal's two tags are lost together. At a "
-            f"dependence of {dependence:g}, as in elephant seals, the corrected N would be "
+            "These data cannot show whether an animal's two tags are lost together, and the "
+            "correction assumes that they are not. If they were lost together as often as in "
+            f"elephant seals (a log odds ratio of {dependence:g}), the corrected N would be "
             + " ".join([f"{_animals(size, se)}.", *note])
         )
 
@@ -170,6 +171,8 @@ def _rates(result: Fit | Average, occasion_names: Sequence[str]) -> list[Block]:
     ]
     sizes = [row for row in result.corrected_rows or result.rows if row.name == "superpopulation"]
     key = f"Here {', '.join(meanings[:-1])}, and {meanings[-1]}." if meanings[1:] else ""
+    if any(row.name == "survival" and "Age" in dict(row.at) for row in rates):
+        key += " Age 0 is the first interval after tagging, when any transients leave."
     if sizes and result.corrected_rows:
         key += " The superpopulation is corrected for recycling."
     return [parameter_table(rates + sizes, occasion_names), *filter(None, [key.strip()])]
@@ -182,10 +185,11 @@ def _population(result: Fit | Average, occasion_names: Sequence[str]) -> list[Bl
     if not _named(rows, "abundance"):
         return []
     corrected = ", corrected for recycling" * bool(uncorrected)
+    averaged = ", averaged over the models" * isinstance(result, Average)
     main = {name: _named(rows, name) for name in ("abundance", "births", "growth")}
     parts: list[Block] = [
-        f"The population by occasion{corrected}. Births (recruitment, with immigration) and "
-        "growth (the ratio of abundances) are for the interval that follows.",
+        f"The population by occasion{corrected}{averaged}. Births (recruitment, with immigration) "
+        "and growth (the ratio of abundances) are for the interval that follows.",
         occasion_table(main, occasion_names),
     ]
     shown = [row for column in main.values() for row in column]
@@ -199,7 +203,9 @@ def _population(result: Fit | Average, occasion_names: Sequence[str]) -> list[Bl
         if columns:
             heading = "All animals." if group is None else f"Group {group}."
             if "entry probability" in columns:
-                heading += " The entry probability is the share of N that is first present then."
+                heading += (
+                    " The entry probability is the proportion of N that arrives at each occasion."
+                )
             parts += [heading, occasion_table(columns, occasion_names)]
             shown += [row for column in columns.values() for row in column]
     return parts + key_to_intervals(shown)
@@ -226,10 +232,13 @@ def ranking(fits: Sequence[Fit]) -> list[Block]:
         f"delta {name}",
         "weight",
     ]
-    return [
-        f"The models are ranked by {name}, and the best one is shown above.",
-        Grid(header, rows, left=(0, 1)),
-    ]
+    heading = f"The models are ranked by {name}, and the best one is shown above."
+    entries = {fit.entry for fit in fits}
+    if len(fits) > 1 and len(entries) == 1 and fits[0].entry:
+        heading += (
+            f" They all have the entry model {fits[0].entry}, and its parameters are counted."
+        )
+    return [heading, Grid(header, rows, left=(0, 1))]
 
 
 def on_average(average: Average | None) -> list[Block]:

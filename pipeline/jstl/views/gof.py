@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from jstl.inference.gof.captures import NAMES
+from jstl.inference.gof.captures import MODELLED_BY, NAMES
 from jstl.inference.gof.goodness import GoodnessOfFit
 from jstl.inference.gof.tables import Test
 from jstl.output import figure
@@ -44,8 +44,11 @@ def verdict(result: GoodnessOfFit) -> list[Block]:
     outcome = f"{failures} tests fail" if failures > 1 else f"{failures or 'no'} test fails"
     sentences = [f"Verdict: {outcome} at the 5% level."]
     if result.explained:
-        names = " and ".join(result.explained)
-        sentences.append(f"The model allows for {names}, so the verdict and c-hat leave that out.")
+        sentences += [
+            f"Test {name} is left out of the verdict and c-hat, because the model already has "
+            f"{MODELLED_BY[name]}."
+            for name in result.explained
+        ]
     if not math.isnan(result.c_hat):
         df = next(test.df for test in result.totals if test.name == "overall")
         sentences.append(
@@ -58,7 +61,8 @@ def totals(result: GoodnessOfFit) -> list[Block]:
     of_captures = [test for test in result.totals if test.name in (*NAMES, "overall")]
     of_model = result.totals[len(of_captures) :]
     parts: list[Block] = [
-        "These tests of the captures hold for any rates by occasion and group.",
+        "These tests do not depend on your model. They allow survival and capture probability to "
+        "differ by occasion and by group.",
         _tests([test for test in of_captures if test.df or test.group is None]),
     ]
     if of_model:

@@ -54,7 +54,8 @@ def what_was_read(read: dict[str, Any]) -> str:
     if read["intervals"]:
         lines.append(f"Intervals: {', '.join(f'{gap:.4g}' for gap in read['intervals'])}.")
     if read["unit"]:
-        lines.append(f"Survival and retention are per {read['unit']}.")
+        rates = "Survival and retention are" if read["tags"] == 2 else "Survival is"
+        lines.append(f"{rates} per {read['unit']}.")
     return "\n".join([*lines, *read["notes"]])
 
 
