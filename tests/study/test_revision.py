@@ -79,7 +79,7 @@ def test_an_analysis_is_added_without_refitting_another(first_day, analyses):
 
 def test_what_the_config_leaves_out_is_kept(first_day, cli):
     said = cli("run", as_toml(config(TREND, retention=[0.9, 0.7])), "--workers=0").stderr
-    assert "keeps 1 scenario(s)" in said
+    assert "keeps 1 scenario that" in said
     assert "keeps the analysis 'costly'" in said
     assert calls() == 4  # for the new scenario
     assert_is_fresh("cube.zarr", config(COSTLY, TREND, retention=[0.7, WEAR, 0.9]))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from jstl.data import cells
 from jstl.data.options import Reading
-from jstl.data.plurals import for_count
 from jstl.data.table import Table
+from jstl.plurals import for_count
 from jstl.wording import argument
 
 _TOTAL = r"(?:sub-?|grand )?totals?|totaux|summe|gesamt\w*|suma"

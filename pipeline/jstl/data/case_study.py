@@ -16,7 +16,6 @@ from jstl.data.layouts.history_column import from_strings
 from jstl.data.layouts.yes_no_columns import yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.plurals import counted
 from jstl.data.roles.counts import named_counts
 from jstl.data.selection import selected
 from jstl.data.sources import load
@@ -26,6 +25,7 @@ from jstl.data.tagsets import from_tagsets
 from jstl.errors import InputError
 from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG
 from jstl.numerics.arrays import Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _UNKNOWN = -1

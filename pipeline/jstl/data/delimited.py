@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 
-from jstl.data.plurals import counted
 from jstl.data.table import Sheet, check_size
 from jstl.errors import InputError
+from jstl.plurals import counted
 
 _BLOCK_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LINE_COMMENT = re.compile(

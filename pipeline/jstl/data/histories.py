@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.cells import negative_placeholders, typed
-from jstl.data.plurals import counted
 from jstl.data.table import Problem
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
 from jstl.data.vocabulary import NAMES, plain
@@ -17,6 +16,7 @@ from jstl.errors import InputError, choices
 from jstl.model.scenario import Survey
 from jstl.model.simulate_histories import TagHistories
 from jstl.numerics.arrays import Index, Mask, distinct_rows
+from jstl.plurals import counted
 from jstl.wording import argument
 
 if TYPE_CHECKING:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.data.plurals import counted
 from jstl.data.table import Sheet
 from jstl.data.tagsets import (
     UNREAD,
@@ -21,6 +20,7 @@ from jstl.data.tagsets import (
 from jstl.errors import InputError
 from jstl.model.tag_loss import BOTH_TAGS, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _LARGE_SHARE = (

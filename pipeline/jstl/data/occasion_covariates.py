@@ -11,11 +11,11 @@ from jstl.data.cells import folded, is_number, number, typed
 from jstl.data.dates import date_readings, month_number
 from jstl.data.histories import Histories
 from jstl.data.options import Reading
-from jstl.data.plurals import counted
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
 from jstl.data.vocabulary import DATE_PARTS, NAMES, WITHIN_A_YEAR, YEAR, plain
+from jstl.plurals import counted
 
 _OCCASION_HEADINGS = {*NAMES["occasion"], "date"}
 _YEAR_HEADINGS = {name for name, part in DATE_PARTS.items() if part == 0}

@@ -13,7 +13,6 @@ from jstl.data.layouts.by_history import read_by_history
 from jstl.data.layouts.parsed_table import ParsedTable
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted
 from jstl.data.roles.planner import make_plan
 from jstl.data.selection import report_cut_histories, selected
 from jstl.data.sources import load
@@ -22,6 +21,7 @@ from jstl.data.tabulate import tabulate
 from jstl.data.timeline import Timeline
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS
+from jstl.plurals import counted
 from jstl.wording import argument
 
 

@@ -13,11 +13,11 @@ from jstl.data.dates import date_readings, is_date
 from jstl.data.delimited import clean_cell
 from jstl.data.options import Condition, Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.vocabulary import MISSING, TIME_NAMES, plain
 from jstl.errors import choices
 from jstl.numerics.arrays import Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _YEARS = re.compile(r"(\d{4})-(\d{4})")

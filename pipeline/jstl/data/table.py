@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from jstl.data.plurals import counted, for_count
 from jstl.errors import InputError, choices
+from jstl.plurals import counted, for_count
 
 MOST_ROWS = 5_000_000
 _MOST_PROBLEMS = 10_000  # the largest number of suspect rows that are kept for each kind

@@ -20,6 +20,7 @@ from jstl.inference.rows import DERIVED, Row
 from jstl.model.design import RateDesign
 from jstl.model.intervals import LEAST_MARGIN, Z, near_a_bound
 from jstl.numerics.arrays import Array
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _DEFAULT_PROFILE_SECONDS = 5  # the time budget, unless the user asked for profile intervals
@@ -284,7 +285,7 @@ def _warnings(settings: Settings, method: str, wald_problem: str, left_out: int)
         )
     if left_out:
         warnings.append(
-            f"To save time, jstl left out {left_out:,} more profile interval(s). Use "
+            f"To save time, jstl left out {counted(left_out, 'more profile interval')}. Use "
             f"{profile_argument} to compute them all."
         )
     return warnings

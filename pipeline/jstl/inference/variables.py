@@ -18,6 +18,7 @@ from jstl.inference.formulas import spelt
 from jstl.model.design import Cells, possible_cells
 from jstl.model.parameters import RATE_TABLE
 from jstl.numerics.arrays import Array, Index, Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 # The built-in variables, and the axis that each is a function of.
@@ -177,9 +178,9 @@ def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
         )
     raise InputError(
         f"{data.name}, {data.source.unit} {data.lines[missing.argmax()]}: {column} is missing "
-        f"({shown(data.cells[column][missing][0])}), as it is in {missing.sum():,} row(s) in all. "
-        f"{advice}. Leaving them out biases survival upward if {column} is more likely to be known "
-        "for animals that were recaptured"
+        f"({shown(data.cells[column][missing][0])}), as it is in {counted(missing.sum(), 'row')} "
+        f"in all. {advice}. Leaving them out biases survival upward if {column} is more likely to "
+        "be known for animals that were recaptured"
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jstl.inference.analyses import SINGLE_TAGS
+from jstl.plurals import counted
 from jstl.study.cube.memory import mixed_note as note_from_attributes
 
 
@@ -28,4 +29,4 @@ def single_tags_note(cube: xr.Dataset) -> str:
     for marks in {"permanent", "retagging"}.intersection(cube.coords):
         confounded &= cube[marks] == 0
     count = int(confounded.sum())
-    return f"In {count:,} scenario(s), {SINGLE_TAGS}" if count else ""
+    return f"In {counted(count, 'scenario')}, {SINGLE_TAGS}" if count else ""

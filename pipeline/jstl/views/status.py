@@ -1,5 +1,6 @@
 """The printed output of `jstl status`."""
 
+from jstl.plurals import counted
 from jstl.study.cube.store import Failure
 from jstl.study.running.call_notes import SLOW_CALL_ADVICE
 from jstl.study.status import JobState, RunStatus
@@ -36,7 +37,7 @@ def _failures(failures: list[Failure]) -> list[str]:
     for analysis in dict.fromkeys(failure.analysis for failure in failures):
         of_analysis = [failure for failure in failures if failure.analysis == analysis]
         total = sum(failure.replicates for failure in of_analysis)
-        lines.append(f"Analysis {analysis} failed in {total:,} replicate(s):")
+        lines.append(f"Analysis {analysis} failed in {counted(total, 'replicate')}:")
         lines += [
             f"  {replicates:,} x {message}, first in scenario {scenario}, replicate {replicate}"
             for _, message, replicates, scenario, replicate in of_analysis[:_MOST_LISTED]

@@ -9,6 +9,7 @@ from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
+from jstl.plurals import counted
 from jstl.results.digest import FACTOR_HEADINGS, in_words, with_count, with_error
 from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source, matches, select
@@ -44,7 +45,7 @@ def printout(source: Source, where: dict[str, Any]) -> str:
 
     names = rows["measure"].unique().tolist()
     is_default_view = "measure" not in where and "relative_bias" in names
-    parts = [f"{cube.attrs.get('title', 'Cube')}: {chosen.sizes['scenario']:,} scenario(s)"]
+    parts = [f"{cube.attrs.get('title', 'Cube')}: {counted(chosen.sizes['scenario'], 'scenario')}"]
     parts[0] += f" x {chosen.sizes['replicate']:,} replicates. {partial_note(chosen)}".rstrip()
     parts += filter(None, [mixed_note(chosen), single_tags_note(chosen)])
     for name in ["power"] * ("power" in names) + ["relative_bias"] if is_default_view else names:

@@ -8,10 +8,10 @@ import numpy as np
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted, for_count
 from jstl.data.table import Table
 from jstl.data.vocabulary import MISSING, NO_NAME
 from jstl.numerics.arrays import Index
+from jstl.plurals import counted, for_count
 from jstl.wording import argument
 
 NOBODY = -1

@@ -16,7 +16,6 @@ from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
 from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan, Role
-from jstl.data.plurals import counted
 from jstl.data.selection import Selection
 from jstl.data.tagsets import (
     AS_COUNT,
@@ -32,6 +31,7 @@ from jstl.data.tagsets import (
 from jstl.data.vocabulary import TAG_PRESENT, YES_NO
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _TAG_CODES = {word: int(there) for word, there in TAG_PRESENT.items()} | {"u": UNREAD}

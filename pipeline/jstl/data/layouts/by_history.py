@@ -13,9 +13,9 @@ from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, Parsed
 from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted
 from jstl.data.tagsets import absent, at_first_capture, lost_so_far, present
 from jstl.numerics.arrays import Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 

@@ -15,9 +15,9 @@ from jstl.data.layouts.reused_ids import is_fixed_trait, is_place, reuse_of_ids
 from jstl.data.layouts.yes_no_columns import covariate_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted
 from jstl.data.roles.planner import plan_covariates
 from jstl.numerics.arrays import Index
+from jstl.plurals import counted
 from jstl.wording import argument
 
 

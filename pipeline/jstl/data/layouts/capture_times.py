@@ -14,12 +14,12 @@ from jstl.data.dates import month_number
 from jstl.data.layouts.named_occasions import by_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import for_count
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
 from jstl.data.vocabulary import DATE_PARTS, NO_NAME, plain
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index, Mask
+from jstl.plurals import for_count
 from jstl.wording import argument
 
 _FEW_DATES = 40  # more dates than this must be pooled into occasions

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data import cells
-from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.numerics.arrays import Index, Mask
+from jstl.plurals import counted
 from jstl.wording import argument
 
 BLANK = -1

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from jstl.data.layouts.parsed_table import ParsedHistories
 from jstl.data.malformed_histories import refuse_malformed_histories
 from jstl.data.options import Reading
-from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.tagsets import AS_ONE_SIGN, AS_SIGNS, comes_back, from_tagsets, looks_live_dead
 from jstl.data.vocabulary import SIGN_HISTORY
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
+from jstl.plurals import counted
 from jstl.wording import argument, together
 
 

@@ -9,12 +9,12 @@ from jstl.data import cells
 from jstl.data.occasion_words import ImpliedTimes, implied_times, uneven_gaps
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
-from jstl.data.plurals import for_count
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline
 from jstl.errors import InputError, choices
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index
+from jstl.plurals import for_count
 from jstl.wording import argument
 
 _RARE = 0.1  # of the usual number of rows

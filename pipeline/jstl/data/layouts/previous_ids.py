@@ -8,10 +8,10 @@ from jstl.data import cells
 from jstl.data.layouts.animal_ids import NOBODY, connected_groups, is_placeholder, time_spans
 from jstl.data.options import Reading
 from jstl.data.plan import Assignment, Plan
-from jstl.data.plurals import counted
 from jstl.data.selection import Selection, at_all_times
 from jstl.data.table import Table
 from jstl.numerics.arrays import Index
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _OF_A_REPLACEMENT = re.compile(r"old|prev|former|orig|replac|new|retag|reband|rering")

@@ -16,11 +16,11 @@ from jstl.data.layouts.animal_ids import (
 )
 from jstl.data.layouts.capture_times import CaptureTimes
 from jstl.data.plan import Plan
-from jstl.data.plurals import counted, for_count
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets
 from jstl.data.vocabulary import NO_TAG
 from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Index, Mask
+from jstl.plurals import counted, for_count
 from jstl.wording import argument
 
 ABSENT, ILLEGIBLE = -1, -2

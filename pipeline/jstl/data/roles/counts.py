@@ -10,10 +10,10 @@ import numpy as np
 from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.plurals import counted
 from jstl.data.table import Table
 from jstl.data.vocabulary import plain
 from jstl.errors import InputError
+from jstl.plurals import counted
 from jstl.wording import argument
 
 _FEW_VALUES = 20  # a column with more is a measurement, and not a class of animals

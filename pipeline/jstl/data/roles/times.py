@@ -5,9 +5,9 @@ import re
 from jstl.data.dates import date_readings, is_date
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
-from jstl.data.plurals import counted
 from jstl.data.roles.suggested_flags import time_advice
 from jstl.data.vocabulary import DATE_PARTS, MISSING, WITHIN_A_YEAR, plain
+from jstl.plurals import counted
 from jstl.wording import argument, together
 
 _SAMPLE = 200

@@ -20,6 +20,7 @@ from jstl.inference.models import describe
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import summing_in_any_order
 from jstl.output import json_ready
+from jstl.plurals import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -146,8 +147,8 @@ def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> Goodne
     df = sum(part.df for part in parts if part.name not in explained)
     if df < _FEW_DF:
         warnings.append(
-            f"The tests of the capture histories have only {df} degree(s) of freedom in all. They "
-            "have little or no power, so passing them is no sign of a good fit."
+            f"The tests of the capture histories have only {counted(df, 'degree')} of freedom in "
+            "all. They have little or no power, so passing them is no sign of a good fit."
         )
 
     fitted = estimates(data, model, settings)

@@ -11,6 +11,7 @@ from typing import Any
 from jstl.errors import InputError
 from jstl.model.parameters import RATES
 from jstl.model.varying import Varying
+from jstl.plurals import counted
 from jstl.study.config.study import Study, load_study, scenarios_of
 from jstl.wording import argument
 
@@ -143,9 +144,9 @@ def _remarks(old: Study, new: Study, study: Study, old_names: dict[str, str]) ->
     if old.replicates > new.replicates:
         yield f"The cube already has {old.replicates:,} replicates, and keeps them all."
     if added := len(study.scenarios) - len(old.scenarios):
-        yield f"The cube gains {added:,} scenario(s), numbered from {len(old.scenarios):,}."
+        yield f"The cube gains {counted(added, 'scenario')}, numbered from {len(old.scenarios):,}."
     if left_out := len(study.scenarios) - len(new.scenarios):
-        yield f"The cube keeps {left_out:,} scenario(s) that the config leaves out."
+        yield f"The cube keeps {counted(left_out, 'scenario')} that the config leaves out."
     for name in study.analyses:
         if name not in old_names:
             yield f"The cube gains the analysis {name!r}."

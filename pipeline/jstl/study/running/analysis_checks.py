@@ -8,6 +8,7 @@ from jstl.inference.likelihood_ratio import why_not_nested
 from jstl.inference.study_design import analysis_specification, suits
 from jstl.model.linking import MOST_ANIMALS
 from jstl.model.scenario import Scenario, Survey
+from jstl.plurals import counted
 from jstl.study.config.functions import Code
 from jstl.study.config.study import Study
 from jstl.study.running.function_process import FunctionProcess
@@ -59,7 +60,7 @@ def _check_test(name: str, analysis: Analysis, null: Analysis, survey: Survey) -
 def hints(study: Study) -> Iterator[str]:
     """Remarks that explain why some analyses will give no estimate."""
     if confounded := sum(scenario.confounds_death_and_tag_loss for scenario in study.scenarios):
-        yield f"In {confounded:,} scenario(s), {SINGLE_TAGS}"
+        yield f"In {counted(confounded, 'scenario')}, {SINGLE_TAGS}"
     for name, analysis in study.analyses.items():
         if not all(suits(analysis, survey) for survey in study.surveys):
             yield (

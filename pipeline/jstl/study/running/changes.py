@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from jstl.errors import InputError, choices
 from jstl.inference.maximum import Status
+from jstl.plurals import counted
 from jstl.study.config.functions import Code, sources_of
 from jstl.study.config.revision import Revision, revised
 from jstl.study.config.study import Study
@@ -62,7 +63,7 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
     failures = 0
     if FAILED in begun and FAILED not in combined.analyses:
         failures = sum(tally()[name][Status.failed] for name in revision.old_names.values())
-        remarks.append(f"{failures:,} failed fit(s) will be tried again.")
+        remarks.append(f"{counted(failures, 'failed fit')} will be tried again.")
     revision = replace(revision, remarks=revision.remarks + remarks, redoes_failures=failures > 0)
 
     study, warnings = revision.study, []
