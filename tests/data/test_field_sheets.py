@@ -125,7 +125,7 @@ def test_ids_rule_and_tags_link_the_rows_that_lack_one():
     histories = jstl.read(saved(text), tag_columns="L,R")
     assert signs(histories) == {"a": "++,+-,0", "b": "++,++,uu", "c": "0,++,0"}
     assert problems(histories)["a tag number that is on two animals"] == [3, 5, 6]
-    assert "permanent_column='all'" in histories.warnings[-1]
+    assert "permanent_column='id'" in histories.warnings[-1]
     assert (
         signs(jstl.read("data.txt", tag_columns="L,R", permanent_column="all"))["b"] == "++,++,--"
     )
@@ -240,3 +240,47 @@ def test_more_doubts(text, words):
 
 def test_a_stage_is_no_tag():
     assert jstl.read(saved("id,year,stage\na,1,pup\na,2,adult\nb,1,pup")).warnings == []
+
+
+PIT_SHEET = """year,Left Floy,Right Floy,PIT,fate
+2018,S1,S2,3D9.01,released
+2018,S3,S4,,released
+2018,S5,S6,3D9.02,released
+2019,,,3D9.01,released
+2019,S3,,,harvested
+2019,,S6,3D9.02,released
+""" + "".join(f"2019,T{i},U{i},3D9.1{i},released\n" for i in range(5))
+
+
+@pytest.mark.parametrize("options", [{}, {"animal_column": "PIT"}])
+def test_the_codes_of_permanent_marks_are_ids(options):
+    data = jstl.read(saved(PIT_SHEET), permanent_column="PIT", removed_column="fate", **options)
+    animals = data.covariates.id.tolist()
+    assert [name for name, x in zip(animals, data.permanent, strict=True) if not x] == ["S3"]
+    assert data.tags_seen[animals.index("3D9.01")].tolist() == [2, 0]
+    assert data.caught[animals.index("3D9.01")].all()
+    assert data.removed.tolist() == [name == "S3" for name in animals]
+    assert data.warnings == []
+
+
+@pytest.mark.parametrize("options", [{}, {"permanent_column": "all"}])
+def test_the_advice_makes_only_the_animals_with_a_code_permanent(options):
+    (warning,) = jstl.read(saved(PIT_SHEET), animal_column="PIT", **options).warnings
+    assert "permanent_column='PIT'" in warning
+
+
+def test_leaving_out_permanently_marked_animals_with_no_tag_is_called_a_bias():
+    (warning,) = jstl.read(saved(PIT_SHEET), permanent_column="all").warnings
+    assert "tag loss will be underestimated" in warning
+
+
+def test_a_permanent_mark_that_appears_late_is_reported():
+    late = PIT_SHEET.replace("S6,3D9.02,released\n2019,,,", "S6,,released\n2019,,,")
+    (warning,) = jstl.read(saved(late), permanent_column="PIT").warnings
+    assert warning.startswith("1 row has a permanent mark that the animal's first capture does not")
+
+
+def test_the_advice_for_a_left_and_a_right_column_keeps_both_tags():
+    text = "year,Left Dart,Right Dart\n2018,S1,S2\n2018,S3,S4\n2018,S5,S6\n2019,S3,\n"
+    with pytest.raises(jstl.InputError, match=r"tag_columns=\['Left Dart', 'Right Dart'\]"):
+        jstl.read(saved(text))

@@ -140,7 +140,8 @@ reading_flags = together(
         "--permanent-column",
         metavar="NAME|all",
         help="The column that shows which animals have a permanent mark, such as a brand or a "
-        "chip. Give all if every animal has one.",
+        "PIT tag. It holds yes or no, or in a table of captures the marks' codes. Give all if "
+        "every animal has one.",
     ),
     click.option(
         "--released-column",

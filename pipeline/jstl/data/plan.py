@@ -32,6 +32,7 @@ class Plan:
     parts: dict[int, Assignment] = field(default_factory=dict)
     by_capture: bool = False  # a row is one capture, and not a whole history
     paired: bool = False  # the occasion columns come in pairs, one for each tag
+    id_is_permanent: bool = False  # the ids are permanent marks, which only some animals may have
 
     def give(self, role: Role, columns: Iterable[int], evidence: str) -> None:
         for column in columns:

@@ -43,7 +43,7 @@ FIXED_TRAITS = re.compile(r"sex[eo]?|gender|geschlecht|species|spp?|taxon|cohort
 TRAITS = {"sex", "age", "male", "female", "adult", "juvenile", "dead", "died", "breeder"}
 TRAITS |= {"treated", "treatment", "control"}
 PLACES = re.compile(r"site|colony|loc|plot|area|grid|station|island|pond|beach|lake|river|region")
-TAG_WORDS = re.compile(r"tag(?!e)|flipper|band|(?<![a-z])ring|transponder")
+TAG_WORDS = re.compile(r"tag(?!e)|flipper|floy|band|(?<![a-z])ring|transponder")
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."])
 NO_TAG = MISSING - {"?"} | {"0", "--", "none", "no", "lost", "missing", "absent", "no tag", "scar"}
@@ -55,6 +55,10 @@ NO_NAME = MISSING | {
 }
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
+
+# The words that say whether an animal was lost on capture.
+FATES = dict.fromkeys(["removed", "harvested", "killed", "dead", "died"], True) | YES_NO
+FATES |= dict.fromkeys(["released", "alive"], False)
 
 # The words that say whether one tag was present.
 TAG_PRESENT = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO

@@ -11,11 +11,12 @@ from jstl.data.layouts.animal_ids import NOBODY, animals_by_id
 from jstl.data.layouts.capture_covariates import covariates_of_animals
 from jstl.data.layouts.capture_times import CaptureTimes, when_caught
 from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, ParsedTable
+from jstl.data.layouts.permanent_marks import permanently_marked
 from jstl.data.layouts.previous_ids import with_replaced_ids
 from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
 from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
-from jstl.data.plan import Plan, Role
+from jstl.data.plan import Plan
 from jstl.data.selection import Selection
 from jstl.data.tagsets import (
     AS_COUNT,
@@ -42,7 +43,7 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Parse
     plan, when = _without_misses(plan, when)
     animal, ids = animals_by_id(plan, reading, when.occasion)
     animal, ids = with_replaced_ids(plan, reading, selection, animal, ids, when.time)
-    numbers = None
+    numbers, has_id = None, animal != NOBODY
     if _has_tag_numbers(plan):
         numbers = read_numbers(plan, {name.casefold() for name in reading.unknown_ids})
         animal, ids = link(numbers, animal, ids)
@@ -50,12 +51,12 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Parse
     if len(known) < len(animal):
         _report_unidentified(plan, np.flatnonzero(animal == NOBODY), len(known), reading)
         plan, when = _only(plan, when, known)
-        animal, numbers = animal[known], numbers and numbers.only(known)
+        animal, has_id, numbers = animal[known], has_id[known], numbers and numbers.only(known)
 
     table = plan.table
     _, first_row = np.unique(animal, return_index=True)
     _refuse_unread_misses(plan, animal, when)
-    permanent = _yes_at_any_capture(plan, "permanent", animal) | (reading.permanent_column == "all")
+    permanent = permanently_marked(plan, reading, animal, has_id, when.occasion)
     if numbers:
         sightings, added = tag_histories(plan, numbers, animal, when, permanent)
         seen = ParsedHistories(sightings, 2, when.timeline, added, shows_no_tag=True)
@@ -79,7 +80,7 @@ def read_by_capture(plan: Plan, reading: Reading, selection: Selection) -> Parse
         AnimalCounts(np.arange(len(ids)), number, group, groups),
         np.array(table.lines)[first_row],
         permanent,
-        recycled=_yes_at_any_capture(plan, "recycled", animal),
+        recycled=np.bincount(animal, yes_or_no(plan, "recycled")) > 0,
         covariates={"id": np.array(ids, object), **covariates},
     )
 
@@ -116,12 +117,14 @@ def _report_unidentified(plan: Plan, rows: Index, left: int, reading: Reading) -
     if not plan.columns("tag"):
         list_as_left_out(table, rows.tolist(), "no usable id", is_doubtful=not reading.unknown_ids)
         return
-    table.report(
-        "no id and no tag number that can be read",
-        rows.tolist(),
-        table.text,
-        "Such rows were left out.",
-    )
+    action = "Such rows were left out."
+    if reading.permanent_column == "all" or yes_or_no(plan, "permanent")[rows].any():
+        action += (
+            " They include animals with a permanent mark that had lost both tags, so tag loss will "
+            "be underestimated. Name the column of the marks' codes with "
+            f"{argument('animal_column')}."
+        )
+    table.report("no id and no tag number that can be read", rows.tolist(), table.text, action)
 
 
 def _refuse_unread_misses(plan: Plan, animal: Index, when: CaptureTimes) -> None:
@@ -232,10 +235,6 @@ def _removed(
         ),
     )
     return np.bincount(animal, removed) > 0
-
-
-def _yes_at_any_capture(plan: Plan, role: Role, animal: Index) -> Mask:
-    return np.bincount(animal, yes_or_no(plan, role)) > 0
 
 
 def _refuse(plan: Plan, wrong: Mask, cause: Callable[[int], str]) -> None:

@@ -147,9 +147,9 @@ def tag_histories(
         "an animal known by its id alone",
         rows_where(unexplained),
         lambda row: _id_and_tags(plan, row),
-        "The tags of such an animal count as not looked for, or as one tag at its first capture. "
-        "If the id is a permanent mark and the animal had no tag, give "
-        f"{argument('permanent_column', 'all')} to say so.",
+        "jstl assumes that nobody checked such an animal's tags, or that it had one tag if the row "
+        "is its first capture. If the id is a permanent mark and the animal had lost its tags, "
+        f"give {_permanent_ids(plan)}.",
     )
     if later.any():
         table.note(
@@ -160,6 +160,12 @@ def tag_histories(
     never_tagged = np.flatnonzero(unexplained[np.arange(len(caught)), first_caught])
     sightings[never_tagged, first_caught[never_tagged]] = CAUGHT + FIRST_TAG
     return sightings.astype(np.int8), added
+
+
+def _permanent_ids(plan: Plan) -> str:
+    """The argument that makes the ids permanent marks."""
+    columns = plan.columns("animal")
+    return argument("permanent_column", plan.table.name(columns[0]) if len(columns) == 1 else "all")
 
 
 def _tags_of(

@@ -6,7 +6,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Assignment, Plan, Role
 from jstl.data.table import Table
-from jstl.data.vocabulary import plain
+from jstl.data.vocabulary import FATES, plain
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -26,10 +26,13 @@ def yes_or_no(plan: Plan, role: Role) -> Mask:
 def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
     """(row): whether the animal was lost on capture. A column named "lost" may mean a tag."""
     table, column = plan.table, plan.column("removed")
-    if column is not None and table.heading(column).upper() == "RC:":
+    if column is None:
+        return np.zeros(len(table.lines), bool)
+    if table.heading(column).upper() == "RC:":
         return cells.counts(table, column) != 0
-    removed = yes_or_no(plan, "removed")
-    if column is None or not removed.any():
+    expected = "1 for yes or 0 for no, or a word such as dead, harvested or released"
+    removed = cells.convert(table, column, lambda cell: FATES.get(cell.casefold()), expected)
+    if not removed.any():
         return removed
     title, confirm = table.title(column), argument("removed_column", table.name(column))
     if reading.removed_column or plain(table.heading(column)) != "lost":

@@ -7,7 +7,7 @@ from jstl.data.malformed_histories import refuse_malformed_histories
 from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan
 from jstl.data.roles.occasion_columns import longest_run, plan_occasions
-from jstl.data.roles.suggested_flags import animal_advice, likely_animal, likely_time, time_advice
+from jstl.data.roles.suggested_flags import identity_advice, likely_animal, likely_time, time_advice
 from jstl.data.tabulate import naming_advice
 from jstl.data.vocabulary import BLANKS, is_history, plain
 from jstl.wording import argument, together
@@ -72,7 +72,7 @@ def _find_histories(plan: Plan, reading: Reading) -> None:
         )
     if likely_time(plan) is not None:
         is_named = plan.suited("occasion") or plan.suited("date")  # and so found without a flag
-        advice = [animal_advice(plan)] if is_named else [animal_advice(plan), time_advice(plan)]
+        advice = [identity_advice(plan)] if is_named else [identity_advice(plan), time_advice(plan)]
         raise table.refusal(
             "no column holds histories such as 1101. If each row is one capture, give "
             + together(*advice)

@@ -7,7 +7,7 @@ from jstl.data import cells
 from jstl.data.dates import is_date, month_number
 from jstl.data.occasion_words import SEASON
 from jstl.data.plan import Plan
-from jstl.data.vocabulary import MISSING, TAG_WORDS, TIME_NAMES, YEAR, plain
+from jstl.data.vocabulary import MISSING, TAG_WORDS, TIME_NAMES, YEAR, plain, side_of
 from jstl.wording import argument
 
 _SAMPLE = 2000
@@ -49,6 +49,19 @@ def animal_advice(plan: Plan) -> str:
     if column is None:
         return argument("animal_column")
     return argument("animal_column", plan.table.name(column))
+
+
+def identity_advice(plan: Plan) -> str:
+    """The two tag columns, if the likeliest id is one of a left and a right, or else that id."""
+    sided = sorted(
+        (side, column)
+        for column in plan.free
+        if (side := side_of(plan.table.heading(column))) is not None
+    )
+    columns = [column for _, column in sided]
+    if [side for side, _ in sided] == [0, 1] and likely_animal(plan) in columns:
+        return argument("tag_columns", [plan.table.name(column) for column in columns])
+    return animal_advice(plan)
 
 
 def time_advice(plan: Plan) -> str:
