@@ -176,3 +176,11 @@ def test_following_the_advice_never_leads_back_to_a_formula_that_was_given(test)
         model |= dict(offered)
         given += dict(offered).items()
     assert len(given) >= 2
+
+
+@pytest.mark.parametrize("retention", ["~ C(tag_age)", "~ time"])
+def test_many_coefficients_of_retention_do_not_hide_dependent_tag_loss(retention):
+    (data,) = data_sets(FAILURES["tag_pairs"], 1)
+    test = jstl.gof(data, retention=retention).tests.set_index("name").loc["tag_pairs"]
+    assert test.df == 2
+    assert test.p < 1e-6

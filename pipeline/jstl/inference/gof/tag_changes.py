@@ -19,8 +19,11 @@ from jstl.model.states import STATES, moved, transition_probabilities
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG
 from jstl.numerics.arrays import Array, Index, Mask
 
-_STEP = 1e-6  # for the finite differences of the expected counts in each parameter
+_STEP = 1e-6  # for the finite differences of the probabilities in each parameter
 _LEAST_VARIANCE = 4  # that a count needs for the normal approximation
+_LEAST_UNEXPLAINED = (
+    0.2  # the share of a contrast's variance that the parameters must leave to test
+)
 _TAGS_IN_STATE = np.array([2, 1, 1, 0])
 _CHANGES = [(2, 2), (2, 1), (2, 0), (1, 1), (1, 0)]
 
@@ -40,7 +43,8 @@ class _Recaptures(NamedTuple):
     tag_age: Index
     before: Index
     seen: Mask  # (state, recapture)
-    probabilities: Array  # (state, recapture, point): at the maximum, then a step in each parameter
+    probabilities: Array  # (state, recapture)
+    scores: Array  # (parameter, state, recapture): the derivatives of the log-probabilities
 
 
 def tag_tests(fitted: Estimates) -> tuple[list[Test], list[Change]]:
@@ -61,7 +65,7 @@ def tag_tests(fitted: Estimates) -> tuple[list[Test], list[Change]]:
             ) * recaptures.animals
             observed, expected = (
                 np.sum(counted * recaptures.seen),
-                np.sum(counted * recaptures.probabilities[..., 0]),
+                np.sum(counted * recaptures.probabilities),
             )
             if observed or expected:
                 changes.append(Change(age, a, b, round(observed), float(expected)))
@@ -94,6 +98,9 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
         gamma = transition_probabilities(a, b, odds_ratio, a_alone, b_alone)
         probabilities[:, at_large] = moved(probabilities[:, at_large], gamma)
     probabilities[-1] *= data.permanent[history, None]  # only these are recognised with no tag
+    probabilities /= probabilities.sum(axis=0)
+    at_maximum, stepped = probabilities[..., 0], np.moveaxis(probabilities[..., 1:], -1, 0)
+    scores = (at_maximum - stepped) / _STEP / np.where(at_maximum > 0, at_maximum, 1)
 
     at_the_end = recapture - 1, np.arange(len(history))
     carried = [(left_with & tag > 0) for tag in (FIRST_TAG, SECOND_TAG)]
@@ -102,7 +109,8 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
         tag_age=1 + np.max([age[at_the_end] for age in ages] * np.array(carried), axis=0),
         before=tag_counts(left_with).astype(np.intp),
         seen=present(data.sightings)[history, recapture] == states,
-        probabilities=probabilities / probabilities.sum(axis=0),
+        probabilities=at_maximum,
+        scores=scores,
     )
 
 
@@ -116,13 +124,13 @@ def _gaps(data: Histories) -> tuple[Index, Index, Index]:
     return history[read], release[read], recapture[read]
 
 
-def _moments(recaptures: _Recaptures, scores: np.ndarray) -> tuple[Array, Array]:
-    """The means (count, point) and covariance of sums of `scores` (count, state, recapture)."""
-    each = np.einsum("csr,srm->crm", scores, recaptures.probabilities)
-    weighted = scores * recaptures.probabilities[..., 0] * recaptures.animals
-    variance = np.einsum("csr,dsr->cd", weighted, scores)
-    variance -= each[..., 0] * recaptures.animals @ each[..., 0].T
-    return np.einsum("crm,r->cm", each, recaptures.animals), variance
+def _moments(recaptures: _Recaptures, values: np.ndarray) -> tuple[Array, Array]:
+    """The residuals and the covariance of the totals of `values` (total, state, recapture)."""
+    means = np.einsum("tsr,sr->tr", values, recaptures.probabilities)
+    centred = (values - means[:, None]).reshape(len(values), recaptures.seen.size)
+    observed = (recaptures.seen * recaptures.animals).ravel()
+    expected = (recaptures.probabilities * recaptures.animals).ravel()
+    return centred @ observed, centred * expected @ centred.T
 
 
 def _age_classes(recaptures: _Recaptures, lost: Index) -> Iterator[list[int]]:
@@ -139,23 +147,24 @@ def _age_classes(recaptures: _Recaptures, lost: Index) -> Iterator[list[int]]:
 
 
 def _test(name: str, recaptures: _Recaptures, counts: list[np.ndarray]) -> Test:
-    """Pearson's statistic, less the part that a change in the parameters could remove.
+    """Neyman's C(alpha) test of the counts, which is Pearson's test after a regression.
 
-    This is the Dzhaparidze-Nikulin statistic. It has a chi-square distribution even though the
-    parameters were not estimated from these counts alone.
+    The counts are regressed on the scores of the tag-loss parameters. What remains does not depend
+    on the error in those parameters, even though they were not estimated from these counts alone.
     """
     if not counts:
         return chi_square(name, None, 0.0, 0)
-    scores = np.array(counts, float)
-    means, variance = _moments(recaptures, scores)
-    residuals = np.einsum("csr,sr,r->c", scores, recaptures.seen, recaptures.animals) - means[:, 0]
+    _, variance = _moments(recaptures, np.array(counts, float))
     spread, directions = np.linalg.eigh(variance)
     enough = spread >= _LEAST_VARIANCE / 4
-    whiten = directions[:, enough].T / np.sqrt(spread[enough])[:, None]
-    residuals, slopes = whiten @ residuals, whiten @ (means[:, 1:] - means[:, :1]) / _STEP
-    rank = 0
-    if slopes.size:
-        removable, _, rank, _ = np.linalg.lstsq(slopes, residuals, rcond=1e-4)
-        residuals = residuals - slopes @ removable
-    df = len(residuals) - int(rank)
-    return chi_square(name, None, float(residuals @ residuals) if df else 0.0, df)
+    whitening = directions[:, enough].T / np.sqrt(spread[enough])[:, None]
+    contrasts = np.tensordot(whitening, counts, axes=1)  # independent, and each of variance 1
+
+    n = len(contrasts)
+    residuals, variance = _moments(recaptures, np.concatenate([contrasts, recaptures.scores]))
+    slopes = variance[:n, n:] @ np.linalg.pinv(variance[n:, n:], 1e-8, hermitian=True)
+    residuals = residuals[:n] - slopes @ residuals[n:]
+    unexplained, directions = np.linalg.eigh(variance[:n, :n] - slopes @ variance[n:, :n])
+    tested = unexplained >= _LEAST_UNEXPLAINED
+    statistic = np.sum((residuals @ directions[:, tested]) ** 2 / unexplained[tested])
+    return chi_square(name, None, float(statistic), int(tested.sum()))
