@@ -15,7 +15,7 @@ NUMBERS = ["1", "2", "3", "4", "5"]
 SHUFFLED = [2, 4, 0, 3, 1]
 
 
-def fitted(occasions, covariates):
+def fitted(occasions, covariates, **options):
     birds = jstl.read(
         jstl.simulate(
             superpopulation=400,
@@ -33,7 +33,7 @@ def fitted(occasions, covariates):
         for j in caught.nonzero()[0]
     ]
     sheet = pd.DataFrame(captures, columns=["id", "occasion"])
-    return jstl.fit(sheet, capture="~ rain", occasion_covariates=covariates, cjs=True)
+    return jstl.fit(sheet, capture="~ rain", occasion_covariates=covariates, cjs=True, **options)
 
 
 def rain_used(result):
@@ -95,3 +95,18 @@ def test_a_covariate_is_not_taken_for_the_occasions(occasions, rain):
     result = fitted(occasions, {"rain": rain})
     assert rain_used(result) == rain[1:]
     assert not any("occasion covariates" in warning for warning in result.warnings)
+
+
+def test_a_longer_series_gives_only_the_rows_of_the_occasions():
+    weather = {"winter": range(2022, 2013, -1), "rain": [0, 0, *RAIN[::-1], 0, 0]}
+    assert rain_used(fitted(YEARS, pd.DataFrame(weather))) == RAIN[1:]
+    with pytest.raises(jstl.InputError, match="9 rows for 5 occasions"):
+        fitted(NUMBERS, pd.DataFrame(weather))
+
+
+def test_a_covariate_of_survival_across_a_missed_year_is_a_warning():
+    years = ["2016", "2017", "2019", "2020", "2021"]
+    options = {"survival": "~ rain", "per": "year"}
+    for occasions, is_warned in ((years, True), (YEARS, False)):
+        warnings = fitted(occasions, {"rain": RAIN}, **options).warnings
+        assert any("after 2017 spans several years" in text for text in warnings) == is_warned

@@ -39,11 +39,6 @@ def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates
     sheet, k = load(source, Reading()), data.occasions
     sheet.has_header = True
     table = tabulate(sheet, [])
-    if len(table.lines) not in (k - 1, k):
-        raise table.refusal(
-            f"the occasion covariates have {counted(len(table.lines), 'row')} for {k} occasions: "
-            "give one row for each occasion"
-        )
     sheet.notes, sheet.warnings = [], []  # those so far would advise flags meant for the captures
     order = _rows_by_occasion(table, data)
     columns = {
@@ -60,34 +55,46 @@ def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates
 
 def _rows_by_occasion(table: Table, data: Histories) -> list[int]:
     """The row of each occasion, by a column that names the occasions, or else by position."""
-    columns = range(len(table.columns))
-    for column in columns:
-        if order := _matched_by(table, column, data.occasion_names[: len(table.lines)]):
-            table.note(
-                f"The occasion covariates were matched to the occasions by {table.title(column)}."
-            )
-            return order
+    columns, rows, k = range(len(table.columns)), len(table.lines), data.occasions
+    every, all_but_last = data.occasion_names, data.occasion_names[:-1]
+    # With k rows, a match of all but the last occasion more likely means that the rows are shifted.
+    for names in [every] if rows == k else [every, all_but_last]:
+        for column in columns:
+            if order := _matched_by(table, column, names):
+                table.note(
+                    "The occasion covariates were matched to the occasions by "
+                    f"{table.title(column)}. The row for {table.columns[column][order[0]]} applies "
+                    f"to the occasion {names[0]}, and to the interval that follows it."
+                )
+                return order
+    if rows not in (k - 1, k):
+        raise table.refusal(
+            f"the occasion covariates have {counted(rows, 'row')} for {k} occasions: give one row "
+            f"for each occasion, or a column that names them ({', '.join(data.occasion_names)})"
+        )
     for column in columns:
         _check_unmatched(table, column, data)
     table.note("The rows of the occasion covariates were taken in order, from the first occasion.")
-    return list(range(len(table.lines)))
+    return list(range(rows))
 
 
 def _matched_by(table: Table, column: int, names: list[str]) -> list[int] | None:
-    """The row of each occasion, if this column names every occasion once."""
+    """The row of each occasion, if this column names each one once. Other rows are not used."""
     cells = table.columns[column]
     written = [folded(cell) for cell in cells]
-    candidates = [(written, [folded(name) for name in names])]
+    labels = [folded(name) for name in names]
+    are_numbered = all(name.isdecimal() and not YEAR.fullmatch(name) for name in names)
+    candidates = [] if are_numbered else [(written, labels)]
+    # Small numbers must match in full, and under a fitting heading, as they can match by chance.
     if plain(table.heading(column)) in {*_OCCASION_HEADINGS, *_YEAR_HEADINGS, *WITHIN_A_YEAR}:
-        candidates.append((written, [f"{j + 1}" for j in range(len(names))]))
-    elif all(name.isdecimal() and not YEAR.fullmatch(name) for name in names):
-        return None  # a covariate may hold the same small numbers by chance
+        numbers = [f"{j + 1}" for j in range(len(names))]
+        candidates += [(written, each) for each in (labels, numbers) if len(each) == len(cells)]
     of_occasions = _as_times(names)
     for way, times in _as_times(cells).items():
         if way in of_occasions:
             candidates.append((times, of_occasions[way]))
     for in_rows, wanted in candidates:
-        if len(set(wanted)) == len(wanted) and set(in_rows) == set(wanted):
+        if len(set(wanted)) == len(wanted) and all(in_rows.count(x) == 1 for x in wanted):
             return [in_rows.index(label) for label in wanted]
     return None
 

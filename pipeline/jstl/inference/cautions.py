@@ -13,7 +13,7 @@ from jstl.data.histories import Histories
 from jstl.inference.default_entry import describe_entry
 from jstl.inference.entry_check import delta_aic_from_default, most_distorted_rate
 from jstl.inference.estimates import Estimates, Settings, coefficients
-from jstl.inference.formulas import parsed
+from jstl.inference.formulas import parsed, spelt
 from jstl.inference.gof.scars import scar_counts
 from jstl.inference.maximum import Status
 from jstl.inference.remedies import remedy_for
@@ -39,6 +39,7 @@ def cautions(
     yield from _data_warnings(data)
     yield from _effort_warnings(data, fitted)
     yield from _formula_warnings(data, model, fitted)
+    yield from _long_interval_warnings(data, model, settings)
     yield from _entry_warnings(model, fitted, settings)
     yield from _scar_warnings(data, model, fitted)
     yield from _approximation_warnings(data, model, fitted, correct)
@@ -91,9 +92,11 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
             f"told from a dead one. {remedy}"
         )
     if labels_with("boundary"):
-        infinite = ", or for dependence at infinity" * ("dependence" in labels_with("boundary"))
+        infinite = " The bounds of dependence are plus and minus infinity." * (
+            "dependence" in labels_with("boundary")
+        )
         yield (
-            f"At a bound of 0 or 1{infinite}: {labels_with('boundary')}. An estimate at a bound is "
+            f"At a bound of 0 or 1: {labels_with('boundary')}.{infinite} An estimate at a bound is "
             "often a sign of sparse data, and the standard errors of the other estimates are then "
             "only a rough guide."
         )
@@ -130,6 +133,23 @@ def _effort_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
             "abundance will seem to rise and fall with the effort. Give the effort with "
             f"{argument('occasion_covariates')} and use it in the formula for capture probability, "
             f"or give {argument('capture', 'occasion')}."
+        )
+
+
+def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+    """Warn if one year's covariate stands for the years in which there was no fieldwork too."""
+    if data.unit != "year" or not data.intervals or settings.by_occasion is None:
+        return
+    long = [
+        j for j, years in enumerate(data.intervals) if years > 1.5 * max(1, min(data.intervals))
+    ]
+    used = parsed(model.survival.formula).variables if model.survival.formula else ()
+    covariates = [spelt(name) for name in used if spelt(name) in settings.by_occasion.columns]
+    if long and covariates:
+        yield (
+            f"The interval after {data.occasion_names[long[0]]} spans several years, but survival "
+            f"in all of them uses one row's value of {covariates[0]}. Unless that value is already "
+            "the mean over those years, the covariate's effect is underestimated."
         )
 
 
