@@ -181,7 +181,7 @@ def test_the_command(cli, birds):
     assert found["coefficients"][1].keys() == {"rate", "term", "estimate", "se", "lower", "upper"}
     printed = cli("fit", "birds.csv", *models, *options).stdout
     assert "survival[mass=16]" in printed
-    assert "At a dependence of 1.5" in printed
+    assert "a log odds ratio of 1.5" in printed
 
 
 def test_a_fixed_dependence_in_simulate_design_and_fit(cli):

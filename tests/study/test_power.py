@@ -169,7 +169,7 @@ def test_a_function_s_own_p_value_and_estimates(cli):
     assert rows[["estimate", "se", "lower", "upper"]].drop_duplicates().values.tolist() == [
         [2, 1, 0, 4]
     ]
-    assert "its test" in cli("summary", "cube.zarr").stdout
+    assert "p < 0.05" in cli("summary", "cube.zarr").stdout
 
 
 @pytest.mark.parametrize(

@@ -124,8 +124,8 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
     if _is_estimate(value):
         value = captures.c_hat(captures.components(data), left_out)
         if left_out:
-            effects = " and ".join(captures.MODELLED_BY[name] for name in left_out)
-            without = f" without test {' or '.join(left_out)}, because a model has {effects}"
+            tests = " or ".join(f"{name} ({captures.MODELLED_BY[name]})" for name in left_out)
+            without = f" without test {tests}, because your models already include that"
         if math.isnan(value):
             return 1.0, ("The data are too sparse for any test of fit, so c-hat is set to 1.",)
         if value < 1:

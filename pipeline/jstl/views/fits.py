@@ -208,7 +208,20 @@ def _population(result: Fit | Average, occasion_names: Sequence[str]) -> list[Bl
                 )
             parts += [heading, occasion_table(columns, occasion_names)]
             shown += [row for column in columns.values() for row in column]
-    return parts + key_to_intervals(shown)
+    return parts + key_to_intervals(shown) + _what_abundance_assumes(result.rows)
+
+
+def _what_abundance_assumes(rows: Sequence[Row]) -> list[Block]:
+    variables = {(row.name, name) for row in rows for name, _ in row.at}
+    sentences = []
+    if variables & {("survival", "Age"), ("survival", "age")}:
+        sentences.append("N, abundance and births include any transients.")
+    if ("capture", "caught_before") in variables:
+        sentences.append(
+            "N and abundance assume that the trap response lasts for only one occasion. The data "
+            "cannot reveal a lasting response, which would bias them."
+        )
+    return [" ".join(sentences)] if sentences else []
 
 
 def ranking(fits: Sequence[Fit]) -> list[Block]:

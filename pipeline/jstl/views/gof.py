@@ -49,6 +49,11 @@ def verdict(result: GoodnessOfFit) -> list[Block]:
             f"{MODELLED_BY[name]}."
             for name in result.explained
         ]
+    sentences += [
+        f"Test {test.name} could not be done, because it has no degrees of freedom."
+        for test in result.totals
+        if test.name in ("tag_age", "tag_pairs") and not test.df
+    ]
     if not math.isnan(result.c_hat):
         df = next(test.df for test in result.totals if test.name == "overall")
         sentences.append(

@@ -167,5 +167,5 @@ def _fits_without_estimates(status: pd.DataFrame) -> list[str]:
 
 
 def _quantity(row: Any) -> str:
-    name = {"superpopulation": "N", "p_value": "its test"}.get(row.parameter, row.parameter)
+    name = {"superpopulation": "N", "p_value": "p < 0.05"}.get(row.parameter, row.parameter)
     return name if pd.isna(row.occasion) else f"{name}[{row.occasion}]"

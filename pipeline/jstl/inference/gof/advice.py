@@ -9,6 +9,10 @@ from jstl.model.parameters import Model
 from jstl.wording import argument
 
 _LEVEL = 0.05
+_TAGS_FIRST = (
+    " However, a test of tag loss fails too, and tags that wear out can make 3.SR fail whatever "
+    "the survival. Get the model of tag loss right before you change the model of survival."
+)
 
 
 def advice_for(
@@ -19,12 +23,14 @@ def advice_for(
     A test can fail in all the data or in one group. The level for a group has a Bonferroni
     correction.
     """
+    tag_loss_is_wrong = any(t.p < _LEVEL for t in tests if t.name in ("tag_age", "tag_pairs"))
     for name in dict.fromkeys(test.name for test in tests):
         results = [test for test in tests if test.name == name]
         failed = [t for t in results if t.p < _LEVEL / (1 if t.group is None else len(results) - 1)]
         if failed and name not in explained:
             where = "" if failed[0].group is None else f" in group {failed[0].group}"
-            yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}"
+            caveat = _TAGS_FIRST * (name == "3.SR" and tag_loss_is_wrong)
+            yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}{caveat}"
 
 
 def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:

@@ -20,7 +20,7 @@ from jstl.model.parameters import Form, Model
 from jstl.numerics.arrays import Array, Index, Mask
 
 NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
-MODELLED_BY = {"3.SR": "a separate survival for newly tagged animals", "2.CT": "a trap response"}
+MODELLED_BY = {"3.SR": "survival by time since tagging", "2.CT": "a trap response"}
 _SIGNED = ("3.SR", "2.CT")
 BY_AGE = "Age", "age", "elapsed_age", "just_tagged"
 UNKNOWN, PERMANENT = 0, 3  # codes for an animal's marks, where 1 and 2 are numbers of tags
