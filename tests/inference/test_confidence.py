@@ -183,7 +183,7 @@ def test_sparse_data_get_the_profile_unless_told_otherwise(cli):
     done = cli("fit", ONE_RECAPTURE, "--json")
     printed = json.loads(done.stdout)
     assert "only 1 recapture" in done.stderr
-    assert "So the profile likelihood is used" in done.stderr
+    assert "have profile-likelihood intervals instead" in done.stderr
     assert printed["confidence"] == printed["parameters"][3]["interval"] == "profile"
     done = cli("fit", ONE_RECAPTURE, "--confidence=wald")
     assert "profile" not in done.stdout
