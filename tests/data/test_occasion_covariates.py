@@ -51,6 +51,10 @@ def rain_used(result):
         (DATES, "night", DATES),
         (DATES, "date", DAY_FIRST),
         (MONTHS, "month", ["Apr 2021", "May 2021", "Jun 2021", "Jul 2021", "Aug 2021"]),
+        (MONTHS, "month", ["April", "May", "June", "July", "August"]),
+        (MONTHS, "when", ["Apr-21", "May-21", "Jun-21", "Jul-21", "Aug-21"]),
+        (MONTHS, "month", ["4", "5", "6", "7", "8"]),
+        (MONTHS, "date", [f"{month}-15" for month in MONTHS]),
         (NUMBERS, "trip", NUMBERS),
     ],
 )
@@ -58,7 +62,9 @@ def test_rows_are_matched_by_a_column_that_names_the_occasions(occasions, headin
     table = pd.DataFrame({"rain": RAIN, heading: labels}).iloc[list(rows)]
     result = fitted(occasions, table.reset_index(drop=True))
     assert rain_used(result) == RAIN[1:]
-    assert any(f"matched to the occasions by '{heading}'" in note for note in result.read["notes"])
+    assert any(
+        f"matched to the occasions by column '{heading}'" in note for note in result.read["notes"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -80,6 +86,10 @@ def test_times_that_match_no_occasion_must_be_in_order(occasions, heading, label
     ("occasions", "column", "words"),
     [
         (YEARS, {"yr": range(2015, 2020)}, "yr 2015 was used for the occasion 2016"),
+        (SEASONS, {"date": [f"{y}-01-15" for y in YEARS]}, "date 2016-01-15 was used for"),
+        (SEASONS, {"s": ["17/18", "16/17", "18/19", "19/20", "20/21"]}, "s 17/18 was used for"),
+        (MONTHS, {"month": ["Mar", "Apr", "May", "Jun", "Jul"]}, "month Mar was used for"),
+        (["3", "4", "5", "6", "7"], {"session": NUMBERS}, "session 1 was used for the occasion 3"),
         (NUMBERS, {"t": [5, 4, 3, 2, 1]}, "t 5 was used for the occasion 1"),
     ],
 )
@@ -110,3 +120,21 @@ def test_a_covariate_of_survival_across_a_missed_year_is_a_warning():
     for occasions, is_warned in ((years, True), (YEARS, False)):
         warnings = fitted(occasions, {"rain": RAIN}, **options).warnings
         assert any("after 2017 spans several years" in text for text in warnings) == is_warned
+
+
+def test_of_two_columns_of_years_only_a_fitting_heading_decides():
+    rows = {"winter": range(2016, 2022), "year": range(2015, 2021), "rain": [0, *RAIN]}
+    assert rain_used(fitted(YEARS, pd.DataFrame(rows))) == RAIN[1:]
+    with pytest.raises(jstl.InputError, match="'winter', 'summer' could each name the occasions"):
+        fitted(YEARS, pd.DataFrame(rows).rename(columns={"year": "summer"}))
+
+
+def test_numbered_occasions_are_found_in_a_longer_series():
+    rows = pd.DataFrame({"session": range(1, 8), "rain": [0, 0, *RAIN]})
+    assert rain_used(fitted(["3", "4", "5", "6", "7"], rows)) == RAIN[1:]
+
+
+def test_a_repeated_year_is_named():
+    rows = pd.DataFrame({"year": [*YEARS, "2018"], "rain": [*RAIN, 1]})
+    with pytest.raises(jstl.InputError, match="it has 2 rows for 2018"):
+        fitted(YEARS, rows)

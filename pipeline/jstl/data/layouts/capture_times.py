@@ -25,6 +25,7 @@ from jstl.wording import argument
 _FEW_DATES = 40  # more dates than this must be pooled into occasions
 _STRAY = 0.02  # a first or last occasion is suspect with this share of the median captures
 _YEARS = range(1800, 2200)
+_SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")
 _ZERO_DATES = date(1899, 12, 30), date(1899, 12, 31)  # what spreadsheets make of an empty cell
 
 
@@ -197,7 +198,12 @@ def _by_number(table: Table, column: int, given: Index, reading: Reading) -> Cap
         )
     elif last - first >= len(distinct) and reading.intervals is None and not reading.per:
         raise table.fault(*_gap(table, column, given))
-    names = list(map(str, distinct))
+    seasons = {
+        _number(cell): cell
+        for cell in sorted(set(table.columns[column]))
+        if _SEASON.fullmatch(cell)
+    }
+    names = [seasons.get(number, str(number)) for number in distinct.tolist()]
     if first != 1:
         table.note(f"The file's occasion {first} counts as occasion 1.")
     timeline = from_periods(distinct.tolist(), names, "year") if years else Timeline(names)
@@ -227,7 +233,7 @@ def _gap(table: Table, column: int, given: Index) -> tuple[int, str]:
 
 def _number(cell: str) -> int | None:
     """A season such as 2018/19 counts as its first year."""
-    season = re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", cell)
+    season = _SEASON.fullmatch(cell)
     if season and str(int(season[1]) + 1).endswith(season[2]):
         return int(season[1])
     return cells.whole(cell)
