@@ -134,7 +134,7 @@ removed_column : str or int, optional
     The column that shows which animals were lost on capture, or "none".
 permanent_column : str or int, optional
     The column that shows which animals have a permanent mark, or "all" if every animal has one.
-    The column holds yes or no, or in a table of captures it may hold the marks' codes.
+    The column holds yes or no, or the marks' codes.
 released_column : str or int, optional
     The column that gives the tags with which each animal was released, if some animals were
     re-tagged.

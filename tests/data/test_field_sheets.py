@@ -284,3 +284,28 @@ def test_the_advice_for_a_left_and_a_right_column_keeps_both_tags():
     text = "year,Left Dart,Right Dart\n2018,S1,S2\n2018,S3,S4\n2018,S5,S6\n2019,S3,\n"
     with pytest.raises(jstl.InputError, match=r"tag_columns=\['Left Dart', 'Right Dart'\]"):
         jstl.read(saved(text))
+
+
+@pytest.mark.parametrize("no_mark", ["0", "N", "no chip", "NA"])
+def test_a_word_for_no_permanent_mark_is_not_one_animal(no_mark):
+    text = (PIT_SHEET + "2019,V1,V2,,released\n").replace(",,released", f",{no_mark},released")
+    data = jstl.read(saved(text), permanent_column="PIT")
+    assert (data.animals.sum(), data.permanent.sum()) == (9, 7)
+
+
+@pytest.mark.parametrize("options", [{}, {"animal_column": "id"}])
+def test_the_codes_of_permanent_marks_do_not_displace_other_ids(options):
+    text = "id,year,L,R,PIT\na,1,T1,T2,3D9.1\nb,1,T3,T4,\nc,1,T5,T6,3D9.2\na,2,,,\nb,2,T3,,\n"
+    data = jstl.read(saved(text), permanent_column="PIT", **options)
+    assert signs(data) == {"a": "++,--", "b": "++,+-", "c": "++,0"}
+    assert data.permanent.tolist() == [True, False, True]
+
+
+def test_a_table_of_histories_may_give_the_codes_of_permanent_marks():
+    rows = {"ch": ["++,--", "++,+-", "++,0"], "PIT": ["3D9.1", "", "3D9.2"]}
+    assert jstl.read(rows, permanent_column="PIT").permanent.tolist() == [True, False, True]
+
+
+def test_seasons_keep_the_names_that_the_file_gives_them():
+    data = jstl.read(saved("id,year\na,2016/17\nb,2016/17\na,2017/18\nb,2018/19\n"))
+    assert data.occasion_names == ["2016/17", "2017/18", "2018/19"]

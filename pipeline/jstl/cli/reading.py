@@ -140,7 +140,7 @@ reading_flags = together(
         "--permanent-column",
         metavar="NAME|all",
         help="The column that shows which animals have a permanent mark, such as a brand or a "
-        "PIT tag. It holds yes or no, or in a table of captures the marks' codes. Give all if "
+        "PIT tag. It holds yes or no, or the marks' codes. Give all if "
         "every animal has one.",
     ),
     click.option(

@@ -1,6 +1,7 @@
 """What the names and the cells in people's tables usually mean."""
 
 import re
+from collections.abc import Sequence
 
 from jstl.data.tagsets import AS_COUNT, AS_PAIR, AS_SIGNS
 
@@ -53,12 +54,13 @@ NO_NAME = MISSING | {
     *("unidentified", "no tag", "notag", "no id", "noid", "not marked", "not tagged", "missing"),
     *("lost", "??", "???", "--"),
 }
+NO_PERMANENT_MARK = NO_NAME | NO_TAG | {"n", "f", "false", "no chip", "no pit", "unchipped"}
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
 
 # The words that say whether an animal was lost on capture.
-FATES = dict.fromkeys(["removed", "harvested", "killed", "dead", "died"], True) | YES_NO
-FATES |= dict.fromkeys(["released", "alive"], False)
+FATES = YES_NO | dict.fromkeys(["removed", "harvested", "killed", "dead", "died"], True)
+FATES |= dict.fromkeys(["released", "alive", "released alive"], False)
 
 # The words that say whether one tag was present.
 TAG_PRESENT = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
@@ -78,6 +80,13 @@ def plain(name: str) -> str:
 
 def is_history(cell: str) -> bool:
     return bool(DIGIT_HISTORY.fullmatch(cell) or SIGN_HISTORY.fullmatch(cell))
+
+
+def holds_codes(column: Sequence[str]) -> bool:
+    """Whether a column of permanent marks holds their codes, and not yes or no."""
+    codes = {cell.casefold() for cell in column} - NO_PERMANENT_MARK
+    with_digits = [code for code in codes if re.search(r"\d", code)]
+    return codes.isdisjoint(YES_NO) and len(with_digits) > max(1, len(codes) / 2)
 
 
 def side_of(name: str) -> int | None:

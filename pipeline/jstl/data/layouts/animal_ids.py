@@ -9,7 +9,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
-from jstl.data.vocabulary import MISSING, NO_NAME
+from jstl.data.vocabulary import MISSING, NO_NAME, NO_PERMANENT_MARK
 from jstl.numerics.arrays import Index
 from jstl.plurals import counted, for_count
 from jstl.wording import argument
@@ -34,6 +34,7 @@ def animals_by_id(plan: Plan, reading: Reading, occasion: Index) -> tuple[Index,
     unknown |= {""} if "blank" in unknown else set()
     # Where there are tag numbers, a row can do without an id.
     unknown |= MISSING if plan.columns("tag") else set()
+    unknown |= NO_PERMANENT_MARK if plan.columns("tag") and plan.id_is_permanent else set()
     nameless = np.zeros(len(table.lines), bool)
     for column in columns:
         refuse_rounded(table, column)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jstl.data.layouts.animal_ids import time_spans
-from jstl.data.layouts.yes_no_columns import yes_or_no
+from jstl.data.layouts.yes_no_columns import shows_permanent_mark
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.numerics.arrays import Index, Mask
@@ -27,7 +27,7 @@ def permanently_marked(
             )
         return np.ones(animals, bool)
 
-    marked = has_id if plan.id_is_permanent else yes_or_no(plan, "permanent")
+    marked = shows_permanent_mark(plan)
     permanent = np.bincount(animal, marked) > 0
     if permanent.any():
         first_caught, _ = time_spans(animal, occasion, animals)

@@ -149,7 +149,8 @@ def tag_histories(
         lambda row: _id_and_tags(plan, row),
         "jstl assumes that nobody checked such an animal's tags, or that it had one tag if the row "
         "is its first capture. If the id is a permanent mark and the animal had lost its tags, "
-        f"give {_permanent_ids(plan)}.",
+        f"give {_permanent_ids(plan)}. If another column shows which animals have a permanent "
+        "mark, name that column instead.",
     )
     if later.any():
         table.note(

@@ -6,7 +6,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Assignment, Plan, Role
 from jstl.data.table import Table
-from jstl.data.vocabulary import FATES, plain
+from jstl.data.vocabulary import FATES, NO_PERMANENT_MARK, holds_codes, plain
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -21,6 +21,14 @@ def yes_or_no(plan: Plan, role: Role) -> Mask:
     if column is None:
         return np.zeros(len(plan.table.lines), bool)
     return cells.yes_no(plan.table, column)
+
+
+def shows_permanent_mark(plan: Plan) -> Mask:
+    """(row): whether the row has a yes, or a code, in the column of permanent marks."""
+    column = plan.column("animal" if plan.id_is_permanent else "permanent")
+    if column is None or not (plan.id_is_permanent or holds_codes(plan.table.columns[column])):
+        return yes_or_no(plan, "permanent")
+    return cells.convert(plan.table, column, lambda x: x.casefold() not in NO_PERMANENT_MARK, "")
 
 
 def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:

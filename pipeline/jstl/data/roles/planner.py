@@ -6,10 +6,9 @@ from jstl.data.options import Reading
 from jstl.data.plan import BY_NAME, Plan, Role
 from jstl.data.roles import captures, counts, covariates, groups_and_marks, histories
 from jstl.data.table import Table
-from jstl.data.vocabulary import MISSING, YES_NO
+from jstl.data.vocabulary import holds_codes
 from jstl.wording import argument
 
-_MOST_STRAY_ANSWERS = 5  # a column with more values besides yes and no holds codes
 _OPTIONS: dict[str, Role] = {
     "history_column": "history",
     "occasion_columns": "occasion",
@@ -39,11 +38,6 @@ def make_plan(table: Table, reading: Reading) -> Plan:
     plan.by_capture = captures.is_by_capture(plan, reading)
     if plan.by_capture:
         captures.plan_captures(plan, reading)
-    elif plan.id_is_permanent:
-        raise table.refusal(
-            f"{argument('permanent_column')} needs a column of 1 for yes and 0 for no, unless each "
-            "row is a capture"
-        )
     else:
         histories.plan_histories(plan, reading)
     groups_and_marks.plan_marks(plan, reading)
@@ -70,15 +64,15 @@ def _assign_named_columns(plan: Plan, reading: Reading) -> None:
             columns = [table.named(given)] if isinstance(given, str) else table.all_named(given)
             if role == "animal":  # a site may be the group, and part of an animal's id too
                 columns = [column for column in columns if column != plan.column("group")]
-            if role == "permanent" and _holds_the_ids(plan, columns[0]):
+            if role == "permanent" and _holds_the_ids(plan, columns[0], reading):
                 plan.id_is_permanent = True
                 role, columns = "animal", [] if plan.columns("animal") else columns
             plan.give(role, columns, f"by {argument(option)}")
 
 
-def _holds_the_ids(plan: Plan, column: int) -> bool:
-    """Whether the column of permanent marks holds their codes, and not yes or no."""
+def _holds_the_ids(plan: Plan, column: int, reading: Reading) -> bool:
+    """Whether the codes of the permanent marks are the ids, because no other column is."""
     if plan.columns("animal"):
         return plan.columns("animal") == [column]
-    distinct = {cell.casefold() for cell in plan.table.columns[column]}
-    return len(distinct - YES_NO.keys() - MISSING) > _MOST_STRAY_ANSWERS
+    has_other_ids = reading.animal_column or set(plan.suited("animal")) - {column}
+    return not has_other_ids and holds_codes(plan.table.columns[column])
