@@ -86,6 +86,11 @@ def test_pooling_unequal_numbers_of_dates_is_a_warning_whose_advice_removes_the_
     assert any("unequal numbers of dates (4, 4, 3, 2, 1)" in text for text in pooled.warnings)
     assert pooled.parameters.query("name == 'survival'").upper.item() < 1
 
+    for capture in ("~ Time", "~ rain"):
+        rain = {"rain": [3, 9, 1, 7, 5]}
+        other = jstl.fit(sheet, per="month", capture=capture, occasion_covariates=rain)
+        assert any("unequal numbers" in text for text in other.warnings)
+
     by_effort = jstl.fit(
         sheet, per="month", capture="~ log(nights)", occasion_covariates={"nights": effort}
     )

@@ -13,21 +13,19 @@ from jstl.data.histories import Histories
 from jstl.inference.default_entry import describe_entry
 from jstl.inference.entry_check import delta_aic_from_default, most_distorted_rate
 from jstl.inference.estimates import Estimates, Settings, coefficients
-from jstl.inference.formulas import parsed, spelt
+from jstl.inference.formulas import parsed
 from jstl.inference.gof.scars import scar_counts
 from jstl.inference.maximum import Status
 from jstl.inference.remedies import remedy_for
+from jstl.inference.sampling_cautions import sampling_cautions
 from jstl.inference.variables import BUILT_IN
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Array
 from jstl.wording import argument
 
 _NOTABLE_INFLATION = 0.05
-_FEW_RECAPTURES = 20
 _LARGE_DELTA_AIC = 10
 _SCAR_TEST_LEVEL = 0.001
-_UNEQUAL_EFFORT = 1.5  # the ratio of the most dates in an occasion to the fewest
-_CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of dates follows the catch, not effort
 
 
 def cautions(
@@ -36,10 +34,8 @@ def cautions(
     """The warnings, in the order shown. `inflation` is the relative bias from recycling."""
     correct = settings.correct
     yield from _status_warnings(data, model, fitted)
-    yield from _data_warnings(data)
-    yield from _effort_warnings(data, fitted)
+    yield from sampling_cautions(data, model, settings)
     yield from _formula_warnings(data, model, fitted)
-    yield from _long_interval_warnings(data, model, settings)
     yield from _entry_warnings(model, fitted, settings)
     yield from _scar_warnings(data, model, fitted)
     yield from _approximation_warnings(data, model, fitted, correct)
@@ -99,57 +95,6 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
             f"At a bound of 0 or 1: {labels_with('boundary')}.{infinite} An estimate at a bound is "
             "often a sign of sparse data, and the standard errors of the other estimates are then "
             "only a rough guide."
-        )
-
-
-def _data_warnings(data: Histories) -> Iterator[str]:
-    caught = data.animals @ data.caught
-    recaptures = int(caught.sum() - data.animals.sum())
-    if 0 < recaptures < _FEW_RECAPTURES:
-        few = "is only 1 recapture" if recaptures == 1 else f"are only {recaptures} recaptures"
-        yield (
-            f"There {few}. With so few, the estimates may be far from the truth, and their "
-            "standard errors are unreliable. Rely on the confidence intervals instead."
-        )
-    if not caught.all():
-        empty = ", ".join(np.array(data.occasion_names)[caught == 0])
-        yield (
-            f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
-            "that occasion biases the estimates. Either leave it out and give the lengths of the "
-            f"intervals with {argument('intervals')}, or let capture probability vary by occasion."
-        )
-
-
-def _effort_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
-    """Warn if the occasions pool unequal numbers of dates, and the model ignores that."""
-    visits = [number for number in data.source.visits if number]
-    if not visits or "time" in fitted.solution.design.rates["capture"].axes:
-        return
-    are_visits = (data.animals @ data.caught).sum() >= _CAPTURES_IN_A_VISIT * sum(visits)
-    if are_visits and max(visits) >= _UNEQUAL_EFFORT * min(visits):
-        yield (
-            f"The occasions pool unequal numbers of dates ({', '.join(map(str, visits))}), but the "
-            "model gives them all one capture probability. If more dates mean more effort, "
-            "abundance will seem to rise and fall with the effort. Give the effort with "
-            f"{argument('occasion_covariates')} and use it in the formula for capture probability, "
-            f"or give {argument('capture', 'occasion')}."
-        )
-
-
-def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
-    """Warn if one year's covariate stands for the years in which there was no fieldwork too."""
-    if data.unit != "year" or not data.intervals or settings.by_occasion is None:
-        return
-    long = [
-        j for j, years in enumerate(data.intervals) if years > 1.5 * max(1, min(data.intervals))
-    ]
-    used = parsed(model.survival.formula).variables if model.survival.formula else ()
-    covariates = [spelt(name) for name in used if spelt(name) in settings.by_occasion.columns]
-    if long and covariates:
-        yield (
-            f"The interval after {data.occasion_names[long[0]]} spans several years, but survival "
-            f"in all of them uses one row's value of {covariates[0]}. Unless that value is already "
-            "the mean over those years, the covariate's effect is underestimated."
         )
 
 

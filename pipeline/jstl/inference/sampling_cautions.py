@@ -1,0 +1,91 @@
+"""The warnings about how the data were collected: few recaptures, uneven effort and gaps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstl.data.histories import Histories
+from jstl.inference.estimates import Settings
+from jstl.inference.formulas import parsed, spelt
+from jstl.model.parameters import Model
+from jstl.numerics.arrays import Index
+from jstl.wording import argument
+
+_FEW_RECAPTURES = 20
+_LIKE_EFFORT = 0.8  # the correlation with the number of dates that marks a covariate as effort
+_UNEQUAL_EFFORT = 1.25  # the ratio of the most dates in an occasion to the fewest
+_CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of dates follows the catch, not effort
+
+
+def sampling_cautions(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+    yield from _sparse_data_warnings(data)
+    yield from _effort_warnings(data, model, settings)
+    yield from _long_interval_warnings(data, model, settings)
+
+
+def _sparse_data_warnings(data: Histories) -> Iterator[str]:
+    caught = data.animals @ data.caught
+    recaptures = int(caught.sum() - data.animals.sum())
+    if 0 < recaptures < _FEW_RECAPTURES:
+        few = "is only 1 recapture" if recaptures == 1 else f"are only {recaptures} recaptures"
+        yield (
+            f"There {few}. With so few, the estimates may be far from the truth, and their "
+            "standard errors are unreliable. Rely on the confidence intervals instead."
+        )
+    if not caught.all():
+        empty = ", ".join(np.array(data.occasion_names)[caught == 0])
+        yield (
+            f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
+            "that occasion biases the estimates. Either leave it out and give the lengths of the "
+            f"intervals with {argument('intervals')}, or let capture probability vary by occasion."
+        )
+
+
+def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+    """Warn if the occasions pool unequal numbers of dates, and the model ignores that."""
+    visits = np.array(data.source.visits)
+    captures = (data.animals @ data.caught).sum()
+    if not len(visits) or captures < _CAPTURES_IN_A_VISIT * visits.sum():
+        return
+    if visits.max() < _UNEQUAL_EFFORT * visits[visits > 0].min():
+        return
+    used = parsed(model.capture.as_formula).variables
+    covariates = settings.by_occasion.columns if settings.by_occasion else {}
+    follows_effort = any(_follows(covariates.get(spelt(name)), visits) for name in used)
+    if not follows_effort and not {"time", "occasion"} & set(used):
+        yield (
+            f"The occasions pool unequal numbers of dates ({', '.join(map(str, visits))}), but the "
+            "model of capture probability does not allow for that. If more dates mean more effort, "
+            "abundance will seem to rise and fall with the effort. Give the effort in a table with "
+            f"{argument('occasion_covariates')}, and use it as in "
+            f"{argument('capture', '~ log(effort)')}."
+        )
+
+
+def _follows(covariate: NDArray[Any] | None, visits: Index) -> bool:
+    """Whether a covariate of the occasions could be a measure of this effort."""
+    if covariate is None or covariate.dtype != float:
+        return False
+    known = np.isfinite(covariate)
+    if np.ptp(covariate[known]) == 0 or np.ptp(visits[known]) == 0:
+        return False
+    return bool(np.corrcoef(covariate[known], visits[known])[0, 1] > _LIKE_EFFORT)
+
+
+def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+    """Warn if one year's covariate stands for the years in which there was no fieldwork too."""
+    if data.unit != "year" or not data.intervals or settings.by_occasion is None:
+        return
+    long = [
+        j for j, years in enumerate(data.intervals) if years > 1.5 * max(1, min(data.intervals))
+    ]
+    used = parsed(model.survival.formula).variables if model.survival.formula else ()
+    covariates = [spelt(name) for name in used if spelt(name) in settings.by_occasion.columns]
+    if long and covariates:
+        yield (
+            f"The interval after {data.occasion_names[long[0]]} spans several years, but survival "
+            f"in all of them uses one row's value of {covariates[0]}. Unless that value is already "
+            "the mean over those years, the covariate's effect is underestimated."
+        )
