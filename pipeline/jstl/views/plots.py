@@ -352,9 +352,8 @@ def rate(result: Fit, rate: str = "survival", against: str = "time") -> Figure:
     column = "occasion" if against == "time" else against
     if column not in fits.variables_of(table):
         raise InputError(f"{rate} does not vary with {against} in this model")
-    return fits.fitted_rate(
-        table.sort_values(column, kind="stable"), rate, column, result.read["occasion_names"]
-    )
+    table = table.sort_values(column, kind="stable")
+    return fits.fitted_rate(table, rate, column, result.read["occasion_names"], result.read["unit"])
 
 
 def _one_fit(result: Fit) -> Fit:

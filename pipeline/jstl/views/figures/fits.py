@@ -69,7 +69,7 @@ def fitted_abundance(
 
 @styled
 def fitted_rate(
-    table: pd.DataFrame, rate: str, against: str, occasion_names: Sequence[str]
+    table: pd.DataFrame, rate: str, against: str, occasion_names: Sequence[str], unit: str | None
 ) -> Figure:
     """`table` is the rate's predictions. Each combination of its other variables is a series."""
     others = [name for name in variables_of(table) if name != against and table[name].nunique() > 1]
@@ -99,9 +99,14 @@ def fitted_rate(
     if rate != "dependence":
         ax.set_ylim(0, 1.02)
     unknown = int(table["estimate"].isna().sum())
+    held = [name for name in variables_of(table) if table[name].nunique() == 1]
     footnote(
         figure,
         "Bars and bands are 95% confidence intervals.",
+        f"The rate is per {unit}." if unit and rate in ("survival", "retention") else "",
+        f"The rate is drawn at {_legend(held, [tuple(table[held].iloc[0])], occasion_names)}."
+        if held
+        else "",
         f"Estimates that are not identifiable ({unknown}) are not shown." if unknown else "",
         f"{len(shown)} of {len(series)} series are shown." if len(shown) < len(series) else "",
     )
