@@ -283,6 +283,9 @@ class Cube:
 def read(array: Any, region: Any = ...) -> NDArray[Any] | None:
     """Part of a Zarr array, or None if its checksum or its length is wrong."""
     try:
-        return np.asarray(array[region])
+        values = np.asarray(array[region])
     except CORRUPTION:
         return None
+    # Zarr gives text as numpy's StringDType, in which several versions of numpy corrupt long
+    # strings when they are indexed or assigned (numpy's issues 27737 and 29261).
+    return values.astype(object) if values.dtype.kind == "T" else values
