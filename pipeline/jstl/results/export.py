@@ -156,9 +156,11 @@ def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
 def _write_csv(tables: Iterator[pd.DataFrame], target: Path) -> None:
     with target.open("w", encoding="utf-8", newline="") as file:
         for i, table in enumerate(tables):
-            for name in table.select_dtypes("bool"):  # as both R and pandas read them
-                table[name] = np.where(table[name], "TRUE", "FALSE")
-            guarded_table(table).to_csv(file, header=not i, index=False, lineterminator="\n")
+            # Both R and pandas read these words as logical values.
+            flags = table.select_dtypes("bool")
+            words = {name: np.where(flags[name], "TRUE", "FALSE") for name in flags}
+            rows = guarded_table(table.assign(**words))
+            rows.to_csv(file, header=not i, index=False, lineterminator="\n")
 
 
 def _write_parquet(tables: Iterator[pd.DataFrame], target: Path) -> None:
