@@ -138,3 +138,24 @@ def test_a_repeated_year_is_named():
     rows = pd.DataFrame({"year": [*YEARS, "2018"], "rain": [*RAIN, 1]})
     with pytest.raises(jstl.InputError, match="it has 2 rows for 2018"):
         fitted(YEARS, rows)
+
+
+def test_a_comma_between_thousands_is_no_decimal_comma():
+    rain = ["1,400", "600", "1,240", "800", "1,060"]
+    assert rain_used(fitted(YEARS, {"year": YEARS, "rain": rain})) == [600, 1240, 800, 1060]
+
+
+@pytest.mark.parametrize("other", [400, -1.5])
+def test_a_code_for_a_missing_value_is_refused(other):
+    with pytest.raises(jstl.InputError, match="rain is missing"):
+        fitted(YEARS, {"year": YEARS, "rain": [5, other, -999, 3, 7]})
+
+
+def test_one_cold_year_is_not_a_missing_value():
+    weather = {"year": range(2016, 2030), "rain": [1, -1, *range(2, 14)]}
+    assert rain_used(fitted(YEARS, weather)) == [-1, 2, 3, 4]
+
+
+def test_a_word_that_turns_a_measurement_into_a_factor_is_a_warning():
+    result = fitted(YEARS, {"year": YEARS, "rain": ["5", "trace", "9", "3", "7"]})
+    assert any("holds 'trace' among numbers" in warning for warning in result.warnings)

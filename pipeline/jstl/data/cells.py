@@ -16,6 +16,7 @@ from jstl.data.vocabulary import MISSING, YES_NO
 from jstl.model.factors import MOST_ANIMALS
 from jstl.numerics.arrays import Index, Mask
 
+_MISSING_VALUE_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999)
 _WHOLE = r"[-+]?(\d{1,18}([.,](0{0,2}|0{4,}))?|\d([.,]\d+)?[eE]\+?\d{1,3})"
 
 
@@ -99,14 +100,18 @@ def is_missing(cells: Sequence[str]) -> Mask:
     return np.array([cell.casefold() in MISSING for cell in cells], bool)
 
 
-def negative_placeholders(distinct: Sequence[str]) -> list[str]:
-    """The cells of a measurement that code a missing value: -99, say, if no other is negative."""
-    negative = [cell for cell in distinct if cell[:1] == "-" and is_number(cell)]
-    values = set(map(number, negative))
-    likely = {-99, -999, -9999} | (
-        {-1, -9} if len(distinct) > 10 and "0" not in distinct else set()
-    )
-    return negative if len(values) == 1 and values <= likely else []
+def negative_placeholders(distinct: Sequence[str], *, small_too: bool = True) -> list[str]:
+    """The cells of a measurement that code a missing value, such as -99.
+
+    Such a value must be the only negative one, or lie far below the others. With `small_too`, -1
+    and -9 can also be codes.
+    """
+    negative = {cell: number(cell) for cell in distinct if cell[:1] == "-" and is_number(cell)}
+    values, codes = set(negative.values()), set(_MISSING_VALUE_CODES)
+    if small_too and len(values) == 1 and len(distinct) > 10 and "0" not in distinct:
+        codes |= {-1, -9}
+    lowest_measurement = min(values - codes, default=0)
+    return [cell for cell, x in negative.items() if x in codes and x < 10 * lowest_measurement]
 
 
 def in_order(names: list[str], levels: list[str] | None) -> list[str]:

@@ -5,12 +5,15 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from jstl.data.cells import typed
+from jstl.data.cells import is_number, negative_placeholders, typed
 from jstl.data.histories import Histories
 from jstl.data.occasion_rows import rows_by_occasion
 from jstl.data.options import Reading
 from jstl.data.sources import load
+from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
+from jstl.data.thousands import without_thousands
+from jstl.data.vocabulary import MISSING
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,30 @@ def read_occasion_covariates(source: Any, data: Histories) -> OccasionCovariates
     table = tabulate(sheet, [])
     sheet.notes, sheet.warnings = [], []  # those so far would advise flags meant for the captures
     order = rows_by_occasion(table, data)
-    columns = {
-        table.heading(i): typed(
-            [cells[row] for row in order] + [""] * (k - len(order)),
-            as_text=table.heading(i) in sheet.levels,
-        )
-        for i, cells in enumerate(table.columns)
-    }
+    columns = {table.heading(i): _values(table, i, order, k) for i in range(len(table.columns))}
     places = [sheet.place(table.lines[row]) for row in order]
     places.append(f"{sheet.name}, the last occasion")
     return OccasionCovariates(columns, places, sheet.levels, sheet.notes, sheet.warnings)
+
+
+def _values(table: Table, column: int, order: list[int], occasions: int) -> NDArray[Any]:
+    """One covariate's value at each occasion, from the rows in `order`."""
+    name, cells = table.heading(column), table.columns[column]
+    is_factor = name in table.sheet.levels
+    if not is_factor:
+        cells = without_thousands(table, name, cells)
+        # A temperature of -1 may well be the only negative one in a short series.
+        unknown = negative_placeholders(list(set(cells)), small_too=False)
+        cells = ["" if cell in unknown else cell for cell in cells]
+        _warn_of_text_among_numbers(table, name, {cells[row] for row in order})
+    return typed([cells[row] for row in order] + [""] * (occasions - len(order)), as_text=is_factor)
+
+
+def _warn_of_text_among_numbers(table: Table, name: str, distinct: set[str]) -> None:
+    known = {cell for cell in distinct if cell.casefold() not in MISSING}
+    words = sorted(cell for cell in known if not is_number(cell))
+    if 0 < len(words) < len(known) / 2:
+        table.warn(
+            f"In the occasion covariates, column {name!r} holds {words[0]!r} among numbers, so a "
+            "formula treats it as a factor. To fit a slope, replace that value with a number."
+        )

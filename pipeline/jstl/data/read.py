@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jstl.data.bad_rows import without_totals
 from jstl.data.histories import Histories, Source
@@ -18,7 +19,9 @@ from jstl.data.selection import report_cut_histories, selected
 from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
+from jstl.data.thousands import without_thousands
 from jstl.data.timeline import Timeline
+from jstl.data.vocabulary import NAMES, plain
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.plurals import counted
@@ -114,7 +117,9 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
         recycled=parsed.recycled[row],
         group=parsed.animals.group[counted],
         lines=parsed.lines[row],
-        cells={name: text[row] for name, text in parsed.covariates.items()},
+        cells={
+            name: _covariate(table, name, text)[row] for name, text in parsed.covariates.items()
+        },
         levels={name: levels for name, levels in sheet.levels.items() if name in parsed.covariates},
         groups=parsed.animals.groups,
         tags=seen.tags,
@@ -122,6 +127,12 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
         intervals=timeline.intervals,
         unit=timeline.unit,
     )
+
+
+def _covariate(table: Table, name: str, cells: NDArray[np.object_]) -> NDArray[np.object_]:
+    if plain(name) in NAMES["animal"] or name in table.sheet.levels:
+        return cells
+    return np.array(without_thousands(table, name, cells.tolist()), object)
 
 
 def _with_given_intervals(table: Table, timeline: Timeline, reading: Reading) -> Timeline:

@@ -14,6 +14,7 @@ from jstl.data.delimited import clean_cell
 from jstl.data.options import Condition, Reading
 from jstl.data.plan import Plan
 from jstl.data.table import Table
+from jstl.data.thousands import plain_numbers
 from jstl.data.vocabulary import MISSING, TIME_NAMES, plain
 from jstl.errors import choices
 from jstl.numerics.arrays import Mask
@@ -138,7 +139,8 @@ def _matching_cells(
     least, most = (
         cells.number(end) if end else x for end, x in zip(ends, (-np.inf, np.inf), strict=True)
     )
-    return np.array([least <= cells.number(cell) <= most for cell in distinct])
+    numbers = plain_numbers(distinct)
+    return np.array([least <= cells.number(numbers.get(cell, cell)) <= most for cell in distinct])
 
 
 def _day(end: str, if_open: date, within_a_year: str) -> date | None:
