@@ -129,7 +129,8 @@ day_first, month_first : bool
 tag_columns : str or sequence, optional
     The two columns that hold the numbers of the left and right tags.
 unknown_ids : str or sequence, optional
-    Placeholder ids that identify no animal, such as "unmarked". Their rows are left out.
+    Placeholder ids that identify no animal, such as "unmarked". Their rows are left out, unless a
+    tag number names the animal. In `permanent_column`, they mean no mark.
 removed_column : str or int, optional
     The column that shows which animals were lost on capture, or "none".
 permanent_column : str or int, optional

@@ -265,18 +265,19 @@ def test_the_codes_of_permanent_marks_are_ids(options):
 
 @pytest.mark.parametrize("options", [{}, {"permanent_column": "all"}])
 def test_the_advice_makes_only_the_animals_with_a_code_permanent(options):
-    (warning,) = jstl.read(saved(PIT_SHEET), animal_column="PIT", **options).warnings
+    data = jstl.read(saved(PIT_SHEET), animal_column="PIT", removed_column="fate", **options)
+    (warning,) = data.warnings
     assert "permanent_column='PIT'" in warning
 
 
 def test_leaving_out_permanently_marked_animals_with_no_tag_is_called_a_bias():
-    (warning,) = jstl.read(saved(PIT_SHEET), permanent_column="all").warnings
+    (warning,) = jstl.read(saved(PIT_SHEET), permanent_column="all", removed_column="fate").warnings
     assert "tag loss will be underestimated" in warning
 
 
 def test_a_permanent_mark_that_appears_late_is_reported():
     late = PIT_SHEET.replace("S6,3D9.02,released\n2019,,,", "S6,,released\n2019,,,")
-    (warning,) = jstl.read(saved(late), permanent_column="PIT").warnings
+    (warning,) = jstl.read(saved(late), permanent_column="PIT", removed_column="fate").warnings
     assert warning.startswith("1 row has a permanent mark that the animal's first capture does not")
 
 
@@ -299,6 +300,37 @@ def test_the_codes_of_permanent_marks_do_not_displace_other_ids(options):
     data = jstl.read(saved(text), permanent_column="PIT", **options)
     assert signs(data) == {"a": "++,--", "b": "++,+-", "c": "++,0"}
     assert data.permanent.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("has_ids", [False, True])
+@pytest.mark.parametrize("word", ["none found", "kein Chip", "000000"])
+def test_a_word_that_many_animals_share_is_not_the_code_of_a_mark(has_ids, word):
+    sheet = pd.read_csv(saved(PIT_SHEET + "2019,S7,S8,,released\n"), dtype=str)
+    if has_ids:
+        sheet["id"] = list("abcabcdefghi")
+    options = {"permanent_column": "PIT", "removed_column": "fate"}
+    with pytest.raises(jstl.InputError, match=f"holds '{word}' in 3 rows.*unknown_ids"):
+        jstl.read(sheet.fillna({"PIT": word}), **options)
+    data = jstl.read(sheet.fillna({"PIT": word}), unknown_ids=[word], **options)
+    assert (len(data.permanent), data.permanent.sum(), data.warnings) == (9, 7, [])
+
+
+def test_ids_that_count_from_1_can_be_permanent_marks():
+    rows = [f"{i},1,L{i},R{i}" for i in range(1, 9)] + ["1,2,,", "2,2,L2,"]
+    data = jstl.read(saved("\n".join(["id,year,left,right", *rows])), permanent_column="id")
+    assert data.permanent.all()
+    assert signs(data)["1"] == "++,--"
+
+
+def test_unread_columns_of_fates_and_of_pit_tags_are_warnings():
+    warnings = " ".join(jstl.read(saved(PIT_SHEET)).warnings)
+    assert "removed_column='fate' if it does" in warnings
+    assert "permanent_column='PIT' if it does" in warnings
+
+
+def test_an_id_of_99_in_a_series_is_no_placeholder():
+    rows = [(i, 1) for i in (*range(1, 120), 99)] + [(i, 2) for i in range(50, 160, 2)]
+    assert jstl.read(pd.DataFrame(rows, columns=["id", "year"])).warnings == []
 
 
 def test_a_table_of_histories_may_give_the_codes_of_permanent_marks():

@@ -128,7 +128,8 @@ reading_flags = together(
     click.option(
         "--unknown-ids",
         metavar="A,B,...",
-        help="Placeholder ids that identify no animal, such as unmarked. Their rows are left out.",
+        help="Placeholder ids that identify no animal, such as unmarked. Their rows are left out, "
+        "unless a tag number names the animal. In --permanent-column, they mean no mark.",
     ),
     click.option(
         "--removed-column",

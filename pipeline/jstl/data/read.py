@@ -12,6 +12,7 @@ from jstl.data.impossible import without_impossible
 from jstl.data.layouts.by_capture import read_by_capture
 from jstl.data.layouts.by_history import read_by_history
 from jstl.data.layouts.parsed_table import ParsedTable
+from jstl.data.layouts.permanent_marks import refuse_shared_codes
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
 from jstl.data.roles.planner import make_plan
@@ -35,6 +36,7 @@ def read(source: Any, reading: Reading) -> Histories:
     table = without_totals(selection.kept, reading)
     plan = make_plan(table, reading)
     report_cut_histories(selection, plan, reading)
+    refuse_shared_codes(plan, reading)
     parsed = (
         read_by_capture(plan, reading, selection)
         if plan.by_capture

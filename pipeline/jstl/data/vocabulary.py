@@ -55,12 +55,14 @@ NO_NAME = MISSING | {
     *("lost", "??", "???", "--"),
 }
 NO_PERMANENT_MARK = NO_NAME | NO_TAG | {"n", "f", "false", "no chip", "no pit", "unchipped"}
+NO_PERMANENT_MARK |= {"not chipped", "nil"}
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
 
 # The words that say whether an animal was lost on capture.
-FATES = YES_NO | dict.fromkeys(["removed", "harvested", "killed", "dead", "died"], True)
-FATES |= dict.fromkeys(["released", "alive", "released alive"], False)
+FATE_WORDS = dict.fromkeys(["dead", "died", "killed", "harvested", "removed", "not released"], True)
+FATE_WORDS |= dict.fromkeys(["released", "alive", "released alive", "recaptured", "escaped"], False)
+FATES = YES_NO | FATE_WORDS
 
 # The words that say whether one tag was present.
 TAG_PRESENT = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
@@ -86,7 +88,8 @@ def holds_codes(column: Sequence[str]) -> bool:
     """Whether a column of permanent marks holds their codes, and not yes or no."""
     codes = {cell.casefold() for cell in column} - NO_PERMANENT_MARK
     with_digits = [code for code in codes if re.search(r"\d", code)]
-    return codes.isdisjoint(YES_NO) and len(with_digits) > max(1, len(codes) / 2)
+    fewest = 5 if "1" in codes else 1  # 1 means yes, unless it begins a series of numbers
+    return (codes - {"1"}).isdisjoint(YES_NO) and len(with_digits) > max(fewest, len(codes) / 2)
 
 
 def side_of(name: str) -> int | None:

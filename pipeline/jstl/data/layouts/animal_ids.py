@@ -153,6 +153,8 @@ def _warn_of_placeholders(
     with_digits = bool(np.mean([bool(DIGIT.search(name)) for name in names[:1000]]) > 0.8)
 
     def odd(name: str) -> bool:
+        if name in ("99", "999", "9999") and f"{int(name) - 1}" in names:  # the ids count up
+            return False
         return bool(re.fullmatch(r"-?(0+|9{2,})|\d{5,}0{6}", name)) or (
             with_digits and not DIGIT.search(name)
         )

@@ -11,15 +11,10 @@ from jstl.data.layouts.animal_ids import NOBODY, animals_by_id
 from jstl.data.layouts.capture_covariates import covariates_of_animals
 from jstl.data.layouts.capture_times import CaptureTimes, when_caught
 from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, ParsedTable
-from jstl.data.layouts.permanent_marks import permanently_marked
+from jstl.data.layouts.permanent_marks import permanently_marked, shows_permanent_mark
 from jstl.data.layouts.previous_ids import with_replaced_ids
 from jstl.data.layouts.tag_numbers import link, read_numbers, tag_histories
-from jstl.data.layouts.yes_no_columns import (
-    covariate_name,
-    removals,
-    shows_permanent_mark,
-    yes_or_no,
-)
+from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.selection import Selection
@@ -123,7 +118,7 @@ def _report_unidentified(plan: Plan, rows: Index, left: int, reading: Reading) -
         list_as_left_out(table, rows.tolist(), "no usable id", is_doubtful=not reading.unknown_ids)
         return
     action = "Such rows were left out."
-    if reading.permanent_column == "all" or shows_permanent_mark(plan)[rows].any():
+    if reading.permanent_column == "all" or shows_permanent_mark(plan, reading)[rows].any():
         action += (
             " They include animals with a permanent mark that had lost both tags, so tag loss will "
             "be underestimated. Name the column of the marks' codes with "

@@ -10,12 +10,8 @@ from jstl.data.layouts.animal_ids import is_placeholder
 from jstl.data.layouts.history_column import from_strings
 from jstl.data.layouts.occasion_columns import from_columns
 from jstl.data.layouts.parsed_table import AnimalCounts, ParsedHistories, ParsedTable
-from jstl.data.layouts.yes_no_columns import (
-    covariate_name,
-    removals,
-    shows_permanent_mark,
-    yes_or_no,
-)
+from jstl.data.layouts.permanent_marks import shows_permanent_mark
+from jstl.data.layouts.yes_no_columns import covariate_name, removals, yes_or_no
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.tagsets import absent, at_first_capture, lost_so_far, present
@@ -38,7 +34,7 @@ def read_by_history(plan: Plan, reading: Reading) -> ParsedTable:
         seen,
         animals,
         np.array(table.lines),
-        permanent=shows_permanent_mark(plan) | (reading.permanent_column == "all"),
+        permanent=shows_permanent_mark(plan, reading) | (reading.permanent_column == "all"),
         recycled=yes_or_no(plan, "recycled"),
         covariates={covariate_name(table, i): np.array(table.columns[i], object) for i in kept},
     )

@@ -6,7 +6,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Assignment, Plan, Role
 from jstl.data.table import Table
-from jstl.data.vocabulary import FATES, NO_PERMANENT_MARK, holds_codes, plain
+from jstl.data.vocabulary import FATE_WORDS, FATES, plain
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -23,14 +23,6 @@ def yes_or_no(plan: Plan, role: Role) -> Mask:
     return cells.yes_no(plan.table, column)
 
 
-def shows_permanent_mark(plan: Plan) -> Mask:
-    """(row): whether the row has a yes, or a code, in the column of permanent marks."""
-    column = plan.column("animal" if plan.id_is_permanent else "permanent")
-    if column is None or not (plan.id_is_permanent or holds_codes(plan.table.columns[column])):
-        return yes_or_no(plan, "permanent")
-    return cells.convert(plan.table, column, lambda x: x.casefold() not in NO_PERMANENT_MARK, "")
-
-
 def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
     """(row): whether the animal was lost on capture. A column named "lost" may mean a tag."""
     table, column = plan.table, plan.column("removed")
@@ -38,7 +30,7 @@ def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
         return np.zeros(len(table.lines), bool)
     if table.heading(column).upper() == "RC:":
         return cells.counts(table, column) != 0
-    expected = "1 for yes or 0 for no, or a word such as dead, harvested or released"
+    expected = f"1 for yes or 0 for no, or one of these fates: {', '.join(FATE_WORDS)}"
     removed = cells.convert(table, column, lambda cell: FATES.get(cell.casefold()), expected)
     if not removed.any():
         return removed

@@ -10,11 +10,14 @@ from jstl.data.roles.captures import names_animals
 from jstl.data.roles.occasion_columns import could_be_occasion, occasion_columns_option
 from jstl.data.vocabulary import (
     BLANKS,
+    FATE_WORDS,
+    FATES,
     MISSING,
     TAG_PRESENT,
     TAG_WORDS,
     TRAITS,
     YES_NO,
+    holds_codes,
     is_history,
     plain,
     side_of,
@@ -25,6 +28,7 @@ _COUNT_WORDS = re.compile(
     r"^(n|no|num|nb|total)[\W_]|freq|count(?!r|y)|anzahl|effectif", re.IGNORECASE
 )
 _SPECIES = ("species", "sp", "spp", "taxon")
+_PERMANENT_MARKS = re.compile(r"(pit|(micro)?chip|transponder|brand)(tag)?(id|no|code|number)?")
 _DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
 
 
@@ -138,20 +142,25 @@ def _may_name_tags(name: str, values: set[str]) -> bool:
 
 def _warn_of_unread_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
     table = plan.table
+
+    def warn(column: int, meaning: str, option: str) -> None:
+        table.warn(
+            f"Column {table.title(column)} may mark {meaning}, but was not used for that. Give "
+            f"{argument(option, table.name(column))} if it does, or {argument(option, 'none')} if "
+            "it does not."
+        )
+
     for column in rest:
+        name = plain(table.heading(column))
         values = {cell.casefold() for cell in set(table.columns[column])}
-        if not values <= YES_NO.keys() or not any(YES_NO[value] for value in values):
-            continue
-        name, title = plain(table.heading(column)), table.title(column)
-        if _DEATH_WORDS.search(name) and not plan.columns("removed") and not reading.removed_column:
-            table.warn(
-                f"Column {title} may mark losses on capture, but was not used for that. Give "
-                f"{argument('removed_column', table.name(column))} if it does, or "
-                f"{argument('removed_column', 'none')} if it does not."
-            )
-        if re.search("recycl|scar", name) and reading.recycled_column is None:
-            table.warn(
-                f"Column {title} may mark animals with a scar from an earlier tag, but was not "
-                f"used for that. Give {argument('recycled_column', table.name(column))} if it "
-                f"does, or {argument('recycled_column', 'none')} if it does not."
-            )
+        has_a_yes = values <= YES_NO.keys() and any(YES_NO[value] for value in values)
+        has_a_death = values <= FATES.keys() and any(map(FATE_WORDS.get, values))
+        may_be_losses = has_a_death or (has_a_yes and _DEATH_WORDS.search(name))
+        if may_be_losses and not plan.columns("removed") and not reading.removed_column:
+            warn(column, "losses on capture", "removed_column")
+        if has_a_yes and re.search("recycl|scar", name) and reading.recycled_column is None:
+            warn(column, "animals with a scar from an earlier tag", "recycled_column")
+        lacks_marks = not plan.columns("permanent") and not reading.permanent_column
+        may_be_marks = _PERMANENT_MARKS.fullmatch(name) and (has_a_yes or holds_codes([*values]))
+        if may_be_marks and lacks_marks and plan.columns("tag"):
+            warn(column, "animals with a permanent mark", "permanent_column")
