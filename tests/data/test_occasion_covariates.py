@@ -1,5 +1,7 @@
 """Each row of a table of occasion covariates reaches the occasion that it is meant for."""
 
+import calendar
+
 import pandas as pd
 import pytest
 
@@ -48,6 +50,7 @@ def rain_used(result):
         (YEARS, "campaign", YEARS),
         (YEARS, "visit", NUMBERS),
         (SEASONS, "summer", YEARS),
+        (SEASONS, "season", [f"Winter {year}" for year in YEARS]),
         (DATES, "night", DATES),
         (DATES, "date", DAY_FIRST),
         (MONTHS, "month", ["Apr 2021", "May 2021", "Jun 2021", "Jul 2021", "Aug 2021"]),
@@ -136,7 +139,7 @@ def test_numbered_occasions_are_found_in_a_longer_series():
 
 def test_a_repeated_year_is_named():
     rows = pd.DataFrame({"year": [*YEARS, "2018"], "rain": [*RAIN, 1]})
-    with pytest.raises(jstl.InputError, match="it has 2 rows for 2018"):
+    with pytest.raises(jstl.InputError, match="the table has 2 rows for 2018"):
         fitted(YEARS, rows)
 
 
@@ -159,3 +162,40 @@ def test_one_cold_year_is_not_a_missing_value():
 def test_a_word_that_turns_a_measurement_into_a_factor_is_a_warning():
     result = fitted(YEARS, {"year": YEARS, "rain": ["5", "trace", "9", "3", "7"]})
     assert any("holds 'trace' among numbers" in warning for warning in result.warnings)
+
+
+WINTER = ["2018-10", "2018-11", "2018-12", "2019-01", "2019-02"]
+
+
+@pytest.mark.parametrize("months", [range(1, 13), [*calendar.month_name][1:]])
+def test_a_month_is_matched_with_its_year(months):
+    rows = pd.DataFrame([(y, m) for y in (2018, 2019) for m in months], columns=["year", "month"])
+    rows["rain"] = [0] * 9 + RAIN + [0] * 10
+    assert rain_used(fitted(WINTER, rows)) == RAIN[1:]
+    with pytest.raises(jstl.InputError, match=r"'year', 'month' do not match.*0 rows for 2019-01"):
+        fitted(WINTER, rows[:12])
+
+
+def test_a_month_is_matched_with_its_short_year():
+    months = [f"{month}-{year}" for year in (18, 19) for month in calendar.month_abbr[1:]]
+    rows = pd.DataFrame({"month": months, "rain": [0] * 9 + RAIN + [0] * 10})
+    assert rain_used(fitted(WINTER, rows)) == RAIN[1:]
+    with pytest.raises(jstl.InputError, match="12 rows for 5 occasions"):
+        fitted(WINTER, rows[:12])
+
+
+def test_a_date_may_be_in_three_columns():
+    parts = [[int(part) for part in day.split("-")] for day in DATES]
+    rows = pd.DataFrame(parts, columns=["year", "month", "day"]).assign(rain=RAIN)
+    assert rain_used(fitted(DATES, rows.iloc[SHUFFLED].reset_index(drop=True))) == RAIN[1:]
+
+
+@pytest.mark.parametrize("parts", [("Spring", "Autumn"), ("1", "2")])
+def test_a_part_of_a_year_is_matched_with_its_year(parts):
+    pairs = [(year, part) for year in (2015, 2016, 2017) for part in parts][:5]
+    occasions = [f"{year} {part}" for year, part in pairs]
+    rows = pd.DataFrame(pairs, columns=["year", "season"]).assign(rain=RAIN)
+    rows = rows.iloc[[1, 0, 3, 2, 4]].reset_index(drop=True)
+    assert rain_used(fitted(occasions, rows)) == RAIN[1:]
+    labelled = {"season": rows.season + " " + rows.year.astype(str), "rain": rows.rain}
+    assert rain_used(fitted(occasions, pd.DataFrame(labelled))) == RAIN[1:]

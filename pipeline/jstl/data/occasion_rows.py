@@ -3,78 +3,109 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from jstl.data.cells import folded, is_number, number, whole
 from jstl.data.dates import date_readings, month_named, month_number
 from jstl.data.histories import Histories
 from jstl.data.table import Table
 from jstl.data.vocabulary import DATE_PARTS, NAMES, TIME_NAMES, WITHIN_A_YEAR, YEAR, plain
-from jstl.plurals import counted
+from jstl.plurals import counted, for_count
 
 _OCCASION_HEADINGS = {*NAMES["occasion"], "date"}
 _YEAR_HEADINGS = {name for name, part in DATE_PARTS.items() if part == 0}
 _NUMBER_HEADINGS = {*_OCCASION_HEADINGS, *_YEAR_HEADINGS, *WITHIN_A_YEAR}
+_PARTS_OF_A_YEAR = _NUMBER_HEADINGS - _YEAR_HEADINGS - {"date"}
+_SHORT_YEAR = re.compile(r"(?<=[^\W\d_])\W*(\d\d)$")  # as in Apr-20
 
 Times = dict[str, list[Any]]  # for each way to read some labels as times, the time of each label
 
 
+class _Key(NamedTuple):
+    """A column that may name the occasions, or a column of years together with finer ones."""
+
+    columns: tuple[int, ...]
+    heading: str  # in plain form
+    cells: Sequence[str]
+
+
 def rows_by_occasion(table: Table, data: Histories) -> list[int]:
-    """The row of each occasion, by a column that names the occasions, or else by position."""
+    """The row of each occasion, by columns that name the occasions, or else by position."""
     rows, names = len(table.lines), data.occasion_names
-    matches = _matches(table, names)
+    keys = _keys(table, names)
+    matches = _matches(keys, names)
     # With a row for each occasion, a match of all but the last more likely means shifted rows.
     if not matches and rows != len(names):
-        matches = _matches(table, names[:-1])
+        matches = _matches(keys, names[:-1])
     if matches:
         return _the_match(table, matches, names)
-    for column in range(len(table.columns)):
-        _refuse_missing_or_repeated(table, column, data)
+    for key in keys:
+        _refuse_missing_or_repeated(table, key, data)
     if rows not in (len(names) - 1, len(names)):
         raise table.refusal(
             f"the occasion covariates have {counted(rows, 'row')} for {len(names)} occasions: give "
             f"one row for each occasion, or a column that names them ({', '.join(names)})"
         )
-    doubtful = [column for column in range(len(table.columns)) if _is_doubtful(table, column, data)]
+    doubtful = [key for key in keys if _is_doubtful(table, key, data)]
     table.note("The rows of the occasion covariates were taken in order, from the first occasion.")
     if doubtful:
         _warn_of_pairing(table, doubtful[0], 0, names)
     return list(range(rows))
 
 
-def _matches(table: Table, names: list[str]) -> dict[int, list[int]]:
-    """For each column that names every occasion once, the rows in which it does."""
-    matches = {}
-    for column in range(len(table.columns)):
-        for in_rows, wanted in _comparisons(table, column, names):
+def _keys(table: Table, names: list[str]) -> list[_Key]:
+    """The ways to name the rows. A month counts only with its year, if both tables have years."""
+    keys = [_Key((i,), plain(table.heading(i)), cells) for i, cells in enumerate(table.columns)]
+    parts = {DATE_PARTS[key.heading]: key for key in keys if key.heading in DATE_PARTS}
+    if 0 not in parts or not all(map(YEAR.search, names)) or all(map(YEAR.fullmatch, names)):
+        return keys
+    joint = [_joined(parts[0], key) for key in keys if key.heading in _PARTS_OF_A_YEAR]
+    if 1 in parts:
+        joint.insert(0, _joined(*(parts[part] for part in range(3) if part in parts)))
+    return joint + [key for key in keys if key is not parts.get(1)]
+
+
+def _joined(*keys: _Key) -> _Key:
+    """One key with cells such as 2018-09 or 2018-Spring, from a year and its finer parts."""
+    rows = zip(*(key.cells for key in keys), strict=True)
+    cells = ["-".join(cell.zfill(2) for cell in row) for row in rows]
+    return _Key(tuple(key.columns[0] for key in keys), "occasion", cells)
+
+
+def _matches(keys: list[_Key], names: list[str]) -> list[tuple[_Key, list[int]]]:
+    """Each key that names every occasion once, with the rows in which it does."""
+    matches = []
+    for key in keys:
+        for in_rows, wanted in _comparisons(key, names):
             if len(set(wanted)) == len(wanted) and all(in_rows.count(x) == 1 for x in wanted):
-                matches[column] = [in_rows.index(label) for label in wanted]
+                matches.append((key, [in_rows.index(label) for label in wanted]))
                 break
     return matches
 
 
-def _the_match(table: Table, matches: dict[int, list[int]], names: list[str]) -> list[int]:
-    named = [i for i in matches if plain(table.heading(i)) in _OCCASION_HEADINGS | _YEAR_HEADINGS]
-    column, *others = named or matches
-    if any(matches[other] != matches[column] for other in others):
+def _the_match(table: Table, matches: list[tuple[_Key, list[int]]], names: list[str]) -> list[int]:
+    headings = _OCCASION_HEADINGS | _YEAR_HEADINGS
+    candidates = [(key, rows) for key, rows in matches if key.heading in headings] or matches
+    key, order = candidates[0]
+    if any(rows != order for _, rows in candidates):
+        columns = [*dict.fromkeys(i for other, _ in candidates for i in other.columns)]
         raise table.refusal(
-            f"columns {table.titles([column, *others])} could each name the occasions, and they "
+            f"columns {table.titles(columns)} could each name the occasions, and they "
             "disagree. Remove the wrong one, or give only the right one the heading occasion"
         )
-    cells, order = table.columns[column], matches[column]
     table.note(
-        f"The occasion covariates were matched to the occasions by {table.mention([column])}. The "
-        f"row for {cells[order[0]]} applies to the occasion {names[0]}, and to the interval that "
-        "follows it."
+        f"The occasion covariates were matched to the occasions by {table.mention(key.columns)}. "
+        f"The row for {key.cells[order[0]]} applies to the occasion {names[0]}, and to the "
+        "interval that follows it."
     )
-    if _are_numbered(names) and folded(cells[order[0]]) != names[0]:
-        _warn_of_pairing(table, column, order[0], names)
+    if _are_numbered(names) and folded(key.cells[order[0]]) != names[0]:
+        _warn_of_pairing(table, key, order[0], names)
     return order
 
 
-def _comparisons(table: Table, column: int, names: list[str]) -> list[tuple[list[Any], list[Any]]]:
-    """Each way to put a column and the occasions' names in the same terms."""
-    cells, heading = table.columns[column], plain(table.heading(column))
+def _comparisons(key: _Key, names: list[str]) -> list[tuple[list[Any], list[Any]]]:
+    """Each way to put a key and the occasions' names in the same terms."""
+    cells, heading = key.cells, key.heading
     written = [folded(cell) for cell in cells]
     comparisons: list[tuple[list[Any], list[Any]]] = []
     # A covariate may hold small numbers by chance, so those count only under a fitting heading.
@@ -87,8 +118,10 @@ def _comparisons(table: Table, column: int, names: list[str]) -> list[tuple[list
     if "month" in in_rows and "month" not in of_occasions and not all(map(YEAR.fullmatch, names)):
         del in_rows["year"]  # a date in January belongs to the season that began the year before
     if "month" in of_occasions and "month" not in in_rows:
-        of_occasions["month of the year"] = [month % 12 + 1 for month in of_occasions["month"]]
-        in_rows["month of the year"] = [_month_of_the_year(cell, heading) for cell in cells]
+        has_years = all(map(_SHORT_YEAR.search, cells))
+        months = [(month // 12 % 100, month % 12 + 1) for month in of_occasions["month"]]
+        of_occasions["short month"] = [(year * has_years, month) for year, month in months]
+        in_rows["short month"] = [_short_month(cell, heading) for cell in cells]
     return comparisons + [
         (in_rows[way], of_occasions[way]) for way in in_rows if way in of_occasions
     ]
@@ -109,39 +142,51 @@ def _as_times(labels: Sequence[str]) -> Times:
         times["year"] = [month // 12 for month in times["month"]]
     elif not readings:
         times["month"] = [month_number(label) for label in labels]
+        times["part of a year"] = [_part_of_a_year(label) for label in labels]
         times["year"] = [year and int(year[0]) for year in years]
     return {way: values for way, values in times.items() if all(values)}
 
 
-def _month_of_the_year(cell: str, heading: str) -> int | None:
-    """The month in a cell such as April or Apr-20, or 4 in a column of months."""
-    word = re.search(r"[^\W\d_]{3,}", cell)
+def _part_of_a_year(label: str) -> tuple[int, str] | None:
+    """The year and the rest of a label, so that Spring 2015 and 2015-Spring are the same."""
+    year = YEAR.search(label)
+    rest = plain(YEAR.sub("", label, count=1)).lstrip("0")
+    return (int(year[0]), rest) if year and rest else None
+
+
+def _short_month(cell: str, heading: str) -> tuple[int, int | None]:
+    """The two-digit year, or 0, and the month in April, Apr-20, or 4 in a column of months."""
+    word, year = re.search(r"[^\W\d_]{3,}", cell), _SHORT_YEAR.search(cell)
     if word:
-        return month_named(word[0])
-    return whole(cell) if DATE_PARTS.get(heading) == 1 else None
+        return int(year[1]) if year else 0, month_named(word[0])
+    return 0, whole(cell) if DATE_PARTS.get(heading) == 1 else None
 
 
-def _refuse_missing_or_repeated(table: Table, column: int, data: Histories) -> None:
-    """Refuse a column of occasions that has the data's years or dates, but not each one once."""
-    cells, names = list(table.columns[column]), data.occasion_names
-    is_named = plain(table.heading(column)) in _OCCASION_HEADINGS
-    if is_named and data.unit and set(cells) & set(names):
-        wrong = next(name for name in names if cells.count(name) != 1)
-        raise table.refusal(
-            f"column {table.title(column)} does not match the occasions, which are "
-            f"{', '.join(names)}: it has {counted(cells.count(wrong), 'row')} for {wrong}"
-        )
+def _refuse_missing_or_repeated(table: Table, key: _Key, data: Histories) -> None:
+    """Refuse a key that names some of the data's years or dates, but not each one once."""
+    names = data.occasion_names
+    comparisons = _comparisons(key, names)
+    if len(key.columns) == 1:
+        comparisons = comparisons[:1] if key.heading in _OCCASION_HEADINGS and data.unit else []
+    for in_rows, wanted in comparisons:
+        wrong = [j for j, label in enumerate(wanted) if in_rows.count(label) != 1]
+        if wrong and set(in_rows) & set(wanted):
+            raise table.refusal(
+                f"{_mismatch(table, key, names)}: the table has "
+                f"{counted(in_rows.count(wanted[wrong[0]]), 'row')} for {names[wrong[0]]}"
+            )
 
 
-def _is_doubtful(table: Table, column: int, data: Histories) -> bool:
-    """Whether a column that matches no occasion seems meant to. Times out of order are refused."""
-    cells, heading = table.columns[column], plain(table.heading(column))
+def _is_doubtful(table: Table, key: _Key, data: Histories) -> bool:
+    """Whether a key that matches no occasion seems meant to. Times out of order are refused."""
+    cells, heading = key.cells, key.heading
     times = _as_times(cells)
+    times.pop("part of a year", None)  # its words do not sort by time
     if all(map(is_number, cells)) and not times.keys() - {"year"}:
         numbers = [number(cell) for cell in cells]
         is_a_series = {b - a for a, b in pairwise(sorted(numbers))} == {1}
         if heading in _OCCASION_HEADINGS | _YEAR_HEADINGS:
-            _refuse_disorder(table, column, [numbers], data)
+            _refuse_disorder(table, key, [numbers], data)
         elif not (times and is_a_series):  # it may be a covariate, such as 2,000 hours of effort
             is_shuffled = is_a_series and min(numbers) == 1 and numbers != sorted(numbers)
             return len(table.columns) > 1 and (is_shuffled or DATE_PARTS.get(heading) == 1)
@@ -149,23 +194,30 @@ def _is_doubtful(table: Table, column: int, data: Histories) -> bool:
         are_labels = len(set(cells)) == len(cells) and not any(map(is_number, cells))
         return len(table.columns) > 1 and (are_labels or heading in TIME_NAMES)
     finest = [times[way] for way in times if way.endswith("first")] or list(times.values())[:1]
-    _refuse_disorder(table, column, finest, data)
+    _refuse_disorder(table, key, finest, data)
     return bool(times) and not _are_numbered(data.occasion_names)
 
 
-def _refuse_disorder(table: Table, column: int, readings: list[list[Any]], data: Histories) -> None:
+def _refuse_disorder(table: Table, key: _Key, readings: list[list[Any]], data: Histories) -> None:
     if readings and not any(times == sorted(times) for times in readings):
         raise table.refusal(
-            f"column {table.title(column)} does not match the occasions, which are "
-            f"{', '.join(data.occasion_names)}, and it is not in order of time. Name the occasions "
-            "in that column, or sort the rows from the first occasion to the last"
+            f"{_mismatch(table, key, data.occasion_names)}, and the rows are not in order of time. "
+            "Name the occasions in a column, or sort the rows from the first occasion to the last"
         )
 
 
-def _warn_of_pairing(table: Table, column: int, row: int, names: list[str]) -> None:
+def _mismatch(table: Table, key: _Key, names: list[str]) -> str:
+    verb = for_count(len(key.columns), "does", "do")
+    return (
+        f"{table.mention(key.columns)} {verb} not match the occasions, which are {', '.join(names)}"
+    )
+
+
+def _warn_of_pairing(table: Table, key: _Key, row: int, names: list[str]) -> None:
+    values = " and ".join(f"{table.heading(i)} {table.columns[i][row]}" for i in key.columns)
     table.warn(
-        f"In the occasion covariates, the row with {table.heading(column)} "
-        f"{table.columns[column][row]} was used for the occasion {names[0]}, and the other rows "
-        f"follow on from it. If that is wrong, put the occasions ({', '.join(names)}) in a column "
-        "named occasion."
+        f"In the occasion covariates, {table.mention(key.columns)} may be meant to name the "
+        f"occasions. The row with {values} was used for the occasion {names[0]}, and the other "
+        f"rows follow on from it. If that is wrong, put the occasions ({', '.join(names)}) in a "
+        "column named occasion."
     )
