@@ -35,7 +35,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     conflicts: dict[str, str] = field(default_factory=dict)  # why a column is not a covariate
-    visits: tuple[int, ...] = ()  # the number of dates in each occasion, if dates were pooled
+    visits: tuple[int, ...] = ()  # the number of visits that each occasion pools, if it is known
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -17,7 +17,7 @@ class Timeline(NamedTuple):
     names: list[str]  # one for each occasion
     intervals: tuple[float, ...] | None = None  # None if they are equal
     unit: str = ""  # the unit of time for survival and tag retention, if it is known
-    visits: tuple[int, ...] = ()  # the number of dates in each occasion, if dates were pooled
+    visits: tuple[int, ...] = ()  # the number of visits that each occasion pools, if it is known
 
 
 def from_periods(periods: Sequence[int], names: list[str], unit: str) -> Timeline:

@@ -44,7 +44,7 @@ def _sparse_data_warnings(data: Histories) -> Iterator[str]:
 
 
 def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
-    """Warn if the occasions pool unequal numbers of dates, and the model ignores that."""
+    """Warn if the occasions pool unequal numbers of visits, and the model ignores that."""
     visits = np.array(data.source.visits)
     captures = (data.animals @ data.caught).sum()
     if not len(visits) or captures < _CAPTURES_IN_A_VISIT * visits.sum():
@@ -56,10 +56,10 @@ def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Itera
     follows_effort = any(_follows(covariates.get(spelt(name)), visits) for name in used)
     if not follows_effort and not {"time", "occasion"} & set(used):
         yield (
-            f"The occasions pool unequal numbers of dates ({', '.join(map(str, visits))}), but the "
-            "model of capture probability does not allow for that. If more dates mean more effort, "
-            "abundance will seem to rise and fall with the effort. Give the effort in a table with "
-            f"{argument('occasion_covariates')}, and use it as in "
+            f"The occasions pool unequal numbers of visits ({', '.join(map(str, visits))}), but "
+            "the model of capture probability does not allow for that. If more visits mean more "
+            "effort, abundance will seem to rise and fall with the effort. Give the effort in a "
+            f"table with {argument('occasion_covariates')}, and use it as in "
             f"{argument('capture', '~ log(effort)')}."
         )
 

@@ -14,9 +14,10 @@ from jstl.data.dates import month_number
 from jstl.data.layouts.named_occasions import by_name
 from jstl.data.options import Reading
 from jstl.data.plan import Plan
+from jstl.data.roles.times import date_columns
 from jstl.data.table import Table
 from jstl.data.timeline import Timeline, from_dates, from_periods
-from jstl.data.vocabulary import DATE_PARTS, NO_NAME, plain
+from jstl.data.vocabulary import DATE_PARTS, MISSING, NO_NAME, plain
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.numerics.arrays import Index, Mask
 from jstl.plurals import for_count
@@ -24,6 +25,7 @@ from jstl.wording import argument
 
 _FEW_DATES = 40  # more dates than this must be pooled into occasions
 _STRAY = 0.02  # a first or last occasion is suspect with this share of the median captures
+_VISITS = ("visit", "trip", "survey", "round", "night")
 _YEARS = range(1800, 2200)
 _SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")
 _ZERO_DATES = date(1899, 12, 30), date(1899, 12, 31)  # what spreadsheets make of an empty cell
@@ -63,8 +65,22 @@ def when_caught(plan: Plan, reading: Reading) -> tuple[Plan, CaptureTimes]:
         when = _by_date(table, columns, given, replace(reading, per=per))
     else:
         when = _by_date(table, columns, given, reading)
+    if not dated:
+        when = when._replace(timeline=when.timeline._replace(visits=_visits(plan, when)))
     _report_outlying_occasions(table, columns, when)
     return plan, when
+
+
+def _visits(plan: Plan, when: CaptureTimes) -> tuple[int, ...]:
+    """The number of visits in each occasion, if a column with no other role tells them apart."""
+    table = plan.table
+    columns = date_columns(plan) or [i for i in plan.free if plain(table.heading(i)) in _VISITS]
+    if not columns:
+        return ()
+    pairs = set(zip(when.occasion.tolist(), table.columns[columns[0]], strict=True))
+    occasions = [j for j, visit in pairs if visit.casefold() not in MISSING]
+    visits = np.bincount(occasions, minlength=len(when.timeline.names))
+    return tuple(visits.tolist()) if visits.any() else ()
 
 
 def _report_outlying_occasions(table: Table, columns: list[int], when: CaptureTimes) -> None:
