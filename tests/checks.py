@@ -129,7 +129,7 @@ def checked(variable, data, seed=0, recruitment=20_000, confidence="wald"):
         verdict = fit.status
     elif any(
         re.search(
-            "(?<!harms it, these estimates are )approximate|bends|fits badly|do not fit", text
+            "(?<!harms it, these estimates are )approximate|distorts|fits badly|do not fit", text
         )
         for text in fit.warnings
     ):

@@ -14,8 +14,8 @@ CASES = Path(__file__).with_name("cases")
 BY_SEX = {"survival": "~ sex", "capture": "~ sex"}
 
 
-def bends(fit):
-    return any("bends the rates" in text for text in fit.warnings)
+def distorts(fit):
+    return any("distorts the rates" in text for text in fit.warnings)
 
 
 def animals(name="steady_sexes", **columns):
@@ -36,7 +36,7 @@ def test_the_default_is_a_plain_likelihoods_and_shared_entry_warns(name, variabl
     assert (fit.status, fit.warnings) == ("ok", [])
     assert fit.loglik == pytest.approx(loglik, abs=0.001)
     assert fit.superpopulation.estimate == pytest.approx(size, abs=0.5)
-    assert bends(jstl.fit(CASES / f"{name}.csv", **formulas, entry="shared"))
+    assert distorts(jstl.fit(CASES / f"{name}.csv", **formulas, entry="shared"))
 
 
 def test_males_that_arrive_late_have_the_females_rates():
@@ -145,13 +145,13 @@ def test_constant_recruitment_is_of_the_animals_that_are_really_new():
     truth = {"superpopulation": 200_000, "occasions": 6, "entry": [5, 1, 1, 1, 1, 1]}
     data = jstl.simulate(**GRID | truth)
     fit = jstl.fit(data, entry="~ 1", capture="occasion", correct=True)
-    assert not bends(fit)
+    assert not distorts(fit)
     births = fit.derived.query("name == 'births'")
     np.testing.assert_allclose(births.estimate, births.estimate.iloc[0])
     first = fit.corrected.query("name == 'abundance'").iloc[0]
     for row, true in [(births.iloc[0], 20_000), (first, 100_000), (fit.superpopulation, 200_000)]:
         assert abs(row.estimate - true) < z_limit(3) * row.se
-    assert bends(jstl.fit(data, entry="~ 1"))
+    assert distorts(jstl.fit(data, entry="~ 1"))
 
 
 @pytest.mark.slow

@@ -71,7 +71,7 @@ def test_but_it_would_in_tables_that_were_not_split():
     [
         ("3.SR", "survival='~ I(Age > 0)'", {}),
         ("2.CT", "trap-happy. Try capture='~ caught_before'", {}),
-        ("tag_age", "retention='~ tag_age'", {"retention": "~ tag_age"}),
+        ("tag_age", "retention='~ tag_age', or retention='~ time'", {"retention": "~ tag_age"}),
         ("tag_pairs", "dependence='constant'", {"dependence": "constant"}),
     ],
 )

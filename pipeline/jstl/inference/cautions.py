@@ -142,7 +142,7 @@ def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iter
                 "`jstl gof` to check."
             )
         yield (
-            f"The model for the entry probabilities, {describe_entry(model.entry)}, bends the "
+            f"The model for the entry probabilities, {describe_entry(model.entry)}, distorts the "
             f"rates by more than sampling error explains: "
             f"{joint.label_with(fitted.data.occasion_names)} is estimated at "
             f"{joint.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "

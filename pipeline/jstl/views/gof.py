@@ -17,7 +17,7 @@ _DETECTS = {
     "2.CL": "lasting absence, as in temporary emigration",
     "overall": "overdispersion",
     "bootstrap": "any lack of fit",
-    "tag_age": "tag loss that changes with the tag's age",
+    "tag_age": "tag loss that changes with tag age or time",
     "tag_pairs": "two tags that are lost together",
 }
 

@@ -104,20 +104,24 @@ def _suggestion(test: Test, c_hat: float, model: Model) -> str:
         by_tag_age = _with_term(model, "retention", "tag_age", "tag_age", "elapsed_tag_age")
         if not by_tag_age and "C(tag_age)" not in model.retention.as_formula.replace(" ", ""):
             by_tag_age = argument("retention", "~ C(tag_age)")
-        cause = "the model does not describe how tag retention changes as the tags age."
-        return cause + _try(by_tag_age)
+        by_time = _with_term(model, "retention", "time", "time", "occasion")
+        cause = (
+            "the model does not describe how tag retention changes, either as the tags age or from "
+            "one interval to the next. The test cannot tell these apart, so compare models by AIC."
+        )
+        return cause + _try(by_tag_age, by_time)
     if test.name == "tag_pairs":
         together = argument("dependence", "constant") * (model.dependence.fixed is not None)
         cause = "the model does not describe how the loss of one tag depends on the other tag."
         return cause + _try(together, _with_term(model, "retention", "alone", "alone"))
     or_entry = " or the entry probabilities" * (not model.entry.is_free)
-    by_time = (
+    remedies = (
         _with_term(model, rate, "time", "time", "occasion") for rate in ("capture", "survival")
     )
     return (
         "the deviance of the data is larger than that of data simulated from the fitted model. If "
         f"the other tests pass, the rates{or_entry} may vary more than the model "
-        f"allows.{_try(*by_time)}"
+        f"allows.{_try(*remedies)}"
     )
 
 
