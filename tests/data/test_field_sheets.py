@@ -321,6 +321,10 @@ def test_ids_that_count_from_1_can_be_permanent_marks():
     assert data.permanent.all()
     assert signs(data)["1"] == "++,--"
 
+    rows = [f"{row},3D9.{row[0]}" if row[0] < "7" else f"{row}," for row in rows]
+    data = jstl.read(saved("\n".join(["id,year,left,right,PIT", *rows])), permanent_column="id")
+    assert "give permanent_column='PIT' instead" in data.warnings[0]
+
 
 def test_unread_columns_of_fates_and_of_pit_tags_are_warnings():
     warnings = " ".join(jstl.read(saved(PIT_SHEET)).warnings)

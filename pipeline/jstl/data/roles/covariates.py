@@ -13,6 +13,7 @@ from jstl.data.vocabulary import (
     FATE_WORDS,
     FATES,
     MISSING,
+    NO_PERMANENT_MARK,
     TAG_PRESENT,
     TAG_WORDS,
     TRAITS,
@@ -160,7 +161,14 @@ def _warn_of_unread_marks(plan: Plan, rest: list[int], reading: Reading) -> None
             warn(column, "losses on capture", "removed_column")
         if has_a_yes and re.search("recycl|scar", name) and reading.recycled_column is None:
             warn(column, "animals with a scar from an earlier tag", "recycled_column")
-        lacks_marks = not plan.columns("permanent") and not reading.permanent_column
         may_be_marks = _PERMANENT_MARKS.fullmatch(name) and (has_a_yes or holds_codes([*values]))
-        if may_be_marks and lacks_marks and plan.columns("tag"):
+        if not may_be_marks or not plan.columns("tag") or plan.columns("permanent"):
+            continue
+        if not reading.permanent_column:
             warn(column, "animals with a permanent mark", "permanent_column")
+        elif plan.id_is_permanent and not values.isdisjoint(NO_PERMANENT_MARK):
+            table.warn(
+                "Every animal with an id was taken to have a permanent mark. If only those in "
+                f"column {table.title(column)} have one, the estimates are biased: give "
+                f"{argument('permanent_column', table.name(column))} instead."
+            )
