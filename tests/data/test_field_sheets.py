@@ -332,6 +332,21 @@ def test_unread_columns_of_fates_and_of_pit_tags_are_warnings():
     assert "permanent_column='PIT' if it does" in warnings
 
 
+@pytest.mark.parametrize("fate", ["found dead", "died in trap", "euthanised", "not released"])
+def test_a_fate_may_be_a_phrase(fate):
+    sheet = saved(f"id,year,fate\na,1,released\nb,1,\na,2,{fate}\nb,2,alive\n")
+    assert "removed_column='fate' if it does" in jstl.read(sheet).warnings[0]
+    assert jstl.read(sheet, removed_column="fate").removed.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("fate", ["D", "tag removed", "not dead", "released and later found dead"])
+def test_an_unclear_fate_is_never_guessed(fate):
+    sheet = saved(f"id,year,fate\na,1,released\nb,1,\na,2,{fate}\nb,2,alive\n")
+    assert "cannot tell which of its values" in jstl.read(sheet).warnings[0]
+    with pytest.raises(jstl.InputError, match=f"line 4: column 'fate' holds '{fate}'"):
+        jstl.read(sheet, removed_column="fate")
+
+
 def test_an_id_of_99_in_a_series_is_no_placeholder():
     rows = [(i, 1) for i in (*range(1, 120), 99)] + [(i, 2) for i in range(50, 160, 2)]
     assert jstl.read(pd.DataFrame(rows, columns=["id", "year"])).warnings == []

@@ -60,9 +60,8 @@ YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n", ""], False)
 
 # The words that say whether an animal was lost on capture.
-FATE_WORDS = dict.fromkeys(["dead", "died", "killed", "harvested", "removed", "not released"], True)
-FATE_WORDS |= dict.fromkeys(["released", "alive", "released alive", "recaptured", "escaped"], False)
-FATES = YES_NO | FATE_WORDS
+LOSSES = ("dead", "died", "death", "killed", "euthanised", "euthanized", "harvested", "removed")
+RELEASES = ("released", "alive", "released alive", "recaptured", "escaped")
 
 # The words that say whether one tag was present.
 TAG_PRESENT = dict.fromkeys([*NO_TAG, "a"], False) | YES_NO
@@ -78,6 +77,18 @@ SIGN_HISTORY = re.compile(r"(?=.*[-+])([-+u]{1,2}|0)([ ,]+([-+u]{1,2}|0))+")
 def plain(name: str) -> str:
     """A column's name in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+def is_a_loss(cell: str) -> bool | None:
+    """Whether a fate such as "found dead" means a loss on capture, or None if it is unclear."""
+    text = cell.casefold()
+    words = set(re.findall(r"\w+", text))
+    if text in RELEASES or text == "not released":
+        return text not in RELEASES
+    # "Tag removed" and "released, later found dead" are not losses on capture.
+    is_qualified = words & {"no", "not", "tag", "tags", "later", *RELEASES} or "?" in text
+    is_death = text in LOSSES or not words.isdisjoint(set(LOSSES) - {"removed"})
+    return True if is_death and not is_qualified else YES_NO.get(text)
 
 
 def is_history(cell: str) -> bool:

@@ -6,7 +6,7 @@ from jstl.data import cells
 from jstl.data.options import Reading
 from jstl.data.plan import Assignment, Plan, Role
 from jstl.data.table import Table
-from jstl.data.vocabulary import FATE_WORDS, FATES, plain
+from jstl.data.vocabulary import LOSSES, RELEASES, is_a_loss, plain
 from jstl.numerics.arrays import Mask
 from jstl.wording import argument
 
@@ -30,8 +30,8 @@ def removals(plan: Plan, reading: Reading, lost_a_tag: Mask) -> Mask:
         return np.zeros(len(table.lines), bool)
     if table.heading(column).upper() == "RC:":
         return cells.counts(table, column) != 0
-    expected = f"1 for yes or 0 for no, or one of these fates: {', '.join(FATE_WORDS)}"
-    removed = cells.convert(table, column, lambda cell: FATES.get(cell.casefold()), expected)
+    expected = f"1 for yes or 0 for no, or one of these fates: {', '.join(LOSSES + RELEASES)}"
+    removed = cells.convert(table, column, is_a_loss, expected)
     if not removed.any():
         return removed
     title, confirm = table.title(column), argument("removed_column", table.name(column))

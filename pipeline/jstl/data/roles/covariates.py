@@ -8,10 +8,9 @@ from jstl.data.options import Reading
 from jstl.data.plan import Plan
 from jstl.data.roles.captures import names_animals
 from jstl.data.roles.occasion_columns import could_be_occasion, occasion_columns_option
+from jstl.data.table import Table
 from jstl.data.vocabulary import (
     BLANKS,
-    FATE_WORDS,
-    FATES,
     MISSING,
     NO_PERMANENT_MARK,
     TAG_PRESENT,
@@ -19,6 +18,7 @@ from jstl.data.vocabulary import (
     TRAITS,
     YES_NO,
     holds_codes,
+    is_a_loss,
     is_history,
     plain,
     side_of,
@@ -30,6 +30,8 @@ _COUNT_WORDS = re.compile(
 )
 _SPECIES = ("species", "sp", "spp", "taxon")
 _PERMANENT_MARKS = re.compile(r"(pit|(micro)?chip|transponder|brand)(tag)?(id|no|code|number)?")
+_FATE_NAMES = ("fate", "disposition", "released", "alive")
+_FEW_FATES = 20  # a column with more values holds remarks
 _DEATH_WORDS = re.compile(r"dead|died|death|killed|mort|censor|remov|euthan|harvest")
 
 
@@ -143,32 +145,56 @@ def _may_name_tags(name: str, values: set[str]) -> bool:
 
 def _warn_of_unread_marks(plan: Plan, rest: list[int], reading: Reading) -> None:
     table = plan.table
-
-    def warn(column: int, meaning: str, option: str) -> None:
-        table.warn(
-            f"Column {table.title(column)} may mark {meaning}, but was not used for that. Give "
-            f"{argument(option, table.name(column))} if it does, or {argument(option, 'none')} if "
-            "it does not."
-        )
-
     for column in rest:
         name = plain(table.heading(column))
         values = {cell.casefold() for cell in set(table.columns[column])}
-        has_a_yes = values <= YES_NO.keys() and any(YES_NO[value] for value in values)
-        has_a_death = values <= FATES.keys() and any(map(FATE_WORDS.get, values))
-        may_be_losses = has_a_death or (has_a_yes and _DEATH_WORDS.search(name))
-        if may_be_losses and not plan.columns("removed") and not reading.removed_column:
-            warn(column, "losses on capture", "removed_column")
-        if has_a_yes and re.search("recycl|scar", name) and reading.recycled_column is None:
-            warn(column, "animals with a scar from an earlier tag", "recycled_column")
-        may_be_marks = _PERMANENT_MARKS.fullmatch(name) and (has_a_yes or holds_codes([*values]))
-        if not may_be_marks or not plan.columns("tag") or plan.columns("permanent"):
-            continue
-        if not reading.permanent_column:
-            warn(column, "animals with a permanent mark", "permanent_column")
-        elif plan.id_is_permanent and not values.isdisjoint(NO_PERMANENT_MARK):
-            table.warn(
-                "Every animal with an id was taken to have a permanent mark. If only those in "
-                f"column {table.title(column)} have one, the estimates are biased: give "
-                f"{argument('permanent_column', table.name(column))} instead."
-            )
+        if not plan.columns("removed") and not reading.removed_column:
+            _warn_of_unread_losses(table, column, values)
+        if re.search("recycl|scar", name) and _has_a_yes(values) and not reading.recycled_column:
+            _offer_role(table, column, "animals with a scar from an earlier tag", "recycled_column")
+        if _PERMANENT_MARKS.fullmatch(name) and (_has_a_yes(values) or holds_codes([*values])):
+            _warn_of_unread_permanent_marks(plan, column, values, reading)
+
+
+def _warn_of_unread_losses(table: Table, column: int, values: set[str]) -> None:
+    name = plain(table.heading(column))
+    if len(values) > _FEW_FATES:
+        return
+    has_a_death = any(map(is_a_loss, values - YES_NO.keys()))
+    is_unclear = any(is_a_loss(value) is None or value in YES_NO for value in values - {""})
+    if has_a_death or (_DEATH_WORDS.search(name) and _has_a_yes(values)):
+        _offer_role(table, column, "losses on capture", "removed_column")
+    elif name in _FATE_NAMES and is_unclear:
+        table.warn(
+            f"Column {table.title(column)} may show which animals were lost on capture, but jstl "
+            "cannot tell which of its values mean a loss. If it does, add a column named removed, "
+            f"with 1 for each loss. If it does not, give {argument('removed_column', 'none')}."
+        )
+
+
+def _warn_of_unread_permanent_marks(
+    plan: Plan, column: int, values: set[str], reading: Reading
+) -> None:
+    table = plan.table
+    if not plan.columns("tag") or plan.columns("permanent"):
+        return
+    if not reading.permanent_column:
+        _offer_role(table, column, "animals with a permanent mark", "permanent_column")
+    elif plan.id_is_permanent and not values.isdisjoint(NO_PERMANENT_MARK):
+        table.warn(
+            "Every animal with an id was taken to have a permanent mark. If only those in column "
+            f"{table.title(column)} have one, the estimates are biased: give "
+            f"{argument('permanent_column', table.name(column))} instead."
+        )
+
+
+def _has_a_yes(values: set[str]) -> bool:
+    return values <= YES_NO.keys() and any(YES_NO[value] for value in values)
+
+
+def _offer_role(table: Table, column: int, meaning: str, option: str) -> None:
+    table.warn(
+        f"Column {table.title(column)} may mark {meaning}, but was not used for that. Give "
+        f"{argument(option, table.name(column))} if it does, or {argument(option, 'none')} if it "
+        "does not."
+    )
