@@ -170,7 +170,7 @@ def _refuse_missing_or_repeated(table: Table, key: _Key, data: Histories) -> Non
         comparisons = comparisons[:1] if key.heading in _OCCASION_HEADINGS and data.unit else []
     for in_rows, wanted in comparisons:
         wrong = [j for j, label in enumerate(wanted) if in_rows.count(label) != 1]
-        if wrong and set(in_rows) & set(wanted):
+        if wrong and len(set(wanted)) == len(wanted) and set(in_rows) & set(wanted):
             raise table.refusal(
                 f"{_mismatch(table, key, names)}: the table has "
                 f"{counted(in_rows.count(wanted[wrong[0]]), 'row')} for {names[wrong[0]]}"
