@@ -161,7 +161,7 @@ def test_one_cold_year_is_not_a_missing_value():
 
 def test_a_word_that_turns_a_measurement_into_a_factor_is_a_warning():
     result = fitted(YEARS, {"year": YEARS, "rain": ["5", "trace", "9", "3", "7"]})
-    assert any("holds 'trace' among numbers" in warning for warning in result.warnings)
+    assert any("holds 'trace', which is not a number" in warning for warning in result.warnings)
 
 
 WINTER = ["2018-10", "2018-11", "2018-12", "2019-01", "2019-02"]
@@ -199,3 +199,11 @@ def test_a_part_of_a_year_is_matched_with_its_year(parts):
     assert rain_used(fitted(occasions, rows)) == RAIN[1:]
     labelled = {"season": rows.season + " " + rows.year.astype(str), "rain": rows.rain}
     assert rain_used(fitted(occasions, pd.DataFrame(labelled))) == RAIN[1:]
+
+
+def test_seasons_may_be_given_in_order_for_occasions_that_are_dates():
+    dates = ["2015-04-15", "2015-10-15", "2016-04-15", "2016-10-15", "2017-04-15"]
+    rows = {"year": [x[:4] for x in dates], "season": ["Spring", "Autumn"] * 2 + ["Spring"]}
+    result = fitted(dates, pd.DataFrame(rows).assign(rain=RAIN))
+    assert rain_used(result) == RAIN[1:]
+    assert any("year 2015 and season Spring was used" in text for text in result.warnings)

@@ -114,6 +114,17 @@ def negative_placeholders(distinct: Sequence[str], *, small_too: bool = True) ->
     return [cell for cell, x in negative.items() if x in codes and x < 10 * lowest_measurement]
 
 
+def resembles_a_code(value: float) -> bool:
+    """Whether a number is one that people use for a missing value, such as 999, -99.9 or -88."""
+    return bool(re.fullmatch(r"(9{2,}[78]?|8{2,}|7{2,})(\.9+)?", f"{abs(value):.10g}"))
+
+
+def is_unknown(distinct: Sequence[str]) -> Mask:
+    """Which of a column's distinct cells are blank, or are a code for a missing value."""
+    codes = set(negative_placeholders(distinct))
+    return is_missing(distinct) | np.array([cell in codes for cell in distinct], bool)
+
+
 def in_order(names: list[str], levels: list[str] | None) -> list[str]:
     """Sort names in the order of a factor's levels, if there are any. Other names come last."""
     place = {folded(level): i for i, level in enumerate(levels or ())}

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from jstl.data.cells import is_number, negative_placeholders, typed
+from jstl.data.cells import negative_placeholders, typed
 from jstl.data.histories import Histories
 from jstl.data.occasion_rows import rows_by_occasion
 from jstl.data.options import Reading
@@ -13,7 +13,6 @@ from jstl.data.sources import load
 from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
 from jstl.data.thousands import without_thousands
-from jstl.data.vocabulary import MISSING
 
 
 @dataclass(frozen=True)
@@ -45,19 +44,8 @@ def _values(table: Table, column: int, order: list[int], occasions: int) -> NDAr
     name, cells = table.heading(column), table.columns[column]
     is_factor = name in table.sheet.levels
     if not is_factor:
-        cells = without_thousands(table, name, cells)
+        cells = without_thousands(table, name, cells, set(cells))
         # A temperature of -1 may well be the only negative one in a short series.
         unknown = negative_placeholders(list(set(cells)), small_too=False)
         cells = ["" if cell in unknown else cell for cell in cells]
-        _warn_of_text_among_numbers(table, name, {cells[row] for row in order})
     return typed([cells[row] for row in order] + [""] * (occasions - len(order)), as_text=is_factor)
-
-
-def _warn_of_text_among_numbers(table: Table, name: str, distinct: set[str]) -> None:
-    known = {cell for cell in distinct if cell.casefold() not in MISSING}
-    words = sorted(cell for cell in known if not is_number(cell))
-    if 0 < len(words) < len(known) / 2:
-        table.warn(
-            f"In the occasion covariates, column {name!r} holds {words[0]!r} among numbers, so a "
-            "formula treats it as a factor. To fit a slope, replace that value with a number."
-        )

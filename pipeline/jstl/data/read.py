@@ -13,6 +13,7 @@ from jstl.data.layouts.by_capture import read_by_capture
 from jstl.data.layouts.by_history import read_by_history
 from jstl.data.layouts.parsed_table import ParsedTable
 from jstl.data.layouts.permanent_marks import refuse_shared_codes
+from jstl.data.layouts.yes_no_columns import covariate_name
 from jstl.data.options import Reading, checked_intervals
 from jstl.data.plan import Plan
 from jstl.data.roles.planner import make_plan
@@ -43,7 +44,11 @@ def read(source: Any, reading: Reading) -> Histories:
         else read_by_history(plan, reading)
     )
     _check_against_options(plan, parsed, reading)
-    return without_impossible(_histories(plan, parsed, reading), table.sheet, reading.impossible)
+    covariates = {
+        name: _covariate(selection.whole, name, x) for name, x in parsed.covariates.items()
+    }
+    histories = _histories(plan, parsed._replace(covariates=covariates), reading)
+    return without_impossible(histories, table.sheet, reading.impossible)
 
 
 def _already_read(data: Histories, reading: Reading) -> Histories:
@@ -119,9 +124,7 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
         recycled=parsed.recycled[row],
         group=parsed.animals.group[counted],
         lines=parsed.lines[row],
-        cells={
-            name: _covariate(table, name, text)[row] for name, text in parsed.covariates.items()
-        },
+        cells={name: text[row] for name, text in parsed.covariates.items()},
         levels={name: levels for name, levels in sheet.levels.items() if name in parsed.covariates},
         groups=parsed.animals.groups,
         tags=seen.tags,
@@ -131,10 +134,12 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
     )
 
 
-def _covariate(table: Table, name: str, cells: NDArray[np.object_]) -> NDArray[np.object_]:
-    if plain(name) in NAMES["animal"] or name in table.sheet.levels:
+def _covariate(whole: Table, name: str, cells: NDArray[np.object_]) -> NDArray[np.object_]:
+    """A covariate's cells with plain numbers. `whole` is the table with all its rows."""
+    columns = [x for i, x in enumerate(whole.columns) if covariate_name(whole, i) == name]
+    if not columns or plain(name) in NAMES["animal"] or name in whole.sheet.levels:
         return cells
-    return np.array(without_thousands(table, name, cells.tolist()), object)
+    return np.array(without_thousands(whole, name, cells.tolist(), set(columns[0])), object)
 
 
 def _with_given_intervals(table: Table, timeline: Timeline, reading: Reading) -> Timeline:

@@ -65,15 +65,23 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
             f"({lines}). If those are the same animals, they count as not caught in the rows that "
             "were left out."
         )
-        if (cells.is_missing(table.columns[column]) & np.isin(animal, animal[rows])).any():
-            table.warn(
-                f"{message} Column {table.title(column)} is blank in some rows of those animals. "
-                "To select whole animals by that column, use "
-                f"{argument('group_column', table.name(column))} and {argument('group')} in place "
-                "of this condition."
-            )
-        else:
+        place, distinct = cells.factorised(table.columns[column])
+        if not (cells.is_unknown(distinct)[place] & np.isin(animal, animal[rows])).any():
             table.note(message)
+            continue
+        remedy = (
+            f"use {argument('group_column', table.name(column))} and {argument('group')} in place "
+            "of this condition"
+        )
+        if any(":" in value for value in condition.values):
+            remedy = (
+                "save all the histories with `jstl read --out clean.csv`, and apply this condition "
+                "to that file"
+            )
+        table.warn(
+            f"{message} Column {table.title(column)} has no value in some rows of those animals. "
+            f"To select whole animals by that column, {remedy}."
+        )
 
 
 def at_all_times(selection: Selection, plan: Plan, reading: Reading) -> Table:
@@ -98,6 +106,11 @@ def _passes(table: Table, condition: Condition, reading: Reading) -> Mask:
     texts = np.array([cells.folded(cell) for cell in distinct], object)
     whole = ",".join(condition.values)  # a cell may hold a comma
     values = [whole] if (texts == cells.folded(whole)).any() else condition.values
+    if len(values) > 1 and ":" in whole and any("," in x and cells.is_number(x) for x in distinct):
+        raise table.refusal(
+            f"the numbers in column {table.title(column)} have commas, but in {condition} a comma "
+            "separates two values. Give one range, and write its ends as in 1240 or 4.5"
+        )
     matches = np.zeros(len(distinct), bool)
     for value in values:
         equal = texts == cells.folded(clean_cell(value))
@@ -122,7 +135,7 @@ def _matching_cells(
 ) -> Mask:
     """The cells that match a value with no exact match: "blank", a range, a number or a date."""
     if value.casefold() in ("blank", "na", ""):
-        return cells.is_missing(distinct)
+        return cells.is_unknown(distinct)
     years = _YEARS.fullmatch(value)
     low, colon, high = (years[1], ":", years[2]) if years else value.partition(":")
     ends = (low.strip(), high.strip()) if colon else (value, value)
@@ -139,8 +152,16 @@ def _matching_cells(
     least, most = (
         cells.number(end) if end else x for end, x in zip(ends, (-np.inf, np.inf), strict=True)
     )
-    numbers = plain_numbers(distinct)
-    return np.array([least <= cells.number(numbers.get(cell, cell)) <= most for cell in distinct])
+    plain_form, is_known = plain_numbers(distinct), ~cells.is_unknown(distinct)
+    numbers = np.array([cells.number(plain_form.get(cell, cell)) for cell in distinct])
+    matching = is_known & (least <= numbers) & (numbers <= most)
+    words = np.flatnonzero(is_known & np.isnan(numbers))
+    if colon and matching.any() and len(words):
+        table.warn(
+            f"Column {table.title(column)} holds {cells.shown(distinct[words[0]])}, which is not a "
+            f"number, so such rows count as outside the range {value}."
+        )
+    return matching
 
 
 def _day(end: str, if_open: date, within_a_year: str) -> date | None:

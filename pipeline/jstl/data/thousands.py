@@ -3,16 +3,20 @@
 import re
 from collections.abc import Collection, Sequence
 
-from jstl.data.cells import is_number, number
+from jstl.data.cells import is_number, number, resembles_a_code
 from jstl.data.table import Table
 
 _SEPARATORS = {",": "comma", ".": "point", " ": "space", "'": "apostrophe", "’": "apostrophe"}
 _FAR_LARGER = 10  # 800 is over this many times 1.24, so the 1,240 beside it means 1240
 
 
-def without_thousands(table: Table, name: str, cells: Sequence[str]) -> Sequence[str]:
-    """A covariate's cells as plain numbers, with a message wherever a separator is in doubt."""
-    distinct = set(cells)
+def without_thousands(
+    table: Table, name: str, cells: Sequence[str], distinct: Collection[str]
+) -> Sequence[str]:
+    """A covariate's cells as plain numbers, with a message wherever a separator is in doubt.
+
+    `distinct` holds the cells of the whole column, since a few rows may not show its format.
+    """
     if plain := plain_numbers(distinct):
         example = min(plain)
         table.note(f"In column {name!r}, {example!r} was read as {plain[example]}.")
@@ -61,4 +65,4 @@ def _has_far_larger_numbers(distinct: Collection[str], grouped: set[str]) -> boo
     """Whether the other numbers would dwarf the `grouped` ones, if those were decimals."""
     others = [abs(number(cell)) for cell in distinct if cell not in grouped and is_number(cell)]
     thousands = min(int(re.findall(r"\d+", cell)[0]) for cell in grouped)
-    return max(others, default=0) >= _FAR_LARGER * thousands
+    return any(x >= _FAR_LARGER * thousands and not resembles_a_code(x) for x in others)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jstl.data.histories import Histories
+from jstl.inference.covariate_cautions import covariate_cautions
 from jstl.inference.default_entry import describe_entry
 from jstl.inference.entry_check import delta_aic_from_default, most_distorted_rate
 from jstl.inference.estimates import Estimates, Settings, coefficients
@@ -35,6 +36,7 @@ def cautions(
     correct = settings.correct
     yield from _status_warnings(data, model, fitted)
     yield from sampling_cautions(data, model, settings)
+    yield from covariate_cautions(data, model, settings)
     yield from _formula_warnings(data, model, fitted)
     yield from _entry_warnings(model, fitted, settings)
     yield from _scar_warnings(data, model, fitted)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from jstl.data.cells import in_order, is_number, shown
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
-from jstl.data.vocabulary import MISSING
 from jstl.errors import InputError, choices
 from jstl.inference.formulas import spelt
 from jstl.model.design import Cells, possible_cells
@@ -160,10 +159,7 @@ def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
     """Refuse a covariate with missing values, and say how to leave out those whole animals."""
     if not missing.any():
         return
-    written = {
-        "blank" if cell.casefold() in MISSING else cell for cell in data.cells[column][missing]
-    }
-    advice = argument("where", f"{column}!={','.join(sorted(written))}")
+    advice = argument("where", f"{column}!=blank")
     roles = {source_column["name"]: source_column["role"] for source_column in data.source.columns}
     id_columns = [name for name, role in roles.items() if role in ("animal", "tag", "previous id")]
     if {"date", "occasion number"}.isdisjoint(roles.values()):

@@ -26,9 +26,7 @@ class ColumnValues(NamedTuple):
 
 def recorded(table: Table, column: int, animal: Index) -> ColumnValues:
     value, names = cells.identities(table.columns[column])
-    is_blank = cells.is_missing(names) | np.isin(
-        names, ["(blank)", *cells.negative_placeholders(names)]
-    )
+    is_blank = cells.is_unknown(names) | np.isin(names, "(blank)")
     value = np.where(is_blank[value], BLANK, value)
     return ColumnValues(column, value, names, differing(value, animal))
 
