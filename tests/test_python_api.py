@@ -193,6 +193,7 @@ def test_no_message_under_the_commands_spells_out_a_flag():
             assert not re.findall(r"(?<![-+])--[a-z][a-z-]+", text), file
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder_in_every_path(cli, monkeypatch):
     home = Path("home").absolute()
     home.mkdir()

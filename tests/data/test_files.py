@@ -69,6 +69,7 @@ def truth(rows):
     return found
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     studies(),

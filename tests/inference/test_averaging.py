@@ -65,6 +65,7 @@ def test_an_averaged_interval_leaves_the_right_share_of_the_models_tails():
     assert "Averaged over the 3" in repr(fits)
 
 
+@pytest.mark.slow
 def test_only_possible_rows_are_averaged_and_only_what_every_model_fixes():
     parts = [jstl.simulate(**GRID, seed=seed).assign(sex=sex) for seed, sex in enumerate("FM")]
     models = [{"survival": form} for form in ("group", "~ sex", "~ Age", "~ age", "occasion")]

@@ -92,6 +92,7 @@ def two_groups(size):
     return pd.concat(part.assign(group=name) for part, name in zip(parts, "AB", strict=True))
 
 
+@pytest.mark.slow
 def test_in_large_samples_the_methods_agree():
     data, options = two_groups(300_000), {"correct": True, "intervals": [2] * 4}
     wald = jstl.fit(data, survival="group", **options)

@@ -61,6 +61,7 @@ def test_a_group_that_never_came_back_has_no_capture_rate_and_no_size():
     assert not unidentified(result, "other")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_a_group_with_rates_of_its_own_is_fitted_as_it_is_alone(seed):
     rng = np.random.default_rng(seed)

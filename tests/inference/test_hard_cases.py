@@ -30,6 +30,7 @@ def test_a_trend_in_survival_does_not_separate_it_from_the_loss_of_single_tags()
     assert np.isnan(fit.superpopulation.estimate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "supported"), [("ridge_64", 122), ("ridge_79", 180)])
 def test_the_first_abundance_has_the_interval_that_the_likelihood_supports(name, supported):
     assert rows(name, capture="~ time + sex")["abundance[1]"].note == "unidentified"
@@ -38,11 +39,13 @@ def test_the_first_abundance_has_the_interval_that_the_likelihood_supports(name,
     assert first.lower < supported < first.upper
 
 
+@pytest.mark.slow
 def test_n_has_no_upper_end_when_the_classes_collapse():
     size = rows("mixture_collapsed", capture="~ mixture")["superpopulation"]
     assert (size.lower, size.upper) == (pytest.approx(446, abs=1), np.inf)
 
 
+@pytest.mark.slow
 def test_a_class_at_a_bound_has_its_profile_interval():
     found = rows("mixture_no_interval", capture="~ mixture").values()
     at_bound = [row for row in found if "boundary" in row.note]

@@ -182,6 +182,7 @@ def test_dependence_is_unidentified_without_permanent_marks(public_data, name, r
     assert result.parameters.query("name == 'dependence'").estimate.isna().all()
 
 
+@pytest.mark.slow
 def test_a_tenth_of_the_seals_brands_foresee_the_animals_that_were_caught_bare(public_data):
     shares = seals_foreseen(public_data)
     assert 0.85 < np.mean(shares) < 1.10

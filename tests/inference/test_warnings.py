@@ -86,7 +86,7 @@ def test_pooling_unequal_numbers_of_dates_is_a_warning_whose_advice_removes_the_
     assert any("unequal numbers of visits (4, 4, 3, 2, 1)" in text for text in pooled.warnings)
     numbered = sheet.assign(session=sheet.date.str[6].astype(int) - 3)
     for same in (numbered, numbered.assign(visit=sheet.date.str[-1]).drop(columns="date")):
-        assert any("(4, 4, 3, 2, 1)" in text for text in jstl.fit(same).warnings)
+        assert any("(4, 4, 3, 2, 1)" in text for text in jstl.fit(same, confidence="wald").warnings)
     assert pooled.parameters.query("name == 'survival'").upper.item() < 1
 
     for capture in ("~ Time", "~ rain"):

@@ -66,6 +66,7 @@ def test_a_part_of_a_partial_cube(cli, quick):
     assert not list(Path().glob("*a.*"))
 
 
+@pytest.mark.slow
 def test_every_command_that_reads_a_cube_reads_its_archive(cli):
     jstl.export(CUBES[1], "a #1.zip")
     for command in (["summary"], ["status", "--verify"]):
@@ -83,6 +84,7 @@ def test_every_command_that_reads_a_cube_reads_its_archive(cli):
     assert_same_cube("again", CUBES[1])
 
 
+@pytest.mark.slow
 def test_replay_and_a_report_from_an_archive_and_damage_in_it(cli, quick):
     jstl.export(quick, "a.zip")
     cli("replay", "a.zip", "--scenario=0", "--replicate=0", "--out=a.csv")

@@ -35,6 +35,7 @@ def files(cube):
     return len(list(Path(cube).rglob("*")))
 
 
+@pytest.mark.slow
 def test_a_grown_cube_equals_a_fresh_one_and_redoes_nothing(monkeypatch, cli):
     before = run(SMALL).load()
     fitted, analyse = [], replicates.analyse_counts

@@ -77,6 +77,7 @@ def test_an_analysis_is_added_without_refitting_another(first_day, analyses):
     assert_is_fresh(cube, config(*analyses))
 
 
+@pytest.mark.slow
 def test_what_the_config_leaves_out_is_kept(first_day, cli):
     said = cli("run", as_toml(config(TREND, retention=[0.9, 0.7])), "--workers=0").stderr
     assert "keeps 1 scenario that" in said
@@ -85,6 +86,7 @@ def test_what_the_config_leaves_out_is_kept(first_day, cli):
     assert_is_fresh("cube.zarr", config(COSTLY, TREND, retention=[0.7, WEAR, 0.9]))
 
 
+@pytest.mark.slow
 def test_a_function_that_is_gone_blocks_nothing(first_day):
     Path("mine.py").unlink()
     status = run(config(replicates=5)).status.sel(analysis="costly")
@@ -106,6 +108,7 @@ def test_a_name_that_is_given_to_other_values_leaves_the_old_ones_apart(first_da
     np.testing.assert_array_equal(cube.estimate[:2], first_day.estimate)
 
 
+@pytest.mark.slow
 def test_a_changed_model_is_refused_until_it_is_redone(cli):
     write_module()
     richer = {"name": "richer", "survival": "~ Time", "capture": "~ Time", "against": "trend"}

@@ -49,6 +49,7 @@ def test_the_users_own_cluster_is_used_and_left_running(cli, quick, own_cluster)
     assert own_cluster.workers[0].state.executed_count == 3 + 3 + 1
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(quick):
     Path("script.py").write_text("import jstl\nprint('once')\njstl.run('quick', progress=False)\n")
     done = subprocess.run(
@@ -58,6 +59,7 @@ def test_a_script_needs_no_main_guard(quick):
     assert_same_cube("quick.zarr", quick)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_rest_of_the_grid():
     sparse = {"survival": 0.2, "capture": 0.2, "occasions": 10}
     alone = run(study(37, **sparse), "alone.zarr")
@@ -151,6 +153,7 @@ def test_an_allocation_limits_the_cores(monkeypatch):
     assert available_cores() == 3
 
 
+@pytest.mark.slow
 def test_a_local_run_listens_on_loopback_and_serves_the_dashboard_on_request(launch):
     driver = launch("run", "paper", "--replicates=2000", "--dashboard")
     wait_for(lambda: chunks_done("paper.zarr"))
