@@ -1,5 +1,6 @@
 """Covariates with separators of thousands, decimal commas and codes for missing values."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,22 @@ def test_a_range_keeps_numbers_with_a_separator():
 def test_a_condition_knows_the_codes_for_missing_values():
     for condition in ("mass=:30", "mass!=blank"):
         assert read(["-99", "12", "20"], where=condition).covariate("mass").tolist() == [12, 20]
+
+
+@pytest.mark.parametrize("code", ["-99", "-99,9"])
+@pytest.mark.parametrize("other_species", ["20", "-20"])
+def test_the_advice_leaves_out_a_code_whatever_the_other_rows_hold(code, other_species):
+    sheet = {
+        "ch": ["110", "101", "111", "011"] * 3,
+        "species": ["a"] * 10 + ["b"] * 2,
+        "x": [code, "", *"23456789", other_species, "1"],
+    }
+    with pytest.raises(jstl.InputError, match="x is missing") as refusal:
+        jstl.fit(sheet, survival="~ x", cjs=True, count_columns=0, where="species=a")
+    advice = re.search("where='(.*?)'", str(refusal.value))[1]
+    data = jstl.read(sheet, count_columns=0, where=["species=a", advice])
+    assert data.covariate("x").tolist() == [2, 3, 4, 5, 6, 7, 8, 9]
+    assert data.warnings == []
 
 
 def test_a_range_says_what_it_cannot_compare():

@@ -149,14 +149,17 @@ def _matching_cells(
                 else dates_in(table, [column], distinct, reading)
             )
             return np.array([day is not None and first <= day <= last for day in days])
+    plain_form = plain_numbers(distinct)
+    numbers = np.array([cells.number(plain_form.get(cell, cell)) for cell in distinct])
+    if not colon:
+        return numbers == cells.number(value)
     least, most = (
         cells.number(end) if end else x for end, x in zip(ends, (-np.inf, np.inf), strict=True)
     )
-    plain_form, is_known = plain_numbers(distinct), ~cells.is_unknown(distinct)
-    numbers = np.array([cells.number(plain_form.get(cell, cell)) for cell in distinct])
+    is_known = ~cells.is_unknown(distinct)
     matching = is_known & (least <= numbers) & (numbers <= most)
     words = np.flatnonzero(is_known & np.isnan(numbers))
-    if colon and matching.any() and len(words):
+    if matching.any() and len(words):
         table.warn(
             f"Column {table.title(column)} holds {cells.shown(distinct[words[0]])}, which is not a "
             f"number, so such rows count as outside the range {value}."

@@ -159,7 +159,12 @@ def _refuse_missing_values(data: Histories, column: str, missing: Mask) -> None:
     """Refuse a covariate with missing values, and say how to leave out those whole animals."""
     if not missing.any():
         return
-    advice = argument("where", f"{column}!=blank")
+    # A code is named, since the rows that another condition left out may hide that it is one.
+    written = {
+        cell.replace(",", ".") if is_number(cell) else "blank"
+        for cell in data.cells[column][missing]
+    }
+    advice = argument("where", f"{column}!={','.join(sorted(written))}")
     roles = {source_column["name"]: source_column["role"] for source_column in data.source.columns}
     id_columns = [name for name, role in roles.items() if role in ("animal", "tag", "previous id")]
     if {"date", "occasion number"}.isdisjoint(roles.values()):
