@@ -100,7 +100,7 @@ def is_missing(cells: Sequence[str]) -> Mask:
     return np.array([cell.casefold() in MISSING for cell in cells], bool)
 
 
-def negative_placeholders(distinct: Sequence[str], *, small_too: bool = True) -> list[str]:
+def _negative_placeholders(distinct: Sequence[str], *, small_too: bool = True) -> list[str]:
     """The cells of a measurement that code a missing value, such as -99.
 
     Such a value must be the only negative one, or lie far below the others. With `small_too`, -1
@@ -114,6 +114,12 @@ def negative_placeholders(distinct: Sequence[str], *, small_too: bool = True) ->
     return [cell for cell, x in negative.items() if x in codes and x < 10 * lowest_measurement]
 
 
+def without_placeholders(cells: Sequence[str], *, small_too: bool = True) -> list[str]:
+    """The cells of a measurement, with a blank in place of each code for a missing value."""
+    codes = _negative_placeholders(list(set(cells)), small_too=small_too)
+    return ["" if cell in codes else cell for cell in cells]
+
+
 def resembles_a_code(value: float) -> bool:
     """Whether a number is one that people use for a missing value, such as 999, -99.9 or -88."""
     return bool(re.fullmatch(r"(9{2,}[78]?|8{2,}|7{2,})(\.9+)?", f"{abs(value):.10g}"))
@@ -121,7 +127,7 @@ def resembles_a_code(value: float) -> bool:
 
 def is_unknown(distinct: Sequence[str]) -> Mask:
     """Which of a column's distinct cells are blank, or are a code for a missing value."""
-    codes = set(negative_placeholders(distinct))
+    codes = set(_negative_placeholders(distinct))
     return is_missing(distinct) | np.array([cell in codes for cell in distinct], bool)
 
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.data.cells import negative_placeholders, typed
+from jstl.data.cells import typed, without_placeholders
 from jstl.data.table import Problem
 from jstl.data.tagsets import CAUGHT, UNREAD, Sightings, TagSets, tag_counts, unread
-from jstl.data.vocabulary import NAMES, plain
+from jstl.data.vocabulary import is_id_or_factor
 from jstl.errors import InputError, choices
 from jstl.model.scenario import Survey
 from jstl.model.simulate_histories import TagHistories
@@ -207,10 +207,10 @@ class Histories:
             A value for each history. A numeric covariate is an array of floats, with NaN for a
             missing value. Ids, factors and other text are strings, with None for a missing value.
         """
-        as_text = plain(name) in NAMES["animal"] or name in self.levels
         cells = self.cells[name].tolist()
-        unknown = [] if as_text else negative_placeholders(list(set(cells)))
-        return typed(["" if cell in unknown else cell for cell in cells], as_text=as_text)
+        if is_id_or_factor(name, self.levels):
+            return typed(cells, as_text=True)
+        return typed(without_placeholders(cells))
 
     def only(self, group: str) -> Histories:
         """Return the histories of one group.

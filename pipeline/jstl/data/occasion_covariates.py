@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from jstl.data.cells import negative_placeholders, typed
+from jstl.data.cells import typed, without_placeholders
 from jstl.data.histories import Histories
 from jstl.data.occasion_rows import rows_by_occasion
 from jstl.data.options import Reading
@@ -46,6 +46,5 @@ def _values(table: Table, column: int, order: list[int], occasions: int) -> NDAr
     if not is_factor:
         cells = without_thousands(table, name, cells, set(cells))
         # A temperature of -1 may well be the only negative one in a short series.
-        unknown = negative_placeholders(list(set(cells)), small_too=False)
-        cells = ["" if cell in unknown else cell for cell in cells]
+        cells = without_placeholders(cells, small_too=False)
     return typed([cells[row] for row in order] + [""] * (occasions - len(order)), as_text=is_factor)

@@ -23,7 +23,7 @@ from jstl.data.table import Table
 from jstl.data.tabulate import tabulate
 from jstl.data.thousands import without_thousands
 from jstl.data.timeline import Timeline
-from jstl.data.vocabulary import NAMES, plain
+from jstl.data.vocabulary import is_id_or_factor
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.plurals import counted
@@ -137,7 +137,7 @@ def _histories(plan: Plan, parsed: ParsedTable, reading: Reading) -> Histories:
 def _covariate(whole: Table, name: str, cells: NDArray[np.object_]) -> NDArray[np.object_]:
     """A covariate's cells with plain numbers. `whole` is the table with all its rows."""
     columns = [x for i, x in enumerate(whole.columns) if covariate_name(whole, i) == name]
-    if not columns or plain(name) in NAMES["animal"] or name in whole.sheet.levels:
+    if not columns or is_id_or_factor(name, whole.sheet.levels):
         return cells
     return np.array(without_thousands(whole, name, cells.tolist(), set(columns[0])), object)
 

@@ -1,7 +1,7 @@
 """What the names and the cells in people's tables usually mean."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from jstl.data.tagsets import AS_COUNT, AS_PAIR, AS_SIGNS
 
@@ -77,6 +77,11 @@ SIGN_HISTORY = re.compile(r"(?=.*[-+])([-+u]{1,2}|0)([ ,]+([-+u]{1,2}|0))+")
 def plain(name: str) -> str:
     """A column's name in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+def is_id_or_factor(name: str, factors: Collection[str]) -> bool:
+    """Whether a covariate holds labels, which stay text even if they look like numbers."""
+    return plain(name) in NAMES["animal"] or name in factors
 
 
 def is_a_loss(cell: str) -> bool | None:
