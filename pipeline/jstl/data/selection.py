@@ -69,14 +69,15 @@ def report_cut_histories(selection: Selection, plan: Plan, reading: Reading) -> 
         if not (cells.is_unknown(distinct)[place] & np.isin(animal, animal[rows])).any():
             table.note(message)
             continue
-        remedy = (
-            f"use {argument('group_column', table.name(column))} and {argument('group')} in place "
-            "of this condition"
-        )
         if any(":" in value for value in condition.values):
             remedy = (
                 "save all the histories with `jstl read --out clean.csv`, and apply this condition "
                 "to that file"
+            )
+        else:
+            remedy = (
+                f"use {argument('group_column', table.name(column))} and {argument('group')} in "
+                "place of this condition"
             )
         table.warn(
             f"{message} Column {table.title(column)} has no value in some rows of those animals. "

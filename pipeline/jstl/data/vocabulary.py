@@ -88,8 +88,10 @@ def is_a_loss(cell: str) -> bool | None:
     """Whether a fate such as "found dead" means a loss on capture, or None if it is unclear."""
     text = cell.casefold()
     words = set(re.findall(r"\w+", text))
-    if text in RELEASES or text == "not released":
-        return text not in RELEASES
+    if text in RELEASES:
+        return False
+    if text == "not released":
+        return True
     # "Tag removed" and "released, later found dead" are not losses on capture.
     is_qualified = words & {"no", "not", "tag", "tags", "later", *RELEASES} or "?" in text
     is_death = text in LOSSES or not words.isdisjoint(set(LOSSES) - {"removed"})
