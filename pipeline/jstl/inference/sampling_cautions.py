@@ -14,9 +14,9 @@ from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
 _FEW_RECAPTURES = 20
-_LIKE_EFFORT = 0.8  # the correlation with the number of dates that marks a covariate as effort
-_UNEQUAL_EFFORT = 1.25  # the ratio of the most dates in an occasion to the fewest
-_CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of dates follows the catch, not effort
+_LIKE_EFFORT = 0.8  # the correlation with the number of visits that marks a covariate as effort
+_UNEQUAL_EFFORT = 1.25  # the ratio of the most visits in an occasion to the fewest
+_CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of visits only follows the catch
 
 
 def sampling_cautions(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
