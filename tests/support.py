@@ -6,6 +6,7 @@ import os
 import re
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -200,12 +201,11 @@ def wait_for(condition, seconds=120):
 
 
 def listening(processes):
-    return [
-        connection.laddr
-        for process in processes
-        for connection in process.net_connections()
-        if connection.status == psutil.CONN_LISTEN
-    ]
+    connections = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):  # a child such as squeue can end at any moment
+            connections += process.net_connections()
+    return [each.laddr for each in connections if each.status == psutil.CONN_LISTEN]
 
 
 def need(present, reason):
