@@ -17,21 +17,47 @@ pytestmark = [
 ]
 
 
+# While the file `calls` exists, the last 4 of the 24 replicates wait, so a kill is never too late.
+PAUSE = """
+import os, time
+def estimate(histories, original=estimate):
+    if os.path.exists("calls"):
+        with open("calls", "a") as calls:
+            calls.write(".")
+        if os.path.getsize("calls") > 20:
+            time.sleep(600)
+    return original(histories)
+"""
+
+
+def pausing_module(folder, config=EVERYTHING):
+    path = own_module(folder, config)
+    with (folder / "mine.py").open("a") as module:
+        module.write(PAUSE)
+    return path
+
+
+def kill_midway(cli, command, has_results):
+    Path("calls").touch()
+    cli(*command, "--cluster", site(jobs=1))
+    wait_for(has_results)
+    slurm("scancel", "--signal=KILL", "--full", *jobs())
+    wait_for_the_end()
+    Path("calls").unlink()
+    assert "partial" in cli("status", "all.zarr").stdout
+
+
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
-    config = own_module(tmp_path_factory.mktemp("serial"))
+    config = pausing_module(tmp_path_factory.mktemp("serial"))
     return run(config, config.with_suffix(".zarr"), replicates=6)
 
 
 @pytest.mark.parametrize("kind", ["--array", "--no-array"])
 def test_it_gives_the_serial_cube_after_a_kill(cli, serial, kind):
     Path("elsewhere").mkdir()
-    command = "submit", own_module(Path("elsewhere")), "--replicates=6", kind
-    cli(*command, "--cluster", site(jobs=1))
-    wait_for(lambda: chunks_done("all.zarr"))
-    slurm("scancel", "--signal=KILL", "--full", *jobs())
-    wait_for_the_end()
-    assert "partial" in cli("status", "all.zarr").stdout
+    command = "submit", pausing_module(Path("elsewhere")), "--replicates=6", kind
+    kill_midway(cli, command, lambda: chunks_done("all.zarr"))
     cli(*command, "--cluster", site(jobs=2))
     wait_for_the_end()
     assert_same_cube("all.zarr", serial)
@@ -43,22 +69,18 @@ def test_a_revision_gives_the_fresh_cube_after_a_kill(cli, serial, kind):
     """It lacks a scenario and an analysis, names a level otherwise, and has another function."""
     first = EVERYTHING.replace("bad years", "lean years").replace("[0.8, {", "[{")
     before, _, others = first.partition("[[analysis]]")
-    config = own_module(Path(), before + others[others.index("[[analysis]]") :])
+    config = pausing_module(Path(), before + others[others.index("[[analysis]]") :])
     Path("mine_too.py").write_text("FACTOR = 5")
     run(config, "all.zarr", replicates=6)
 
-    command = "submit", own_module(Path()), "--replicates=6", "--redo=mine", kind
-    cli(*command, "--cluster", site(jobs=1))
+    command = "submit", pausing_module(Path()), "--replicates=6", "--redo=mine", kind
 
     def has_new_results():
         with suppress(jstl.InputError):  # while it is laid out anew
             cube = jstl.open_cube("all.zarr")
             return "years" in cube.analysis and bool(cube.done.any())
 
-    wait_for(has_new_results)
-    slurm("scancel", "--signal=KILL", "--full", *jobs())
-    wait_for_the_end()
-    assert "partial" in cli("status", "all.zarr").stdout
+    kill_midway(cli, command, has_new_results)
     assert "resumes from where it stopped" in cli(*command, "--cluster", site(jobs=2)).stderr
     wait_for_the_end()
     revised = jstl.open_cube("all.zarr").isel(scenario=[3, 0, 1, 2])
