@@ -91,11 +91,13 @@ def test_tasks_of_srun_that_write_different_cubes_each_keep_to_their_own_cores(q
 
 
 @pytest.mark.parametrize("reachable", [True, False])
-def test_two_nodes_give_the_serial_cube_even_if_one_is_out_of_reach(unbroken, reachable):
+def test_two_nodes_give_the_serial_cube_even_if_one_is_out_of_reach(hold, unbroken, reachable):
     if not reachable:
         Path("bin/srun").write_text("#!/bin/sh\necho 'srun: error: no steps here' >&2; exit 1")
         Path("bin/srun").chmod(0o755)
-    said = batch("--nodes=2 --ntasks=2", f"{JSTL} run quick --replicates=3000")
+    sign = "'Registered to' quick.zarr.logs/step-*.log" if reachable else "'fewer workers' log"
+    release = f"until grep -qs {sign}; do sleep 0.1; done && rm {shlex.quote(str(hold))}"
+    said = batch("--nodes=2 --ntasks=2", f"{release} &\n{JSTL} run quick --replicates=3000")
     assert ("continuing with fewer workers" in said) != reachable
     (log,) = Path("quick.zarr.logs").glob("step-*.log")
     assert ("Registered to" if reachable else "no steps here") in log.read_text()

@@ -34,14 +34,17 @@ def test_an_array_gives_the_local_cube(cli, quick, cores):
     assert cli("status", NASTY).stdout.endswith("complete.\n")
 
 
-def test_elements_that_are_killed_or_out_of_time_leave_the_rest_for_the_next_array(cli, unbroken):
+def test_elements_that_are_killed_or_out_of_time_leave_the_rest_for_the_next_array(
+    cli, hold, unbroken
+):
     command = ("submit", *LONG, "--array", "--cluster")
-    job, log = submitted(cli(*command, site(setup=["until [ -e go ]; do sleep 0.1; done"])))
+    job, log = submitted(cli(*command, site()))
     wait_for(lambda: len(jobs("RUNNING")) == 2)
-    Path("go").touch()
     wait_for(lambda: "replicates (" in read(log))
     warn_of_walltime(f"{job}_0")
     slurm("scancel", "--signal=KILL", "--full", f"{job}_1")
+    wait_for(lambda: f"{job}_1" not in jobs())
+    hold.unlink()
     wait_for_the_end()
     assert "The walltime is near" in read(log)
     status = cli("status", "quick.zarr", "--verify").stdout

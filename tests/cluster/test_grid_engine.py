@@ -65,18 +65,22 @@ def test_the_shipped_profile_gives_the_local_cube_under_any_name(jstl, quick):
     assert not list(Path().rglob("pwned"))
 
 
-def test_jobqueue_yaml_reaches_the_jobs_and_a_lost_one_is_replaced(jstl, monkeypatch, unbroken):
+def test_jobqueue_yaml_reaches_the_jobs_and_a_lost_one_is_replaced(
+    jstl, monkeypatch, hold, unbroken
+):
     theirs = {"queue": "all.q", "cores": 2, "walltime": "00:20:00", "interface": "lo"}
     theirs |= {"resource-spec": "mem_free=300M", "local-directory": "$FAST/dask"}
     theirs["job-extra-directives"] = ["-A seals"]
     theirs["job-script-prologue"] = ['export FAST="$PWD/fast"']
     dask_config(monkeypatch, jobqueue={"sge": theirs})
     own = profile(scheduler="sge", jobs=1, poll_seconds=1)
-    driver = jstl("run", "quick", "--replicates=3000", "--cluster", own)
+    driver = jstl("run", *LONG, "--cluster", own)
     wait_for(lambda: chunks_done("quick.zarr"))
     (first,) = jobs()
     details = " ".join(grid("qstat", "-j", first).split())
     grid("qdel", first)
+    wait_for(lambda: first not in jobs())
+    hold.unlink()
     for words in ("account: seals", "h_rt=1200", "mem_free=300M", "all.q", "smp range: 2"):
         assert words in details
     said(driver)

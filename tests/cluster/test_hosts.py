@@ -55,7 +55,7 @@ def logs():
     return "".join(log.read_text() for log in Path("quick.zarr.logs").glob("worker-*.log"))
 
 
-def test_the_cube_is_the_same_though_a_hosts_link_is_cut(hosts, unbroken):
+def test_the_cube_is_the_same_though_a_hosts_link_is_cut(hosts, hold, unbroken):
     for program, real in REAL.items():  # SLURM itself stays on this machine's loopback
         script(f"bin/{program}", f'exec nsenter --net=/proc/{os.getpid()}/ns/net {real} "$@"')
     python = script(
@@ -74,6 +74,7 @@ def test_the_cube_is_the_same_though_a_hosts_link_is_cut(hosts, unbroken):
             wait_for(lambda: chunks_done("quick.zarr") and logs().count("Registered to") == 2)
             assert chunks_done("quick.zarr") < 12  # of 12
             ip("driver", "link set to-a down")
+            hold.unlink()
             _, said = driver.communicate(timeout=240)
         finally:
             driver.terminate()

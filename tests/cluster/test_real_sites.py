@@ -170,13 +170,14 @@ def test_an_array_that_can_never_start_is_refused(cli):
     assert "will never start" in error
 
 
-def test_a_suspended_workers_tasks_go_to_others(launch, unbroken):
+def test_a_suspended_workers_tasks_go_to_others(launch, hold, unbroken):
     driver = launch("run", *LONG, "--cluster", site(jobs=1))
     wait_for(lambda: chunks_done("quick.zarr"))
     (first,) = jobs()
     slurm("scontrol", "suspend", first)
+    wait_for(lambda: "stopped responding" in driver.log.read_text(), 240)
+    hold.unlink()
     assert driver.wait(240) == 0, driver.log.read_text()
-    assert "stopped responding" in driver.log.read_text()
     assert_same_cube("quick.zarr", unbroken)
 
 

@@ -46,7 +46,7 @@ def test_a_plain_run_gives_the_local_cube(cli, quick):
     assert not list(Path().rglob("key"))
 
 
-def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, unbroken):
+def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, hold, unbroken):
     driver = launch("run", *LONG, "--cluster", site(jobs=1, cores=2, memory="2GiB"))
     wait_for(lambda: chunks_done("quick.zarr"))
     first = jobs()
@@ -56,8 +56,6 @@ def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, unbroken):
         p for p in psutil.process_iter(["cmdline"]) if ours in " ".join(p.info["cmdline"] or ())
     ]
     processes = [psutil.Process(driver.pid), *workers]
-    for worker in workers:
-        worker.suspend()  # so that the run does not end while we look
     ports = set(listening([*processes, *(c for p in processes for c in p.children(True))]))
     assert len(ports) >= 2
     assert {port.ip for port in ports} == {"127.0.0.1"}
@@ -68,12 +66,14 @@ def test_cancelled_workers_are_replaced_and_speak_only_tls(launch, unbroken):
     assert len(ports) <= 3  # one for each worker, and so no HTTP port
 
     slurm("scancel", "--signal=KILL", "--full", *first)
+    wait_for(lambda: not set(first) & set(jobs()))
+    hold.unlink()
     assert driver.wait(180) == 0, driver.log.read_text()
     assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) > 1
     assert_same_cube("quick.zarr", unbroken)
 
 
-def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, unbroken, monkeypatch):
+def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, hold, unbroken, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100000")  # as inside another job; must not leak
     monkeypatch.setenv("SBATCH_JOB_NAME", "mine")
     options = ("--out", NASTY, "--cluster", site(jobs=1, directives=[f"--comment={NASTY}"]))
@@ -86,6 +86,7 @@ def test_a_submitted_driver_requeues_when_signalled_and_resumes(cli, unbroken, m
     wait_for(lambda: jobs() == jobs("PENDING") == [job])
     assert f"Driver job {job} is requeued" in cli("status", NASTY).stdout
 
+    hold.unlink()
     restart(job)
     wait_for_the_end()
     assert "Stopped" in read(log)
@@ -114,10 +115,12 @@ def test_faults_that_the_first_check_cannot_see(cli, option, cause):
     assert cause in cli("run", "quick", "--cluster", site(), exits=1).stderr.lower()
 
 
-def test_a_bad_node_costs_only_its_own_workers(cli, unbroken):
+def test_a_bad_node_costs_only_its_own_workers(launch, hold, unbroken):
     fails = "mkdir good || { until ls quick.zarr/done/c.* ; do sleep 0.1; done; exit 1; }"
-    bad = site(setup=[fails])
-    assert "continuing with fewer workers" in cli("run", *LONG, "--cluster", bad).stderr
+    driver = launch("run", *LONG, "--cluster", site(setup=[fails]))
+    wait_for(lambda: "continuing with fewer workers" in driver.log.read_text())
+    hold.unlink()
+    assert driver.wait(180) == 0, driver.log.read_text()
     assert len(list(Path("quick.zarr.logs").glob("worker-*.log"))) < 6
     assert_same_cube("quick.zarr", unbroken)
 
@@ -157,7 +160,9 @@ def test_a_local_run_in_an_allocation_uses_its_cores():
     )
 
 
-def test_jobqueue_yaml_reaches_the_jobs_and_a_lost_one_is_replaced(launch, monkeypatch, unbroken):
+def test_jobqueue_yaml_reaches_the_jobs_and_a_lost_one_is_replaced(
+    launch, monkeypatch, hold, unbroken
+):
     theirs = {"queue": "long", "account": "seals", "cores": 1, "memory": "700MiB"}
     theirs |= {"walltime": "01:30:00", "interface": "lo", "local-directory": "$FAST/dask"}
     theirs["job-extra-directives"] = ["--comment 'from the site'", "-o elsewhere.log"]
@@ -168,6 +173,8 @@ def test_jobqueue_yaml_reaches_the_jobs_and_a_lost_one_is_replaced(launch, monke
     (first,) = jobs()
     assert jobs(field="%P %a %c %m %l %k") == ["long seals 1 700M 1:30:00 from the site"]
     slurm("scancel", first)
+    wait_for(lambda: first not in jobs())
+    hold.unlink()
     assert driver.wait(180) == 0, driver.log.read_text()
     assert not jobs("PENDING,RUNNING")
     logs = [log.read_text() for log in Path("quick.zarr.logs").glob("worker-*.log")]
