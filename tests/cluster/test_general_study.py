@@ -17,47 +17,26 @@ pytestmark = [
 ]
 
 
-# While the file `calls` exists, the last 4 of the 24 replicates wait, so a kill is never too late.
-PAUSE = """
-import os, time
-def estimate(histories, original=estimate):
-    if os.path.exists("calls"):
-        with open("calls", "a") as calls:
-            calls.write(".")
-        if os.path.getsize("calls") > 20:
-            time.sleep(600)
-    return original(histories)
-"""
-
-
-def pausing_module(folder, config=EVERYTHING):
-    path = own_module(folder, config)
-    with (folder / "mine.py").open("a") as module:
-        module.write(PAUSE)
-    return path
-
-
-def kill_midway(cli, command, has_results):
-    Path("calls").touch()
+def kill_midway(cli, hold, command, has_results):
     cli(*command, "--cluster", site(jobs=1))
     wait_for(has_results)
     slurm("scancel", "--signal=KILL", "--full", *jobs())
     wait_for_the_end()
-    Path("calls").unlink()
+    hold.unlink()
     assert "partial" in cli("status", "all.zarr").stdout
 
 
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
-    config = pausing_module(tmp_path_factory.mktemp("serial"))
+    config = own_module(tmp_path_factory.mktemp("serial"))
     return run(config, config.with_suffix(".zarr"), replicates=6)
 
 
 @pytest.mark.parametrize("kind", ["--array", "--no-array"])
-def test_it_gives_the_serial_cube_after_a_kill(cli, serial, kind):
+def test_it_gives_the_serial_cube_after_a_kill(cli, hold, serial, kind):
     Path("elsewhere").mkdir()
-    command = "submit", pausing_module(Path("elsewhere")), "--replicates=6", kind
-    kill_midway(cli, command, lambda: chunks_done("all.zarr"))
+    command = "submit", own_module(Path("elsewhere")), "--replicates=6", kind
+    kill_midway(cli, hold, command, lambda: chunks_done("all.zarr"))
     cli(*command, "--cluster", site(jobs=2))
     wait_for_the_end()
     assert_same_cube("all.zarr", serial)
@@ -65,22 +44,22 @@ def test_it_gives_the_serial_cube_after_a_kill(cli, serial, kind):
 
 
 @pytest.mark.parametrize("kind", ["--array", "--no-array"])
-def test_a_revision_gives_the_fresh_cube_after_a_kill(cli, serial, kind):
+def test_a_revision_gives_the_fresh_cube_after_a_kill(cli, hold, serial, kind):
     """It lacks a scenario and an analysis, names a level otherwise, and has another function."""
     first = EVERYTHING.replace("bad years", "lean years").replace("[0.8, {", "[{")
     before, _, others = first.partition("[[analysis]]")
-    config = pausing_module(Path(), before + others[others.index("[[analysis]]") :])
+    config = own_module(Path(), before + others[others.index("[[analysis]]") :])
     Path("mine_too.py").write_text("FACTOR = 5")
     run(config, "all.zarr", replicates=6)
 
-    command = "submit", pausing_module(Path()), "--replicates=6", "--redo=mine", kind
+    command = "submit", own_module(Path()), "--replicates=6", "--redo=mine", kind
 
     def has_new_results():
         with suppress(jstl.InputError):  # while it is laid out anew
             cube = jstl.open_cube("all.zarr")
             return "years" in cube.analysis and bool(cube.done.any())
 
-    kill_midway(cli, command, has_new_results)
+    kill_midway(cli, hold, command, has_new_results)
     assert "resumes from where it stopped" in cli(*command, "--cluster", site(jobs=2)).stderr
     wait_for_the_end()
     revised = jstl.open_cube("all.zarr").isel(scenario=[3, 0, 1, 2])
