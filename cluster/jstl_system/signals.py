@@ -1,0 +1,27 @@
+"""The signals that jstl uses, and what a process's exit code says of its end."""
+
+import signal
+import sys
+
+if sys.platform == "win32":
+    HANG_UP = signal.SIGBREAK  # Ctrl-Break, or the console's window is closed
+    # Only batch jobs need these two, and none runs on Windows.
+    WALLTIME_WARNING = OUT_OF_MEMORY = signal.SIGTERM
+    KILLED = None
+else:
+    HANG_UP = signal.SIGHUP
+    WALLTIME_WARNING = signal.SIGUSR1
+    # This signal ends a process as SIGKILL would. Nothing else sends it, so it shows the cause.
+    OUT_OF_MEMORY = signal.SIGVTALRM
+    KILLED = -signal.SIGKILL  # an exit code
+
+_FIRST_WINDOWS_EXCEPTION = 0x80000000
+
+
+def ending(code: int) -> str:
+    """How a process with this exit code ended, as in "exited with status 3"."""
+    if code < 0:
+        return f"ended on signal {-code}, {signal.strsignal(-code)}"
+    if code >= _FIRST_WINDOWS_EXCEPTION:
+        return f"crashed with Windows exception 0x{code:X}"
+    return f"exited with status {code}"
