@@ -8,7 +8,7 @@ from pathlib import Path
 
 from jstl_cluster import slurm
 from jstl_cluster.errors import ClusterError, SetupError
-from jstl_cluster.local import companion
+from jstl_cluster.local import python_command, worker_environment
 from jstl_cluster.names import job_name
 from jstl_cluster.pool import Pool
 from jstl_cluster.profile import Profile
@@ -87,8 +87,14 @@ def _supervised(supervisor: JobSupervisor, say: Say) -> Iterator[None]:
     """Supervise the worker jobs, and cancel them on exit. A watchdog does so after a kill."""
     jobs = [supervisor.job, supervisor.sweeper] if supervisor.sweeper else [supervisor.job]
     arguments = [supervisor.profile.scheduler, *(job.job_name for job in jobs)]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    watchdog = companion("jstl_cluster.watchdog", *arguments, start_new_session=True, **quiet)
+    watchdog = subprocess.Popen(
+        python_command("jstl_cluster.watchdog", *arguments),
+        stdin=subprocess.PIPE,  # it closes however this process ends
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=worker_environment(),
+        start_new_session=True,
+    )
     try:
         supervisor.start()
         yield

@@ -1,16 +1,16 @@
 """Workers on this machine, one process on each core, on loopback only."""
 
-import json
 import os
 import subprocess
 import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
 from pathlib import Path
-from typing import Any
 
 from jstl_cluster.pool import WORKER_ENVIRONMENT, Pool
+from jstl_system.processes import start
 
 
 def available_cores() -> int:
@@ -38,22 +38,19 @@ def python_paths() -> dict[str, str]:
     return paths
 
 
-def companion(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Start `python -m module`, whose standard input closes however this process ends."""
-    return subprocess.Popen(
-        python_command(module, *arguments),
-        stdin=subprocess.PIPE,
-        env=os.environ | WORKER_ENVIRONMENT | python_paths(),
-        bufsize=0,
-        **options,
-    )
+def worker_environment() -> dict[str, str]:
+    return os.environ | WORKER_ENVIRONMENT | python_paths()
 
 
 class LocalWorkers:
     """A launcher process that is loading its libraries, and can then start one pool of workers."""
 
     def __init__(self, module: str) -> None:
-        self.module, self.launcher = module, companion("jstl_cluster.launcher", module)
+        self.module, (self.connection, launcher_end) = module, Pipe()
+        with launcher_end:
+            handle = launcher_end.fileno()
+            command = python_command("jstl_cluster.launcher", module, f"--driver={handle}")
+            self.launcher = start(command, [handle], subprocess.DEVNULL, env=worker_environment())
 
     @contextmanager
     def pool(self, workers: int, dashboard: bool = False) -> Iterator[Pool]:
@@ -70,20 +67,20 @@ class LocalWorkers:
     @contextmanager
     def serving(self, scheduler: str, key: Path, workers: int) -> Iterator[None]:
         arguments = [scheduler, f"--workers={workers}", f"--tls-key={key}"]
-        assert self.launcher.stdin
-        with suppress(BrokenPipeError):  # the launcher has printed its error and ended
-            self.launcher.stdin.write(json.dumps(arguments).encode() + b"\n")
+        with suppress(ConnectionError):  # the launcher has printed its error and ended
+            self.connection.send(arguments)
         try:
             yield
         finally:
-            self.launcher.communicate()  # closing the launcher's input ends the workers
+            self.connection.close()  # this ends the workers
+            self.launcher.wait()
 
 
 @contextmanager
 def local_workers(module: str) -> Iterator[LocalWorkers]:
-    """Begin to import `module` and Dask, in the process that the workers will fork from."""
+    """Begin to import `module` and Dask, in the process that will start the workers."""
     workers = LocalWorkers(module)
-    with workers.launcher:
+    with workers.launcher, workers.connection:
         try:
             yield workers
         finally:

@@ -1,15 +1,13 @@
 """Keeping a job's workers within its memory, and telling when a process was killed for memory."""
 
 import re
-import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-# This signal ends a process as SIGKILL would. Nothing else sends it, so it identifies the cause.
-OUT_OF_MEMORY_SIGNAL = signal.SIGVTALRM
+from jstl_system import signals
 
 _FULL = 0.95  # the fraction of the limit that counts as full, as in Dask's launcher
 
@@ -49,7 +47,7 @@ def _end(process: psutil.Process) -> None:
     descent = lineage[: lineage.index(psutil.Process())][::-1]  # the worker is the first
     victim = descent[:2][-1]
     for each in [victim, *victim.children(recursive=True)]:
-        each.send_signal(OUT_OF_MEMORY_SIGNAL)
+        each.send_signal(signals.OUT_OF_MEMORY)
 
 
 def _proportional_memory(process: psutil.Process) -> int:

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from jstl_cluster.errors import ClusterError, SetupError
+from jstl_system.resources import BLAS_THREADS, KEEPING_FREED_MEMORY
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,14 +24,9 @@ QUIET_SETTINGS = {
 }
 
 WORKER_ENVIRONMENT = {
-    # The C library would return freed memory to the system at once. numpy would then pay page
-    # faults for every temporary array, which makes array code take about 1.5 times as long.
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    **KEEPING_FREED_MEMORY,
     # Each core has a worker already, so the threads of numerical libraries would only compete.
-    "OMP_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
+    **dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", *BLAS_THREADS], "1"),
 }
 
 _ADVICE_SECONDS = 30

@@ -2,11 +2,10 @@
 
 import getpass
 import logging
-import resource
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from distributed.utils import get_ip_interface
 from jstl_cluster.errors import SetupError
 from jstl_cluster.pool import QUIET_SETTINGS, Pool
 from jstl_cluster.tls import security
+from jstl_system.resources import all_open_files, most_open_files
 
 _SETTINGS = {
     # When a worker's job ends, Dask counts that as a failure of the task that it was running.
@@ -97,7 +97,7 @@ def driver_pool(
     if dashboard and not find_spec("bokeh"):
         raise SetupError("the dashboard needs bokeh: pip install bokeh")
     with (
-        _all_open_files(),
+        all_open_files(),  # the usual limit of 1,024 allows only about 300 workers
         dask.config.set(_SETTINGS | ({} if dashboard else QUIET_SETTINGS)),
         LocalCluster(
             n_workers=0,
@@ -133,22 +133,8 @@ def address_on(interface: str | None) -> str:
 
 def most_workers() -> int:
     """The most workers whose connections fit within the limit on open files."""
-    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if files == resource.RLIM_INFINITY:
-        return 10**6
-    return max(1, (files - _OTHER_FILES) // _FILES_PER_WORKER)
-
-
-@contextmanager
-def _all_open_files() -> Iterator[None]:
-    """Raise the soft limit on open files. The usual 1,024 allows only about 300 workers."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError):  # macOS has a lower limit than it states
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+    files = most_open_files()
+    return 10**6 if files is None else max(1, (files - _OTHER_FILES) // _FILES_PER_WORKER)
 
 
 def _dashboard_directions(port: int) -> str:

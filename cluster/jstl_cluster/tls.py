@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from distributed import Security
+
+from jstl_system.files import temporary_folder
 
 
 @contextmanager
 def temporary_key(parent: Path | None = None) -> Iterator[Path]:
     """A file with a private key and its certificate, in a folder that only the user can read."""
-    with TemporaryDirectory(prefix="jstl-keys-", dir=parent, ignore_cleanup_errors=True) as folder:
-        file = Path(folder, "key")
+    with temporary_folder("jstl-keys-", parent) as folder:
+        file = folder / "key"
         file.touch(mode=0o600)
         file.write_bytes(_self_signed())
         yield file

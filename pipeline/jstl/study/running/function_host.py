@@ -2,13 +2,10 @@
 
 import errno
 import faulthandler
-import resource
-import signal
 import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -19,10 +16,12 @@ from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
 from jstl.inference.own_estimates import Variables, checked_estimates
 from jstl.study.config.functions import Code
-
-TRACEBACK_SIGNAL = signal.SIGUSR2
+from jstl_system.console import print_any_text
+from jstl_system.processes import inherited_connection, inherited_file
+from jstl_system.resources import crash_quietly
 
 _IDLE_SECONDS = 60  # an idle host then ends, so that none is left in a user's Dask cluster
+_LONGEST_TIMER = 4_000_000  # seconds, on Windows
 
 Frames = list[tuple[str, int]]  # files and lines, the innermost first
 
@@ -33,12 +32,15 @@ class Fault(NamedTuple):
     out_of_memory: bool = False
 
 
-def serve(connection: Connection, crash_report: int) -> None:
-    """Receive the sources, and then answer calls until the other end closes."""
-    # A core file for each of thousands of crashes would fill the disk.
-    resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    faulthandler.enable(crash_report, all_threads=False)
-    faulthandler.register(TRACEBACK_SIGNAL, crash_report, all_threads=False)
+def main(connection_handle: int, report_handle: int) -> None:
+    """Receive the sources, and then answer calls until the other end closes.
+
+    After a crash or a timeout, the report says which line was running.
+    """
+    connection, report = inherited_connection(connection_handle), inherited_file(report_handle)
+    crash_quietly()  # a core file for each of thousands of crashes would fill the disk
+    faulthandler.enable(report, all_threads=False)
+    print_any_text()
 
     with suppress(EOFError, ConnectionError):
         sources = connection.recv()
@@ -51,8 +53,12 @@ def serve(connection: Connection, crash_report: int) -> None:
         threadpool_limits(1, "blas")  # with more threads, results would depend on the machine
         connection.send({name: _definition(function) for name, function in functions.items()})
         while connection.poll(_IDLE_SECONDS):
-            name, data, own_names = connection.recv()
+            name, data, own_names, timeout = connection.recv()
+            if timeout:  # it repeats, because a suspended job is given more time
+                seconds = min(timeout, _LONGEST_TIMER)
+                faulthandler.dump_traceback_later(seconds, repeat=True, file=report)
             answer = _answer(functions[name], data, own_names)
+            faulthandler.cancel_dump_traceback_later()
             with suppress(OSError, ValueError):
                 sys.stdout.flush()
             connection.send(answer)

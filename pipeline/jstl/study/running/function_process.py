@@ -6,7 +6,6 @@ modules that it imports cannot be mistaken for those of another study.
 
 import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
@@ -22,30 +21,17 @@ from jstl.data.histories import Histories
 from jstl.errors import InputError
 from jstl.inference.own_estimates import Variables
 from jstl.study.config.functions import Code
-from jstl.study.running.function_host import TRACEBACK_SIGNAL, Fault, Frames
+from jstl.study.running.function_host import Fault, Frames
 from jstl_cluster.local import python_paths
-from jstl_cluster.memory import OUT_OF_MEMORY_SIGNAL, kills_for_memory
+from jstl_cluster.memory import kills_for_memory
 from jstl_cluster.pool import WORKER_ENVIRONMENT
+from jstl_system import signals
+from jstl_system.family import ENDING_SECONDS, Family
+from jstl_system.processes import handle_of
 
 _CHECK_SECONDS = 0.1
 _SLOW_LOADING_SECONDS = 20
-_ENDING_SECONDS = 1  # for the host to flush its files
-# The host leads a process group. It forks a guardian process, which kills the whole group once the
-# host or its caller has ended.
-_HOST = f"""
-import os, select, signal, sys, time
-connection, crash_report, lifeline = map(int, sys.argv[1:])
-host = os.getpid()
-if not os.fork():
-    os.closerange(0, 3), os.close(connection)
-    while os.getppid() == host and not select.select([lifeline], [], [], 0.2)[0]:
-        pass
-    time.sleep({_ENDING_SECONDS} * (os.getppid() == host))
-    os.killpg(host, signal.SIGKILL)
-from multiprocessing.connection import Connection
-from jstl.study.running.function_host import serve
-serve(Connection(connection), crash_report)
-"""
+_HOST = "jstl.study.running.function_host"
 
 _reused = threading.local()
 
@@ -58,16 +44,14 @@ class FunctionProcess:
         self.longest_call, self.crashed = 0.0, False
         self._crash_report = tempfile.TemporaryFile()  # noqa: SIM115  (`end` closes it)
         self._connection, host_end = Pipe()
-        watched, self._lifeline = Pipe(duplex=False)
-        with host_end, watched:
-            files = host_end.fileno(), self._crash_report.fileno(), watched.fileno()
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _HOST, *map(str, files)],
-                pass_fds=files,
-                stdin=None if os.isatty(0) else subprocess.DEVNULL,  # a debugger needs a terminal
-                start_new_session=True,
-                env=WORKER_ENVIRONMENT | os.environ | python_paths(),
+        with host_end:
+            self._family = Family(
+                _HOST,
+                [host_end.fileno(), handle_of(self._crash_report)],
+                stdin=0 if os.isatty(0) else subprocess.DEVNULL,  # a debugger needs a terminal
+                environment=WORKER_ENVIRONMENT | os.environ | python_paths(),
             )
+        self._process = self._family.child
         self._loading_is_slow = False
         answer = self._ask(sources, self._tell_of_slow_loading)
         self.longest_call = 0.0  # in seconds; reset so that the loading does not count
@@ -91,12 +75,12 @@ class FunctionProcess:
     ) -> Variables | Fault:
         """Call a function on one data set. `meanwhile` is often given the seconds so far."""
         kills_before = kills_for_memory()
-        answer = self._ask((function, data, own_names), meanwhile, timeout)
+        answer = self._ask((function, data, own_names, timeout), meanwhile, timeout)
         if not isinstance(answer, Fault):
             return answer
         # The system may have killed this process, or one that the function had started.
         if kills_before is None:
-            killed_for_memory = self._process.returncode == -signal.SIGKILL
+            killed_for_memory = self._process.returncode == signals.KILLED
         else:
             killed_for_memory = kills_for_memory() != kills_before
         frames = answer.frames + self._definitions[function]  # fall back on the line of its `def`
@@ -105,25 +89,22 @@ class FunctionProcess:
     def place(self, function: str, frames: Frames) -> str:
         """The innermost line in the user's own files, such as "mine.py, line 4"."""
         (source,) = (source for source in self.sources if source.function == function)
-        folder = _escaped(str(Path(source.file).parent))
+        folder = Path(source.file).parent
         user_modules = {Path(each.file).stem for each in self.sources}.union(source.helpers)
         for file, line in frames:
-            path = Path(_escaped(file))
+            path = Path(file)
             if path.is_relative_to(folder):
                 path = path.relative_to(folder)
-                if path.parts[0].removesuffix(".py") in map(_escaped, user_modules):
-                    return f"{path}, line {line}"
+                if path.parts[0].removesuffix(".py") in user_modules:
+                    return f"{path.as_posix()}, line {line}"
         return Path(source.file).name
 
-    def end(self, patience: float = _ENDING_SECONDS) -> None:
+    def end(self, patience: float = ENDING_SECONDS) -> None:
         """End the process, and any that a function has started."""
         self._connection.close()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(patience)
-        if self._process.poll() is None:  # otherwise its guardian ends the rest of the group
-            os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
-        self._lifeline.close()
+        self._family.kill()
         self._crash_report.close()
 
     def _tell_of_slow_loading(self, seconds: float) -> None:
@@ -138,7 +119,7 @@ class FunctionProcess:
         meanwhile: Callable[[float], None],
         timeout: float | None = None,
     ) -> Any:
-        seconds = 0.0
+        seconds, self._reported_before = 0.0, self._report_size()
         try:
             self._connection.send(question)
             began = time.monotonic()
@@ -163,31 +144,40 @@ class FunctionProcess:
     def _crash(self) -> Fault:
         self.crashed = True
         code = self._process.wait()
-        if code >= 0:
-            return Fault(f"its process exited with status {code}", [])
-        if code == -OUT_OF_MEMORY_SIGNAL:
+        if code == -signals.OUT_OF_MEMORY:
             return Fault("the job's memory was full", [], out_of_memory=True)
-        cause = signal.strsignal(-code)
-        return Fault(f"its process ended on signal {-code}, {cause}", self._reported_frames())
+        return Fault(f"its process {signals.ending(code)}", self._reported_frames())
 
     def _timed_out(self, timeout: float) -> Fault:
-        self._process.send_signal(TRACEBACK_SIGNAL)
-        for _ in range(20):
+        for _ in range(20):  # the host's own timer started a little later
+            is_reported = self._report_size() > self._reported_before
             time.sleep(_CHECK_SECONDS)
-            frames = self._reported_frames()
-            if frames:
+            if is_reported:
                 break
-        self.end(patience=0)
+        self._family.kill()
+        frames = self._reported_frames()
+        self.end()
         return Fault(f"it ran past its timeout of {timeout:g} s", frames)
 
+    def _report_size(self) -> int:
+        return os.fstat(self._crash_report.fileno()).st_size
+
     def _reported_frames(self) -> Frames:
-        report = os.pread(self._crash_report.fileno(), 100_000, 0).decode(errors="replace")
-        return [(file, int(line)) for file, line in re.findall(r'File "(.*)", line (\d+)', report)]
+        """The frames of the last traceback that the host, which has ended, wrote in this call.
+
+        After a timeout that is the traceback of its main thread.
+        """
+        self._crash_report.seek(self._reported_before)
+        report = self._crash_report.read().decode(errors="replace")
+        last = report.rpartition("(most recent call first):")[2]
+        places = re.findall(r'File "(.*)", line (\d+)', last)
+        return [(_unescaped(file), int(line)) for file, line in places]
 
 
-def _escaped(path: str) -> str:
-    """A path as `faulthandler` writes it."""
-    return path.encode("ascii", "backslashreplace").decode()
+def _unescaped(path: str) -> str:
+    """Restore the characters outside ASCII, which `faulthandler` writes as escapes."""
+    escape = r"\\(?:x[89a-f][0-9a-f]|u[0-9a-f]{4}|U000[0-9a-f]{5})"
+    return re.sub(escape, lambda found: chr(int(found[0][2:], 16)), path)
 
 
 def reused_process(sources: tuple[Code, ...]) -> FunctionProcess:
