@@ -6,11 +6,9 @@ keeps changing it. Whether a holder on another node is alive is decided by watch
 never by comparing clocks.
 
 On an SMB share a locked file cannot be opened again, so there the holder writes through the handle
-that it already has.
+that it already has. On Windows only the first byte is locked, so the note begins after that.
 """
 
-import errno
-import fcntl
 import os
 import socket
 import threading
@@ -19,12 +17,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import BinaryIO, NamedTuple
 
 import psutil
 
 from jstl.errors import InputError
 from jstl.study.cube.io_retries import with_io_retries
+from jstl_system.files import delete
 
 _BEAT_SECONDS = 1
 _GLANCE_SECONDS = 5
@@ -44,7 +43,7 @@ class Note(NamedTuple):
 def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> Iterator[None]:
     """Hold the cube's lock, or raise InputError if another run holds it."""
     path = _lock_file(cube)
-    with _acquire(path, cube, say) as file:
+    with ExitStack() as after_closing, _acquire(path, cube, say) as file:
         released = threading.Event()
 
         def beat() -> None:
@@ -57,7 +56,7 @@ def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> I
 
         heart = threading.Thread(target=beat, daemon=True)
         try:
-            with_io_retries(file.truncate)(0)
+            with_io_retries(_clear)(file)
             with_io_retries(_write_note)(path, file, 0)
             heart.start()
             yield
@@ -67,7 +66,20 @@ def sole_driver(cube: Path, say: Callable[[str], None] = lambda text: None) -> I
                 heart.join()
             with suppress(OSError):
                 if _is_ours(path, file):  # not if we were suspended and taken for dead
-                    path.unlink()
+                    _remove(path, file, after_closing)
+
+
+def _remove(path: Path, held: BinaryIO, after_closing: ExitStack) -> None:
+    """Delete the lock file while it is still locked, so that no other run's lock is deleted.
+
+    Windows deletes no file that is open. That protects another run's lock in the same way.
+    """
+    try:
+        path.unlink()
+    except PermissionError:
+        held.truncate(0)
+        after_closing.enter_context(suppress(OSError))
+        after_closing.callback(delete, path, _BEAT_SECONDS)
 
 
 def driver_of(cube: Path) -> str:
@@ -95,29 +107,43 @@ def _lock_file(cube: Path) -> Path:
     return cube.with_name(f".{cube.name}.lock")
 
 
-def _write_note(path: Path, held: TextIO, beat: int) -> None:
+def _clear(held: BinaryIO) -> None:
+    held.truncate(0)
+    held.write(b" ")
+
+
+def _write_note(path: Path, held: BinaryIO, beat: int) -> None:
     # The file is written in place, to keep the lock. It is opened again each time, because NFS
     # sends a file to the server when it is closed.
-    note = f"{socket.gethostname()} {os.getpid()} {beat}"
+    note = f"{socket.gethostname()} {os.getpid()} {beat}".encode()
     try:
-        with path.open("r+") as file:
+        with path.open("r+b", buffering=0) as file:
+            file.seek(1)
             file.write(note)
     except PermissionError:
-        held.truncate(0)
+        _clear(held)
         held.write(note)
-        held.flush()
 
 
 def _read_note(path: Path) -> Note | None:
     try:
-        text = path.read_text(errors="replace")
+        text = _content(path).decode(errors="replace")
         host, process, *_ = text.split()
         return Note(host, int(process), (text, path.stat().st_mtime_ns))
     except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError):
         return None
 
 
-def _is_ours(path: Path, held: TextIO) -> bool:
+def _content(path: Path) -> bytes:
+    with path.open("rb", buffering=0) as file:
+        try:
+            return file.read()
+        except PermissionError:
+            file.seek(1)
+            return file.read()
+
+
+def _is_ours(path: Path, held: BinaryIO) -> bool:
     note = _read_note(path)
     if note is None:
         return _is_unreadable(path) and os.path.samestat(os.fstat(held.fileno()), path.stat())
@@ -127,7 +153,7 @@ def _is_ours(path: Path, held: TextIO) -> bool:
 def _is_unreadable(path: Path) -> bool:
     """Whether a file that we have the right to read cannot be read, as under an SMB lock."""
     try:
-        path.read_bytes()
+        _content(path)
     except OSError as error:
         return isinstance(error, PermissionError) and os.access(path, os.R_OK)
     return False
@@ -151,13 +177,13 @@ def _changes(path: Path, note: Note, seconds: float) -> bool:
 
 
 @with_io_retries
-def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
+def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> BinaryIO:
     path.parent.mkdir(parents=True, exist_ok=True)
     while True:
         with ExitStack() as unless_acquired:
             if _is_unreadable(path):
                 raise busy(cube, driver_of(cube))
-            file = unless_acquired.enter_context(path.open("a+"))
+            file = unless_acquired.enter_context(path.open("a+b", buffering=0))
             locked, note = _try_lock(file), _read_note(path)
             if locked is False:
                 raise busy(cube, str(note or "just starting"))
@@ -173,10 +199,11 @@ def _acquire(path: Path, cube: Path, say: Callable[[str], None]) -> TextIO:
                 return file
 
 
-def _try_lock(file: TextIO) -> bool | None:
+def _try_lock(file: BinaryIO) -> bool | None:
     """Whether we now hold the lock, or None if the file system has no locks."""
+    from filelock import lock_descriptor
+
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
-    return True
+        return lock_descriptor(file.fileno(), blocking=False)
+    except OSError:
+        return None
