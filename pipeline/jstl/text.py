@@ -1,11 +1,7 @@
 """Reading text files in any encoding, and writing files completely or not at all."""
 
 import codecs
-import glob
 import os
-import re
-import secrets
-import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,8 +9,11 @@ from typing import TextIO
 
 from jstl.errors import InputError
 from jstl.wording import argument
+from jstl_system.files import rename, temporary_path
 
 LARGEST_FILE = 250_000_000  # bytes
+
+HELD_SECONDS = 4  # enough for a virus scanner. A file that the user has open stays open.
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,29 +70,40 @@ def drafted(path: Path) -> Iterator[Path]:
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}: give a file in a folder that exists")
     if path.exists() and not path.is_file():  # a pipe or a device
-        yield path
+        with naming(path, path):
+            yield path
         return
-    path = path.resolve()
-    # A draft's name holds its writer's host and process id, so abandoned drafts can be recognised.
-    prefix = f".{path.name[:40]}.{socket.gethostname()[:40]}-"
-    _remove_abandoned_drafts(path.parent, prefix)
-    draft = path.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}.partial")
+    target = path.resolve()
+    draft = temporary_path(target.parent, f".{target.name[:40]}.", ".partial")
     try:
-        yield draft
-        draft.replace(path)
+        with naming(path, draft):
+            yield draft
+        with perhaps_open(path), naming(path, draft):
+            rename(draft, target, HELD_SECONDS)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
-def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
-    """Delete the drafts that killed processes on this machine have left behind."""
-    for draft in folder.glob(f"{glob.escape(prefix)}*.partial"):
-        writer = re.fullmatch(r"(\d+)-\w{8}\.partial", draft.name.removeprefix(prefix))
-        try:
-            if writer:
-                os.kill(int(writer[1]), 0)  # signal 0 only tests that the process exists
-        except ProcessLookupError:
-            with suppress(OSError):
-                draft.unlink()
-        except PermissionError:  # it is another user's process
-            pass
+@contextmanager
+def perhaps_open(path: Path) -> Iterator[None]:
+    """Give the likely cause if replacing or deleting the user's `path` is refused."""
+    try:
+        yield
+    except PermissionError as error:
+        advice = "If it is open in another program, such as Excel, close it and try again"
+        raise PermissionError(error.errno, f"{error.strerror}. {advice}", str(path)) from None
+
+
+@contextmanager
+def naming(path: Path, draft: Path) -> Iterator[None]:
+    """Make an error in writing a draft, which may be a folder, name the user's own `path`."""
+    try:
+        yield
+    except OSError as error:
+        named = isinstance(error.filename, str | os.PathLike)
+        if not error.errno or (named and not Path(error.filename).is_relative_to(draft)):
+            raise
+        # A library's own text for the error may name the draft too.
+        cause = os.strerror(error.errno) if error.errno > 0 else error.strerror
+        raise OSError(error.errno, cause, str(path)) from None

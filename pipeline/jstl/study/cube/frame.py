@@ -25,6 +25,7 @@ from jstl.study.config.study import Study
 from jstl.study.cube.chunks import Chunk, Chunking
 from jstl.study.cube.schema import RESULTS, VARIABLES, attributes, fixed_values, sizes, variables_of
 from jstl.study.cube.storage import ROOT
+from jstl_system.files import rename
 
 PREFIXES = {"default": "c.", "v2": ""}  # the prefix of chunks' names in each style
 
@@ -102,4 +103,4 @@ def write_files(path: Path, files: Files, *, synced: bool = False) -> None:
             if synced or key == ROOT:
                 file.flush()
                 os.fsync(file.fileno())
-        partial.replace(target)
+        rename(partial, target)

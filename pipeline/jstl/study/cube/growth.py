@@ -14,6 +14,7 @@ from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import VARIABLES
 from jstl.study.cube.storage import ROOT
 from jstl.study.cube.store import Cube, made_with
+from jstl_system.files import delete
 
 _SPARE_FILES = 1.5  # chunks are enlarged once a cube has this many times a new cube's files
 
@@ -68,10 +69,10 @@ def tidied(cube: Cube) -> Cube:
     Files are deleted before any is written, in case a quota is full.
     """
     for unfinished in [*cube.path.glob("*.partial"), *cube.path.glob("[!.]*/**/*.partial")]:
-        unfinished.unlink()
+        delete(unfinished)
     for name in VARIABLES:
         for file in cube.chunks_in(name, _other_style(cube)):
-            (cube.path / name / file).unlink()
+            delete(cube.path / name / file)
     for name in VARIABLES.keys() - cube.variables.keys():  # those of a later format
         shutil.rmtree(cube.path / name.partition("/")[0], ignore_errors=True)
     return cube if frame_is_sound(cube) else cube.reframed(cube.study, cube.attrs)

@@ -7,7 +7,6 @@ cannot touch the cube, whatever has become of that since.
 
 from __future__ import annotations
 
-import os
 import secrets
 import shutil
 import socket
@@ -18,6 +17,7 @@ from pathlib import Path
 
 from jstl.errors import RunError
 from jstl.study.cube.io_retries import with_io_retries
+from jstl_system.files import rename
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Permit:
         try:
             for file, content in files.items():
                 draft.write_bytes(content)
-                draft.replace(file)
+                rename(draft, file)
         except FileNotFoundError:
             self.check()
             raise
@@ -64,7 +64,7 @@ class Permit:
         # Renaming takes one step, where deleting would race with the writers.
         gone = self.cube / f".run-{secrets.token_hex(4)}-revoked"
         with suppress(FileNotFoundError):
-            with_io_retries(os.rename)(self.folder, gone)
+            with_io_retries(rename)(self.folder, gone)
         shutil.rmtree(gone, ignore_errors=True)
 
 

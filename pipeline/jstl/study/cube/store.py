@@ -8,7 +8,7 @@ import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -35,6 +35,7 @@ from jstl.study.cube.schema import (
 )
 from jstl.study.cube.storage import CORRUPTION, ROOT, folder_of, store_of, watched_store_of
 from jstl.version import __version__
+from jstl_system.files import delete, rename, when_released
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -182,9 +183,9 @@ class Cube:
             if path.exists():  # the user's empty folder keeps its group, rights and striping
                 # zarr.json goes first: from then on a run can rebuild whatever is missing.
                 for part in sorted(draft.iterdir(), key=lambda part: part.name != "zarr.json"):
-                    shutil.move(part, path / part.name)
+                    when_released(partial(shutil.move, part, path / part.name))
             else:
-                with_io_retries(draft.replace)(path)
+                with_io_retries(rename)(draft, path)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return cls.open(path)
@@ -200,7 +201,7 @@ class Cube:
         """Remove these chunks, beginning with `status` and `done`, which mark them finished."""
         for key in keys:
             for name in dict.fromkeys(["status", "done", *self.results]):
-                (self.path / chunk_path(name, key, self.style)).unlink(missing_ok=True)
+                delete(self.path / chunk_path(name, key, self.style))
 
     def progress(self, chunks: Iterable[Chunk] | None = None) -> Iterator[tuple[Chunk, int]]:
         """Each chunk, and how many of its replicates are done. A damaged flag counts as unset."""

@@ -20,6 +20,7 @@ from jstl.study.cube.store import Cube
 from jstl.study.running.analysis_checks import hints, try_analyses
 from jstl.study.running.changes import Changes, to_begin, to_revise
 from jstl.wording import argument
+from jstl_system.files import is_clutter
 
 MOST_FILES = 1_000_000
 
@@ -91,7 +92,7 @@ def plan_run(config: Study, path: Path, redo: Collection[str] = ()) -> RunPlan:
 
 def _existing_cube(path: Path) -> Cube | None:
     """The cube at `path`, or None if there is nothing there or only an empty folder."""
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+    if not path.exists() or (path.is_dir() and all(map(is_clutter, path.iterdir()))):
         return None
     if is_archive(path):
         raise InputError(

@@ -1,13 +1,11 @@
 """The report: one page that works offline, with its figures and tables beside it."""
 
 import re
-import shutil
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import pypdfium2
@@ -24,6 +22,7 @@ from jstl.results.digest import Digest
 from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source
 from jstl.results.summary import assumptions, partial_note, with_mixed
+from jstl.text import HELD_SECONDS, naming, perhaps_open
 from jstl.views.figures import boxes, curves, dots, forest, maps, power
 from jstl.views.figures.canvas import thin
 from jstl.views.report import study_tables, tables
@@ -32,6 +31,8 @@ from jstl.views.report.latex import latex
 from jstl.views.report.tables import Table
 from jstl.views.templates import rendered
 from jstl.wording import argument
+from jstl_system.files import delete, rename, temporary_folder
+from jstl_system.resources import BLAS_THREADS
 
 _DPI = 150
 _MOST_SETTINGS = 12
@@ -71,16 +72,18 @@ def report(cube: Source, out: str | Path) -> Path:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
-    with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
-        folder = _Folder(Path(draft).absolute())
-        page = _page(digest, folder)
-        (folder.path / "index.html").write_text(page, encoding="utf-8")
-        for file in outdated:
-            file.unlink(missing_ok=True)
-        for file in [folder.path / "index.html", *folder.path.glob("*/*")]:
-            target = out / file.relative_to(folder.path)
+    with ExitStack() as stack:
+        with naming(out, out.absolute()):
+            draft = stack.enter_context(temporary_folder(".draft-", out))
+            (draft / "index.html").write_bytes(_page(digest, _Folder(draft)).encode())
+        for file in outdated:  # first, so that no old figure can be left on the new page
+            with perhaps_open(file):
+                delete(file, HELD_SECONDS)
+        for file in [draft / "index.html", *draft.glob("*/*")]:
+            target = out / file.relative_to(draft)
             target.parent.mkdir(exist_ok=True)
-            shutil.move(file, target)
+            with perhaps_open(target), naming(target, file):
+                rename(file, target, HELD_SECONDS)
     return out / "index.html"
 
 
@@ -107,8 +110,9 @@ class _Folder:
 
     def table(self, table: Table) -> Table:
         (self.path / "tables").mkdir(exist_ok=True)
-        guarded_table(table.numbers).to_csv(self.path / f"tables/{table.name}.csv", index=False)
-        (self.path / f"tables/{table.name}.tex").write_text(latex(table), encoding="utf-8")
+        numbers = guarded_table(table.numbers).to_csv(index=False, lineterminator="\n")
+        (self.path / f"tables/{table.name}.csv").write_bytes(numbers.encode())
+        (self.path / f"tables/{table.name}.tex").write_bytes(latex(table).encode())
         return table
 
 
@@ -232,7 +236,7 @@ def _draw_all(settings: list[Digest], folder: _Folder) -> list[list[Picture]]:
     if processes == 1 or inside_r():  # under reticulate, a new Python may fail to start
         return [_draw(part, folder) for part in settings]
     # joblib.Parallel would leave its workers running, in a pool that the caller shares.
-    with loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+    with loky.ProcessPoolExecutor(processes, env=dict.fromkeys(BLAS_THREADS, "1")) as pool:
         return list(pool.map(_draw, [part.alone() for part in settings], repeat(folder)))
 
 
