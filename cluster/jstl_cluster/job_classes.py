@@ -106,8 +106,8 @@ class SlurmJob(BatchJob, SLURMJob):  # type: ignore[misc]
         directives: Sequence[Directive] = (Directive("--no-requeue"),),
         **options: Any,
     ) -> None:
-        folder = Path(str(log.parent).replace("%", "%%"))
-        output = Directive.of("--output", folder / log.name.format(job="%j"))
+        folder = log.parent.as_posix().replace("%", "%%")
+        output = Directive.of("--output", f"{folder}/{log.name.format(job='%j')}")
         super().__init__(
             profile,
             job_name,
@@ -134,7 +134,7 @@ class GridEngineJob(BatchJob, SGEJob):  # type: ignore[misc]
         if profile.memory_resource and f"-l {profile.memory_resource}" not in set_by_profile:
             jstl_options.append(f"-l {profile.memory_resource}={profile.memory // profile.cores}M")
         # qsub gives a meaning to : , and $ in a path, so the shell opens the log.
-        target = f'{shlex.quote(str(log.parent))}/"{log.name.format(job="$JOB_ID")}"'
+        target = f'{shlex.quote(log.parent.as_posix())}/"{log.name.format(job="$JOB_ID")}"'
         super().__init__(
             profile,
             job_name,

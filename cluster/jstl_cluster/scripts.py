@@ -1,6 +1,5 @@
 """The job scripts of a run. Paths and profile values are quoted, so the shell never runs them."""
 
-import os
 import re
 import shlex
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from jstl_cluster.errors import SetupError
 from jstl_cluster.job_classes import JOB_CLASSES, BatchJob, SlurmJob
 from jstl_cluster.names import job_name, log_file
 from jstl_cluster.profile import Profile
+from jstl_system.resources import this_user
 
 
 def worker_job(
@@ -20,7 +20,7 @@ def worker_job(
     """A job with a worker on each core. The workers stop at staggered times before the walltime."""
     lifetime = profile.walltime - min(300, profile.walltime // 4)
     stagger = min(120, profile.walltime // 20)
-    arguments = ["--workers", str(profile.cores), "--tls-key", str(key)]
+    arguments = ["--workers", str(profile.cores), "--tls-key", key.as_posix()]
     arguments += ["--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{stagger}s"]
     if not profile.asks_for_memory:
         arguments += ["--memory-limit", "0"]
@@ -65,8 +65,8 @@ def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> Batch
     """
     small = replace(profile.for_driver, memory=256, walltime=300, prologue=(), setup=())
     after_driver = Directive.of("--dependency", f"afterany:{driver}")
-    job = SlurmJob(small, name, Path(os.devnull), [after_driver])
-    return job.running([job.cancel_command, f"--name={workers}", f"--user={os.getuid()}"])
+    job = SlurmJob(small, name, Path("/dev/null"), [after_driver])
+    return job.running([job.cancel_command, f"--name={workers}", f"--user={this_user()}"])
 
 
 def _walltime_warning(walltime: int) -> list[Directive]:
@@ -80,7 +80,7 @@ def _walltime_warning(walltime: int) -> list[Directive]:
 
 
 def _log(logs: Path, role: str, job: str) -> Path:
-    _refuse_unquotable(str(logs).removesuffix(".logs"))
+    _refuse_unquotable(logs.as_posix().removesuffix(".logs"))
     return log_file(logs, role, job)
 
 

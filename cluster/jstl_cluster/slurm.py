@@ -5,6 +5,7 @@ import re
 
 from jstl_cluster.batch import QueuedJob, run_command
 from jstl_cluster.errors import NoAnswerError, RefusalError, SubmitLimitError
+from jstl_system.resources import this_user
 
 NO_WORKER_ADVICE = (
     "If your cluster does not let a job submit other jobs, or blocks connections between its "
@@ -56,11 +57,11 @@ def submit(script: str, *, program: str) -> str:
     return number[1]
 
 
-def jobs(user: int | None = None, cluster: str | None = None) -> list[QueuedJob]:
+def jobs(user: int | str | None = None, cluster: str | None = None) -> list[QueuedJob]:
     """The jobs of a user, by default this one. SLURM lists ended jobs for a few minutes."""
     listing = _call(
         *("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%r|%P|%j"),
-        f"--user={os.getuid() if user is None else user}",
+        f"--user={this_user() if user is None else user}",
         cluster=cluster,
     )
     rows = [line.strip().split("|", 4) for line in listing.splitlines()]
@@ -82,7 +83,7 @@ def _queued_job(number: str, state: str, reason: str, partitions: str, name: str
 
 def cancel(name: str, *numbers: str, program: str = "scancel", cluster: str | None = None) -> None:
     """End our jobs of this name: those given, or else all."""
-    _call(program, f"--name={name}", f"--user={os.getuid()}", *numbers, cluster=cluster)
+    _call(program, f"--name={name}", f"--user={this_user()}", *numbers, cluster=cluster)
 
 
 def requeue(job: str) -> None:

@@ -246,7 +246,7 @@ class JobSupervisor(threading.Thread):
         """The end of a job's log, or why it cannot be read, for an error message."""
         path = log_file(self.logs, "worker", number)
         try:
-            lines = path.read_text(errors="replace").splitlines()
+            lines = path.read_text("utf-8", "replace").splitlines()
         except FileNotFoundError:
             return (
                 f"The job left no log in {self.logs}, so the compute nodes probably cannot see "

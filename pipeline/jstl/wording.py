@@ -1,9 +1,10 @@
 """Naming an argument as its caller wrote it: `tags=2` in Python, and `--tags 2` in the shell."""
 
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from jstl_system.console import typed
 
 _IN_SHELL = ContextVar("in_shell", default=False)
 _NO_VALUE = object()
@@ -32,7 +33,7 @@ def flag(name: str, value: object = _NO_VALUE) -> str:
     if value is _NO_VALUE or value is True:
         return written
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    return f"{written} {shlex.quote(text)}"
+    return typed([written, text])
 
 
 def together(*arguments: str) -> str:

@@ -2,7 +2,6 @@
 
 import errno
 import json
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from jstl.checks import file_path
 from jstl.errors import InputError, RunError
 from jstl.text import replacing
 from jstl.wording import shell_wording
+from jstl_system.console import typed
 
 Command = Callable[..., Any]
 
@@ -70,7 +70,7 @@ to_csv = click.option(
 
 def command_line() -> str:
     """The command that is running, as it could be typed again."""
-    return shlex.join(["jstl", *click.get_current_context().meta["arguments"]])
+    return typed(["jstl", *click.get_current_context().meta["arguments"]])
 
 
 class Sectioned(click.Command):

@@ -1,12 +1,12 @@
 """The program that each element of a job array runs. `jstl submit --array` writes the call."""
 
-import signal
 from pathlib import Path
 
 import click
 
 from jstl.cli.common import reported_errors
 from jstl.cli.signals import Stopped, stop_on_signals
+from jstl_system import signals
 
 
 @click.command()
@@ -25,7 +25,7 @@ def main(permit: Path, elements: int, cores: int, element: int) -> None:
         except Stopped as stop:
             from jstl.study.submitting.array import OUT_OF_TIME
 
-            warned = stop.number == signal.SIGUSR1
+            warned = stop.number == signals.WALLTIME_WARNING
             cause = OUT_OF_TIME if warned else "Stopped."
             click.echo(f"{cause} Finished results are kept: submit again for the rest.", err=True)
             raise SystemExit(0 if warned else 128 + stop.number) from None

@@ -1,10 +1,8 @@
 """The `jstl` command, and how its errors reach the user."""
 
 import atexit
-import ctypes
 import gc
 import os
-from contextlib import suppress
 from typing import Any
 
 import click
@@ -13,6 +11,8 @@ from jstl.cli import data, plan, query, reading, running
 from jstl.cli.common import reported_errors
 from jstl.cli.signals import exit_on_termination
 from jstl.version import __version__
+from jstl_system.console import print_any_text
+from jstl_system.resources import BLAS_THREADS, keep_freed_memory
 
 
 class _Commands(click.Group):
@@ -59,19 +59,12 @@ for command in (
 def start() -> None:
     """Run the command as a separate process, in which jstl may change process-wide settings."""
     # The matrices are small and Dask does the parallel work, so BLAS threads only slow start-up.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in BLAS_THREADS:
+        os.environ.setdefault(name, "1")
     # Collecting garbage during imports and at exit finds none, and takes most of a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    _keep_freed_memory()
+    keep_freed_memory()
+    print_any_text()
     exit_on_termination()
-    main()
-
-
-def _keep_freed_memory() -> None:
-    """Make glibc reuse freed memory, as `WORKER_ENVIRONMENT` does for Dask's workers."""
-    trim_threshold, mmap_threshold = -1, -3
-    with suppress(AttributeError, OSError, TypeError):
-        libc = ctypes.CDLL(None)
-        libc.mallopt(trim_threshold, 2**28)
-        libc.mallopt(mmap_threshold, 2**25)
+    main(windows_expand_args=False)  # click would take the formula "~ Time" for a path

@@ -1,6 +1,5 @@
 """Commands that fill a cube: run, submit, status and cancel."""
 
-import shlex
 from pathlib import Path
 
 import click
@@ -8,6 +7,7 @@ import click
 from jstl.cli.common import number, path
 from jstl.cli.signals import Stopped, stop_on_signals
 from jstl.errors import InputError
+from jstl_system.console import typed
 
 _cube = click.argument("cube", type=path)
 _out = click.option(
@@ -183,7 +183,7 @@ def submit(
         return
     job, log = sent
     click.echo(f"Submitted job {job}. Its log, with the others beside it: {log}")
-    click.echo(f"Follow it with: jstl status {shlex.quote(str(submission.cube))}")
+    click.echo(f"Follow it with: {typed(['jstl', 'status', submission.cube])}")
 
 
 @click.command()

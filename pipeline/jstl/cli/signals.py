@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from jstl_system.signals import HANG_UP, WALLTIME_WARNING
+
 
 class Stopped(KeyboardInterrupt):
     """A signal asked the run to stop."""
@@ -16,9 +18,9 @@ class Stopped(KeyboardInterrupt):
 @contextmanager
 def stop_on_signals() -> Iterator[None]:
     """Raise `Stopped` at the first signal, and ignore later ones so that the clean-up finishes."""
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup ignores SIGHUP
-        numbers.append(signal.SIGHUP)
+    numbers = {signal.SIGINT, signal.SIGTERM, WALLTIME_WARNING}
+    if signal.getsignal(HANG_UP) is not signal.SIG_IGN:  # nohup ignores SIGHUP
+        numbers.add(HANG_UP)
 
     def stop(number: int, frame: FrameType | None) -> None:
         for each in numbers:
@@ -39,6 +41,6 @@ def exit_on_termination() -> None:
     def leave(number: int, frame: FrameType | None) -> None:
         raise SystemExit(128 + number)
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGTERM, HANG_UP):
         if signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, leave)

@@ -133,7 +133,7 @@ def _add_dead_jobs(
     }
     # SLURM soon forgets a job, but its log stays.
     for log in [*logs.glob(f"{role}-{number}.log"), *sorted(logs.glob(f"{role}-{number}_*.log"))]:
-        job, text = log.stem.removeprefix(f"{role}-"), log.read_text(errors="replace")
+        job, text = log.stem.removeprefix(f"{role}-"), log.read_text("utf-8", "replace")
         if (job not in jobs or jobs[job].ended) and not text.rstrip().endswith(FINISHED):
             endings.setdefault(job, "out of time" if OUT_OF_TIME in text else "")
             status.logs.append(log)

@@ -4,7 +4,6 @@ Each note is a file in the permit's folder, where the driver and `jstl status` r
 """
 
 import json
-import shlex
 import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +12,8 @@ from typing import NamedTuple
 
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.permit import Permit
+from jstl_system.console import typed
+from jstl_system.files import delete
 
 SLOW_CALL_ADVICE = (
     "To make slow calls fail instead of waiting for them, stop the run, set `timeout` in the "
@@ -41,7 +42,7 @@ class Call(NamedTuple):
         words = ["jstl", "replay", str(cube), "--scenario", str(self.scenario)]
         words += ["--replicate", str(self.replicate)]
         words += [] if self.data == "R" else ["--data", self.data]
-        return shlex.join([*words, "--out", "replicate.csv"])
+        return typed([*words, "--out", "replicate.csv"])
 
 
 def post_slow_call(permit: Permit, chunk: str, call: Call) -> None:
@@ -50,7 +51,7 @@ def post_slow_call(permit: Permit, chunk: str, call: Call) -> None:
 
 @with_io_retries
 def clear_slow_call(permit: Permit, chunk: str) -> None:
-    (permit.folder / f"slow-{chunk}").unlink(missing_ok=True)
+    delete(permit.folder / f"slow-{chunk}")
 
 
 def slow_calls(permit: Permit) -> dict[str, Call]:
@@ -92,7 +93,7 @@ def post_out_of_memory(permit: Permit, chunk: str, calls: list[Call]) -> None:
     if calls:
         permit.write({note: json.dumps(calls).encode()})
     else:
-        with_io_retries(note.unlink)(missing_ok=True)
+        with_io_retries(delete)(note)
 
 
 @with_io_retries

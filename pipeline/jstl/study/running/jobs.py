@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import shlex
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -22,6 +21,9 @@ from jstl_cluster.errors import SetupError
 from jstl_cluster.names import role_of
 from jstl_cluster.retries import PATIENCE_SECONDS, Say, with_retries
 from jstl_cluster.systems import recorded_system
+from jstl_system.console import typed
+from jstl_system.files import rename
+from jstl_system.resources import this_user
 
 _ENDING_SECONDS = 120
 
@@ -31,7 +33,7 @@ class Record:
     """The record of a submission. It is written before sbatch, and again with the job's number."""
 
     role: str  # driver or array
-    user: int
+    user: int | str
     cluster: str | None
     job: str | None = None
     requeues: int = 0
@@ -50,7 +52,7 @@ class Record:
         file = _record_file(cube)
         draft = file.with_suffix(f".{os.getpid()}.partial")
         draft.write_text(json.dumps(asdict(self)))
-        draft.replace(file)
+        rename(draft, file)
 
 
 def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list[QueuedJob]:
@@ -81,7 +83,7 @@ def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -
         if role in ("driver", "array") and not over and job.number != slurm.this_job():
             raise InputError(
                 f"{cube} is already submitted: job {job.submission} is {job.state.lower()}. Wait "
-                f"for it, or end it with `jstl cancel {shlex.quote(str(cube))}`"
+                f"for it, or end it with `{typed(['jstl', 'cancel', cube])}`"
             )
 
 
@@ -109,7 +111,7 @@ def cancel(cube: Path, say: Say) -> list[str]:
             _explain_no_job(cube)
         if not live:
             return sorted(ended, key=int)
-        if record and record.user != os.getuid():
+        if record and record.user != this_user():
             raise InputError(
                 f"the jobs of {cube} belong to another user, and only that user can cancel them"
             )

@@ -1,6 +1,5 @@
 """Queueing a driver's job again when its walltime is near."""
 
-import os
 import signal
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,8 @@ from jstl.study.running.jobs import Record
 from jstl.study.running.progress import Reporter
 from jstl.study.running.workers import cluster_errors, logs_folder
 from jstl_cluster import retries, slurm
+from jstl_system import signals
+from jstl_system.resources import this_user
 
 _IDLE_REQUEUES = 2  # walltimes in a row with no replicate done, before giving up
 
@@ -18,11 +19,11 @@ _IDLE_REQUEUES = 2  # walltimes in a row with no replicate done, before giving u
 def requeue_if_warned(signal_number: int, cube: Path, reporter: Reporter) -> bool:
     """SIGUSR1 in a job is the warning that its walltime is near. Queue the job again."""
     job = slurm.this_job()
-    if signal_number != signal.SIGUSR1 or not job:
+    if signal_number != signals.WALLTIME_WARNING or not job:
         return False
     record = Record.read(cube)
     if record is None or record.job != job:  # the user's own job script
-        record = Record("driver", os.getuid(), slurm.chosen_cluster(), job)
+        record = Record("driver", this_user(), slurm.chosen_cluster(), job)
     idle = 0 if reporter.advanced else record.idle_requeues + 1
     if idle >= _IDLE_REQUEUES:
         raise RunError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,6 +22,7 @@ from jstl_cluster.names import job_name, log_file
 from jstl_cluster.profile import Profile, find_profile, load_profile
 from jstl_cluster.scripts import array_job, driver_job, example_worker_job
 from jstl_cluster.systems import record_system
+from jstl_system.resources import this_user
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Submission:
                 f"`jstl submit` needs SLURM, and {cluster} is a profile for Grid Engine: use "
                 "`jstl run` with the same flags, under nohup or tmux if you want to log out"
             )
-        arguments = ["-m", "jstl", "run", str(find_config(config)), "--out", str(cube)]
+        arguments = ["-m", "jstl", "run", find_config(config).as_posix(), "--out", cube.as_posix()]
         arguments += [
             "--cluster",
-            str(find_profile(cluster)),
+            find_profile(cluster).as_posix(),
             "--replicates",
             str(study.replicates),
             *(f"--redo={name}" for name in redo),
@@ -112,7 +112,8 @@ class Submission:
         ]
 
     def _array_job(self, permit: Path, elements: int) -> BatchJob:
-        arguments = ["-m", "jstl.cli.element", str(permit), str(elements), str(self.profile.cores)]
+        arguments = ["-m", "jstl.cli.element", permit.as_posix(), f"{elements}"]
+        arguments.append(f"{self.profile.cores}")
         return array_job(self.profile, self.logs, arguments, elements)
 
     def _check_run(self, reporter: Reporter) -> bool:
@@ -153,7 +154,7 @@ class Submission:
     def _submit(self, role: str, submit: Callable[[], str], reporter: Reporter) -> str:
         self.logs.mkdir(parents=True, exist_ok=True)
         record_system(self.logs, self.profile.scheduler)
-        record = Record(role, os.getuid(), slurm.chosen_cluster())
+        record = Record(role, this_user(), slurm.chosen_cluster())
         record.write(self.cube)
         try:
             job = retries.submit_once(submit, job_name(self.logs, role), reporter.say)

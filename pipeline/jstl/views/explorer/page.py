@@ -125,7 +125,7 @@ def _tables(digest: Digest, of: str) -> Iterator[dict[str, Any]]:
                 measure=measure, **({named_by: parameter} if named_by in measured.dims else {})
             )
             if of in SUBJECTS or numbers["n"].any():
-                yield _packed(parameter, measure, numbers[["value", "mcse", "n"]].to_array())
+                yield _packed(parameter, measure, numbers[["value", "mcse", "n"]].to_dataarray())
 
 
 def _spreads(digest: Digest) -> Iterator[dict[str, Any]]:
