@@ -1,6 +1,7 @@
 """Cluster profiles: reading and checking them. docs/slurm.md lists the keys."""
 
 import codecs
+import datetime
 import json
 import math
 import os
@@ -150,12 +151,14 @@ def _checked(key: str, setting: Setting) -> Any:
     try:
         return setting.read(setting.value)
     except (ValueError, TypeError, AttributeError) as error:
-        raise SetupError(f"{setting.origin}: {key} = {setting.value!r}: {error}") from None
+        is_bare = isinstance(setting.value, datetime.time | datetime.date)  # TOML's own types
+        value = str(setting.value) if is_bare else repr(setting.value)
+        raise SetupError(f"{setting.origin}: {key} = {value}: {error}") from None
 
 
 def _shown(value: object) -> str:
     plain = list(map(str, value)) if isinstance(value, list) else value
-    return json.dumps(plain, ensure_ascii=False)
+    return json.dumps(plain, ensure_ascii=False, default=str)
 
 
 def _shipped_profile(name: str) -> Path:

@@ -10,6 +10,7 @@ import dask
 from dask.utils import parse_bytes
 
 from jstl_cluster.directives import RESERVED, Directive, directives_in, name_of
+from jstl_cluster.errors import SetupError
 
 # dask-jobqueue's name for each setting that it shares with a profile. Its older names come first.
 _PROFILE_KEYS = {
@@ -112,14 +113,26 @@ def _given_settings(scheduler: str) -> dict[str, tuple[Any, str]]:
         ("a DASK_JOBQUEUE__ variable", dask.config.collect_env()),
     ]
     given = {}
-    for written, value in (dask.config.get(f"jobqueue.{scheduler}", None) or {}).items():
-        name = written.replace("_", "-")
+    for written, value in _section(scheduler, sources).items():
+        name = str(written).replace("_", "-")
         key = f"jobqueue.{scheduler}.{name}"
         origins = [str(origin) for origin, source in sources if _holds(source, key, value)]
         is_default = any(_holds(defaults, key, value) for defaults in dask.config.defaults)
         if value and (origins or not is_default):
             given[name] = value, origins[-1] if origins else "Dask's configuration"
     return given
+
+
+def _section(scheduler: str, sources: list[tuple[object, dict[str, Any]]]) -> dict[str, Any]:
+    """The scheduler's settings. A file that has something else in their place is refused."""
+    for origin, source in sources:
+        sections = source.get("jobqueue") or {}
+        if not isinstance(sections, dict) or not isinstance(sections.get(scheduler) or {}, dict):
+            raise SetupError(
+                f"{origin}: jobqueue must hold a section such as `{scheduler}:`, and under that "
+                "indented lines such as `cores: 4`"
+            )
+    return dask.config.get(f"jobqueue.{scheduler}", None) or {}
 
 
 def _holds(source: Any, key: str, value: object) -> bool:

@@ -1,6 +1,7 @@
 """The errors that jstl raises on purpose. Each message names the place and the cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,17 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run could not continue. Its finished results are kept. A command exits with code 1."""
+
+
+@contextmanager
+def dask_settings_errors() -> Iterator[None]:
+    """Turn the error that importing Dask gives for a malformed file of settings into InputError."""
+    try:
+        yield
+    except ValueError as error:
+        if not str(error).startswith("A dask config file"):
+            raise
+        raise InputError(str(error)) from None
 
 
 def choices(word: object, known: Iterable[str]) -> str:

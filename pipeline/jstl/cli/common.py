@@ -11,12 +11,14 @@ from typing import Any, TextIO
 import click
 
 from jstl.checks import file_path
-from jstl.errors import InputError, RunError
+from jstl.errors import InputError, RunError, dask_settings_errors
 from jstl.text import replacing
 from jstl.wording import shell_wording
 from jstl_system.console import typed
 
 Command = Callable[..., Any]
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE)
 
 
 def number(text: str) -> int | float:
@@ -105,17 +107,22 @@ def warn(messages: list[str], about: str = "") -> None:
 def reported_errors() -> Iterator[None]:
     """Print an error as one message that names flags, and exit with the error's code."""
     try:
-        with shell_wording():
+        with shell_wording(), dask_settings_errors():
             yield
     except (InputError, RunError) as error:
         click.echo(f"Error: {error}", err=True)
         raise click.exceptions.Exit(2 if isinstance(error, InputError) else 1) from None
+    except MemoryError as error:
+        asked = f" ({error})" if str(error) else ""
+        advice = "Close other programs, or try a smaller model or part of the data"
+        click.echo(f"Error: this machine ran out of memory{asked}. {advice}", err=True)
+        raise click.exceptions.Exit(1) from None
     except OSError as error:
         if error.errno == errno.EPIPE:
             raise
         place = f"{error.filename}: " if error.filename else ""
         click.echo(f"Error: {place}{error.strerror or error}", err=True)
-        disk_fault = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE)
+        disk_fault = error.errno in _DISK_FAULTS
         raise click.exceptions.Exit(1 if disk_fault else 2) from None
 
 
