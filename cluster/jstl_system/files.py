@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import socket
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -47,6 +48,11 @@ def delete(file: Path, seconds: float = _SECONDS) -> None:
 def is_clutter(file: Path) -> bool:
     """Whether this is a file that the Finder or Explorer leaves in a folder that it has shown."""
     return file.name in (".DS_Store", "Thumbs.db", "desktop.ini") or file.name.startswith("._")
+
+
+def c_libraries_can_open(path: Path) -> bool:
+    """On Windows some, such as netCDF, read a path in the local code page and not as UTF-8."""
+    return str(path).isascii() or (sys.platform != "win32" and str(path).isprintable())
 
 
 def temporary_path(folder: Path, prefix: str, suffix: str = "") -> Path:

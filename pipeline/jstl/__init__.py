@@ -9,6 +9,7 @@ import random
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jstl.errors import dask_settings_errors
 from jstl.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from jstl.results.measures import measures
     from jstl.results.select import select
     from jstl.results.summary import summary
-    from jstl.study.cube.store import open_cube
+    from jstl.study.cube.dataset import open_cube
     from jstl.study.running.run import run
     from jstl.views import plots
     from jstl.views.explorer.page import explore
@@ -70,7 +71,7 @@ _MODULE_OF = {
     "fit": "api",
     "gof": "api",
     "measures": "results.measures",
-    "open_cube": "study.cube.store",
+    "open_cube": "study.cube.dataset",
     "read": "api",
     "replay": "api",
     "report": "views.report.page",
@@ -96,7 +97,8 @@ def _imported(module: str) -> Any:
     """
     callers_random, callers_names = random.getstate(), set(os.environ)
     try:
-        return import_module(f"jstl.{module}")
+        with dask_settings_errors():
+            return import_module(f"jstl.{module}")
     finally:
         random.setstate(callers_random)
         for name in os.environ.keys() - callers_names:

@@ -56,7 +56,7 @@ def summary(cube: Path, where: tuple[tuple[str, str], ...], csv: str | None) -> 
     """
     from jstl.output import guarded_table
     from jstl.results.summary import tidy_parts
-    from jstl.study.cube.store import open_cube
+    from jstl.study.cube.dataset import open_cube
     from jstl.views.summary import printout
 
     opened = open_cube(cube)
@@ -142,7 +142,7 @@ def export(cube: Path, out: str, where: tuple[tuple[str, str], ...]) -> None:
       jstl export quick.zarr --where parameter=superpopulation --out sizes.csv
     """
     from jstl.results.export import export as write
-    from jstl.study.cube.store import open_cube
+    from jstl.study.cube.dataset import open_cube
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The results of the analysis")  # printed below

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jstl.checks import file_path, output_path
-from jstl.errors import InputError
+from jstl.errors import InputError, RunError
 from jstl.output import guarded_table
 from jstl.results.cuts import finished
 from jstl.results.measures import computed
@@ -19,14 +19,17 @@ from jstl.results.notes import mixed_note, warn_if_mixed
 from jstl.results.replicate_rows import replicate_rows
 from jstl.results.select import Source, select
 from jstl.study.cube.damage import all_faults
+from jstl.study.cube.dataset import open_cube
 from jstl.study.cube.frame import chunk_path
 from jstl.study.cube.schema import PENDING, RESULTS
 from jstl.study.cube.storage import ROOT, folder_of
-from jstl.study.cube.store import Cube, damage, open_cube
+from jstl.study.cube.store import Cube, damage
 from jstl.text import drafted
 from jstl.wording import argument
+from jstl_system.files import c_libraries_can_open
 
 _LIBRARY_FOR = {".nc": "netCDF4", ".parquet": "pyarrow", ".csv": None, ".zip": None}
+_PROBE_BYTES = 2**24
 
 
 def export(cube: Source, out: str | Path, **where: Any) -> Path:
@@ -149,8 +152,30 @@ def _write_netcdf(cube: xr.Dataset, target: Path) -> None:
     counts = cube.get("observed")
     if counts is not None and counts.dtype.kind == "i" and computed((counts == PENDING).any()):
         cube["observed"].encoding["_FillValue"] = PENDING
-    writing = cube.assign_coords(text).to_netcdf(target, engine="netcdf4", compute=False)
-    computed(writing, scheduler="synchronous")
+    try:
+        _dump_netcdf(cube.assign_coords(text), target)
+    except (RuntimeError, PermissionError) as error:
+        # netCDF4 gives one of these whatever the cause, so a write of our own finds that out.
+        with target.open("ab") as file:
+            file.write(bytes(_PROBE_BYTES))
+        raise RunError(f"the NetCDF library could not write the file: {error}") from None
+
+
+def _dump_netcdf(cube: xr.Dataset, target: Path) -> None:
+    """After a failure, xarray's `to_netcdf` would print a traceback when its file is collected."""
+    import netCDF4
+    from dask.delayed import delayed
+    from xarray.backends.common import ArrayWriter
+
+    in_memory, writer = not c_libraries_can_open(target), ArrayWriter()
+    file = netCDF4.Dataset("cube", "w", memory=1) if in_memory else netCDF4.Dataset(target, "w")
+    try:
+        cube.dump_to_store(xr.backends.NetCDF4DataStore(file), writer=writer)
+        computed(delayed(writer.sync(compute=False)), scheduler="synchronous")
+    finally:
+        content = file.close()
+    if in_memory:
+        target.write_bytes(content)
 
 
 def _write_csv(tables: Iterator[pd.DataFrame], target: Path) -> None:

@@ -154,7 +154,9 @@ def computed(lazy: Lazy, **options: Any) -> Lazy:
     """Compute a lazy result, and report a damaged chunk as damage to the cube."""
     try:
         return cast(Any, lazy).compute(**options)
-    except (RuntimeError, BadZipFile) as error:  # a chunk failed its checksum
+    except (RuntimeError, BadZipFile) as error:
+        if isinstance(error, RuntimeError) and not str(error).startswith("Zstd"):
+            raise
         raise damage("the cube", error) from None
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jstl.checks import builtin, file_path
 from jstl.errors import InputError, choices
 from jstl.numerics.arrays import Mask
-from jstl.study.cube.store import open_cube
+from jstl.study.cube.dataset import open_cube
 from jstl.wording import argument
 
 Source = xr.Dataset | str | Path

@@ -11,6 +11,7 @@ from jstl.study.cube.damage import crash_damage
 from jstl.study.cube.lock import driver_of
 from jstl.study.cube.memory import mixed_note
 from jstl.study.cube.permit import permits
+from jstl.study.cube.stale import GLANCE_BYTES
 from jstl.study.cube.store import Cube, Failure
 from jstl.study.running.call_notes import Call, slow_calls
 from jstl.study.running.jobs import Record, listed_jobs
@@ -36,6 +37,8 @@ class JobState(NamedTuple):
 class RunStatus:
     study: Study | None  # None if the driver has not yet made the cube
     done: int
+    by_analysis: dict[str, int] = field(default_factory=dict)  # the fits done, while some are not
+    damaged: int = 0  # chunks
     writer: str = ""  # the process that holds the lock, if the queue does not list it as a driver
     jobs: list[JobState] = field(default_factory=list)
     unknown: str = ""  # why the jobs' states are not known
@@ -96,9 +99,13 @@ def _progress(path: Path, submitted: bool) -> RunStatus:
         if submitted and not (path / "zarr.json").exists():
             return RunStatus(None, 0)
         raise
-    damaged = crash_damage(cube, newest_bytes=0)
+    damaged = crash_damage(cube, GLANCE_BYTES)
     done = sum(count for chunk, count in cube.progress() if chunk.key not in damaged)
-    return RunStatus(cube.study, done, failures=cube.failures(), mixed=mixed_note(cube.attrs))
+    status = RunStatus(cube.study, done, failures=cube.failures(), mixed=mixed_note(cube.attrs))
+    if not status.complete:
+        status.damaged = len(damaged)
+        status.by_analysis = {name: tally.total() for name, tally in cube.tally(damaged).items()}
+    return status
 
 
 def _state(job: QueuedJob, logs: Path) -> JobState:

@@ -62,11 +62,25 @@ def _progress(status: RunStatus) -> list[str]:
         state = "partial"
     else:
         state = "partial, and no run is writing it now"
-    return [
-        f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates",
-        f"{status.done:,} of {status.total:,} replicates are done "
-        f"({100 * status.done // status.total}%): {state}.",
-    ]
+    lines = [f"{study.name}: {len(study.scenarios):,} scenarios x {study.replicates:,} replicates"]
+    if len(set(status.by_analysis.values())) > 1:  # an analysis is being added or done again
+        fits, total = sum(status.by_analysis.values()), status.total * len(status.by_analysis)
+        lines.append(f"{fits:,} of {total:,} fits are done ({100 * fits // total}%): {state}.")
+        lines += [
+            f"  Analysis {name} is done in {count:,} of {status.total:,} replicates."
+            for name, count in status.by_analysis.items()
+        ]
+    else:
+        lines.append(
+            f"{status.done:,} of {status.total:,} replicates are done "
+            f"({100 * status.done // status.total}%): {state}."
+        )
+    if status.damaged:
+        lines.append(
+            f"{counted(status.damaged, 'chunk is', 'chunks are')} damaged, and not counted. If the "
+            "cube is a copy, copy it again. Otherwise the next run computes what is missing."
+        )
+    return lines
 
 
 def _jobs(jobs: list[JobState]) -> list[str]:

@@ -10,6 +10,7 @@ from numcodecs import Zstd
 from jstl.study.cube.frame import chunk_path
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import RESULTS, fixed_values
+from jstl.study.cube.stale import stale_chunks, stale_variables
 from jstl.study.cube.storage import CORRUPTION, ROOT, is_archive
 from jstl.study.cube.store import Cube, read
 
@@ -25,12 +26,14 @@ def all_faults(cube: Cube, mend: bool) -> list[str]:
 
 @with_io_retries
 def crash_damage(cube: Cube, newest_bytes: int = 100_000_000) -> set[str]:
-    """The keys of finished chunks with a file that is empty, or is new and fails its checksum.
+    """The keys of finished chunks with a file that is empty or stale, or fails its checksum.
 
-    A node that crashes spoils only the files that it had just written, so only the newest are read.
+    A node that crashes, or a copy that is cut short, spoils only the chunks that it had just
+    written, so only the newest are read.
     """
+    damaged = stale_chunks(cube, newest_bytes)
     if is_archive(cube.path):
-        return set()
+        return damaged
     _, whole = cube.written()
     files = []
     for key in whole:
@@ -39,7 +42,7 @@ def crash_damage(cube: Cube, newest_bytes: int = 100_000_000) -> set[str]:
             with suppress(FileNotFoundError):
                 state = file.stat()
                 files.append((state.st_mtime_ns, state.st_size, key, file))
-    damaged, bytes_read = set(), 0
+    bytes_read = 0
     for _, size, key, file in sorted(files, reverse=True):
         if not size or (bytes_read < newest_bytes and _fails_its_checksum(file)):
             damaged.add(key)
@@ -92,7 +95,9 @@ def _check_results(cube: Cube, mend: bool) -> list[str]:
             f"{cube.key(name, chunk)} is {'damaged' if files[name].exists() else 'missing'}"
             for name in bad
         ]
-        if bad and mend:
+        stale = [] if bad else stale_variables(cube, chunk)
+        faults += [f"{cube.key(name, chunk)} lacks finished results" for name in stale]
+        if (bad or stale) and mend:
             cube.mark_undone([chunk.key])
     return faults
 

@@ -1,4 +1,4 @@
-"""The cube on disk: making it, opening it, and finding how much of it is done."""
+"""The cube on disk: making it, reading its layout, and finding how much of it is done."""
 
 from __future__ import annotations
 
@@ -10,13 +10,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from jstl.checks import file_path
 from jstl.errors import InputError
 from jstl.inference.analyses import MESSAGE
 from jstl.model.streams import fingerprint, history_fingerprint
@@ -29,56 +28,12 @@ from jstl.study.cube.schema import (
     FORMAT_VERSION,
     PENDING,
     RESULTS,
-    SCENARIO_LABELS,
     Variable,
     variables_of,
 )
-from jstl.study.cube.storage import CORRUPTION, ROOT, folder_of, store_of, watched_store_of
+from jstl.study.cube.storage import CORRUPTION, ROOT, folder_of, store_of
 from jstl.version import __version__
 from jstl_system.files import delete, rename, when_released
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def open_cube(path: str | Path) -> xr.Dataset:
-    """Open a cube, which holds the results of a simulation study.
-
-    The values are read from disk only when they are needed.
-
-    Parameters
-    ----------
-    path : path
-        The cube's folder, or its ``.zip``. The cube may be unfinished, or still being written.
-
-    Returns
-    -------
-    xarray.Dataset
-        The results by scenario, replicate and analysis. Where an analysis is not yet done, its
-        `status` is -1.
-
-    Examples
-    --------
-    >>> _ = jstl.run("quick", "quick.zarr", progress=False)
-    >>> jstl.open_cube("quick.zarr").estimate.dims
-    ('scenario', 'replicate', 'analysis', 'parameter')
-    """
-    import xarray as xr
-
-    cube = Cube.open(file_path("path", path))
-    # Zarr reads a missing file as fill values, which would pass for fits with no estimate.
-    flagged, whole = cube.written()
-    lost = len(flagged - whole) + len(cube.missing_frame())
-    if lost:
-        raise damage(path, f"files of {lost} chunk(s) are missing")
-    try:
-        dataset = xr.open_zarr(watched_store_of(cube.path), consolidated=True, zarr_format=3)
-        factors = [name for name in (*SCENARIO_LABELS, "assumes") if name in cube.variables]
-        return dataset.assign_coords({name: dataset[name].variable.compute() for name in factors})
-    except InputError:  # the cube's layout has changed meanwhile
-        raise
-    except CORRUPTION as error:
-        raise damage(path, error) from None
 
 
 def damage(path: object, error: object) -> InputError:
@@ -222,10 +177,10 @@ class Cube:
         files = self.chunks_in(name, self.style)
         return {".".join(file.removeprefix("c.").split(".")[:2]) for file in files}
 
-    def tally(self) -> dict[str, Counter[int]]:
+    def tally(self, damaged: Iterable[str] = ()) -> dict[str, Counter[int]]:
         """For each analysis, how many of its results have each status."""
         counts = {name: Counter[int]() for name in self.study.analyses}
-        _, whole = self.written()
+        whole = self.written()[1].difference(damaged)
         for chunk in (chunk for chunk in self.chunking.chunks(self.study) if chunk.key in whole):
             status = read(self.group["status"], chunk.region)
             if status is not None:
@@ -238,6 +193,11 @@ class Cube:
     @cached_property
     def folder(self) -> Any:
         return folder_of(self.path)
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of the array in each result's files."""
+        return {name: self.group[name].chunks for name in self.results}
 
     def chunks_in(self, name: str, style: str) -> list[str]:
         """The names of a variable's chunk files that are in this style."""

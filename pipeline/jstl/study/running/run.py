@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import threadpoolctl  # noqa: F401
 
 from jstl.checks import builtin, file_path, label, switch
-from jstl.errors import InputError, RunError
+from jstl.errors import InputError, RunError, dask_settings_errors
 from jstl.study.config.study import Config, Study, load_study
 from jstl.study.cube.lock import sole_driver
 from jstl.study.cube.permit import Permit, revoke_permits
@@ -97,9 +97,9 @@ def run(
     names = [label("redo", name) for name in names]
     callers_random = random.getstate()  # Dask draws from it, even on import
     try:
-        with ctrl_c_as_an_interrupt():
+        with ctrl_c_as_an_interrupt(), dask_settings_errors():
             fill_cube(study, path, where, Reporter(switch("progress", progress)), names)
-        from jstl.study.cube.store import open_cube
+        from jstl.study.cube.dataset import open_cube
 
         return open_cube(path)
     finally:
