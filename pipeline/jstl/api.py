@@ -373,12 +373,17 @@ def replay(
 
 
 def read_and_fit(
-    data: Any, models: Sequence[Mapping[str, Form]], arguments: Mapping[str, Any], command: str
+    data: Any,
+    models: Sequence[Mapping[str, Form]],
+    arguments: Mapping[str, Any],
+    command: str,
+    show: Callable[[Comparison], None] = lambda fits: None,
 ) -> Comparison:
     """Read the data, fit the models, and write any report or study config.
 
     `arguments` holds the keywords of `fit` or `compare`, or the flags of `jstl fit`, by name.
-    `command` is the call or command line that a report shows.
+    `command` is the call or command line that a report shows. `show` is given the fits before the
+    report is begun, and even if the config cannot be written.
     """
     average, page = switch("average", arguments.get("average")), arguments["report"]
     if average and len(models) < 2:
@@ -396,11 +401,14 @@ def read_and_fit(
     fits = Comparison(ShownFit(**vars(fit)) for fit in fit_models(histories, models, settings))
     if average:
         fits.average = ShownAverage(**vars(averaged(fits, histories)))
-    if config:
-        from jstl.study.config.from_fit import write_study
+    try:
+        if config:
+            from jstl.study.config.from_fit import write_study
 
-        best = estimates(histories, fits[0]._model, settings)
-        fits[0].warnings.extend(write_study(config, best, settings))
+            best = estimates(histories, fits[0]._model, settings)
+            fits[0].warnings.extend(write_study(config, best, settings))
+    finally:
+        show(fits)
     if page:
         from jstl.views.report.fit_page import write_fit_page
 

@@ -104,6 +104,5 @@ def naming(path: Path, draft: Path) -> Iterator[None]:
         named = isinstance(error.filename, str | os.PathLike)
         if not error.errno or (named and not Path(error.filename).is_relative_to(draft)):
             raise
-        # A library's own text for the error may name the draft too.
-        cause = os.strerror(error.errno) if error.errno > 0 else error.strerror
-        raise OSError(error.errno, cause, str(path)) from None
+        # pyarrow's own words for the error may name the draft too.
+        raise OSError(error.errno, os.strerror(error.errno), str(path)) from None

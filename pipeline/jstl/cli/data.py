@@ -1,8 +1,9 @@
 """Commands that fit a user's data: fit, gof and case-study."""
 
 import re
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +23,10 @@ from jstl.cli.common import (
 )
 from jstl.cli.reading import encoding, file_argument, reading_flags, sheet
 from jstl.errors import InputError
+from jstl.text import drafted
+
+if TYPE_CHECKING:
+    from jstl.views.fits import Comparison
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -145,6 +150,13 @@ def _check_outputs(
         )
 
 
+def _save(figure: Any, plot: str) -> None:
+    from jstl.views.figures.canvas import drawn
+
+    with drafted(path(plot)) as draft:
+        draft.write_bytes(drawn(figure, plot.rpartition(".")[2].lower(), dpi=200))
+
+
 _OTHER_MODEL_FLAGS = "--dependence --scar-probability --cjs --entry --group --occasion-covariates"
 _READING_SECTION = {"Reading the file (needed only if jstl cannot work out its layout)": ""}
 
@@ -255,10 +267,7 @@ def fit(
     from jstl.api import read_and_fit
     from jstl.inference.arguments import shared_forms
     from jstl.inference.models import checked_forms
-    from jstl.views.blocks import as_text
     from jstl.views.fit_csv import write_csv
-    from jstl.views.fits import in_full, on_average, ranking
-    from jstl.views.histories import what_was_read
 
     _check_outputs(file, csv, plot, as_json, options["report"])
     if plot_rate and not plot:
@@ -269,20 +278,9 @@ def fit(
         shared | checked_forms(model, lambda rate, word: f"--model {rate}={word}")
         for model in models or [{}]
     ]
-    ranked = read_and_fit(file, forms, options, command_line())
+    show = partial(_print_fits, ranks=bool(models), as_json=as_json, as_csv=csv == "-")
+    ranked = read_and_fit(file, forms, options, command_line(), show)
     best, average = ranked[0], ranked.average
-    if as_json or csv == "-":
-        click.echo(what_was_read(best.read), err=True)
-    else:
-        click.echo(
-            as_text(
-                in_full(best, average) + (ranking(ranked) if models else []) + on_average(average)
-            )
-        )
-    if as_json:
-        others = {"models": [result.to_dict() for result in ranked]} if models else {}
-        print_json(best.to_dict() | others | ({"average": average.to_dict()} if average else {}))
-    warn(best.warnings + (average.warnings if average else []))
     if csv:
         with writing(csv) as out:
             write_csv(out, [("fitted", result) for result in ranked], average)
@@ -292,7 +290,24 @@ def fit(
         if plot_rate[1:]:
             warn(["--plot holds one plot, so only the last --plot-rate was drawn."])
         figure = plots.rate(best, *plot_rate[-1]) if plot_rate else plots.fit(best)
-        figure.savefig(path(plot), dpi=200)
+        _save(figure, plot)
+
+
+def _print_fits(ranked: "Comparison", ranks: bool, as_json: bool, as_csv: bool) -> None:
+    from jstl.views.blocks import as_text
+    from jstl.views.fits import in_full, on_average, ranking
+    from jstl.views.histories import what_was_read
+
+    best, average = ranked[0], ranked.average
+    if as_json or as_csv:
+        click.echo(what_was_read(best.read), err=True)
+    else:
+        table = ranking(ranked) if ranks else []
+        click.echo(as_text(in_full(best, average) + table + on_average(average)))
+    if as_json:
+        others = {"models": [result.to_dict() for result in ranked]} if ranks else {}
+        print_json(best.to_dict() | others | ({"average": average.to_dict()} if average else {}))
+    warn(best.warnings + (average.warnings if average else []))
 
 
 @click.command(
@@ -430,4 +445,4 @@ def case_study(
         series = {name: result.parameters for name, result in fits.items()}
         if correct:
             series["corrected"] = fits["R"].corrected
-        fitted_abundance(series, {}, first.occasion_names).savefig(path(plot), dpi=200)
+        _save(fitted_abundance(series, {}, first.occasion_names), plot)

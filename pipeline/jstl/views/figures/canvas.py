@@ -43,6 +43,7 @@ styled = mpl.rc_context(
         "lines.markersize": 4,
         "lines.linewidth": 1.3,
         "text.parse_math": False,
+        "text.usetex": False,
     }
 )
 
@@ -55,9 +56,14 @@ class NotebookFigure(Figure):
     """A Figure that shows in a notebook without pyplot, which jstl never starts."""
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png")
-        return picture.getvalue()
+        return drawn(self, "png")
+
+
+def drawn(figure: Figure, kind: str, **options: Any) -> bytes:
+    """The content of a figure's file. matplotlib's own writing hides the error of a full disk."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, **options)
+    return picture.getvalue()
 
 
 def canvas(
@@ -141,6 +147,9 @@ def footnote(figure: Figure, *sentences: str) -> None:
     """Finish a figure: add the note, and label the x axis once where a column shares it."""
     below: dict[float, tuple[Any, ...]] = {}
     for ax in reversed(figure.axes):
+        # Otherwise the ticks are made on saving, outside `styled`, where $ begins mathematics.
+        ax.xaxis.get_major_ticks()
+        ax.yaxis.get_major_ticks()
         ticks = ax.get_xticks()
         labels = (ax.get_xlim(), ax.xaxis.get_major_formatter().format_ticks(list(ticks)))
         if below.get(ax.get_position().x0) == labels:

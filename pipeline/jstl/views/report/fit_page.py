@@ -1,7 +1,6 @@
 """A fit's report: one file that works offline, for a co-author."""
 
 import base64
-import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from jstl.inference.rows import SIZES
 from jstl.text import replacing
 from jstl.views import gof, plots
 from jstl.views.blocks import Block
+from jstl.views.figures.canvas import drawn
 from jstl.views.figures.fits import MOST_SERIES, RATE_TITLES, variables_of
 from jstl.views.fits import Comparison, headline, its_estimates, on_average, ranking
 from jstl.views.histories import overview, what_was_read
@@ -74,6 +74,4 @@ def _horizontal_axes(fit: Fit, rate: str) -> list[str]:
 
 
 def _encoded(picture: Figure) -> str:
-    png = io.BytesIO()
-    picture.savefig(png, format="png", dpi=150)
-    return base64.b64encode(png.getvalue()).decode()
+    return base64.b64encode(drawn(picture, "png", dpi=150)).decode()

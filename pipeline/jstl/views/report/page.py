@@ -24,7 +24,7 @@ from jstl.results.select import Source
 from jstl.results.summary import assumptions, partial_note, with_mixed
 from jstl.text import HELD_SECONDS, naming, perhaps_open
 from jstl.views.figures import boxes, curves, dots, forest, maps, power
-from jstl.views.figures.canvas import thin
+from jstl.views.figures.canvas import drawn, thin
 from jstl.views.report import study_tables, tables
 from jstl.views.report.findings import findings, worst_cases
 from jstl.views.report.latex import latex
@@ -101,9 +101,10 @@ class _Folder:
     def picture(self, name: str, figure: Figure, caption: str) -> Picture:
         (self.path / "figures").mkdir(exist_ok=True)
         pdf = self.path / f"figures/{name}.pdf"
-        figure.savefig(pdf, metadata={"CreationDate": None})
+        content = drawn(figure, "pdf", metadata={"CreationDate": None})
+        pdf.write_bytes(content)
         # Rendering the PDF takes a fraction of the time of drawing the figure again.
-        with closing(pypdfium2.PdfDocument(pdf)) as document:
+        with closing(pypdfium2.PdfDocument(content)) as document:
             image = document[0].render(scale=_DPI / 72, rev_byteorder=True).to_pil()
             image.save(pdf.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=3)
         return Picture(name, caption, *(round(100 * side) for side in figure.get_size_inches()))
