@@ -4,6 +4,6 @@ This package knows nothing of what the workers compute. It is internal to jstl, 
 change between releases.
 
 The "driver" is the process that hands out tasks. A "worker job" is a batch job with a Dask worker
-on each of its cores. A "batch scheduler" is SLURM or Grid Engine, and is not to be confused with
-the Dask scheduler, which runs inside the driver.
+on each of its cores. A "batch scheduler" is SLURM, PBS, LSF or Grid Engine, and is not to be
+confused with the Dask scheduler, which runs inside the driver.
 """

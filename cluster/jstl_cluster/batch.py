@@ -2,9 +2,12 @@
 
 import subprocess
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple, Protocol
 
 from jstl_cluster.errors import NoAnswerError, RefusalError, SetupError
+
+TRIAL = "jstl-trial"  # the name of a job that is submitted only to see whether it is taken
 
 _COMMAND_SECONDS = 120
 
@@ -40,24 +43,31 @@ class QueuedJob(NamedTuple):
 
 
 class BatchSystem(Protocol):
-    """The interface that the modules `slurm` and `sge` implement. Each command is tried once."""
-
-    NO_WORKER_ADVICE: str
+    """The interface of the modules `slurm`, `pbs`, `lsf` and `sge`. Each command is tried once."""
 
     def test(self, script: str, *, program: str) -> None:
-        """Raise if the scheduler would refuse this job. Nothing is submitted."""
+        """Raise if the scheduler would refuse this job. No job is left in the queue."""
 
     def submit(self, script: str, *, program: str) -> str:
         """Submit a job, and return its number."""
 
-    def jobs(self) -> list[QueuedJob]:
-        """List this user's jobs."""
+    def jobs(self, user: int | str | None = None) -> list[QueuedJob]:
+        """List the jobs of a user, by default this one."""
 
     def cancel(self, name: str, *numbers: str, program: str = ...) -> None:
         """End our jobs of this name: those with these numbers, or else all of them."""
 
+    def largest_array(self) -> int | None:
+        """The most elements that the site allows in one array, if it says."""
+
     def this_job(self) -> str | None:
         """The number of the job that this process runs in, if any."""
+
+
+def header_of(script: str) -> str:
+    """A script that asks for the same as this one, and does nothing."""
+    lines = takewhile(lambda line: line[:1] in "#", script.splitlines())
+    return "\n".join([*lines, "true\n"])
 
 
 def run_command(
@@ -77,7 +87,7 @@ def run_command(
         )
     except FileNotFoundError:
         raise SetupError(
-            f"{command[0]} is not on the PATH: run jstl on a login node of a {system} cluster"
+            f"{command[0]} is not on the PATH: run jstl on a login node of a cluster with {system}"
         ) from None
     except PermissionError as error:
         raise RefusalError(f"{command[0]} cannot be run here: {error.strerror}") from None

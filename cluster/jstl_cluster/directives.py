@@ -24,6 +24,21 @@ RESERVED = {
         "--signal": "jstl uses it to warn a job that its walltime is near",
         "--time": "set walltime or driver_walltime in the profile instead",
     },
+    "pbs": {
+        **dict.fromkeys(["-N", "-J"], _FINDS_JOBS),
+        **dict.fromkeys(["-o", "-e", "-j"], _READS_LOGS),
+        **dict.fromkeys(["-I", "-W block"], _GOES_ON),
+        "-z": "jstl reads the number of each job that it submits",
+        "-l walltime": "set walltime or driver_walltime in the profile instead",
+        **dict.fromkeys(["-l ncpus", "-l nodes"], "set cores and jobs in the profile instead"),
+    },
+    "lsf": {
+        "-J": _FINDS_JOBS,
+        **dict.fromkeys(["-o", "-oo", "-e", "-eo"], _READS_LOGS),
+        **dict.fromkeys(["-I", "-Is", "-Ip", "-K"], _GOES_ON),
+        "-W": "set walltime or driver_walltime in the profile instead",
+        "-n": "set cores in the profile instead",
+    },
     "sge": {
         **dict.fromkeys(["-N", "-t"], _FINDS_JOBS),
         **dict.fromkeys(["-o", "-e", "-j"], _READS_LOGS),
@@ -33,12 +48,19 @@ RESERVED = {
     },
 }
 
+# The options that ask for memory. The first is the one that jstl writes, unless another is given.
+MEMORY_OPTIONS = {
+    "slurm": ("--mem", "--mem-per-cpu", "--mem-per-gpu"),
+    "pbs": ("-l mem",),
+    "lsf": ("-M",),
+    "sge": ("--mem",),  # a profile's memory_resource decides instead
+}
 
-MEMORY_OPTIONS = ("--mem", "--mem-per-cpu", "--mem-per-gpu")  # sbatch takes only one of them
+_SECTION = r"[a-z]+\[[^][]*\]"  # of LSF's resource requirements, as in span[hosts=1]
 
 
 class Directive(NamedTuple):
-    """One option of sbatch, such as --qos=long, or of qsub, such as -pe smp 4."""
+    """One option of sbatch, such as --qos=long, of qsub, such as -pe smp 4, or of bsub."""
 
     option: str
     values: tuple[str, ...] = ()
@@ -55,12 +77,13 @@ class Directive(NamedTuple):
 def directives_in(line: str, scheduler: str) -> list[Directive]:
     """The options on one line of a header, with the long names of sbatch's short ones.
 
-    Each resource of qsub's -l is an option of its own, such as "-l h_rt".
+    Each resource of qsub's -l is an option of its own, such as "-l h_rt", and so is each section
+    of bsub's -R.
     """
     directives: list[Directive] = []
     for word in shlex.split(line, comments=True):
         if re.match(r"--?[A-Za-z]", word):
-            directives.append(_sbatch_option(word) if scheduler == "slurm" else Directive(word))
+            directives.append(_option(word, scheduler))
         elif directives:
             directives[-1] = Directive.of(directives[-1].option, *directives[-1].values, word)
         else:
@@ -71,24 +94,42 @@ def directives_in(line: str, scheduler: str) -> list[Directive]:
 
 
 def name_of(directive: Directive) -> str:
-    """The name of what a directive sets: its option and, for qsub's -l, its resource."""
-    if directive.option == "-l" and directive.values:
-        return f"-l {directive.values[0].partition('=')[0]}"
+    """The name of what a directive sets: its option and, for -l, -R and qsub's -W, a key."""
+    key = re.match(r"[A-Za-z][^=[]*", "".join(directive.values[:1]))
+    if directive.option in ("-l", "-R", "-W") and key:
+        return f"{directive.option} {key[0]}"
     return directive.option
 
 
-def _sbatch_option(word: str) -> Directive:
+def chunk_resources(select: Directive) -> dict[str, str]:
+    """The resources in PBS's -l select=1:ncpus=4:model=x."""
+    chunk = re.fullmatch(r"select=(?:1(?::|$))?((?:\w+=[^:+]+:?)*)", "".join(select.values))
+    if not chunk:
+        raise ValueError("each job has one node, so write -l select=1:NAME=VALUE")
+    return dict(re.findall(r"(\w+)=([^:]+)", chunk[1]))
+
+
+def _option(word: str, scheduler: str) -> Directive:
+    if scheduler in ("sge", "lsf"):  # their options may have several letters
+        return Directive(word)
     if word.startswith("--"):
         option, equals, value = word.partition("=")
         return Directive(option, (value,) if equals else ())
     option, value = word[:2], word[2:]
-    return Directive(_SBATCH_LONG_NAMES.get(option, option), (value,) if value else ())
+    if scheduler == "slurm":
+        option = _SBATCH_LONG_NAMES.get(option, option)
+    return Directive(option, (value,) if value else ())
 
 
 def _single_resources(directive: Directive) -> list[Directive]:
-    if directive.option != "-l" or len(directive.values) != 1:
+    if len(directive.values) != 1:
         return [directive]
-    return [Directive.of("-l", resource) for resource in directive.values[0].split(",")]
+    option, (value,) = directive
+    if option == "-R" and re.fullmatch(rf"(\s*{_SECTION})+\s*", value):
+        return [Directive.of(option, section) for section in re.findall(_SECTION, value)]
+    if option == "-l":
+        return [Directive.of(option, resource) for resource in value.split(",")]
+    return [directive]
 
 
 def _quoted(value: str) -> str:

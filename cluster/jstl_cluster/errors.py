@@ -17,5 +17,9 @@ class SubmitLimitError(RefusalError):
     """The scheduler takes no more jobs from this user until some have ended."""
 
 
+class ArraySizeError(RefusalError):
+    """The scheduler takes no job array of this size."""
+
+
 class NoAnswerError(ClusterError):
     """The scheduler's controller is busy or down. The request may still have been carried out."""

@@ -1,162 +1,157 @@
-"""dask-jobqueue's jobs, made safe for a busy site.
-
-Its classes write the header and the worker's command, and name the programs that submit and
-cancel. These subclasses quote what goes into the script, and make each call under a time limit.
-`JobQueueCluster` is not used, because it waits for ever on a refused job and replaces no lost one.
-"""
+"""How each scheduler is asked for a job: its directives, and the variables of its scripts."""
 
 import math
 import shlex
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-import dask
-
-from jstl_cluster import sge, slurm
+from jstl_cluster import lsf, pbs, sge, slurm
 from jstl_cluster.batch import BatchSystem
-from jstl_cluster.directives import Directive, directives_in, name_of
-from jstl_cluster.jobqueue import Job, SGEJob, SLURMJob
-from jstl_cluster.pool import WORKER_ENVIRONMENT
+from jstl_cluster.batch_job import BatchJob, Order, warning_seconds
+from jstl_cluster.directives import (
+    Directive,
+    chunk_resources,
+    directives_in,
+    name_of,
+)
+from jstl_cluster.jobqueue import LSFJob, PBSJob, SGEJob, SLURMJob
 from jstl_cluster.profile import Profile
-
-_CONFIG_NAME = "jstl"
-
-
-class BatchJob(Job):  # type: ignore[misc]
-    """A job of the size that the profile gives. `options` are those of dask-jobqueue's `Job`.
-
-    The subclasses take a `log`, whose name has "{job}" where the job's number goes.
-    """
-
-    system: BatchSystem
-    directive_prefix: str
-    job_number: str  # the shell variable that holds the job's number
-
-    def __init__(
-        self,
-        profile: Profile,
-        job_name: str,
-        directives: Sequence[Directive],
-        first_lines: Sequence[str],
-        **options: Any,
-    ) -> None:
-        # The profile already holds every setting that jstl takes from jobqueue.yaml, so the job is
-        # given an empty section of Dask's configuration.
-        nothing_set = dict.fromkeys(dask.config.get(f"jobqueue.{profile.scheduler}"))
-        with dask.config.set({f"jobqueue.{_CONFIG_NAME}": nothing_set}):
-            super().__init__(
-                config_name=_CONFIG_NAME,
-                job_name=job_name,
-                name=self.job_number,
-                cores=profile.cores,
-                processes=profile.cores,
-                memory=f"{profile.memory}MiB",
-                queue=profile.partition,
-                shebang=profile.shebang,
-                python=f"exec {shlex.quote(profile.python)}",  # so that signals reach Python
-                job_script_prologue=[*first_lines, *_prologue(profile)],
-                job_extra_directives=[],
-                job_directives_skip=[],
-                **{"worker_extra_args": []} | options,
-            )
-        self.job_header: str = self._finished_header(profile, directives)
-
-    def running(self, command: Sequence[str]) -> "BatchJob":
-        """Make this job run `command` in place of the workers, and return the job."""
-        self._command_template = f"exec {shlex.join(command)}"
-        return self
-
-    def test(self) -> None:
-        self.system.test(self.job_script(), program=self.submit_command)
-
-    def submit(self) -> str:
-        return self.system.submit(self.job_script(), program=self.submit_command)
-
-    def cancel(self, *numbers: str) -> None:
-        """Cancel the jobs submitted from this script: those with these numbers, or else all."""
-        self.system.cancel(self.job_name, *numbers, program=self.cancel_command)
-
-    def _finished_header(self, profile: Profile, jstl_directives: Sequence[Directive]) -> str:
-        """The header: dask-jobqueue's and jstl's directives, unless skipped, then the profile's."""
-        jobqueue_directives = [
-            directive
-            for line in self.job_header.splitlines()
-            for directive in directives_in(line.partition(" ")[2], profile.scheduler)
-        ]
-        skipped = {*profile.skip_directives, *([] if profile.asks_for_memory else ["--mem"])}
-        kept = [
-            directive
-            for directive in (*jobqueue_directives, *jstl_directives)
-            if name_of(directive) not in skipped
-        ]
-        return "\n".join(f"{self.directive_prefix} {line}" for line in (*kept, *profile.directives))
+from jstl_system.resources import this_user, user_name
 
 
 class SlurmJob(BatchJob, SLURMJob):  # type: ignore[misc]
     system: BatchSystem = slurm
     directive_prefix = "#SBATCH"
-    job_number = '"$SLURM_JOB_ID"'
+    job_number, element_index = "$SLURM_JOB_ID", "$SLURM_ARRAY_TASK_ID"
+    warns_of_walltime = opens_the_log = True
 
-    def __init__(
-        self,
-        profile: Profile,
-        job_name: str,
-        log: Path,
-        directives: Sequence[Directive] = (Directive("--no-requeue"),),
-        **options: Any,
-    ) -> None:
-        folder = log.parent.as_posix().replace("%", "%%")
-        output = Directive.of("--output", f"{folder}/{log.name.format(job='%j')}")
+    def __init__(self, profile: Profile, order: Order, **options: Any) -> None:
+        words, output = ["--nodes=1"], "/dev/null"
+        if order.elements:
+            words.append(f"--array=0-{order.elements - 1}%{profile.jobs}")
+        if order.stops_in_time:
+            words += [f"--signal=B:USR1@{warning_seconds(profile)}", "--requeue"]
+            words.append("--open-mode=append")
+        else:
+            words.append(f"--dependency=afterany:{order.after}" if order.after else "--no-requeue")
+        if order.log:
+            name = order.log.name.format(job="%A_%a" if order.elements else "%j")
+            output = f"{order.log.parent.as_posix().replace('%', '%%')}/{name}"
         super().__init__(
             profile,
-            job_name,
-            [Directive.of("--nodes", 1), *directives, output],
-            first_lines=[],
+            order,
+            [*directives_in(" ".join(words), "slurm"), Directive.of("--output", output)],
             account=profile.account,
             walltime=math.ceil(profile.walltime / 60),
             job_mem=f"{profile.memory}M",  # dask-jobqueue would round 4200 MiB up to 5 GiB
             **options,
         )
 
+    def cancelling(self, name: str) -> str:
+        return f"exec {self.cancel_command} --name={name} --user={this_user()}"
 
-class GridEngineJob(BatchJob, SGEJob):  # type: ignore[misc]
-    system: BatchSystem = sge
-    directive_prefix = "#$"
-    job_number = '"$JOB_ID"'
 
-    def __init__(self, profile: Profile, job_name: str, log: Path, **options: Any) -> None:
-        # `SGEJob` asks for neither cores nor memory, and passes on no environment.
-        jstl_options = ["-V", "-r n", "-S /bin/bash", "-o /dev/null"]
-        set_by_profile = {name_of(directive) for directive in profile.directives}
-        if profile.cores > 1 and "-pe" not in set_by_profile:
-            jstl_options.append(f"-pe {profile.parallel_environment} {profile.cores}")
-        if profile.memory_resource and f"-l {profile.memory_resource}" not in set_by_profile:
-            jstl_options.append(f"-l {profile.memory_resource}={profile.memory // profile.cores}M")
-        # qsub gives a meaning to : , and $ in a path, so the shell opens the log.
-        target = f'{shlex.quote(log.parent.as_posix())}/"{log.name.format(job="$JOB_ID")}"'
+class PbsJob(BatchJob, PBSJob):  # type: ignore[misc]
+    system: BatchSystem = pbs
+    directive_prefix = "#PBS"
+    job_number, element_index = "${PBS_JOBID%%[!0-9]*}", "$PBS_ARRAY_INDEX"
+    fewest_elements = 2
+
+    def __init__(self, profile: Profile, order: Order, **options: Any) -> None:
+        # Without -V a job has none of our environment. An array needs -r y, before its -J.
+        words = ["-V -j oe -o /dev/null", "-r y" if order.stops_in_time else "-r n"]
+        if order.elements:  # an old server refuses a limit, so one is given only if it is needed
+            limit = f"%{profile.jobs}" if order.elements > profile.jobs else ""
+            words.append(f"-J 0-{order.elements - 1}{limit}")
+        if order.after:
+            words.append(f"-W depend=afterany:{_in_brackets(order.after)}")
+        # A job has one -l select, so the resources in the profile's are added to ours.
+        chunk = {"ncpus": f"{profile.cores}"}
+        chunk |= {"mem": f"{profile.memory}mb"} if profile.asks_for_memory else {}
+        selects = [each for each in profile.directives if name_of(each) == "-l select"]
+        for select in selects:
+            chunk |= chunk_resources(select)
+        others = tuple(each for each in profile.directives if each not in selects)
+        minutes, seconds = divmod(profile.walltime, 60)
+        super().__init__(
+            replace(profile, directives=others),
+            order,
+            directives_in(" ".join(words), "pbs"),
+            first_lines=['cd "$PBS_O_WORKDIR"'],  # a job starts in the home folder
+            account=profile.account,
+            resource_spec=shlex.quote(":".join(["select=1", *map("=".join, chunk.items())])),
+            walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
+            **options,
+        )
+
+    def cancelling(self, name: str) -> str:
+        user = shlex.quote(user_name(this_user()))
+        return f"qselect -u {user} -N {name} | xargs -r {self.cancel_command}"
+
+
+class LsfJob(BatchJob, LSFJob):  # type: ignore[misc]
+    system: BatchSystem = lsf
+    directive_prefix = "#BSUB"
+    job_number, element_index = "${LSB_JOBID}", "$LSB_JOBINDEX"
+    first_element = 1
+
+    def __init__(self, profile: Profile, order: Order, **options: Any) -> None:
+        words = ["-o /dev/null"]  # LSF would otherwise send mail
+        if profile.asks_for_memory:
+            # -M only sets a limit, and a number with no unit would be in a unit of the site's.
+            words.append(f"-M {profile.memory}MB -R rusage[mem={profile.memory}MB]")
+        if order.elements:
+            words.append(f"-J {order.name}[1-{order.elements}]%{profile.jobs}")
+        if order.after:
+            words.append(f"-w ended({_in_brackets(order.after)})")
         super().__init__(
             profile,
-            job_name,
-            directives_in(" ".join(jstl_options), "sge"),
-            first_lines=[f"exec >>{target} 2>&1 || exit"],
+            order,
+            directives_in(" ".join(words), "lsf"),
+            project=profile.account,
+            walltime=math.ceil(profile.walltime / 60),
+            lsf_units="mb",
+            **options,
+        )
+
+    def cancelling(self, name: str) -> str:
+        return f"exec {self.cancel_command} -J {name} 0"  # without the 0 it ends only the last
+
+
+class GridEngineJob(BatchJob, SGEJob):  # type: ignore[misc]
+    """A worker job. Drivers and arrays are not written for Grid Engine."""
+
+    system: BatchSystem = sge
+    directive_prefix = "#$"
+    job_number = "$JOB_ID"
+    no_worker_advice = "The compute nodes must be able to connect to the driver's machine."
+
+    def __init__(self, profile: Profile, order: Order, **options: Any) -> None:
+        # `SGEJob` asks for neither cores nor memory, and passes on no environment.
+        words = ["-V -r n -S /bin/bash -o /dev/null"]
+        if profile.cores > 1:
+            words.append(f"-pe {profile.parallel_environment} {profile.cores}")
+        if profile.memory_resource:
+            words.append(f"-l {profile.memory_resource}={profile.memory // profile.cores}M")
+        super().__init__(
+            profile,
+            order,
+            directives_in(" ".join(words), "sge"),
             project=profile.account,
             walltime=profile.walltime,
             **options,
         )
 
 
-JOB_CLASSES = {"slurm": SlurmJob, "sge": GridEngineJob}
+JOB_CLASSES: dict[str, Any] = {
+    "slurm": SlurmJob,
+    "pbs": PbsJob,
+    "lsf": LsfJob,
+    "sge": GridEngineJob,
+}
 
 
-def _prologue(profile: Profile) -> list[str]:
-    """The lines of a job script that come before its command."""
-    too_late = "The walltime is near, and the setup lines of this job script have not finished."
-    settings = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
-    return [
-        f"""trap 'echo "{too_late}" >&2; exit 1' USR1""",
-        *profile.prologue,  # a site's lines are written for a shell that goes on after an error
-        "set -e  # if a setup line fails, the job stops, and the error is at the end of its log",
-        *profile.setup,
-        f"export {settings}",
-    ]
+def _in_brackets(number: str) -> str:
+    """An element 12_3 as PBS and LSF write it."""
+    job, _, index = number.partition("_")
+    return f"{job}[{index}]" if index else job

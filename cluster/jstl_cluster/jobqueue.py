@@ -30,7 +30,9 @@ def _no_new_signal_handlers() -> Iterator[None]:
 
 with _no_new_signal_handlers():
     from dask_jobqueue.core import Job
+    from dask_jobqueue.lsf import LSFJob
+    from dask_jobqueue.pbs import PBSJob
     from dask_jobqueue.sge import SGEJob
     from dask_jobqueue.slurm import SLURMJob
 
-__all__ = ["Job", "SGEJob", "SLURMJob"]
+__all__ = ["Job", "LSFJob", "PBSJob", "SGEJob", "SLURMJob"]

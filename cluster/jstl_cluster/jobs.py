@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jstl_cluster import slurm
 from jstl_cluster.errors import ClusterError, SetupError
 from jstl_cluster.local import python_command, worker_environment
 from jstl_cluster.names import job_name
@@ -16,7 +15,7 @@ from jstl_cluster.retries import Say, check, with_retries
 from jstl_cluster.scheduler import DriverPool, address_on, driver_pool, most_workers
 from jstl_cluster.scripts import example_worker_job, sweeper_job, worker_job
 from jstl_cluster.supervisor import JobSupervisor
-from jstl_cluster.systems import record_system
+from jstl_cluster.systems import SYSTEMS, record_system
 from jstl_cluster.tls import shared_key
 
 _CANCEL_SECONDS = 40  # a driver that is near its walltime must still have time to requeue
@@ -48,9 +47,9 @@ def job_pool(
 
     The workers import `module` as they start.
     """
-    run, driver = secrets.token_hex(3), slurm.this_job()
+    run, driver = secrets.token_hex(3), SYSTEMS[profile.scheduler].this_job()
     workers, sweeper = job_name(logs, "worker", run), None
-    if driver and profile.scheduler == "slurm":
+    if driver and profile.has_drivers:
         sweeper = sweeper_job(profile, job_name(logs, "sweeper", run), workers, driver)
     host = address_on(profile.scheduler_interface)
     with shared_key(logs) as key, driver_pool(host, key, dashboard) as pool:
@@ -79,7 +78,7 @@ def check_workers(profile: Profile, logs: Path, say: Say) -> None:
     except (SetupError, ClusterError) as error:
         if not job.system.this_job():
             raise
-        raise type(error)(f"{error}\n{job.system.NO_WORKER_ADVICE}") from None
+        raise type(error)(f"{error}\n{job.no_worker_advice}") from None
 
 
 @contextmanager

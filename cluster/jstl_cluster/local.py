@@ -14,13 +14,33 @@ from jstl_system.processes import start
 
 
 def available_cores() -> int:
-    """The cores that SLURM gave this task, or else those that this process may use."""
-    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
-        if os.environ.get(name, "").isdecimal():
-            return max(1, int(os.environ[name]))
+    """The cores that a batch job was given on this machine, or else all that we may use."""
+    given = [
+        *map(os.environ.get, ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"]),
+        os.environ.get("NCPUS"),  # PBS
+        # LSF and Grid Engine give a total, and a list of hosts and slots that begins with this one.
+        _second_word(os.environ.get("LSB_MCPU_HOSTS", "")),
+        os.environ.get("LSB_DJOB_NUMPROC"),
+        _second_word(_text_of(os.environ.get("PE_HOSTFILE"))),
+        os.environ.get("NSLOTS"),
+    ]
+    for cores in given:
+        if cores and cores.isdecimal():
+            return max(1, int(cores))
     from dask.system import CPU_COUNT
 
     return int(CPU_COUNT)
+
+
+def _second_word(text: str) -> str:
+    return "".join(text.split()[1:2])
+
+
+def _text_of(file: str | None) -> str:
+    try:
+        return Path(file).read_text("utf-8", "replace") if file else ""
+    except OSError:
+        return ""
 
 
 def python_command(module: str, *arguments: str) -> list[str]:

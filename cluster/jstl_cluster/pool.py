@@ -33,7 +33,7 @@ _ADVICE_SECONDS = 30
 _NO_WORKER_ADVICE = (
     f"The Dask cluster has had no worker for {_ADVICE_SECONDS} s, and jstl is still waiting. "
     "Check that you called scale() or adapt(), and that the cluster's jobs are in the queue "
-    "(squeue or qstat). If the jobs are not there, they were refused or cancelled: submit "
+    "(squeue, qstat or bjobs). If they are not there, they were refused or cancelled: submit "
     "cluster.job_script() by hand to see why. If the jobs are running, read their logs, and "
     "check the cluster's network interface."
 )

@@ -14,7 +14,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from jstl_cluster.directives import MEMORY_OPTIONS, RESERVED, Directive, directives_in, name_of
+from jstl_cluster.directives import (
+    MEMORY_OPTIONS,
+    RESERVED,
+    Directive,
+    chunk_resources,
+    directives_in,
+    name_of,
+)
 from jstl_cluster.errors import SetupError
 from jstl_cluster.site_config import Setting, site_config
 
@@ -54,8 +61,14 @@ class Profile:
     @property
     def asks_for_memory(self) -> bool:
         """Whether a job's memory is the profile's, and not left to the site or to a directive."""
-        others = (name_of(directive) in MEMORY_OPTIONS for directive in self.directives)
-        return "--mem" not in self.skip_directives and not any(others)
+        options = MEMORY_OPTIONS[self.scheduler]
+        others = (name_of(directive) in options for directive in self.directives)
+        return options[0] not in self.skip_directives and not any(others)
+
+    @property
+    def has_drivers(self) -> bool:
+        """Whether jstl can submit drivers and arrays to this scheduler, and not only workers."""
+        return self.scheduler != "sge"
 
     @property
     def for_driver(self) -> "Profile":
@@ -112,7 +125,7 @@ def load_profile(source: str | Path) -> Profile:
         values["directives"] = tuple(
             directive
             for directive in values["directives"]
-            if directive.option not in MEMORY_OPTIONS
+            if name_of(directive) not in MEMORY_OPTIONS[scheduler]
         )
     profile = Profile(**values, origins=tuple(origins))
     if profile.memory < 256 * profile.cores:
@@ -232,7 +245,8 @@ def _program(value: object) -> str:
 
 
 def _scheduler(value: object) -> str:
-    return _match("slurm|sge", value, 'give "slurm", or "sge" for Grid Engine')[0]
+    remedy = 'give "slurm", "pbs", "lsf", or "sge" for Grid Engine'
+    return _match("|".join(RESERVED), value, remedy)[0]
 
 
 def _lines(value: object) -> tuple[str, ...]:
@@ -248,9 +262,14 @@ def _directives(value: object, scheduler: str) -> tuple[Directive, ...]:
             directives.append(Directive(option, (text,) if text else ()))
         else:
             directives += directives_in(line, scheduler)
-    for name in map(name_of, directives):
+    for directive in directives:
+        name = name_of(directive)
         if name in RESERVED[scheduler]:
             raise ValueError(f"{name} cannot be changed here: {RESERVED[scheduler][name]}")
+        if name == "-l select" and {"ncpus", "mem"} & chunk_resources(directive).keys():
+            raise ValueError("leave out ncpus and mem, and set cores and memory in the profile")
+        if scheduler in ("pbs", "lsf") and re.search(r'["\\]', "".join(directive.values)):
+            raise ValueError(f"the value of {name} cannot hold a double quote or a backslash")
     return tuple(directives)
 
 

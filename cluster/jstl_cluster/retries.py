@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import TypeVar
 
 from jstl_cluster import slurm
-from jstl_cluster.batch import QueuedJob
+from jstl_cluster.batch import BatchSystem, QueuedJob
 from jstl_cluster.errors import (
+    ArraySizeError,
     ClusterError,
     NoAnswerError,
     RefusalError,
@@ -64,14 +65,14 @@ def check(test_job: Callable[[], None], say: Say) -> None:
         raise SetupError(f"{error}\nCheck the profile's account, partition and sizes.") from None
 
 
-def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
+def submit_once(system: BatchSystem, submit: Callable[[], str], name: str, say: Say) -> str:
     """Submit exactly one job called `name`, and return its number.
 
-    An sbatch that timed out may still have made the job, so the queue is checked before a retry.
+    A submission that timed out may still have made the job, so the queue is checked before a retry.
     """
 
     def namesakes() -> set[str]:
-        return {job.submission for job in with_retries(slurm.jobs, say) if job.name == name}
+        return {job.submission for job in with_retries(system.jobs, say) if job.name == name}
 
     earlier, unconfirmed = namesakes(), False
 
@@ -91,21 +92,20 @@ def submit_once(submit: Callable[[], str], name: str, say: Say) -> str:
     number = with_retries(attempt, say)
     duplicates = namesakes() - earlier - {number} if unconfirmed else set()
     if duplicates:  # the first request came through only after the second
-        with_retries(lambda: slurm.cancel(name, *duplicates), say)
-    _refuse_if_unstartable(number, name, say)
+        with_retries(lambda: system.cancel(name, *duplicates), say)
+    _refuse_if_unstartable(system, number, name, say)
     return number
 
 
-def submit_array(submit: Callable[[int], str], elements: int, say: Say) -> str:
+def submit_array(system: BatchSystem, submit: Callable[[int], str], elements: int, say: Say) -> str:
     """Submit an array of this many `elements`, or a smaller one if the site's limits demand it."""
     with suppress(RefusalError):
-        elements = min(elements, slurm.largest_array() or elements)
+        elements = min(elements, system.largest_array() or elements)
     while True:
         try:
             return submit(elements)
-        except RefusalError as error:
-            too_many = isinstance(error, SubmitLimitError) or "array specification" in str(error)
-            if elements == 1 or not too_many:
+        except (SubmitLimitError, ArraySizeError):
+            if elements == 1:
                 raise
         elements = 2 * elements // 3
         say(f"The site's limits allow fewer jobs: trying an array of {elements}.")
@@ -113,7 +113,7 @@ def submit_array(submit: Callable[[int], str], elements: int, say: Say) -> str:
 
 
 def requeue(number: str, say: Say) -> None:
-    """Queue a running job again. A request that timed out may have done so already."""
+    """Queue a running SLURM job again. A request that timed out may have done so already."""
     try:
         with_retries(lambda: slurm.requeue(number), say)
     except RefusalError as error:
@@ -130,7 +130,7 @@ def never_starts(job: QueuedJob) -> str:
     )
 
 
-def _refuse_if_unstartable(number: str, name: str, say: Say) -> None:
+def _refuse_if_unstartable(system: BatchSystem, number: str, name: str, say: Say) -> None:
     """Cancel the job and raise if it can never start.
 
     Many sites accept a job that breaks a limit, and leave it pending. `jstl status` checks for such
@@ -138,10 +138,10 @@ def _refuse_if_unstartable(number: str, name: str, say: Say) -> None:
     """
     time.sleep(1)  # for the scheduler to give a reason
     try:
-        listed = slurm.jobs()
+        listed = system.jobs()
     except NoAnswerError:
         return
     for job in listed:
         if job.submission == number and job.can_never_start:
-            with_retries(lambda: slurm.cancel(name, number), say)
+            with_retries(lambda: system.cancel(name, number), say)
             raise SetupError(never_starts(job))

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from jstl_cluster.directives import Directive
+from jstl_cluster.batch_job import BatchJob, Order
 from jstl_cluster.errors import SetupError
-from jstl_cluster.job_classes import JOB_CLASSES, BatchJob, SlurmJob
+from jstl_cluster.job_classes import JOB_CLASSES
 from jstl_cluster.names import job_name, log_file
 from jstl_cluster.profile import Profile
-from jstl_system.resources import this_user
 
 
 def worker_job(
@@ -27,8 +26,7 @@ def worker_job(
     # dask-jobqueue quotes nothing.
     return JOB_CLASSES[profile.scheduler](
         profile,
-        name,
-        _log(logs, "worker", "{job}"),
+        Order(name, _log(logs, "worker")),
         worker_command=f"jstl_cluster.launcher {module}",
         scheduler=shlex.quote(scheduler),
         interface=profile.worker_interface and shlex.quote(profile.worker_interface),
@@ -43,19 +41,22 @@ def example_worker_job(profile: Profile, logs: Path) -> BatchJob:
     return worker_job(profile, logs, name, "MODULE", "tls://SCHEDULER", logs / "KEYS/key")
 
 
-def driver_job(profile: Profile, logs: Path, arguments: Sequence[str]) -> BatchJob:
+def driver_job(
+    profile: Profile, logs: Path, arguments: Sequence[str], after: str | None = None
+) -> BatchJob:
     """A job that runs `python ARGUMENTS`, and gets SIGUSR1 shortly before its time is up."""
-    name, log = job_name(logs, "driver"), _log(logs, "driver", "{job}")
-    job = SlurmJob(profile.for_driver, name, log, _walltime_warning(profile.driver_walltime))
+    order = Order(job_name(logs, "driver"), _log(logs, "driver"), after=after, stops_in_time=True)
+    job: BatchJob = JOB_CLASSES[profile.scheduler](profile.for_driver, order)
     return job.running(_python(profile, arguments))
 
 
 def array_job(profile: Profile, logs: Path, arguments: Sequence[str], elements: int) -> BatchJob:
-    """A job array whose elements, numbered from 0, each run `python ARGUMENTS`."""
-    array = Directive.of("--array", f"0-{elements - 1}%{profile.jobs}")
-    name, log = job_name(logs, "array"), _log(logs, "array", "%A_%a")
-    job = SlurmJob(profile, name, log, [array, *_walltime_warning(profile.walltime)])
-    return job.running(_python(profile, arguments))
+    """A job array whose elements each run `python ARGUMENTS ELEMENTS CORES INDEX`."""
+    elements = max(elements, JOB_CLASSES[profile.scheduler].fewest_elements)
+    order = Order(job_name(logs, "array"), _log(logs, "array"), elements, stops_in_time=True)
+    job: BatchJob = JOB_CLASSES[profile.scheduler](profile, order)
+    command = _python(profile, [*arguments, str(elements), str(profile.cores)])
+    return job.running(f'{command} "{job.element_index}"')
 
 
 def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> BatchJob:
@@ -64,30 +65,19 @@ def sweeper_job(profile: Profile, name: str, workers: str, driver: str) -> Batch
     A driver that ends normally cancels this job, so it runs only if the driver was lost.
     """
     small = replace(profile.for_driver, memory=256, walltime=300, prologue=(), setup=())
-    after_driver = Directive.of("--dependency", f"afterany:{driver}")
-    job = SlurmJob(small, name, Path("/dev/null"), [after_driver])
-    return job.running([job.cancel_command, f"--name={workers}", f"--user={this_user()}"])
+    job: BatchJob = JOB_CLASSES[profile.scheduler](small, Order(name, after=driver))
+    return job.running(job.cancelling(workers))
 
 
-def _walltime_warning(walltime: int) -> list[Directive]:
-    # SLURM may send the signal up to a minute early, so a short job gets a short warning.
-    """The directives by which a job is signalled before its walltime, and may be requeued."""
-    return [
-        Directive.of("--signal", f"B:USR1@{min(180, walltime // 6)}"),
-        Directive("--requeue"),
-        Directive.of("--open-mode", "append"),
-    ]
-
-
-def _log(logs: Path, role: str, job: str) -> Path:
+def _log(logs: Path, role: str) -> Path:
     _refuse_unquotable(logs.as_posix().removesuffix(".logs"))
-    return log_file(logs, role, job)
+    return log_file(logs, role, "{job}")
 
 
-def _python(profile: Profile, arguments: Sequence[str]) -> list[str]:
+def _python(profile: Profile, arguments: Sequence[str]) -> str:
     for argument in arguments:
         _refuse_unquotable(argument)
-    return [profile.python, *arguments]
+    return f"exec {shlex.join([profile.python, *arguments])}"
 
 
 def _refuse_unquotable(text: str) -> None:

@@ -1,14 +1,12 @@
 """Grid Engine's commands. Each is tried once, with a time limit, and errors quote its output."""
 
-import getpass
 import os
 import re
 from xml.etree import ElementTree
 
 from jstl_cluster.batch import QueuedJob, run_command
 from jstl_cluster.errors import NoAnswerError, RefusalError, SubmitLimitError
-
-NO_WORKER_ADVICE = "The compute nodes must be able to open a connection to the driver's machine."
+from jstl_system.resources import this_user, user_name
 
 _NO_ANSWER = re.compile(
     r"(?i)commlib error|unable to (contact|send message to) qmaster|failed receiving gdi request"
@@ -38,9 +36,9 @@ def submit(script: str, *, program: str) -> str:
     return number[1]
 
 
-def jobs() -> list[QueuedJob]:
-    """This user's jobs. Grid Engine forgets a job as soon as it ends."""
-    listing = _call("qstat", "-xml", "-u", getpass.getuser())
+def jobs(user: int | str | None = None) -> list[QueuedJob]:
+    """The jobs of a user, by default this one. Grid Engine forgets a job as soon as it ends."""
+    listing = _call("qstat", "-xml", "-u", user_name(this_user() if user is None else user))
     document = re.search(r"(?s)<job_info.*</job_info>", listing)
     try:
         rows = ElementTree.fromstring(document[0] if document else listing).iter("job_list")
@@ -71,6 +69,10 @@ def cancel(name: str, *numbers: str, program: str = "qdel") -> None:
     except RefusalError as error:
         if not re.search("does not exist|already in deletion", str(error)):
             raise
+
+
+def largest_array() -> int | None:
+    return None
 
 
 def this_job() -> str | None:

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import dask
 from dask.utils import parse_bytes
 
-from jstl_cluster.directives import RESERVED, Directive, directives_in, name_of
+from jstl_cluster.directives import RESERVED, Directive, chunk_resources, directives_in, name_of
 from jstl_cluster.errors import SetupError
 
-# dask-jobqueue's name for each setting that it shares with a profile. Its older names come first.
+# dask-jobqueue's name for each setting that it shares with a profile. Of two names, the later wins.
 _PROFILE_KEYS = {
     "queue": "partition",
     "project": "account",
     "account": "account",
+    "ncpus": "cores",
     "cores": "cores",
+    "mem": "memory",
     "memory": "memory",
     "walltime": "walltime",
     "interface": "worker_interface",
@@ -30,11 +32,12 @@ _PROFILE_KEYS = {
 }
 # A directive that repeats a setting is read as that setting, so that a profile can overrule it.
 _DIRECTIVE_KEYS = {
-    **dict.fromkeys(["--partition", "-q"], "partition"),
-    **dict.fromkeys(["--account", "-P"], "account"),
-    **dict.fromkeys(["--time", "-l h_rt"], "walltime"),
-    "--cpus-per-task": "cores",
-    "--mem": "memory",
+    "slurm": {"--partition": "partition", "--account": "account", "--time": "walltime"}
+    | {"--cpus-per-task": "cores", "--mem": "memory"},
+    "pbs": {"-q": "partition", "-A": "account", "-l walltime": "walltime"}
+    | {"-l ncpus": "cores", "-l mem": "memory"},
+    "lsf": {"-q": "partition", "-P": "account", "-W": "walltime", "-n": "cores"},
+    "sge": {"-q": "partition", "-P": "account", "-l h_rt": "walltime"},
 }
 # dask-jobqueue skips any line of its header that contains a given text. These are the lines that
 # jstl allows to be skipped in that way.
@@ -46,6 +49,9 @@ _SKIPPABLE_LINES = {
         "--cpus-per-task": "#SBATCH --cpus-per-task=",
         "--mem": "#SBATCH --mem=",
     },
+    "pbs": {"-q": "#PBS -q ", "-A": "#PBS -A ", "-l select": "#PBS -l select="},
+    "lsf": {"-q": "#BSUB -q ", "-P": "#BSUB -P ", "-M": "#BSUB -M "}
+    | {"-R span": '#BSUB -R "span[hosts=1]"'},
     "sge": {"-q": "#$ -q ", "-P": "#$ -P ", "-cwd": "#$ -cwd"},
 }
 
@@ -94,12 +100,13 @@ def site_config(scheduler: str) -> SiteConfig:
     if "resource-spec" in given:
         resources, origin = given.pop("resource-spec")
         lines.append((f"-l {resources}", origin))
-        if re.search(r"mem|virtual_free", str(resources)):  # so we need not ask for memory too
+        # Memory need not be asked for twice.
+        if scheduler == "sge" and re.search(r"mem|virtual_free", str(resources)):
             config.settings["memory_resource"] = Setting("", origin, str)
     for name in ("job-extra", "job-extra-directives"):
         texts, origin = given.pop(name, ([], ""))
         lines += [(text, origin) for text in _lines(texts)]
-    _add_directives(config, lines, scheduler, readers | {"memory": _sbatch_mebibytes})
+    _add_directives(config, lines, scheduler, readers | {"memory": _directive_mebibytes})
 
     for name, (_, origin) in given.items():
         config.unused.append(f"{name} in {origin}: jstl does not read it")
@@ -148,20 +155,34 @@ def _add_directives(
     kept: list[Directive] = []
     for line, origin in lines:
         try:
-            directives = directives_in(line, scheduler)
+            directives = [part for each in directives_in(line, scheduler) for part in _parts(each)]
         except ValueError as error:
             config.settings["directives"] = Setting(line, origin, _refusal(error))
             return
         for directive in directives:
-            name, value = name_of(directive), "".join(directive.values).removeprefix("h_rt=")
-            if name in _DIRECTIVE_KEYS and value != "0":  # --mem=0 is all of a node's memory
-                key = _DIRECTIVE_KEYS[name]
+            name, value = name_of(directive), "".join(directive.values)
+            key = _DIRECTIVE_KEYS[scheduler].get(name)
+            if key and value != "0":  # --mem=0 is all of a node's memory
+                value = value.partition("=")[2] if directive.option == "-l" else value
                 config.settings[key] = Setting(value, origin, readers.get(key, _word))
             elif name in RESERVED[scheduler]:
                 config.unused.append(f"{directive} in {origin}: {RESERVED[scheduler][name]}")
             else:
                 kept.append(directive)
                 config.settings["directives"] = Setting(kept, origin, tuple)
+
+
+def _parts(directive: Directive) -> list[Directive]:
+    """Take the size out of PBS's -l select, and drop its layout of processes for MPI."""
+    if name_of(directive) != "-l select":
+        return [directive]
+    parts, others = [], ["select=1"]
+    for name, value in chunk_resources(directive).items():
+        if name in ("ncpus", "mem"):
+            parts.append(Directive.of("-l", f"{name}={value}"))
+        elif name not in ("mpiprocs", "ompthreads"):
+            others.append(f"{name}={value}")
+    return [*parts, Directive.of("-l", ":".join(others))] if others[1:] else parts
 
 
 def _refusal(error: ValueError) -> Callable[[Any], object]:
@@ -211,7 +232,7 @@ def _skipped(texts: Any, scheduler: str) -> tuple[str, ...]:
     )
 
 
-def _sbatch_mebibytes(value: str) -> int:
+def _directive_mebibytes(value: str) -> int:
     size = re.fullmatch(r"(?i)(\d+)([KMGT]?)B?", value)
     if not size:
         raise ValueError("give a size such as 4G")
@@ -220,7 +241,7 @@ def _sbatch_mebibytes(value: str) -> int:
 
 def _seconds(value: Any, scheduler: str) -> int:
     """A walltime in any of the scheduler's own forms."""
-    if isinstance(value, int) and value >= 3600 and value % 900 == 0:
+    if isinstance(value, int) and value >= 3600 and value % 900 == 0 and scheduler != "lsf":
         return value  # YAML reads an unquoted 12:00:00 as a number of seconds
     time = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(value))
     if not time:
@@ -230,6 +251,8 @@ def _seconds(value: Any, scheduler: str) -> int:
         units = [3600, 60, 1]
     elif scheduler == "slurm":
         units = [60, 1]
+    elif scheduler == "lsf":
+        units = [3600, 60][-len(parts) :]
     else:
         units = [60, 1][-len(parts) :]
     seconds = 86400 * int(time[1] or 0) + sum(map(math.prod, zip(parts, units, strict=False)))

@@ -4,13 +4,8 @@ import os
 import re
 
 from jstl_cluster.batch import QueuedJob, run_command
-from jstl_cluster.errors import NoAnswerError, RefusalError, SubmitLimitError
+from jstl_cluster.errors import ArraySizeError, NoAnswerError, RefusalError, SubmitLimitError
 from jstl_system.resources import this_user
-
-NO_WORKER_ADVICE = (
-    "If your cluster does not let a job submit other jobs, or blocks connections between its "
-    "nodes, use `jstl submit --array`. A job array needs neither."
-)
 
 # SLURM's own phrases. A looser pattern, such as "try again", would match a site's refusal too.
 _NO_ANSWER = re.compile(
@@ -151,4 +146,5 @@ def _failure(program: str, output: str) -> Exception:
         return SubmitLimitError(named[1])
     if not named and "job submit limit" in output:
         return SubmitLimitError(output.splitlines()[-1])
-    return RefusalError(f"{program} refused: {output}")
+    kind = ArraySizeError if "array specification" in output else RefusalError
+    return kind(f"{program} refused: {output}")

@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from jstl_cluster.batch import QueuedJob
+from jstl_cluster.batch_job import BatchJob
 from jstl_cluster.errors import ClusterError, NoAnswerError, RefusalError, SubmitLimitError
-from jstl_cluster.job_classes import BatchJob
 from jstl_cluster.names import log_file
 from jstl_cluster.profile import Profile
 from jstl_cluster.retries import (
@@ -48,7 +48,7 @@ class JobSupervisor(threading.Thread):
     ) -> None:
         super().__init__(daemon=True)
         self.profile, self.logs, self.wanted = profile, logs, wanted
-        self.job, self.advice = job, job.system.NO_WORKER_ADVICE
+        self.job, self.advice = job, job.no_worker_advice
         self.working, self.sweeper = working, sweeper
         self.waiting = "submitting worker jobs"
         self.trouble = ""
@@ -142,7 +142,7 @@ class JobSupervisor(threading.Thread):
         elif now - self._at_limit_since > self.profile.startup_seconds:
             raise ClusterError(
                 f"{retry_reason(error)}, and you have no other job that could make room by ending: "
-                "use another partition or account, or on SLURM use `jstl submit --array`"
+                "use another partition or account, or use `jstl submit --array`"
             )
 
     def _poll(self) -> None:

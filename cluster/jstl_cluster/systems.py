@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from jstl_cluster import sge, slurm
+from jstl_cluster import lsf, pbs, sge, slurm
 from jstl_cluster.batch import BatchSystem
 
-SYSTEMS: dict[str, BatchSystem] = {"slurm": slurm, "sge": sge}
+SYSTEMS: dict[str, BatchSystem] = {"slurm": slurm, "pbs": pbs, "lsf": lsf, "sge": sge}
 
 
 def record_system(logs: Path, name: str) -> None:

@@ -15,6 +15,10 @@ else:
     OUT_OF_MEMORY = signal.SIGVTALRM
     KILLED = -signal.SIGKILL  # an exit code
 
+# A job script sets this variable if its scheduler sends no warning of the walltime. The job then
+# warns itself after so many seconds.
+SECONDS_LEFT = "JSTL_SECONDS_LEFT"
+
 _FIRST_WINDOWS_EXCEPTION = 0x80000000
 
 

@@ -97,4 +97,4 @@ def test_trillium_gets_whole_nodes_in_an_array_with_its_standard_environment(cli
     assert "#SBATCH --cpus-per-task=192\n" in script
     assert "--mem" not in script
     assert script.index("module load StdEnv/2023") < script.index("module load python")
-    assert script.endswith(" 192\n")  # the workers of each element
+    assert script.endswith(' 192 "$SLURM_ARRAY_TASK_ID"\n')  # the workers of each element

@@ -115,6 +115,6 @@ def test_grid_engine_is_for_run_alone_and_has_its_own_directives(cli):
     for line in ("-pe threads 4", "-l gpu=1", "-l mem_free=1050M", "-l h_rt=3600"):
         assert f"#$ {line}\n" in script
     assert script.count("-pe ") == 1
-    for settings in ({"scheduler": "pbs"}, {"scheduler": "sge", "directives": ["-l a=1,h_rt=9"]}):
+    for settings in ({"scheduler": "oar"}, {"scheduler": "sge", "directives": ["-l a=1,h_rt=9"]}):
         error = cli("run", "quick", "--cluster", profile(**settings), "--dry-run", exits=2).stderr
         assert f"site.toml: {list(settings)[-1]} = " in error

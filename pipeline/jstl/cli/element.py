@@ -13,7 +13,7 @@ from jstl_system import signals
 @click.argument("permit", type=Path)
 @click.argument("elements", type=int)
 @click.argument("cores", type=int)
-@click.argument("element", type=int, envvar="SLURM_ARRAY_TASK_ID")
+@click.argument("element", type=int, envvar="SLURM_ARRAY_TASK_ID")  # as jstl 3 wrote the call
 def main(permit: Path, elements: int, cores: int, element: int) -> None:
     with reported_errors(), stop_on_signals():
         try:

@@ -48,8 +48,8 @@ _redo = click.option(
 @click.option(
     "--cluster",
     metavar="PROFILE",
-    help="Run the workers as SLURM or Grid Engine jobs. PROFILE is a TOML file that describes the "
-    "cluster, or the name of a profile that comes with jstl.",
+    help="Run the workers as jobs of SLURM, PBS, LSF or Grid Engine. PROFILE is a TOML file that "
+    "describes the cluster, or the name of a profile that comes with jstl.",
 )
 @click.option(
     "--scheduler",
@@ -113,6 +113,14 @@ def run(
     where_to_run = where.among_copies(cube, reporter.say)
     if where_to_run is None:
         return
+
+    def successor(job: str) -> str:
+        from jstl.study.submitting.submit import Submission
+
+        assert cluster
+        driver = Submission.of(config, path(cluster), cube, replicates, False, redo)
+        return driver.send_successor(job, reporter)
+
     with stop_on_signals():
         try:
             fill_cube(load_study(config, replicates), cube, where_to_run, reporter, redo)
@@ -121,7 +129,7 @@ def run(
                 "Stopped. Finished results are kept, and the same command resumes the run.",
                 err=True,
             )
-            if not requeue_if_warned(stop.number, cube, reporter):
+            if not requeue_if_warned(stop.number, cube, reporter, successor):
                 raise SystemExit(128 + stop.number) from None
 
 
@@ -132,7 +140,7 @@ def run(
     metavar="PROFILE",
     required=True,
     help="A TOML file that describes the cluster, or a profile that comes with jstl: generic, "
-    "alliance, trillium or local-slurm.",
+    "pbs, lsf, alliance, trillium or local-slurm.",
 )
 @_out
 @_replicates
@@ -155,7 +163,7 @@ def submit(
     array: bool | None,
     dry_run: bool,
 ) -> None:
-    """Submit a simulation study to a SLURM cluster.
+    """Submit a simulation study to a SLURM, PBS or LSF cluster.
 
     CONFIG is a TOML file that describes the study, or a study that comes with jstl: quick, paper,
     paper-as-published, atlas or assumptions.

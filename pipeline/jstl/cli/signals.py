@@ -1,11 +1,13 @@
 """Turning signals into a clean stop."""
 
+import os
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from jstl_system.signals import HANG_UP, WALLTIME_WARNING
+from jstl_system.signals import HANG_UP, SECONDS_LEFT, WALLTIME_WARNING
 
 
 class Stopped(KeyboardInterrupt):
@@ -28,9 +30,14 @@ def stop_on_signals() -> Iterator[None]:
         raise Stopped(number)
 
     before = {number: signal.signal(number, stop) for number in numbers}
+    seconds = os.environ.pop(SECONDS_LEFT, "")
+    warning = threading.Timer(float(seconds or 0), os.kill, [os.getpid(), WALLTIME_WARNING])
     try:
+        if seconds:
+            warning.start()
         yield
     finally:
+        warning.cancel()
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -138,7 +138,7 @@ def _add_dead_jobs(
         for job in jobs.values()
         if job.ended and job.state != "COMPLETED"
     }
-    # SLURM soon forgets a job, but its log stays.
+    # A scheduler soon forgets a job, but its log stays.
     for log in [*logs.glob(f"{role}-{number}.log"), *sorted(logs.glob(f"{role}-{number}_*.log"))]:
         job, text = log.stem.removeprefix(f"{role}-"), log.read_text("utf-8", "replace")
         if (job not in jobs or jobs[job].ended) and not text.rstrip().endswith(FINISHED):

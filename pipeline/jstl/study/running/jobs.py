@@ -30,11 +30,11 @@ _ENDING_SECONDS = 120
 
 @dataclass(frozen=True)
 class Record:
-    """The record of a submission. It is written before sbatch, and again with the job's number."""
+    """The record of a submission. It is written first without the job's number."""
 
     role: str  # driver or array
     user: int | str
-    cluster: str | None
+    cluster: str | None  # at a SLURM site with several
     job: str | None = None
     requeues: int = 0
     idle_requeues: int = 0  # requeues in a row with no replicate done
@@ -58,20 +58,27 @@ class Record:
 def listed_jobs(cube: Path, say: Say, seconds: float = PATIENCE_SECONDS) -> list[QueuedJob]:
     """The cube's jobs that the scheduler knows of, with those that have just ended."""
     record, logs = Record.read(cube), logs_folder(cube)
-    ask = partial(slurm.jobs, record.user, record.cluster) if record else recorded_system(logs).jobs
+    ask = partial(recorded_system(logs).jobs, record.user if record else None)
+    if record and record.cluster:
+        ask = partial(slurm.jobs, record.user, record.cluster)
     return [job for job in with_retries(ask, say, seconds) if role_of(job, logs)]
+
+
+def job_of_this_process(cube: Path) -> str | None:
+    """The number of the job that this process runs in, under the cube's scheduler."""
+    return recorded_system(logs_folder(cube)).this_job()
 
 
 def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -> None:
     """Raise if the cube has a driver or an array in the queue, other than this very job.
 
-    SLURM is asked only if a submission is on record, or if `without_record` is set. When SLURM is
-    not asked, the permit still keeps such jobs from writing beside another run.
+    The scheduler is asked only if a submission is on record, or if `without_record` is set. When it
+    is not asked, the permit still keeps such jobs from writing beside another run.
     """
-    record = Record.read(cube)
+    record, this_job = Record.read(cube), job_of_this_process(cube)
     if record is None and not without_record:
         return
-    if record and (record.role, record.job) == ("driver", slurm.this_job() or ""):
+    if record and (record.role, record.job) == ("driver", this_job or ""):
         return
     try:
         jobs = listed_jobs(cube, say)
@@ -80,7 +87,7 @@ def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -
     for job in jobs:
         role = role_of(job, logs_folder(cube))
         over = job.ended or (role == "array" and job.state == "COMPLETING")
-        if role in ("driver", "array") and not over and job.number != slurm.this_job():
+        if role in ("driver", "array") and not over and job.number != this_job:
             raise InputError(
                 f"{cube} is already submitted: job {job.submission} is {job.state.lower()}. Wait "
                 f"for it, or end it with `{typed(['jstl', 'cancel', cube])}`"
@@ -93,7 +100,7 @@ def forget_others_submission(cube: Path) -> None:
     Once another run has the cube, `jstl status` should not report the end of the old job.
     """
     record = Record.read(cube)
-    if record and not (record.role == "driver" and slurm.this_job()):
+    if record and not (record.role == "driver" and job_of_this_process(cube)):
         with suppress(OSError):
             _record_file(cube).unlink()
 
@@ -103,7 +110,7 @@ def cancel(cube: Path, say: Say) -> list[str]:
     """End all of a cube's jobs, wait until they have gone, and give their numbers."""
     record, ended = Record.read(cube), set[str]()
     end = recorded_system(logs_folder(cube)).cancel
-    end_jobs = partial(slurm.cancel, cluster=record.cluster) if record else end
+    end_jobs = partial(slurm.cancel, cluster=record.cluster) if record and record.cluster else end
     deadline = time.monotonic() + _ENDING_SECONDS
     while True:
         live = [job for job in listed_jobs(cube, say) if not job.ended]

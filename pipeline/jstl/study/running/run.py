@@ -50,7 +50,7 @@ def run(
     and analysis.
 
     Give at most one of `workers`, `cluster` and `client`. If you give none, the study runs on every
-    core of this machine, or of the SLURM allocation that Python is running in. The results are the
+    core of this machine, or of the batch job that Python is running in. The results are the
     same wherever the study runs.
 
     Parameters
@@ -68,7 +68,7 @@ def run(
         without Dask.
     cluster : path or str, optional
         A cluster profile: a TOML file, or the name of a profile that comes with jstl. The workers
-        then run as SLURM or Grid Engine jobs.
+        then run as jobs of SLURM, PBS, LSF or Grid Engine.
     client : distributed.Client, optional
         A Dask client that you have made. jstl leaves it open.
     progress : bool

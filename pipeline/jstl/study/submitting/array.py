@@ -1,4 +1,4 @@
-"""A study as a SLURM job array: sharing out the chunks, and one element's run."""
+"""A study as a job array: sharing out the chunks, and one element's run."""
 
 from __future__ import annotations
 
@@ -42,13 +42,16 @@ def write_plan(permit: Permit, tasks: list[Task]) -> None:
 def run_element(
     permit: Permit, element: int, elements: int, cores: int, reporter: Reporter
 ) -> None:
-    """Do what is left of one element's share. It needs nothing of SLURM, nor of any other node."""
+    """Do what is left of one element's share. It needs no scheduler and no other node.
+
+    The elements may be numbered from 0 or from 1.
+    """
     where = Where(workers=cores if cores > 1 else 0)
     with where.prepared(permit.cube, reporter) as make_pool, disk_errors(permit.cube):
         permit.check()
         cube = Cube.open(permit.cube)
         plan = json.loads(with_io_retries(_plan_file(permit).read_bytes)())
-        share = set(plan["chunks"][element::elements])
+        share = set(plan["chunks"][element % elements :: elements])
         sources = tuple(map(Code._make, plan["sources"]))
         chunks = [chunk for chunk in cube.chunking.chunks(cube.study) if chunk.key in share]
         missing = cube.missing(chunks)

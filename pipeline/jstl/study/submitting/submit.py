@@ -1,4 +1,4 @@
-"""Submitting a study to SLURM, as a driver or as a job array, and showing what would be sent."""
+"""Submitting a study as a driver or as a job array, and showing what would be sent."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from jstl.study.running.progress import Reporter
 from jstl.study.running.run import disk_errors, sole_access
 from jstl.study.running.workers import cluster_errors, logs_folder
 from jstl_cluster import retries, slurm
-from jstl_cluster.job_classes import BatchJob
+from jstl_cluster.batch import BatchSystem
+from jstl_cluster.batch_job import BatchJob
+from jstl_cluster.job_classes import JOB_CLASSES
 from jstl_cluster.names import job_name, log_file
 from jstl_cluster.profile import Profile, find_profile, load_profile
 from jstl_cluster.scripts import array_job, driver_job, example_worker_job
-from jstl_cluster.systems import record_system
+from jstl_cluster.systems import SYSTEMS, record_system
 from jstl_system.resources import this_user
 
 
@@ -47,10 +49,11 @@ class Submission:
         redo: Sequence[str] = (),
     ) -> Submission:
         study, profile = load_study(config, replicates), load_profile(cluster)
-        if profile.scheduler != "slurm":
+        if not profile.has_drivers:
             raise InputError(
-                f"`jstl submit` needs SLURM, and {cluster} is a profile for Grid Engine: use "
-                "`jstl run` with the same flags, under nohup or tmux if you want to log out"
+                f"`jstl submit` needs SLURM, PBS or LSF, and {cluster} is a profile for Grid "
+                "Engine: use `jstl run` with the same flags, under nohup or tmux if you want to "
+                "log out"
             )
         arguments = ["-m", "jstl", "run", find_config(config).as_posix(), "--out", cube.as_posix()]
         arguments += [
@@ -71,6 +74,10 @@ class Submission:
     @property
     def logs(self) -> Path:
         return logs_folder(self.cube)
+
+    @property
+    def system(self) -> BatchSystem:
+        return SYSTEMS[self.profile.scheduler]
 
     @cluster_errors()
     def dry_run(self, reporter: Reporter) -> str:
@@ -96,6 +103,11 @@ class Submission:
             job = self._submit("driver", self._jobs()[0].submit, reporter)
         return job, log_file(self.logs, "driver", job)
 
+    def send_successor(self, driver: str, reporter: Reporter) -> str:
+        """Submit a driver that starts once this one has ended, and return its number."""
+        job = driver_job(self.profile, self.logs, self.driver_arguments, after=driver)
+        return retries.submit_once(self.system, job.submit, job.job_name, reporter.say)
+
     @contextmanager
     def _sole_submission(self, reporter: Reporter) -> Iterator[None]:
         """Lock the logs against a second submission. The cube's lock is left to the driver."""
@@ -112,8 +124,7 @@ class Submission:
         ]
 
     def _array_job(self, permit: Path, elements: int) -> BatchJob:
-        arguments = ["-m", "jstl.cli.element", permit.as_posix(), f"{elements}"]
-        arguments.append(f"{self.profile.cores}")
+        arguments = ["-m", "jstl.cli.element", permit.as_posix()]
         return array_job(self.profile, self.logs, arguments, elements)
 
     def _check_run(self, reporter: Reporter) -> bool:
@@ -147,17 +158,18 @@ class Submission:
             def submit_with(size: int) -> str:
                 return self._array_job(permit.folder, size).submit()
 
-            submit = partial(retries.submit_array, submit_with, elements, reporter.say)
+            submit = partial(retries.submit_array, self.system, submit_with, elements, reporter.say)
             job = self._submit("array", submit, reporter)
-        return job, log_file(self.logs, "array", f"{job}_0")
+        first = JOB_CLASSES[self.profile.scheduler].first_element
+        return job, log_file(self.logs, "array", f"{job}_{first}")
 
     def _submit(self, role: str, submit: Callable[[], str], reporter: Reporter) -> str:
         self.logs.mkdir(parents=True, exist_ok=True)
         record_system(self.logs, self.profile.scheduler)
-        record = Record(role, this_user(), slurm.chosen_cluster())
+        record = Record(role, this_user(), slurm.chosen_cluster() if self.system is slurm else None)
         record.write(self.cube)
         try:
-            job = retries.submit_once(submit, job_name(self.logs, role), reporter.say)
+            job = retries.submit_once(self.system, submit, job_name(self.logs, role), reporter.say)
         except KeyboardInterrupt:
             reporter.say(
                 "A job may have been submitted before the interruption. If so, `jstl status` "
