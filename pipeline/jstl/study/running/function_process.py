@@ -169,7 +169,7 @@ class FunctionProcess:
         """
         self._crash_report.seek(self._reported_before)
         report = self._crash_report.read().decode(errors="replace")
-        last = report.rpartition("(most recent call first):")[2]
+        last = re.split(r"(?<!C stack trace) \(most recent call first\):", report)[-1]
         places = re.findall(r'File "(.*)", line (\d+)', last)
         return [(_unescaped(file), int(line)) for file, line in places]
 
