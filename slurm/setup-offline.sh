@@ -13,7 +13,7 @@ project=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 case "${1:-} $#" in
 "fetch 2")
-    "$python" -m pip wheel --quiet --wheel-dir "$2" "$project"
+    "$python" -m pip wheel --quiet --prefer-binary --wheel-dir "$2" "$project"
     echo "Copy $2 and this script to the cluster."
     ;;
 "install 3")

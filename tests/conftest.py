@@ -22,6 +22,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# These tests need Linux to cause their faults. On other systems laptop.py does their work.
+if sys.platform != "linux":
+    collect_ignore = [
+        *("cluster", "cli/test_accidents.py", "data/test_workbooks.py", "results/test_export.py"),
+        *(f"study/test_{name}.py" for name in ("dask_settings", "faults", "own_functions", "run")),
+        *(f"test_{name}.py" for name in ("docs", "extending", "python_api", "r")),
+    ]
+
 
 @pytest.fixture(autouse=True)
 def in_a_folder_of_its_own(tmp_path, monkeypatch):
