@@ -30,6 +30,7 @@ ld -m i386pep --shared -e 0 "$dir/forward.def" -o "$dir/py/bcryptprimitives.dll"
 # numpy needs Microsoft's C runtime, which conda supplies, and not Wine's.
 settings="export WINEPREFIX=$(printf %q "$dir/prefix") WINEDEBUG=-all LC_ALL=C.UTF-8"
 settings+=" WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe=;ucrtbase=n,b'"
+settings+=" PYTHONDONTWRITEBYTECODE=" # compiling every import anew would take most of the time
 printf '#!/usr/bin/env bash\n%s\nexec wine %q "$@"\n' "$settings" "$dir/venv/Scripts/python.exe" >"$dir/python"
 chmod +x "$dir/python"
 # Wine's services would inherit a pipe from the first command, and never close it.

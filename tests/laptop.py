@@ -96,7 +96,7 @@ def long_run():
     """A run that has written some results and is far from its end, and its processes."""
     done = len(list(Path().glob("long.zarr/done/c.*")))
     console = {"creationflags": subprocess.CREATE_NO_WINDOW} if WINDOWS else {}
-    words = [*JSTL, "run", "study.toml", "--out=long.zarr", "--replicates=1000000", "--workers=2"]
+    words = [*JSTL, "run", "study.toml", "--out=long.zarr", "--replicates=300000", "--workers=2"]
     with subprocess.Popen(
         [sys.executable, "-c", AT_A_CONSOLE, *words],
         stdin=subprocess.PIPE,
