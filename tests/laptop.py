@@ -5,7 +5,6 @@ Each step checks itself. The fits and the cube stay in FOLDER, so that systems c
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import time
@@ -53,6 +52,18 @@ def estimate(data):
         os.abort()
     return {"superpopulation": animals}
 """
+LONG = "run", "study.toml", "--out=long.zarr", "--replicates=20000", "--workers=2"
+# Each worker finishes one chunk, and then waits for ever.
+HOLDING = """
+import sys, time
+finished = []
+def wait(event, arguments):
+    if event == "os.rename" and "/done/c." in str(arguments[1]).replace(chr(92), "/"):
+        while finished:
+            time.sleep(1)
+        finished.append(arguments[1])
+sys.addaudithook(wait)
+"""
 # Ctrl-C goes to every process of a console, so the command is given a console of its own.
 AT_A_CONSOLE = """
 import os, signal, subprocess, sys
@@ -93,12 +104,15 @@ def have_ended(processes):
 
 @contextmanager
 def long_run():
-    """A run that has written some results and is far from its end, and its processes."""
+    """A run that has written some results and is held there, and its processes."""
     done = len(list(Path().glob("long.zarr/done/c.*")))
     console = {"creationflags": subprocess.CREATE_NO_WINDOW} if WINDOWS else {}
-    words = [*JSTL, "run", "study.toml", "--out=long.zarr", "--replicates=300000", "--workers=2"]
+    Path("held").mkdir(exist_ok=True)
+    write("held/sitecustomize.py", HOLDING)
+    paths = filter(None, [str(Path("held").absolute()), os.environ.get("PYTHONPATH")])
     with subprocess.Popen(
-        [sys.executable, "-c", AT_A_CONSOLE, *words],
+        [sys.executable, "-c", AT_A_CONSOLE, *JSTL, *LONG],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -167,7 +181,8 @@ def stopping_and_resuming():
         driver = re.search(r"by process (\d+)", jstl("status", "long.zarr").said)
         psutil.Process(int(driver[1])).kill()
     assert "partial, and no run" in jstl("status", "long.zarr", "--verify").said
-    shutil.rmtree("long.zarr")
+    jstl(*LONG)
+    assert not list(Path().glob("tmp/jstl*"))  # not even those of the killed run
 
 
 def own_estimator():
@@ -187,7 +202,6 @@ def own_estimator():
         child = psutil.Process(int(Path("child.txt").read_text()))
         wait_for(lambda: have_ended([child]), 30)
     wait_for(lambda: any(file.read_text() for file in Path().glob("diary-*")), 30)
-    assert not list(Path().glob("tmp/jstl*"))  # nor those of the run that was killed
 
 
 if __name__ == "__main__":

@@ -52,6 +52,8 @@ def numbers(file):
 @pytest.mark.xdist_group("laptop")
 def test_spawned_workers_give_the_serial_cube(spawned):
     assert_same_cube(spawned / "study.zarr", run(tomllib.loads(laptop.STUDY + laptop.ADDED)))
+    serial = run(tomllib.loads(laptop.STUDY), "long.zarr", replicates=20_000)
+    assert_same_cube(spawned / "long.zarr", serial)
 
 
 @pytest.mark.slow
@@ -73,6 +75,8 @@ def test_windows_gives_the_numbers_of_linux(request):
     exact = ["observed", "status", "recycled_fraction", "done"]
     xr.testing.assert_equal(*(cube[exact].reset_coords(drop=True) for cube in (theirs, ours)))
     xr.testing.assert_allclose(theirs, ours, **CLOSE)
+    resumed = (jstl.open_cube(folder / "long.zarr").load() for folder in (windows, linux))
+    xr.testing.assert_allclose(*resumed, **CLOSE)
 
 
 @pytest.mark.parametrize(
