@@ -5,8 +5,8 @@ import numpy as np
 
 import reference
 from jstl.inference.maximum import solve
-from jstl.inference.study_design import study_specification
 from jstl.model.parameters import Model
+from jstl.study.analyses.study_design import study_specification
 from jstl.study.config.study import load_study
 from support import counts_of, original_factors
 

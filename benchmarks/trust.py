@@ -14,11 +14,11 @@ from jstl.inference.cautions import is_costly
 from jstl.inference.maximum import solve
 from jstl.inference.profile_likelihood import Allowance, size_intervals
 from jstl.inference.quantities import rate_estimates, recycled, sizes
-from jstl.inference.study_design import study_specification
 from jstl.model.intervals import near_a_bound
 from jstl.model.m_array import join
 from jstl.model.parameters import RATES, Model
 from jstl.model.streams import BLOCK, simulate_block
+from jstl.study.analyses.study_design import study_specification
 from jstl.study.config.study import load_study
 from timing import table
 

@@ -20,12 +20,12 @@ from scipy import stats
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
-from jstl.inference.batch_analyses import analyse_counts
 from jstl.inference.maximum import solve
 from jstl.inference.specification import specify
 from jstl.model.m_array import count_histories
 from jstl.model.parameters import Entry, Model
 from jstl.model.scenario import Survey
+from jstl.study.analyses.batch import analyse_counts
 
 ROOT = Path(__file__).parents[1]
 GRID = {

@@ -27,8 +27,8 @@ config = {str(ROOT / "tests/release_1/study.toml")!r}
 ENGINES = {
     "counts": "",
     "hidden Markov": """
-import jstl.model.engine, jstl.planning.replicates
-for module in (jstl.model.engine, jstl.planning.replicates):
+import jstl.model.engine, jstl.study.analyses.replicates
+for module in (jstl.model.engine, jstl.study.analyses.replicates):
     module.counts_are_sufficient = lambda design: False
 """,
 }
@@ -43,7 +43,7 @@ RECIPES = {
         [
             ("study/cube/schema.py", "RESULTS = {", '"returns": Variable(_FIT, "n", since=NEXT),'),
             (
-                "inference/batch_analyses.py",
+                "study/analyses/batch.py",
                 '"status": solution.status,',
                 '"returns": solution.summary.recaptures.sum(axis=0),',
             ),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jstl.errors import InputError, RunError
     from jstl.inference.fit import Fit
     from jstl.inference.gof.goodness import GoodnessOfFit
-    from jstl.planning.design import design
+    from jstl.planning.planner import design
     from jstl.results.export import export
     from jstl.results.measures import measures
     from jstl.results.select import select
@@ -65,7 +65,7 @@ _MODULE_OF = {
     "InputError": "errors",
     "RunError": "errors",
     "compare": "api",
-    "design": "planning.design",
+    "design": "planning.planner",
     "explore": "views.explorer.page",
     "export": "results.export",
     "fit": "api",

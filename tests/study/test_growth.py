@@ -11,7 +11,7 @@ import xarray as xr
 
 import jstl
 from general_support import TABLES
-from jstl.planning import replicates
+from jstl.study.analyses import replicates
 from jstl.study.config.study import load_study
 from jstl.study.cube.chunks import Chunking
 from support import GRID, KILLED, ROOT, assert_same_cube, make_extensible, run, study

@@ -203,7 +203,7 @@ def design(as_json: bool, **settings: Any) -> None:
       jstl design --superpopulation 2000 --occasions 7 --survival 0.85 \\
         --capture 0.6 --retention 0.7 --double-tagged 1
     """
-    from jstl.planning.design import design as forecast
+    from jstl.planning.planner import design as forecast
     from jstl.views.design import design_printout
 
     plan = forecast(**settings)

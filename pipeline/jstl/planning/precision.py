@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.analyses import ANALYSES, Analysis
-from jstl.inference.batch_analyses import analyse_counts
 from jstl.inference.maximum import solve
 from jstl.inference.quantities import linearised_sizes, rate_estimates, standard_errors
-from jstl.inference.study_design import analysis_specification
 from jstl.model.design import LOG_ZERO
 from jstl.model.engine import sizes_with_random_recycling
+from jstl.model.forecast import forecast
 from jstl.model.parameters import RATES, Form, Model
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_counts import expected
 from jstl.numerics.arrays import Array
-from jstl.planning.forecast import forecast
+from jstl.study.analyses.analysis import ANALYSES, Analysis
+from jstl.study.analyses.batch import analyse_counts
+from jstl.study.analyses.study_design import analysis_specification
 
 
 class Precision(NamedTuple):

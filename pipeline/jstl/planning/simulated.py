@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jstl.inference.analyses import ANALYSES, ANALYSIS
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array
-from jstl.planning.replicates import analysed
+from jstl.study.analyses.analysis import ANALYSES, ANALYSIS
+from jstl.study.analyses.replicates import analysed
 
 
 def run_replicates(scenario: Scenario, replicates: int, seed: int) -> dict[str, Array]:

@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from jstl.errors import InputError
-from jstl.inference.analyses import ANALYSES
 from jstl.model.factors import CONSTANT
 from jstl.model.parameters import RATES as RATE_NAMES
 from jstl.model.scenario import FACTORS, PARAMETERS
@@ -21,6 +20,7 @@ from jstl.results.cuts import with_all_dimensions
 from jstl.results.measures import SUBJECTS, batches, computed, lazy_measures, subjects_of
 from jstl.results.select import Source, select
 from jstl.results.summary import scenario_table
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.study.cube.schema import EQUAL
 
 RATES = list(RATE_NAMES)  # a list, because pandas would take a tuple as one column's name

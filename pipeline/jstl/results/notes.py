@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from jstl.inference.analyses import SINGLE_TAGS
 from jstl.plurals import counted
+from jstl.study.analyses.analysis import SINGLE_TAGS
 from jstl.study.cube.memory import mixed_note as note_from_attributes
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from jstl.errors import InputError
-from jstl.inference.analyses import ANALYSES, ANALYSIS
 from jstl.inference.maximum import Status
 from jstl.model.factors import CONSTANT
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
@@ -17,6 +16,7 @@ from jstl.results.measures import NAMED_BY, SUBJECTS, batches, computed, lazy_me
 from jstl.results.notes import warn_if_mixed
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, matches, select
+from jstl.study.analyses.analysis import ANALYSES, ANALYSIS
 from jstl.study.cube.memory import Memory
 from jstl.study.cube.schema import EQUAL, RATE_NAMES
 

@@ -4,10 +4,10 @@ import math
 import textwrap
 from typing import Any
 
-from jstl.inference.analyses import ANALYSES
 from jstl.model.factors import MOST_OCCASIONS
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.views.glossary import ANALYSES_EXPLAINED
 
 Plan = dict[str, Any]  # what `jstl.design` returns

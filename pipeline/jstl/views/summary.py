@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
@@ -14,6 +13,7 @@ from jstl.results.digest import FACTOR_HEADINGS, in_words, with_count, with_erro
 from jstl.results.notes import mixed_note, single_tags_note
 from jstl.results.select import Source, matches, select
 from jstl.results.summary import COLUMNS, assumptions, partial_note, summary_parts
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.views.glossary import ANALYSES_EXPLAINED
 
 _FEW_SCENARIOS = 8  # with up to this many scenarios, all four parameters are shown

@@ -7,13 +7,13 @@ from typing import Any
 
 from jstl.checks import Written, builtin, is_number, whole_number
 from jstl.errors import InputError, choices
-from jstl.inference.analyses import ANALYSES, ANALYSIS, DATA, Analysis
 from jstl.inference.formulas import parsed, spelt
 from jstl.inference.models import checked_forms, checked_scar_probability
 from jstl.inference.variables import own_variables
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Entry, Model
 from jstl.model.scenario import PARAMETERS
+from jstl.study.analyses.analysis import ANALYSES, ANALYSIS, DATA, Analysis
 
 MOST_ANALYSES = 100
 

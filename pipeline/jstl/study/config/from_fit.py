@@ -13,10 +13,10 @@ from typing import Any
 from jstl.errors import InputError
 from jstl.inference.estimates import Estimates, Settings
 from jstl.inference.formulas import as_typed, spelt
-from jstl.inference.likelihood_ratio import why_not_nested
 from jstl.inference.models import describe
-from jstl.inference.study_design import analysis_specification
 from jstl.model.parameters import RATES
+from jstl.study.analyses.likelihood_ratio import why_not_nested
+from jstl.study.analyses.study_design import analysis_specification
 from jstl.study.config.fitted_grid import FittedGrid, fitted_grid
 from jstl.study.config.study import load_study
 from jstl.text import replacing

@@ -15,14 +15,14 @@ import numpy as np
 
 from jstl.checks import Written, builtin, file_path, whole_number
 from jstl.errors import InputError, choices
-from jstl.inference.analyses import ANALYSIS, Analysis
-from jstl.inference.study_design import term_names
 from jstl.model.factors import check_together, checked_seed, entry_shares, factor, interval_lengths
 from jstl.model.parameters import RATES
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, Scenario, Survey
 from jstl.model.varying import Varying, as_written
 from jstl.numerics.arrays import Array
-from jstl.planning.cost import seconds_for
+from jstl.study.analyses.analysis import ANALYSIS, Analysis
+from jstl.study.analyses.cost import seconds_for
+from jstl.study.analyses.study_design import term_names
 from jstl.study.config.analyses import listed_analyses
 from jstl.text import decode, read_bytes
 from jstl.wording import argument

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.inference.analyses import Analysis
-from jstl.inference.likelihood_ratio import p_values
 from jstl.inference.maximum import Status
-from jstl.inference.study_design import analysis_specification, parameter_count
 from jstl.numerics.arrays import Mask
+from jstl.study.analyses.analysis import Analysis
+from jstl.study.analyses.likelihood_ratio import p_values
+from jstl.study.analyses.study_design import analysis_specification, parameter_count
 from jstl.study.config.revision import Revision
 from jstl.study.cube.chunks import Chunk
 from jstl.study.cube.memory import has_changed_since_format_2

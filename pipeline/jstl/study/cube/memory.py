@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.errors import InputError
-from jstl.inference.analyses import Analysis
 from jstl.inference.formulas import parsed
 from jstl.model.streams import fingerprint, history_fingerprint
+from jstl.study.analyses.analysis import Analysis
 from jstl.study.cube.store import Cube
 from jstl.version import __version__
 from jstl.wording import argument, flag

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.inference.analyses import MESSAGE
 from jstl.inference.maximum import Status
 from jstl.model.factors import CONSTANT
 from jstl.model.parameters import RATES
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
-from jstl.planning.limits import limits
+from jstl.study.analyses.analysis import MESSAGE
+from jstl.study.analyses.limits import limits
 from jstl.study.config.study import Study
 
 PENDING = -1  # in whole-number variables, where 0 would pass for a result

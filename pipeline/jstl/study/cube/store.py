@@ -17,8 +17,8 @@ import zarr
 from numpy.typing import NDArray
 
 from jstl.errors import InputError
-from jstl.inference.analyses import MESSAGE
 from jstl.model.streams import fingerprint, history_fingerprint
+from jstl.study.analyses.analysis import MESSAGE
 from jstl.study.config.study import Study, load_study
 from jstl.study.cube.chunks import Chunk, Chunking
 from jstl.study.cube.frame import PREFIXES, chunk_files, chunk_path, frame_files, write_files

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from jstl.errors import InputError
-from jstl.inference.analyses import ANALYSES, SINGLE_TAGS, Analysis
-from jstl.inference.likelihood_ratio import why_not_nested
-from jstl.inference.study_design import analysis_specification, suits
 from jstl.model.linking import MOST_ANIMALS
 from jstl.model.scenario import Scenario, Survey
 from jstl.plurals import counted
+from jstl.study.analyses.analysis import ANALYSES, SINGLE_TAGS, Analysis
+from jstl.study.analyses.likelihood_ratio import why_not_nested
+from jstl.study.analyses.study_design import analysis_specification, suits
 from jstl.study.config.functions import Code
 from jstl.study.config.study import Study
 from jstl.study.running.function_process import FunctionProcess

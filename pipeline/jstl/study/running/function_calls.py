@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from jstl.data.histories import Histories
 from jstl.errors import InputError, RunError
-from jstl.inference.analyses import Analysis
-from jstl.inference.own_estimates import Variables, failure
+from jstl.study.analyses.analysis import Analysis
+from jstl.study.analyses.own_estimates import Variables, failure
 from jstl.study.config.functions import Code
 from jstl.study.cube.chunks import Chunk
 from jstl.study.cube.permit import Permit

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
-from jstl.inference.own_estimates import Variables, checked_estimates
+from jstl.study.analyses.own_estimates import Variables, checked_estimates
 from jstl.study.config.functions import Code
 from jstl_system.console import print_any_text
 from jstl_system.processes import inherited_connection, inherited_file

@@ -19,7 +19,7 @@ from typing import Any
 
 from jstl.data.histories import Histories
 from jstl.errors import InputError
-from jstl.inference.own_estimates import Variables
+from jstl.study.analyses.own_estimates import Variables
 from jstl.study.config.functions import Code
 from jstl.study.running.function_host import Fault, Frames
 from jstl_cluster.local import python_paths

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jstl.errors import InputError
-from jstl.planning.cost import seconds_for
+from jstl.study.analyses.cost import seconds_for
 from jstl.study.config.revision import Revision
 from jstl.study.config.study import Study
 from jstl.study.cube.chunks import Chunk, Chunking, bytes_per_replicate

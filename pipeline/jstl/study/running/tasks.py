@@ -10,13 +10,13 @@ import numpy as np
 import zarr
 
 from jstl.errors import RunError
-from jstl.inference.analyses import ANALYSES, ANALYSIS, MESSAGE, Analysis
 from jstl.inference.maximum import Status
-from jstl.inference.study_design import term_names
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.streams import fingerprint
 from jstl.numerics.arrays import distinct_rows
-from jstl.planning.replicates import FunctionCaller, Results, analysed
+from jstl.study.analyses.analysis import ANALYSES, ANALYSIS, MESSAGE, Analysis
+from jstl.study.analyses.replicates import FunctionCaller, Results, analysed
+from jstl.study.analyses.study_design import term_names
 from jstl.study.config.functions import Code
 from jstl.study.cube.chunk_values import Values, blank_values, complete, finished_fits
 from jstl.study.cube.chunks import Chunk

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from jstl.inference.analyses import ANALYSES
 from jstl.numerics.arrays import Array
 from jstl.results.digest import RATES, Digest
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.views.figures.canvas import (
     FORECAST,
     TRUTH,

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from jstl.inference.analyses import ANALYSES
 from jstl.model.scenario import PARAMETERS
 from jstl.results.digest import Digest
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.views.figures.canvas import (
     COLOURS,
     MARKERS,

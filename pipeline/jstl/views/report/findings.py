@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jstl.inference.analyses import ANALYSES
 from jstl.inference.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import figure
 from jstl.results.digest import RATES, Digest
+from jstl.study.analyses.analysis import ANALYSES
 from jstl.views.figures.curves import recycling_forecast
 
 _SAFE = 0.05  # a relative bias that is small enough to ignore

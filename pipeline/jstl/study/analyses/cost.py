@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from jstl.inference.analyses import ANALYSIS, Analysis
 from jstl.model.scenario import Scenario
+from jstl.study.analyses.analysis import ANALYSIS, Analysis
 
 
 def seconds_for(scenario: Scenario, analyses: Iterable[Analysis]) -> float:

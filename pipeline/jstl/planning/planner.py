@@ -10,12 +10,12 @@ from jstl.checks import probability, whole_number
 from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
 from jstl.model.factors import MOST_OCCASIONS, checked_scenario, checked_seed
+from jstl.model.forecast import forecast
 from jstl.model.m_array import TWO_ONE, TWO_TWO
 from jstl.model.scenario import Scenario
 from jstl.model.varying import as_written
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
-from jstl.planning.forecast import forecast
 from jstl.planning.marks import permanent_marks, scars
 from jstl.planning.precision import Precision, bias_if_independent, precision
 from jstl.planning.simulated import (

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jstl.inference.analyses import ANALYSES
-from jstl.inference.batch_analyses import analyse_counts
+from jstl.model.forecast import forecast
 from jstl.model.m_array import join
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.simulate_counts import expected
 from jstl.numerics.arrays import Array
-from jstl.planning.forecast import forecast
+from jstl.study.analyses.analysis import ANALYSES
+from jstl.study.analyses.batch import analyse_counts
 
 _BATCH = 500
 

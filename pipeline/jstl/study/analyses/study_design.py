@@ -8,12 +8,12 @@ import numpy as np
 from jstl.data.histories import Histories, Source
 from jstl.data.tagsets import from_tagsets
 from jstl.errors import InputError
-from jstl.inference.analyses import Analysis
 from jstl.inference.specification import Specification, specify
 from jstl.model.design import Design
 from jstl.model.parameters import Form, Model
 from jstl.model.scenario import Survey
 from jstl.model.tag_loss import BOTH_TAGS
+from jstl.study.analyses.analysis import Analysis
 
 
 def model_for(analysis: Analysis, survey: Survey) -> Model:

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories, merged
-from jstl.inference.analyses import Analysis
-from jstl.inference.batch_analyses import analyse_counts, analyse_histories
-from jstl.inference.own_estimates import failure
 from jstl.inference.specification import data_sets
-from jstl.inference.study_design import analysis_specification, suits
 from jstl.model.engine import counts_are_sufficient
 from jstl.model.m_array import Counts, join
 from jstl.model.scenario import Scenario, Survey
 from jstl.model.simulate_histories import TagHistories
 from jstl.model.streams import BLOCK, simulate_block, simulate_replicates, stream
 from jstl.numerics.arrays import Index
-from jstl.planning.cost import distinct_histories
+from jstl.study.analyses.analysis import Analysis
+from jstl.study.analyses.batch import analyse_counts, analyse_histories
+from jstl.study.analyses.cost import distinct_histories
+from jstl.study.analyses.own_estimates import failure
+from jstl.study.analyses.study_design import analysis_specification, suits
 
 # The size of a batch, in replicates x occasions². It is large enough to keep numpy busy, and small
 # enough for the processor's cache.

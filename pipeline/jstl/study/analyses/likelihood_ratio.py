@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import chdtrc
 
-from jstl.inference.analyses import Analysis
-from jstl.inference.study_design import analysis_specification, parameter_count
 from jstl.model.design import Design, RateDesign, possible_cells
 from jstl.model.scenario import Survey
 from jstl.numerics.arrays import Array, Index
+from jstl.study.analyses.analysis import Analysis
+from jstl.study.analyses.study_design import analysis_specification, parameter_count
 
 _SHORTFALL = 0.1  # a statistic may be this far below 0 through rounding alone
 

@@ -5,19 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.analyses import ANALYSIS, Analysis
 from jstl.inference.bootstrap import bootstrap_intervals
 from jstl.inference.estimates import Settings, estimates
 from jstl.inference.maximum import Solution, Status, solve
 from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
 from jstl.inference.quantities import coefficient_estimates, entry_values, rate_estimates, sizes
 from jstl.inference.specification import Specification, data_sets
-from jstl.inference.study_design import (
-    analysis_specification,
-    formula_terms,
-    model_for,
-    parameter_count,
-)
 from jstl.model.data_sets import DataSets
 from jstl.model.design import RateDesign
 from jstl.model.intervals import Estimate, logit_interval
@@ -27,6 +20,13 @@ from jstl.model.scenario import PARAMETERS, Survey
 from jstl.model.simulate_histories import TagHistories
 from jstl.numerics.arrays import Array, Index, batch_indices, summing_in_any_order
 from jstl.numerics.inverse import quadratic_form
+from jstl.study.analyses.analysis import ANALYSIS, Analysis
+from jstl.study.analyses.study_design import (
+    analysis_specification,
+    formula_terms,
+    model_for,
+    parameter_count,
+)
 
 # Each array is (batch), or has a parameter, an occasion or a term as its second axis. The terms are
 # the analysis's `formula_terms`.

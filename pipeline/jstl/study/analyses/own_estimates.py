@@ -7,11 +7,11 @@ import numpy as np
 
 from jstl.checks import builtin
 from jstl.errors import choices
-from jstl.inference.analyses import MESSAGE
 from jstl.inference.maximum import Status
 from jstl.model.intervals import Estimate
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
+from jstl.study.analyses.analysis import MESSAGE
 
 Variables = dict[str, Any]  # the cube's variables that an analysis gives, by name
 
