@@ -4,7 +4,7 @@ import joblib
 import numpy as np
 
 import reference
-from jstl.inference.maximum import solve
+from jstl.inference.solve.maximum import solve
 from jstl.model.parameters import Model
 from jstl.study.analyses.study_design import study_specification
 from jstl.study.config.study import load_study

@@ -10,10 +10,10 @@ from scipy.special import expit
 import jstl
 from broken_assumptions import FAILURES, MARKED, SOUND, data_sets, rejections
 from jstl.data.tagsets import from_tagsets
-from jstl.inference.cautions import is_costly
-from jstl.inference.maximum import solve
-from jstl.inference.profile_likelihood import Allowance, size_intervals
-from jstl.inference.quantities import rate_estimates, recycled, sizes
+from jstl.inference.diagnostics.cautions import is_costly
+from jstl.inference.intervals.profile_likelihood import Allowance, size_intervals
+from jstl.inference.solve.maximum import solve
+from jstl.inference.solve.quantities import rate_estimates, recycled, sizes
 from jstl.model.intervals import near_a_bound
 from jstl.model.m_array import join
 from jstl.model.parameters import RATES, Model

@@ -20,8 +20,8 @@ from scipy import stats
 import jstl
 from jstl.data.options import Reading
 from jstl.data.read import read
-from jstl.inference.maximum import solve
-from jstl.inference.specification import specify
+from jstl.inference.formula.specification import specify
+from jstl.inference.solve.maximum import solve
 from jstl.model.m_array import count_histories
 from jstl.model.parameters import Entry, Model
 from jstl.model.scenario import Survey

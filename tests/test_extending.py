@@ -36,7 +36,7 @@ for module in (jstl.model.engine, jstl.study.analyses.replicates):
 # For each row: the edits as (file, after this text, put this), and a program that must then pass.
 RECIPES = {
     "a word for a rate's form": (
-        [("inference/models.py", "_FORMS = {", '"yearly": Form(by_occasion=True),')],
+        [("inference/formula/words.py", "_FORMS = {", '"yearly": Form(by_occasion=True),')],
         DATA + "assert jstl.fit(data, survival='yearly').estimable == 11",
     ),
     "a result in the cube": (

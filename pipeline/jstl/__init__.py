@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from jstl.data.histories import Histories
     from jstl.data.simulated import simulate
     from jstl.errors import InputError, RunError
-    from jstl.inference.fit import Fit
     from jstl.inference.gof.goodness import GoodnessOfFit
+    from jstl.inference.result import Fit
     from jstl.planning.planner import design
     from jstl.results.export import export
     from jstl.results.measures import measures
@@ -59,7 +59,7 @@ __all__ = [
 # Each name is imported on first use, so that commands and workers load only what they need.
 _MODULE_OF = {
     "Comparison": "views.fits",
-    "Fit": "inference.fit",
+    "Fit": "inference.result",
     "GoodnessOfFit": "inference.gof.goodness",
     "Histories": "data.histories",
     "InputError": "errors",

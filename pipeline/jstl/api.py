@@ -17,10 +17,10 @@ from jstl.docstrings import with_shared_docs
 from jstl.errors import InputError
 from jstl.inference.arguments import checked_models, prepared, shared_forms
 from jstl.inference.averaging import averaged
-from jstl.inference.estimates import estimates
-from jstl.inference.fitting import built_models, fit_models
+from jstl.inference.fit import built_models, fit_models
+from jstl.inference.formula.words import Wording
 from jstl.inference.gof.goodness import goodness_of_fit
-from jstl.inference.models import Wording
+from jstl.inference.solve.estimates import estimates
 from jstl.model.parameters import Form
 from jstl.views.fits import Comparison, ShownAverage, ShownFit
 from jstl.views.gof import ShownGoodnessOfFit

@@ -12,11 +12,11 @@ import jstl
 import reference
 from broken_assumptions import MARKED, SOUND, data_sets
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Settings, coefficients, estimates
-from jstl.inference.fitted_truth import FittedTruth, resampled
-from jstl.inference.models import build_model, checked_forms
-from jstl.inference.profile_likelihood import Allowance, size_intervals
-from jstl.inference.quantities import sizes
+from jstl.inference.formula.words import build_model, checked_forms
+from jstl.inference.intervals.fitted_truth import FittedTruth, resampled
+from jstl.inference.intervals.profile_likelihood import Allowance, size_intervals
+from jstl.inference.solve.estimates import Settings, coefficients, estimates
+from jstl.inference.solve.quantities import sizes
 from jstl.model.group import Combination, linearised
 from jstl.model.intervals import Z
 from jstl.model.scenario import Scenario

@@ -12,8 +12,8 @@ from scipy import stats
 import jstl
 from broken_assumptions import FAILURES, MARKED, SOUND, data_sets, rejections
 from jstl.data.tagsets import AS_SIGNS, at_first_capture, from_tagsets, unread
-from jstl.inference.estimates import Settings, estimates
-from jstl.inference.fitted_truth import FittedTruth, resampled
+from jstl.inference.intervals.fitted_truth import FittedTruth, resampled
+from jstl.inference.solve.estimates import Settings, estimates
 from jstl.model.parameters import Model
 from support import GRID, ROOT, saved, z_limit
 

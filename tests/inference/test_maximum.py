@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import reference
-from jstl.inference.maximum import Status
-from jstl.inference.quantities import entry, entry_values, rate_estimates, sizes
+from jstl.inference.solve.maximum import Status
+from jstl.inference.solve.quantities import entry, entry_values, rate_estimates, sizes
 from jstl.model.m_array import join
 from jstl.model.parameters import RATES
 from jstl.model.scenario import Scenario

@@ -8,7 +8,7 @@ import pytest
 
 import jstl
 import reference
-from jstl.inference.quantities import sizes
+from jstl.inference.solve.quantities import sizes
 from jstl.model.m_array import join
 from jstl.model.parameters import Form, Model
 from jstl.model.scenario import Scenario

@@ -11,9 +11,9 @@ import general_reference as plain
 import jstl
 import worn_tags
 from general_support import assert_same_histories
-from jstl.inference.fitting import Settings, built_models
-from jstl.inference.models import checked_forms
-from jstl.inference.specification import data_sets, specify
+from jstl.inference.fit import Settings, built_models
+from jstl.inference.formula.specification import data_sets, specify
+from jstl.inference.formula.words import checked_forms
 from jstl.model.engine import engine_for
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_histories import simulate_histories

@@ -266,7 +266,7 @@ def fit(
     """
     from jstl.api import read_and_fit
     from jstl.inference.arguments import shared_forms
-    from jstl.inference.models import checked_forms
+    from jstl.inference.formula.words import checked_forms
     from jstl.views.fit_csv import write_csv
 
     _check_outputs(file, csv, plot, as_json, options["report"])
@@ -415,8 +415,8 @@ def case_study(
     """
     from jstl.data.case_study import read_permanent
     from jstl.data.options import Reading
-    from jstl.inference.estimates import Settings
-    from jstl.inference.fitting import fit_model
+    from jstl.inference.fit import fit_model
+    from jstl.inference.solve.estimates import Settings
     from jstl.model.parameters import Model
     from jstl.views.fit_csv import write_csv
     from jstl.views.fits import side_by_side

@@ -12,11 +12,11 @@ from jstl.data.occasion_covariates import read_occasion_covariates
 from jstl.data.options import Reading
 from jstl.data.read import read
 from jstl.errors import InputError, choices
-from jstl.inference.estimates import Settings
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
+from jstl.inference.formula.spelling import column_named, respelt
+from jstl.inference.formula.words import checked_forms, checked_scar_probability
 from jstl.inference.gof import captures
-from jstl.inference.models import checked_forms, checked_scar_probability
-from jstl.inference.spelling import column_named, respelt
+from jstl.inference.solve.estimates import Settings
 from jstl.model.factors import checked_seed
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Form

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from jstl.data.histories import Histories
-from jstl.inference.fit import Fit, Superpopulation, frame_of, record_of, superpopulation_of
+from jstl.inference.result import Fit, Superpopulation, frame_of, record_of, superpopulation_of
 from jstl.inference.rows import DERIVED, SIZES, Row
 from jstl.model.intervals import Z
 from jstl.numerics.arrays import Array

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Settings, estimates
+from jstl.inference.solve.estimates import Settings, estimates
 from jstl.model.parameters import Form, Model
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_histories import simulate_histories

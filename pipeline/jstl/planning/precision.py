@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.maximum import solve
-from jstl.inference.quantities import linearised_sizes, rate_estimates, standard_errors
+from jstl.inference.solve.maximum import solve
+from jstl.inference.solve.quantities import linearised_sizes, rate_estimates, standard_errors
 from jstl.model.design import LOG_ZERO
 from jstl.model.engine import sizes_with_random_recycling
 from jstl.model.forecast import forecast

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array

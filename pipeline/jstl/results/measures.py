@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from jstl.errors import InputError, choices
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.intervals import log_interval
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from jstl.errors import InputError
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.factors import CONSTANT
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS
 from jstl.results.cuts import with_all_dimensions

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from jstl.inference.averaging import Average
-from jstl.inference.fit import Fit
+from jstl.inference.result import Fit
 from jstl.output import csv_line
 
 _HEADER = (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from jstl.inference.averaging import Average
-from jstl.inference.fit import Fit, ranked
+from jstl.inference.result import Fit, ranked
 from jstl.inference.rows import SIZES, Row
 from jstl.output import aligned, figure
 from jstl.views.blocks import Block, Grid, as_html, as_text, as_warnings

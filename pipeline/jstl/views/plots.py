@@ -18,7 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jstl.errors import InputError, choices
-from jstl.inference.fit import Fit, continuous_covariates
+from jstl.inference.result import Fit, continuous_covariates
 from jstl.model.scenario import PARAMETERS
 from jstl.results.digest import Digest
 from jstl.results.performance import MEASURES

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import aligned, figure
 from jstl.plurals import counted

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
 from jstl.inference.gof.captures import BY_AGE
 from jstl.inference.gof.tables import Test
 from jstl.model.parameters import Model

@@ -13,9 +13,9 @@ import numpy as np
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import present, tag_counts, unread
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
+from jstl.inference.formula.specification import specify
 from jstl.inference.gof.tables import Test, chi_square, homogeneity
-from jstl.inference.specification import specify
 from jstl.model.parameters import Form, Model
 from jstl.numerics.arrays import Array, Index, Mask
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.data.tagsets import present, tag_counts, unread
-from jstl.inference.bootstrap import refits
-from jstl.inference.estimates import Estimates, Settings
 from jstl.inference.gof.captures import next_captures
 from jstl.inference.gof.tables import Test
+from jstl.inference.intervals.bootstrap import refits
+from jstl.inference.solve.estimates import Estimates, Settings
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import distinct_rows
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from jstl.data.description import in_brief
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Settings, estimates
+from jstl.inference.formula.words import describe
 from jstl.inference.gof import captures
 from jstl.inference.gof.advice import advice_for, transients_or_harm
 from jstl.inference.gof.captures import Component
 from jstl.inference.gof.deviance import bootstrap_test
 from jstl.inference.gof.tables import Test
 from jstl.inference.gof.tag_changes import Change, tag_tests
-from jstl.inference.models import describe
+from jstl.inference.solve.estimates import Settings, estimates
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import summing_in_any_order
 from jstl.output import json_ready

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from jstl.inference.estimates import Estimates
+from jstl.inference.solve.estimates import Estimates
 from jstl.numerics.arrays import Array
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from jstl.data.histories import Histories
 from jstl.data.tagsets import present, tag_counts, unread
-from jstl.inference.estimates import Estimates
 from jstl.inference.gof.captures import next_captures
 from jstl.inference.gof.tables import Test, chi_square
+from jstl.inference.solve.estimates import Estimates
 from jstl.model.data_sets import tag_ages
 from jstl.model.states import STATES, moved, transition_probabilities
 from jstl.model.tag_loss import FIRST_TAG, SECOND_TAG

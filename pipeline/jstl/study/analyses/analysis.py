@@ -6,7 +6,7 @@ only each animal's first history.
 
 from dataclasses import dataclass, field
 
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
 from jstl.model.parameters import RATES, Form, Model
 
 # Text would break arithmetic on a whole cube, so this variable is in a Zarr group of its own.

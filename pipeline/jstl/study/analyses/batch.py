@@ -5,12 +5,17 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.bootstrap import bootstrap_intervals
-from jstl.inference.estimates import Settings, estimates
-from jstl.inference.maximum import Solution, Status, solve
-from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
-from jstl.inference.quantities import coefficient_estimates, entry_values, rate_estimates, sizes
-from jstl.inference.specification import Specification, data_sets
+from jstl.inference.formula.specification import Specification, data_sets
+from jstl.inference.intervals.bootstrap import bootstrap_intervals
+from jstl.inference.intervals.profile_likelihood import Allowance, rate_intervals, size_intervals
+from jstl.inference.solve.estimates import Settings, estimates
+from jstl.inference.solve.maximum import Solution, Status, solve
+from jstl.inference.solve.quantities import (
+    coefficient_estimates,
+    entry_values,
+    rate_estimates,
+    sizes,
+)
 from jstl.model.data_sets import DataSets
 from jstl.model.design import RateDesign
 from jstl.model.intervals import Estimate, logit_interval

@@ -7,7 +7,7 @@ import numpy as np
 
 from jstl.checks import builtin
 from jstl.errors import choices
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.intervals import Estimate
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array

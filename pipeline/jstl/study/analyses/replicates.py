@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories, merged
-from jstl.inference.specification import data_sets
+from jstl.inference.formula.specification import data_sets
 from jstl.model.engine import counts_are_sufficient
 from jstl.model.m_array import Counts, join
 from jstl.model.scenario import Scenario, Survey

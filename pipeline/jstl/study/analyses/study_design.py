@@ -8,7 +8,7 @@ import numpy as np
 from jstl.data.histories import Histories, Source
 from jstl.data.tagsets import from_tagsets
 from jstl.errors import InputError
-from jstl.inference.specification import Specification, specify
+from jstl.inference.formula.specification import Specification, specify
 from jstl.model.design import Design
 from jstl.model.parameters import Form, Model
 from jstl.model.scenario import Survey

@@ -7,9 +7,9 @@ from typing import Any
 
 from jstl.checks import Written, builtin, is_number, whole_number
 from jstl.errors import InputError, choices
-from jstl.inference.formulas import parsed, spelt
-from jstl.inference.models import checked_forms, checked_scar_probability
-from jstl.inference.variables import own_variables
+from jstl.inference.formula.parsing import parsed, spelt
+from jstl.inference.formula.variables import own_variables
+from jstl.inference.formula.words import checked_forms, checked_scar_probability
 from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Entry, Model
 from jstl.model.scenario import PARAMETERS

@@ -8,9 +8,9 @@ import numpy as np
 from jstl.data.histories import Histories
 from jstl.data.tagsets import at_first_capture, unread
 from jstl.errors import InputError
-from jstl.inference.estimates import Estimates
-from jstl.inference.formulas import spelt
-from jstl.inference.quantities import entry_values, rate_estimates
+from jstl.inference.formula.parsing import spelt
+from jstl.inference.solve.estimates import Estimates
+from jstl.inference.solve.quantities import entry_values, rate_estimates
 from jstl.model.design import RateDesign
 from jstl.model.factors import MOST_GROUPS
 from jstl.model.parameters import RATES

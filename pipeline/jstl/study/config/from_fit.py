@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from jstl.errors import InputError
-from jstl.inference.estimates import Estimates, Settings
-from jstl.inference.formulas import as_typed, spelt
-from jstl.inference.models import describe
+from jstl.inference.formula.parsing import as_typed, spelt
+from jstl.inference.formula.words import describe
+from jstl.inference.solve.estimates import Estimates, Settings
 from jstl.model.parameters import RATES
 from jstl.study.analyses.likelihood_ratio import why_not_nested
 from jstl.study.analyses.study_design import analysis_specification

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.numerics.arrays import Mask
 from jstl.study.analyses.analysis import Analysis
 from jstl.study.analyses.likelihood_ratio import p_values

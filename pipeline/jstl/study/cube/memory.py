@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.errors import InputError
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
 from jstl.model.streams import fingerprint, history_fingerprint
 from jstl.study.analyses.analysis import Analysis
 from jstl.study.cube.store import Cube

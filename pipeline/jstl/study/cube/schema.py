@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.factors import CONSTANT
 from jstl.model.parameters import RATES
 from jstl.model.scenario import FACTORS, OPTIONAL_FACTORS, PARAMETERS

@@ -11,7 +11,7 @@ import numpy as np
 from numcodecs import Zstd
 from numpy.typing import NDArray
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.numerics.arrays import Mask
 from jstl.study.cube.chunks import Chunk, bytes_per_replicate
 from jstl.study.cube.io_retries import with_io_retries

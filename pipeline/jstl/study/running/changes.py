@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from jstl.errors import InputError, choices
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.plurals import counted
 from jstl.study.config.functions import Code, sources_of
 from jstl.study.config.revision import Revision, revised

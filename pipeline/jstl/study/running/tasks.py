@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 
 from jstl.errors import RunError
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.scenario import PARAMETERS, Scenario
 from jstl.model.streams import fingerprint
 from jstl.numerics.arrays import distinct_rows

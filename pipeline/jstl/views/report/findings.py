@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.output import figure
 from jstl.results.digest import RATES, Digest

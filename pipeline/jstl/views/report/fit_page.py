@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jstl.data.histories import Histories
-from jstl.inference.fit import Fit, continuous_covariates
 from jstl.inference.gof.goodness import GoodnessOfFit
+from jstl.inference.result import Fit, continuous_covariates
 from jstl.inference.rows import SIZES
 from jstl.text import replacing
 from jstl.views import gof, plots

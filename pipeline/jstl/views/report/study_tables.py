@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from jstl.inference.maximum import Status
+from jstl.inference.solve.maximum import Status
 from jstl.model.scenario import PARAMETERS
 from jstl.numerics.arrays import Array
 from jstl.results.digest import Digest

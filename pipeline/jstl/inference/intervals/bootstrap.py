@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Estimates, Settings
-from jstl.inference.fitted_truth import FittedTruth, resampled
-from jstl.inference.maximum import Solution, solve
-from jstl.inference.quantities import (
+from jstl.inference.formula.specification import data_sets
+from jstl.inference.intervals.fitted_truth import FittedTruth, resampled
+from jstl.inference.rows import Row
+from jstl.inference.solve.estimates import Estimates, Settings
+from jstl.inference.solve.maximum import Solution, solve
+from jstl.inference.solve.quantities import (
     births_and_growth_values,
     entry_values,
     rate_estimates,
     size_values,
 )
-from jstl.inference.rows import Row
-from jstl.inference.specification import data_sets
 from jstl.model.engine import counts_are_sufficient
 from jstl.model.parameters import RATES
 from jstl.numerics.arrays import Array, Index

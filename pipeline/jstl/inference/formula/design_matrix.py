@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jstl.errors import InputError
-from jstl.inference.formulas import Formula, parsed, spelt
-from jstl.inference.variables import Variable
+from jstl.inference.formula.parsing import Formula, parsed, spelt
+from jstl.inference.formula.variables import Variable
 from jstl.model.design import Cells, RateDesign, possible_cells
 from jstl.model.parameters import RATE_TABLE, Form
 from jstl.numerics.arrays import Array, Index, combinations, distinct_rows

@@ -2,7 +2,7 @@
 
 import re
 
-from jstl.inference.estimates import Estimates
+from jstl.inference.solve.estimates import Estimates
 from jstl.model.parameters import Form
 from jstl.wording import argument
 

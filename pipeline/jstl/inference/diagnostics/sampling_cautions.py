@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Settings
-from jstl.inference.formulas import parsed, spelt
+from jstl.inference.formula.parsing import parsed, spelt
+from jstl.inference.solve.estimates import Settings
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Index
 from jstl.wording import argument

@@ -14,9 +14,9 @@ import numpy as np
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError
-from jstl.inference.formulas import as_typed, parsed
-from jstl.inference.specification import model_variables
-from jstl.inference.variables import Variable
+from jstl.inference.formula.parsing import as_typed, parsed
+from jstl.inference.formula.specification import model_variables
+from jstl.inference.formula.variables import Variable
 from jstl.model.factors import MOST_GROUPS
 from jstl.model.parameters import Entry, Model
 from jstl.numerics.arrays import combinations

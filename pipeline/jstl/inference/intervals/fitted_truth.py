@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jstl.data.histories import Histories
 from jstl.data.tagsets import at_first_capture, present, unread
-from jstl.inference.estimates import Estimates
+from jstl.inference.solve.estimates import Estimates
 from jstl.model.simulate_histories import simulate_histories
 from jstl.model.states import STATES
 from jstl.model.tag_loss import BOTH_TAGS, FIRST_TAG

@@ -17,10 +17,10 @@ from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import absent, present
 from jstl.errors import InputError
-from jstl.inference.design_matrix import MOST_COEFFICIENTS, Columns, Terms, rate_terms
-from jstl.inference.entry_design import EntryDesign, entry_design
-from jstl.inference.formulas import parsed
-from jstl.inference.variables import Variable, variable
+from jstl.inference.formula.design_matrix import MOST_COEFFICIENTS, Columns, Terms, rate_terms
+from jstl.inference.formula.entry_design import EntryDesign, entry_design
+from jstl.inference.formula.parsing import parsed
+from jstl.inference.formula.variables import Variable, variable
 from jstl.model.data_sets import DataSets
 from jstl.model.design import Design, RateDesign
 from jstl.model.parameters import RATE_TABLE, Form, Model

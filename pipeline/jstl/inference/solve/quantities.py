@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.maximum import ESTIMABLE, Maximum, Solution, loose_directions
+from jstl.inference.solve.maximum import ESTIMABLE, Maximum, Solution, loose_directions
 from jstl.model.design import RateDesign
 from jstl.model.group import Combination, Linearised, combined, linearised
 from jstl.model.intervals import Estimate, Z, log_interval, logit_interval, unseen_interval

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.design_matrix import Columns, Terms, scaled_basis
+from jstl.inference.formula.design_matrix import Columns, Terms, scaled_basis
 from jstl.model.design import RateDesign
 from jstl.model.factors import MOST_GROUPS
 from jstl.numerics.arrays import Array, Index, combinations

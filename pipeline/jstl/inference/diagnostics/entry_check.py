@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from jstl.data.occasion_covariates import OccasionCovariates
-from jstl.inference.default_entry import entry_for
-from jstl.inference.estimates import Estimates
-from jstl.inference.maximum import solve
+from jstl.inference.formula.default_entry import entry_for
+from jstl.inference.formula.specification import data_sets, specify
 from jstl.inference.rows import Row
-from jstl.inference.specification import data_sets, specify
+from jstl.inference.solve.estimates import Estimates
+from jstl.inference.solve.maximum import solve
 from jstl.model.parameters import Entry
 from jstl.numerics.arrays import Array
 

@@ -12,11 +12,11 @@ import numpy as np
 from jstl.checks import builtin, is_number, label
 from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
-from jstl.inference.design_matrix import Terms
-from jstl.inference.formulas import spelt
-from jstl.inference.maximum import Maximum
-from jstl.inference.quantities import rate_estimates
+from jstl.inference.formula.design_matrix import Terms
+from jstl.inference.formula.parsing import spelt
 from jstl.inference.rows import Row
+from jstl.inference.solve.maximum import Maximum
+from jstl.inference.solve.quantities import rate_estimates
 from jstl.model.design import RateDesign, possible_cells
 from jstl.numerics.arrays import Array, Index, combinations
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from jstl.data.cells import is_number, resembles_a_code
 from jstl.data.histories import Histories
-from jstl.inference.estimates import Settings
-from jstl.inference.formulas import parsed, spelt
+from jstl.inference.formula.parsing import parsed, spelt
+from jstl.inference.solve.estimates import Settings
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 from jstl.checks import Written, builtin, probability
 from jstl.data.histories import Histories
 from jstl.errors import InputError, choices
-from jstl.inference.formulas import parsed
+from jstl.inference.formula.parsing import parsed
 from jstl.model.factors import MOST_GROUPS, dependence
 from jstl.model.parameters import RATES, Form, Model
 from jstl.wording import argument

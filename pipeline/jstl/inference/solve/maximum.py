@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from jstl.inference.identifiability import null_directions, ridges
+from jstl.inference.solve.identifiability import null_directions, ridges
 from jstl.model.data_sets import DataSets, Summary
 from jstl.model.design import NEAR_ZERO, Design, RateDesign
 from jstl.model.engine import Engine, Point, engine_for

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.maximum import Solution
+from jstl.inference.solve.maximum import Solution
 from jstl.model.design import NEAR_ZERO, Design, RateDesign
 from jstl.model.engine import Engine, Point
 from jstl.model.group import Combination, Linearised, linearised

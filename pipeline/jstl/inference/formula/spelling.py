@@ -5,7 +5,7 @@ from collections.abc import Collection
 from keyword import iskeyword
 
 from jstl.errors import InputError
-from jstl.inference.variables import ALL_BUILT_IN
+from jstl.inference.formula.variables import ALL_BUILT_IN
 
 # Text in quotes, a name in backticks, or a plain name that is not a function or a keyword.
 _TOKEN = re.compile(

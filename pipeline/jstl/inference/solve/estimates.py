@@ -11,11 +11,11 @@ from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import absent, present
 from jstl.errors import InputError
-from jstl.inference import quantities
-from jstl.inference.maximum import Solution, Status, solve
-from jstl.inference.predictions import RatePredictor, ShownRate
+from jstl.inference.formula.specification import Specification, data_sets, specify
 from jstl.inference.rows import DERIVED, SIZES, Coefficient, Covariance, Row
-from jstl.inference.specification import Specification, data_sets, specify
+from jstl.inference.solve import quantities
+from jstl.inference.solve.maximum import Solution, Status, solve
+from jstl.inference.solve.predictions import RatePredictor, ShownRate
 from jstl.model.design import RateDesign
 from jstl.model.intervals import Z
 from jstl.model.parameters import Model

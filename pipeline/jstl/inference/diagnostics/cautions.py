@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from jstl.data.histories import Histories
-from jstl.inference.covariate_cautions import covariate_cautions
-from jstl.inference.default_entry import describe_entry
-from jstl.inference.entry_check import delta_aic_from_default, most_distorted_rate
-from jstl.inference.estimates import Estimates, Settings, coefficients
-from jstl.inference.formulas import parsed
+from jstl.inference.diagnostics.covariate_cautions import covariate_cautions
+from jstl.inference.diagnostics.entry_check import delta_aic_from_default, most_distorted_rate
+from jstl.inference.diagnostics.remedies import remedy_for
+from jstl.inference.diagnostics.sampling_cautions import sampling_cautions
+from jstl.inference.formula.default_entry import describe_entry
+from jstl.inference.formula.parsing import parsed
+from jstl.inference.formula.variables import BUILT_IN
 from jstl.inference.gof.scars import scar_counts
-from jstl.inference.maximum import Status
-from jstl.inference.remedies import remedy_for
-from jstl.inference.sampling_cautions import sampling_cautions
-from jstl.inference.variables import BUILT_IN
+from jstl.inference.solve.estimates import Estimates, Settings, coefficients
+from jstl.inference.solve.maximum import Status
 from jstl.model.parameters import Model
 from jstl.numerics.arrays import Array
 from jstl.wording import argument

@@ -13,7 +13,7 @@ from jstl.data.cells import in_order, is_number, shown
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.errors import InputError, choices
-from jstl.inference.formulas import spelt
+from jstl.inference.formula.parsing import spelt
 from jstl.model.design import Cells, possible_cells
 from jstl.model.parameters import RATE_TABLE
 from jstl.numerics.arrays import Array, Index, Mask

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstl.inference.bootstrap import bootstrap_intervals
-from jstl.inference.estimates import Estimates, Settings
-from jstl.inference.profile_likelihood import Allowance, rate_intervals, size_intervals
-from jstl.inference.quantities import linearised_sizes
+from jstl.inference.intervals.bootstrap import bootstrap_intervals
+from jstl.inference.intervals.profile_likelihood import Allowance, rate_intervals, size_intervals
 from jstl.inference.rows import DERIVED, Row
+from jstl.inference.solve.estimates import Estimates, Settings
+from jstl.inference.solve.quantities import linearised_sizes
 from jstl.model.design import RateDesign
 from jstl.model.intervals import LEAST_MARGIN, Z, near_a_bound
 from jstl.numerics.arrays import Array

@@ -1,0 +1,1 @@
+"""The warnings of a fit, and the checks behind them."""

@@ -1,0 +1,1 @@
+"""Confidence intervals beyond Wald's: the profile likelihood, the bootstrap, and which to use."""
