@@ -14,10 +14,10 @@ from jstl.inference.diagnostics.cautions import is_costly
 from jstl.inference.intervals.profile_likelihood import Allowance, size_intervals
 from jstl.inference.solve.maximum import solve
 from jstl.inference.solve.quantities import rate_estimates, recycled, sizes
-from jstl.model.intervals import near_a_bound
 from jstl.model.m_array import join
 from jstl.model.parameters import RATES, Model
 from jstl.model.streams import BLOCK, simulate_block
+from jstl.model.wald import near_a_bound
 from jstl.study.analyses.study_design import study_specification
 from jstl.study.config.study import load_study
 from timing import table

@@ -18,10 +18,10 @@ from jstl.inference.intervals.profile_likelihood import Allowance, size_interval
 from jstl.inference.solve.estimates import Settings, coefficients, estimates
 from jstl.inference.solve.quantities import sizes
 from jstl.model.group import Combination, linearised
-from jstl.model.intervals import Z
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_counts import simulate
 from jstl.model.simulate_histories import simulate_histories
+from jstl.model.wald import Z
 from support import GRID, ROOT, fit_counts, frame, saved, z_limit
 
 ONE_RECAPTURE = ROOT / "tests/data/files/one_recapture.csv"

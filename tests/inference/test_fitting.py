@@ -6,7 +6,7 @@ import pytest
 
 import jstl
 import reference
-from jstl.model.intervals import Z
+from jstl.model.wald import Z
 from support import GRID, frame, z_limit
 
 

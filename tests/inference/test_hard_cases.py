@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jstl
-from jstl.model.intervals import Z
+from jstl.model.wald import Z
 from support import GRID, z_limit
 
 CASES = Path(__file__).with_name("cases")

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import jstl
-from jstl.model.intervals import Z
 from jstl.model.scenario import FACTORS
+from jstl.model.wald import Z
 from jstl.results.performance import MEASURES, performance
 from support import GRID, run
 

@@ -18,8 +18,8 @@ from jstl.inference.formula.words import checked_forms, checked_scar_probability
 from jstl.inference.gof import captures
 from jstl.inference.solve.estimates import Settings
 from jstl.model.factors import checked_seed
-from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Form
+from jstl.model.wald import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.wording import argument
 
 

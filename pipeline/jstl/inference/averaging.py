@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from jstl.data.histories import Histories
 from jstl.inference.result import Fit, Superpopulation, frame_of, record_of, superpopulation_of
 from jstl.inference.rows import DERIVED, SIZES, Row
-from jstl.model.intervals import Z
+from jstl.model.wald import Z
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
 

@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from jstl.model.linking import histories_with
+from jstl.model.dealing import histories_with
 from jstl.model.scenario import Scenario
 from jstl.model.simulate_counts import Simulated, simulate
 from jstl.model.simulate_histories import TagHistories, simulate_histories

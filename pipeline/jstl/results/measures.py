@@ -10,7 +10,7 @@ import xarray as xr
 
 from jstl.errors import InputError, choices
 from jstl.inference.solve.maximum import Status
-from jstl.model.intervals import log_interval
+from jstl.model.wald import log_interval
 from jstl.numerics import montecarlo
 from jstl.numerics.arrays import Array
 from jstl.results import performance

@@ -7,7 +7,7 @@ import xarray as xr
 
 from jstl.plurals import counted
 from jstl.study.analyses.analysis import SINGLE_TAGS
-from jstl.study.cube.memory import mixed_note as note_from_attributes
+from jstl.study.cube.provenance import mixed_note as note_from_attributes
 
 
 def mixed_note(cube: xr.Dataset) -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from jstl.errors import InputError
 from jstl.inference.solve.maximum import Status
-from jstl.model.intervals import Z, log_interval
+from jstl.model.wald import Z, log_interval
 from jstl.results.cuts import finished, require, with_all_dimensions
 from jstl.results.measures import NAMED_BY, computed, subjects_of
 from jstl.results.select import matches, select

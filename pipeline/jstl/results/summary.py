@@ -17,7 +17,7 @@ from jstl.results.notes import warn_if_mixed
 from jstl.results.performance import MEASURES
 from jstl.results.select import Source, matches, select
 from jstl.study.analyses.analysis import ANALYSES, ANALYSIS
-from jstl.study.cube.memory import Memory
+from jstl.study.cube.provenance import Provenance
 from jstl.study.cube.schema import EQUAL, RATE_NAMES
 
 COLUMNS = ("analysis", "parameter", "occasion", "measure", "value", "mcse", "n")
@@ -63,7 +63,7 @@ def tidy_parts(cube: xr.Dataset, where: dict[str, Any]) -> Iterator[pd.DataFrame
 
 def with_mixed(table: pd.DataFrame, cube: xr.Dataset) -> pd.DataFrame:
     """Add the column `mixed_estimators` if any analysis mixes two versions of its estimator."""
-    mixed = Memory.of(cube.attrs).mixed
+    mixed = Provenance.of(cube.attrs).mixed
     return table.assign(mixed_estimators=table["analysis"].isin(mixed)) if mixed else table
 
 

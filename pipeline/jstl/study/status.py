@@ -9,8 +9,8 @@ from jstl.errors import InputError
 from jstl.study.config.study import Study
 from jstl.study.cube.damage import crash_damage
 from jstl.study.cube.lock import driver_of
-from jstl.study.cube.memory import mixed_note
 from jstl.study.cube.permit import permits
+from jstl.study.cube.provenance import mixed_note
 from jstl.study.cube.stale import GLANCE_BYTES
 from jstl.study.cube.store import Cube, Failure
 from jstl.study.running.call_notes import Call, slow_calls

@@ -1,6 +1,6 @@
 """The warnings of a fit: checks of the data, the model's assumptions and the estimates.
 
-docs/trust.md says when each warning is given. confidence.py adds the warnings about intervals.
+docs/trust.md says when each warning is given. intervals/choice.py adds those about intervals.
 """
 
 import re

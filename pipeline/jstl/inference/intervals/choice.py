@@ -18,7 +18,7 @@ from jstl.inference.rows import DERIVED, Row
 from jstl.inference.solve.estimates import Estimates, Settings
 from jstl.inference.solve.quantities import linearised_sizes
 from jstl.model.design import RateDesign
-from jstl.model.intervals import LEAST_MARGIN, Z, near_a_bound
+from jstl.model.wald import LEAST_MARGIN, Z, near_a_bound
 from jstl.numerics.arrays import Array
 from jstl.plurals import counted
 from jstl.wording import argument

@@ -15,9 +15,9 @@ from jstl.inference.solve.maximum import Solution
 from jstl.model.design import NEAR_ZERO, Design, RateDesign
 from jstl.model.engine import Engine, Point
 from jstl.model.group import Combination, Linearised, linearised
-from jstl.model.intervals import FARTHEST, Z
 from jstl.model.parameters import RATE_TABLE, RATES
 from jstl.model.start import starting_values, with_rates
+from jstl.model.wald import FARTHEST, Z
 from jstl.numerics.arrays import Array, Index, Mask, batch_indices
 from jstl.numerics.dual import Derivatives, weighted_sum
 from jstl.numerics.inverse import quadratic_form

@@ -17,8 +17,8 @@ from jstl.inference.solve import quantities
 from jstl.inference.solve.maximum import Solution, Status, solve
 from jstl.inference.solve.predictions import RatePredictor, ShownRate
 from jstl.model.design import RateDesign
-from jstl.model.intervals import Z
 from jstl.model.parameters import Model
+from jstl.model.wald import Z
 from jstl.numerics.arrays import Array
 from jstl.wording import argument
 

@@ -9,8 +9,8 @@ import numpy as np
 from jstl.inference.solve.maximum import ESTIMABLE, Maximum, Solution, loose_directions
 from jstl.model.design import RateDesign
 from jstl.model.group import Combination, Linearised, combined, linearised
-from jstl.model.intervals import Estimate, Z, log_interval, logit_interval, unseen_interval
 from jstl.model.parameters import RATE_TABLE
+from jstl.model.wald import Estimate, Z, log_interval, logit_interval, unseen_interval
 from jstl.numerics.arrays import Array, Mask
 from jstl.numerics.inverse import quadratic_form
 

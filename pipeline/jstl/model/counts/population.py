@@ -1,8 +1,8 @@
 """Jolly-Seber estimates of entry and abundance from counts, with or without the correction.
 
-The variance of an estimate has two parts. The delta method, in `inference/solve/quantities.py`, gives the
-part that is due to the rates. This module gives the part that is due to the counts of first
-captures. "The correction" in docs/bias.md has the formula.
+The variance of an estimate has two parts. The delta method, in `inference/solve/quantities.py`,
+gives the part that is due to the rates. This module gives the part that is due to the counts of
+first captures. "The correction" in docs/bias.md has the formula.
 """
 
 from __future__ import annotations

@@ -18,11 +18,11 @@ from jstl.inference.solve.quantities import (
 )
 from jstl.model.data_sets import DataSets
 from jstl.model.design import RateDesign
-from jstl.model.intervals import Estimate, logit_interval
 from jstl.model.m_array import Counts
 from jstl.model.parameters import RATES, Model
 from jstl.model.scenario import PARAMETERS, Survey
 from jstl.model.simulate_histories import TagHistories
+from jstl.model.wald import Estimate, logit_interval
 from jstl.numerics.arrays import Array, Index, batch_indices, summing_in_any_order
 from jstl.numerics.inverse import quadratic_form
 from jstl.study.analyses.analysis import ANALYSIS, Analysis

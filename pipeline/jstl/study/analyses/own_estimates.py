@@ -8,8 +8,8 @@ import numpy as np
 from jstl.checks import builtin
 from jstl.errors import choices
 from jstl.inference.solve.maximum import Status
-from jstl.model.intervals import Estimate
 from jstl.model.scenario import PARAMETERS
+from jstl.model.wald import Estimate
 from jstl.numerics.arrays import Array
 from jstl.study.analyses.analysis import MESSAGE
 

@@ -10,9 +10,9 @@ from jstl.errors import InputError, choices
 from jstl.inference.formula.parsing import parsed, spelt
 from jstl.inference.formula.variables import own_variables
 from jstl.inference.formula.words import checked_forms, checked_scar_probability
-from jstl.model.intervals import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.model.parameters import RATES, Entry, Model
 from jstl.model.scenario import PARAMETERS
+from jstl.model.wald import BOOTSTRAP_REPLICATES, CONFIDENCE
 from jstl.study.analyses.analysis import ANALYSES, ANALYSIS, DATA, Analysis
 
 MOST_ANALYSES = 100

@@ -13,7 +13,7 @@ from jstl.study.analyses.likelihood_ratio import p_values
 from jstl.study.analyses.study_design import analysis_specification, parameter_count
 from jstl.study.config.revision import Revision
 from jstl.study.cube.chunks import Chunk
-from jstl.study.cube.memory import has_changed_since_format_2
+from jstl.study.cube.provenance import has_changed_since_format_2
 from jstl.study.cube.schema import PENDING, RESULTS, sizes
 from jstl.study.cube.store import Cube, damage, read
 

@@ -127,11 +127,11 @@ class Cube:
         return cls(path, study, Chunking(*arrays["done"].chunks), style, attrs, group)
 
     @classmethod
-    def create(cls, path: Path, study: Study, memory: Mapping[str, str]) -> Cube:
+    def create(cls, path: Path, study: Study, provenance: Mapping[str, str]) -> Cube:
         """Make an empty cube. It is built elsewhere and moved, so a kill leaves no half cube."""
         draft = path.with_name(f".{path.name}.jstl-draft")
         shutil.rmtree(draft, ignore_errors=True)
-        attrs = made_with(study) | dict(memory)
+        attrs = made_with(study) | dict(provenance)
         try:
             files = frame_files(study, Chunking.suited_to(study), attrs, "default")
             with_io_retries(write_files)(draft, files)

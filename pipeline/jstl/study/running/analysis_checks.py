@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jstl.errors import InputError
-from jstl.model.linking import MOST_ANIMALS
+from jstl.model.dealing import MOST_ANIMALS
 from jstl.model.scenario import Scenario, Survey
 from jstl.plurals import counted
 from jstl.study.analyses.analysis import ANALYSES, SINGLE_TAGS, Analysis

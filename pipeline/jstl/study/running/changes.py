@@ -11,7 +11,7 @@ from jstl.plurals import counted
 from jstl.study.config.functions import Code, sources_of
 from jstl.study.config.revision import Revision, revised
 from jstl.study.config.study import Study
-from jstl.study.cube.memory import Memory, has_changed_since_format_2
+from jstl.study.cube.provenance import Provenance, has_changed_since_format_2
 from jstl.study.cube.store import Cube
 from jstl.wording import argument
 
@@ -21,7 +21,7 @@ FAILED = "failed"  # in `redo` it means every failed fit, unless an analysis has
 class Changes(NamedTuple):
     revision: Revision
     sources: tuple[Code, ...]
-    memory: Memory
+    provenance: Provenance
     warnings: list[str]
 
 
@@ -29,13 +29,13 @@ def to_begin(study: Study, redo: Collection[str]) -> Changes:
     """The changes for a new cube, which has nothing to redo."""
     _check_redo(redo, study.analyses)
     sources = sources_of(study, study.analyses)
-    memory = Memory(_digests(study, sources), [], sorted(redo))
-    return Changes(Revision(study, {}, []), sources, memory, [])
+    provenance = Provenance(_digests(study, sources), [], sorted(redo))
+    return Changes(Revision(study, {}, []), sources, provenance, [])
 
 
 def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: bool) -> Changes:
     """The changes for an existing cube, with a warning for each analysis whose code has changed."""
-    old, memory, tally = cube.study, Memory.of(cube.attrs), cache(cube.tally)
+    old, provenance, tally = cube.study, Provenance.of(cube.attrs), cache(cube.tally)
     combined = replace(config, analyses=old.analyses | config.analyses)
     _check_redo(redo, combined.analyses)
     sources = sources_of(combined, [*config.analyses, *redo])
@@ -43,7 +43,7 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
     began_with = {name: _first_digest(cube, name) for name in old.analyses}
 
     # After a kill, the same command must resume its redo, and not start it again.
-    under_way = [] if is_complete else memory.redoing
+    under_way = [] if is_complete else provenance.redoing
     resumed = [
         name
         for name in redo
@@ -67,7 +67,7 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
     revision = replace(revision, remarks=revision.remarks + remarks, redoes_failures=failures > 0)
 
     study, warnings = revision.study, []
-    mixed = [name for name, old_name in revision.old_names.items() if old_name in memory.mixed]
+    mixed = [name for name, old_name in revision.old_names.items() if old_name in provenance.mixed]
     for name, old_name in revision.old_names.items():
         digest = began_with[old_name]
         is_gone = bool(study.analyses[name].function) and name not in digests
@@ -85,7 +85,9 @@ def to_revise(cube: Cube, config: Study, redo: Collection[str], is_complete: boo
                 _changed_code_warning(name, study.analyses[name].function, sources, will_mix)
             )
     digests = {name: digests[name] for name in study.analyses if name in digests}
-    return Changes(revision, sources, Memory(digests, mixed, sorted({*under_way, *redo})), warnings)
+    return Changes(
+        revision, sources, Provenance(digests, mixed, sorted({*under_way, *redo})), warnings
+    )
 
 
 def _first_digest(cube: Cube, name: str) -> str | None:
@@ -93,7 +95,7 @@ def _first_digest(cube: Cube, name: str) -> str | None:
 
     A built-in model has no digest, unless jstl's estimator for it has changed since format 2.
     """
-    analysis, functions = cube.study.analyses[name], Memory.of(cube.attrs).functions
+    analysis, functions = cube.study.analyses[name], Provenance.of(cube.attrs).functions
     if cube.attrs["format_version"] < 3 and has_changed_since_format_2(analysis):
         return "jstl 2"
     return functions.get(name) or functions.get(analysis.function or "")

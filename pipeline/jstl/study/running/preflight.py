@@ -14,7 +14,7 @@ from jstl.study.cube.chunks import Chunk, Chunking, bytes_per_replicate
 from jstl.study.cube.damage import crash_damage, frame_is_sound
 from jstl.study.cube.growth import needs_new_layout
 from jstl.study.cube.io_retries import with_io_retries
-from jstl.study.cube.memory import check_versions
+from jstl.study.cube.provenance import check_versions
 from jstl.study.cube.storage import is_archive
 from jstl.study.cube.store import Cube
 from jstl.study.running.analysis_checks import hints, try_analyses

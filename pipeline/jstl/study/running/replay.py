@@ -7,10 +7,10 @@ from typing import Any
 from jstl.checks import label, whole_number
 from jstl.data.histories import Histories, Source, merged
 from jstl.errors import InputError, choices
-from jstl.model.linking import MOST_ANIMALS
+from jstl.model.dealing import MOST_ANIMALS
 from jstl.model.streams import simulate_replicate
 from jstl.study.analyses.analysis import DATA
-from jstl.study.cube.memory import check_versions
+from jstl.study.cube.provenance import check_versions
 from jstl.study.cube.store import Cube
 from jstl.wording import argument
 

@@ -180,16 +180,16 @@ def sole_access(
     refuse_if_submitted(path, reporter.say)
     with sole_driver(path, reporter.say):
         cube, changes, remarks, warnings, complete, damaged = plan_run(study, path, redo)
-        revision, sources, memory, _ = changes
+        revision, sources, provenance, _ = changes
         revoke_permits(path)
         forget_others_submission(path)
         reporter.announce(remarks, warnings)
         if cube is None:
-            cube = Cube.create(path, revision.study, memory.within({}))
+            cube = Cube.create(path, revision.study, provenance.within({}))
         else:
             cube = tidied(cube)
             cube.mark_undone(damaged)
-            attrs = memory.within(cube.attrs)
+            attrs = provenance.within(cube.attrs)
             is_changed = revision.study.config != cube.study.config
             if needs_new_layout(cube, revision):
                 cube = with_new_layout(cube, revision, attrs)

@@ -17,7 +17,7 @@ from jstl.version import __version__
 from jstl.wording import argument, flag
 
 
-class Memory(NamedTuple):
+class Provenance(NamedTuple):
     """The record of the analyses' code. Each field that is not empty is a JSON cube attribute."""
 
     # The digest of the code, by the analysis's name. Before format 3 it was by the function's name.
@@ -26,7 +26,7 @@ class Memory(NamedTuple):
     redoing: list[str]  # the analyses whose recomputing has begun, so that it can be resumed
 
     @classmethod
-    def of(cls, attrs: Mapping[str, Any]) -> Memory:
+    def of(cls, attrs: Mapping[str, Any]) -> Provenance:
         functions, *lists = (json.loads(attrs.get(name, "null")) for name in cls._fields)
         return cls(functions or {}, *(names or [] for names in lists))
 
@@ -38,7 +38,7 @@ class Memory(NamedTuple):
 
 def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
     """A warning if any analysis, or any `among` these, mixes two estimators."""
-    names = [name for name in Memory.of(attrs).mixed if among is None or name in among]
+    names = [name for name in Provenance.of(attrs).mixed if among is None or name in among]
     return " ".join(
         f"The results of the analysis {name!r} mix two versions of its code, because the code "
         "changed while the cube was being filled. To replace those results, use `jstl run` with "
