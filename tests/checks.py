@@ -1,6 +1,5 @@
 """The table of checks in docs/checks.md: each kind of variable, with each kind of data."""
 
-import re
 from collections import namedtuple
 
 import numpy as np
@@ -95,6 +94,11 @@ DATA = {
     "uneven intervals": ({"years": UNEVEN_YEARS}, {"correct": True}),
 }
 
+APPROXIMATE = {
+    *("approximate_age", "approximate_entry", "approximate_mixture", "approximate_scar_age"),
+    *("entry_distorts", "entry_misfit", "scars_misfit"),
+}
+
 Comparison = namedtuple("Comparison", "label estimate se lower upper truth")
 Outcome = namedtuple("Outcome", "verdict rates sizes")
 
@@ -127,12 +131,7 @@ def checked(variable, data, seed=0, recruitment=20_000, confidence="wald"):
     verdict = "right"
     if fit.status in ("unidentified", "failed"):
         verdict = fit.status
-    elif any(
-        re.search(
-            "(?<!harms it, these estimates are )approximate|distorts|fits badly|do not fit", text
-        )
-        for text in fit.warnings
-    ):
+    elif APPROXIMATE & {warning.code for warning in fit.warnings}:
         verdict = "approximate"
     dependence = DATA[data][0].get("dependence", 0)
     of_rates = list(rate_comparisons(fit, rates | {"dependence": lambda **_: dependence}))

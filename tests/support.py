@@ -188,6 +188,10 @@ def public_functions():
     return [(home, name) for home, name in named if inspect.isfunction(getattr(home, name))]
 
 
+def warns(result, code):
+    return any(warning.code == code for warning in result.warnings)
+
+
 def chunks_done(cube):
     return len(list(Path(cube).glob("done/c.*[0-9]")))
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+from jstl.notices import Notice
+
 # The places where a spreadsheet formula could begin. A spreadsheet that expects another separator
 # splits a cell at that separator, and ignores any quote that it then meets in the middle of a cell.
 _FORMULA_START = re.compile(r"(^|[;|\t\r\n])(?=[\s\"]*[=+@-])")
@@ -38,6 +40,8 @@ def json_ready(value: Any) -> Any:
         return {key: json_ready(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [json_ready(each) for each in value]
+    if isinstance(value, Notice):
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 
 import jstl
-from support import GRID, z_limit
+from support import GRID, warns, z_limit
 
 CASES = Path(__file__).with_name("cases")
 BY_SEX = {"survival": "~ sex", "capture": "~ sex"}
 
 
 def distorts(fit):
-    return any("distorts the rates" in text for text in fit.warnings)
+    return warns(fit, "entry_distorts")
 
 
 def animals(name="steady_sexes", **columns):
@@ -124,13 +124,13 @@ def test_a_wrong_entry_that_leaves_the_rates_alone_still_gets_a_warning():
     for weights, is_wrong in [([2, 4, 0.3, 0.3, 3], True), ([2, 1, 1, 1, 1], False)]:
         data = jstl.simulate(**GRID | {"capture": 0.9, "retention": 1, "entry": weights})
         fit = jstl.fit(data, entry="~ 1", retention=1, confidence="wald")
-        assert any("fits badly" in text for text in fit.warnings) == is_wrong
+        assert warns(fit, "entry_misfit") == is_wrong
 
 
 def test_so_does_shared_entry_under_a_mixture():
     options = {"survival": "~ sex", "capture": "~ mixture", "confidence": "wald"}
     fit = jstl.fit(CASES / "steady_sexes.csv", **options, entry="shared")
-    assert any("fits badly" in text for text in fit.warnings)
+    assert warns(fit, "entry_misfit")
 
 
 def test_a_covariate_of_entry_does_no_harm_in_a_closed_population():

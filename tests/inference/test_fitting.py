@@ -91,7 +91,7 @@ def test_a_rate_at_a_bound_gets_the_profile_interval(rate, retention, survival):
     result = jstl.fit(frame(data), survival="occasion")
     (row,) = result.parameters.query("note == 'boundary'").itertuples()
     assert np.isnan(row.se)
-    assert "At a bound" in result.warnings[0]
+    assert result.warnings[0].code == "boundary"
 
     def rates(x, group):
         return (x[:3], x[3], row.lower) if rate == 2 else ([x[0], x[1], row.upper], x[2], x[3])

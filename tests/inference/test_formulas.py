@@ -12,7 +12,7 @@ from scipy.special import expit
 import general_reference
 import jstl
 import worn_tags
-from support import GRID, flags, z_limit
+from support import GRID, flags, warns, z_limit
 
 PLAN = GRID | {"superpopulation": 300, "retention": 0.8}
 
@@ -225,9 +225,9 @@ def test_more_scars_than_the_model_foresees_are_a_warning():
         "scar": [scar for _, _, scar in found],
         "count": list(found.values()),
     }
-    for dependence, warns in [(0, True), (1.5, False)]:
+    for dependence, is_warned in [(0, True), (1.5, False)]:
         fit = jstl.fit(table, recycled_column="scar", dependence=dependence, correct=True)
-        assert any("showed a scar, but" in warning for warning in fit.warnings) == warns
+        assert warns(fit, "too_many_scars") == is_warned
         assert fit.sensitivity is None
 
 

@@ -15,7 +15,7 @@ from jstl.data.tagsets import AS_SIGNS, at_first_capture, from_tagsets, unread
 from jstl.inference.intervals.fitted_truth import FittedTruth, resampled
 from jstl.inference.solve.estimates import Settings, estimates
 from jstl.model.parameters import Model
-from support import GRID, ROOT, saved, z_limit
+from support import GRID, ROOT, saved, warns, z_limit
 
 # The statistic and df of 3.SR, 3.SM, 2.CT and 2.CL, then the z of 3.SR and 2.CT, and c-hat.
 R2UCARE = {
@@ -146,7 +146,7 @@ def test_a_c_hat_by_group_does_not_pass_for_that_of_a_pooled_model():
     ]
     for capture, warned in (("constant", True), ("group", False)):
         result = jstl.fit(pd.concat(parts), capture=capture, c_hat="estimate", confidence="wald")
-        assert any("does not allow for pooling" in text for text in result.warnings) == warned
+        assert warns(result, "pooled_groups") == warned
 
 
 def test_c_hat_leaves_out_what_the_most_general_model_explains():

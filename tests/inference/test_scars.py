@@ -12,7 +12,7 @@ import general_reference as plain
 import jstl
 from jstl.data.tagsets import present
 from seals import scarred_seals
-from support import GRID, z_limit
+from support import GRID, warns, z_limit
 
 CASES = Path(__file__).with_name("cases")
 TRUTH = GRID | {"superpopulation": 3000, "retention": 0.7, "dependence": 1.5}
@@ -136,4 +136,4 @@ def test_scars_that_were_not_always_recorded_get_a_warning(data):
     late = data.history.str.startswith("00 00 00")
     for recorded, is_wrong in [(True, False), (late, True), (False, True)]:
         fit = jstl.fit(scarred(data.assign(recycled=data.recycled * recorded)), **ESTIMATED)
-        assert any("The scars do not fit" in text for text in fit.warnings) == is_wrong
+        assert warns(fit, "scars_misfit") == is_wrong

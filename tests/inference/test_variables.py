@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 import jstl
-from support import GRID, z_limit
+from support import GRID, warns, z_limit
 
 CASES = Path(__file__).with_name("cases")
 UNEVEN = [1, 3, 1, 2]
@@ -40,7 +40,7 @@ def test_the_data_cannot_tell_harm_from_transience(data):
 def test_wear_over_years_with_no_survey():
     fit = jstl.fit(CASES / "gap_years.csv", retention="~ elapsed_tag_age")
     np.testing.assert_allclose(fit.coefficients.estimate[2:], [2.480, -0.398], atol=1e-3)
-    assert not any("counts occasions" in text for text in fit.warnings)
+    assert not warns(fit, "counts_occasions")
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_wear_over_years_with_no_survey():
 def test_a_count_of_uneven_intervals_gets_a_warning(data, formula, advice):
     for intervals in (UNEVEN, [2] * 4):
         fit = jstl.fit(data, **formula, intervals=intervals, confidence="wald")
-        given = [text.split()[-4] for text in fit.warnings if "counts occasions" in text]
+        given = [text.split()[-4] for text in fit.warnings if text.code == "counts_occasions"]
         assert given == [advice] * (advice is not None and intervals == UNEVEN)
 
 

@@ -1,5 +1,6 @@
 """A fit says when it is approximate, and how N could be identified. The files are simulated."""
 
+import pickle
 import re
 from pathlib import Path
 
@@ -8,29 +9,25 @@ import pandas as pd
 import pytest
 
 import jstl
-from support import GRID, z_limit
+from support import GRID, warns, z_limit
 
 CASES = Path(__file__).with_name("cases")
-
-
-def warns(fit, words):
-    return any(words in text for text in fit.warnings)
 
 
 def test_an_animal_that_has_lost_its_tags_keeps_its_trap_response():
     fit = jstl.fit(CASES / "trap_correct.csv", capture="~ caught_before", correct=True)
     assert abs(fit.superpopulation.estimate - 60_000) < z_limit(2) * fit.superpopulation.se
     assert abs(fit.recycled - 12_049) < z_limit(2) * fit.recycled_se
-    assert not warns(fit, "approximate")
+    assert not any(warning.code.startswith("approximate") for warning in fit.warnings)
 
 
 @pytest.mark.parametrize("options", [{"correct": True}, {"cjs": True}])
 def test_recycled_histories_have_the_wrong_age(options):
     assert warns(
-        jstl.fit(CASES / "age_correct.csv", survival="~ I(Age > 0)", **options), "approximate"
+        jstl.fit(CASES / "age_correct.csv", survival="~ I(Age > 0)", **options), "approximate_age"
     )
     without_recycling = jstl.fit(CASES / "transients.csv", survival="~ I(Age > 0)", **options)
-    assert not warns(without_recycling, "approximate")
+    assert not warns(without_recycling, "approximate_age")
 
 
 def test_a_sensitivity_fit_that_ends_at_a_bound_says_so():
@@ -92,16 +89,23 @@ def test_pooling_unequal_numbers_of_dates_is_a_warning_whose_advice_removes_the_
     for capture in ("~ Time", "~ rain"):
         rain = {"rain": [3, 9, 1, 7, 5]}
         other = jstl.fit(sheet, per="month", capture=capture, occasion_covariates=rain)
-        assert any("unequal numbers" in text for text in other.warnings)
+        assert warns(other, "unequal_effort")
 
     by_effort = jstl.fit(
         sheet, per="month", capture="~ log(nights)", occasion_covariates={"nights": effort}
     )
-    assert not any("unequal numbers" in text for text in by_effort.warnings)
+    assert not warns(by_effort, "unequal_effort")
     last = by_effort.parameters.query("name == 'abundance'").iloc[-1]
     assert last.lower < 300 < last.upper
 
 
 def test_pooling_equal_numbers_of_dates_is_no_warning():
     sheet = nightly_sheet([f"2021-0{month}-1{day}" for month in (4, 5, 6, 7) for day in (1, 2)])
-    assert not any("unequal numbers" in text for text in jstl.fit(sheet, per="month").warnings)
+    assert not warns(jstl.fit(sheet, per="month"), "unequal_effort")
+
+
+def test_a_warning_is_text_with_a_code_that_survives_copying():
+    fit = jstl.fit(jstl.simulate(**GRID))
+    for (warning,) in (fit.warnings, pickle.loads(pickle.dumps(fit)).warnings):
+        assert (warning.code, warning[:10]) == ("not_corrected", "If animals")
+    assert [type(text) for text in fit.to_dict()["warnings"]] == [str]

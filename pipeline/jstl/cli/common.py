@@ -3,7 +3,7 @@
 import errno
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -98,7 +98,7 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, allow_nan=False))
 
 
-def warn(messages: list[str], about: str = "") -> None:
+def warn(messages: Iterable[str], about: str = "") -> None:
     for message in messages:
         click.echo(f"Warning{about}: {message}", err=True)
 

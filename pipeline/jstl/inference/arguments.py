@@ -20,6 +20,7 @@ from jstl.inference.solve.estimates import Settings
 from jstl.model.factors import checked_seed
 from jstl.model.parameters import RATES, Form
 from jstl.model.wald import BOOTSTRAP_REPLICATES, CONFIDENCE
+from jstl.notices import Notice
 from jstl.wording import argument
 
 
@@ -117,7 +118,7 @@ def _is_estimate(given: Any) -> bool:
     return isinstance(given, str) and given.strip().lower() == "estimate"
 
 
-def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tuple[str, ...]]:
+def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tuple[Notice, ...]]:
     """The value of c-hat and any warnings about it. An estimate omits the tests in `left_out`."""
     value = 1 if given is None else builtin(given)
     without = ""
@@ -127,10 +128,18 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
             tests = " or ".join(f"{name} ({captures.MODELLED_BY[name]})" for name in left_out)
             without = f" without test {tests}, because your models already include that"
         if math.isnan(value):
-            return 1.0, ("The data are too sparse for any test of fit, so c-hat is set to 1.",)
+            return 1.0, (
+                Notice(
+                    "c_hat_of_1",
+                    "The data are too sparse for any test of fit, so c-hat is set to 1.",
+                ),
+            )
         if value < 1:
             return 1.0, (
-                f"c-hat is estimated at {value:.2f}{without}. That is below 1, so 1 is used.",
+                Notice(
+                    "c_hat_of_1",
+                    f"c-hat is estimated at {value:.2f}{without}. That is below 1, so 1 is used.",
+                ),
             )
     with suppress(ValueError):
         value = float(value) if isinstance(value, str) else value
@@ -138,11 +147,14 @@ def _c_hat(given: Any, data: Histories, left_out: list[str]) -> tuple[float, tup
         raise InputError(
             f"{argument('c_hat', given)}: give a number from 1 to 1000, or the word estimate"
         )
-    remarks = [f"c-hat is estimated{without}."] * bool(without)
+    remarks = [Notice("c_hat_omits_tests", f"c-hat is estimated{without}.")] * bool(without)
     if value > 3:
         remarks.append(
-            f"A c-hat of {value:.2f} is too large to be overdispersion alone. The structure of the "
-            "model is probably wrong, and wider confidence intervals do not remove bias. Run `jstl "
-            "gof` to see which assumption fails."
+            Notice(
+                "large_c_hat",
+                f"A c-hat of {value:.2f} is too large to be overdispersion alone. The structure of "
+                "the model is probably wrong, and wider confidence intervals do not remove bias. "
+                "Run `jstl gof` to see which assumption fails.",
+            )
         )
     return float(value), tuple(remarks)

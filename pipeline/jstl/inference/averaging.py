@@ -15,6 +15,7 @@ from jstl.data.histories import Histories
 from jstl.inference.result import Fit, Superpopulation, frame_of, record_of, superpopulation_of
 from jstl.inference.rows import DERIVED, SIZES, Row
 from jstl.model.wald import Z
+from jstl.notices import Notice
 from jstl.numerics.arrays import Array
 from jstl.output import json_ready
 
@@ -43,7 +44,7 @@ class Average:
     """
 
     weights: dict[str, float]
-    warnings: list[str]
+    warnings: list[Notice]
     rows: Sequence[Row]
     corrected_rows: Sequence[Row] | None
     derived_rows: Sequence[Row] = ()
@@ -87,7 +88,12 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         fit for fit in fits if not fit.qaic > fits[0].qaic + _LARGEST_DELTA_AIC and fit.weight > 0
     ]
     if not fits:
-        return Average({}, ["No model could be fitted, so there is no average."], [], None)
+        return Average(
+            {},
+            [Notice("not_averaged", "No model could be fitted, so there is no average.")],
+            [],
+            None,
+        )
     weights = np.array([fit.weight for fit in fits]) / sum(fit.weight for fit in fits)
     rates, warnings = [], []
     for rate in ("survival", "capture", "retention", "dependence"):
@@ -101,8 +107,11 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
             ]
             if not joined:
                 warnings.append(
-                    f"{rate} is not averaged, because the models' variables have too many "
-                    "combinations of values."
+                    Notice(
+                        "not_averaged",
+                        f"{rate} is not averaged, because the models' variables have too many "
+                        "combinations of values.",
+                    )
                 )
 
     def sizes(tables: Sequence[Sequence[Row]]) -> list[Row]:
@@ -121,8 +130,11 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
     if fits[0].corrected_rows is not None:
         corrected = rates + sizes([fit.corrected_rows or [] for fit in fits])
     warnings += [
-        f"Some parameters are not identifiable in the model {fit.model}, so they have no "
-        "model-averaged estimate."
+        Notice(
+            "unidentified",
+            f"Some parameters are not identifiable in the model {fit.model}, so they have no "
+            "model-averaged estimate.",
+        )
         for fit in fits
         if any(row.standing == "unidentified" for row in fit.rows)
     ]

@@ -22,6 +22,7 @@ from jstl.inference.solve.estimates import Estimates, Settings, coefficients, co
 from jstl.inference.solve.maximum import solve
 from jstl.inference.solve.quantities import size_values, sizes
 from jstl.model.parameters import Form, Model
+from jstl.notices import Notice, of_reading
 from jstl.numerics.arrays import summing_in_any_order
 from jstl.wording import argument
 
@@ -85,9 +86,12 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
     remarks = list(settings.remarks)
     if pooled and settings.c_hat_by_group:
         remarks.append(
-            "c-hat was estimated by testing each group separately, so it does not allow for "
-            f"pooling the groups, as this model does. Use {argument('group_column', 'none')} to "
-            "estimate c-hat from the pooled data."
+            Notice(
+                "pooled_groups",
+                "c-hat was estimated by testing each group separately, so it does not allow for "
+                f"pooling the groups, as this model does. Use {argument('group_column', 'none')} "
+                "to estimate c-hat from the pooled data.",
+            )
         )
     return Fit(
         model=describe(model),
@@ -100,7 +104,7 @@ def fit_model(data: Histories, model: Model, settings: Settings) -> Fit:
         confidence=confidence,
         read=in_brief(data) | {"pooled": pooled},
         warnings=[
-            *data.warnings,
+            *of_reading(data.warnings),
             *cautions(data, model, fitted, settings, inflation_to_warn_of),
             *interval_warnings,
             *remarks,

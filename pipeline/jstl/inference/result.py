@@ -14,6 +14,7 @@ from jstl.inference.rows import SIZES, Coefficient, Covariance, Row
 from jstl.inference.solve.maximum import Maximum
 from jstl.inference.solve.predictions import RatePredictor
 from jstl.model.parameters import Model
+from jstl.notices import Notice
 from jstl.output import json_ready
 
 if TYPE_CHECKING:
@@ -105,7 +106,8 @@ class Fit:
         A summary of the data, with `notes` on everything that jstl inferred or changed in reading
         them.
     warnings : list of str
-        Reasons to doubt the estimates, with advice.
+        Reasons to doubt the estimates, with advice. Each has a `code`, such as "boundary", which
+        names its kind.
 
     See Also
     --------
@@ -122,7 +124,7 @@ class Fit:
     c_hat: float
     confidence: str
     read: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Notice]
     inflation: float
     recycled: float
     recycled_se: float

@@ -21,6 +21,7 @@ from jstl.inference.gof.scars import scar_counts
 from jstl.inference.solve.estimates import Estimates, Settings, coefficients
 from jstl.inference.solve.maximum import Status
 from jstl.model.parameters import Model
+from jstl.notices import Notice
 from jstl.numerics.arrays import Array
 from jstl.wording import argument
 
@@ -31,7 +32,7 @@ _SCAR_TEST_LEVEL = 0.001
 
 def cautions(
     data: Histories, model: Model, fitted: Estimates, settings: Settings, inflation: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """The warnings, in the order shown. `inflation` is the relative bias from recycling."""
     correct = settings.correct
     yield from _status_warnings(data, model, fitted)
@@ -45,20 +46,26 @@ def cautions(
         yield from _correction_warnings(data, fitted)
     if correct and fitted.negative_entry:
         yield (
-            "The correction for recycling made an entry probability negative, and that probability "
-            "is shown as 0. The superpopulation size and the abundances still include the negative "
-            "value, because dropping it would bias them upward."
+            Notice(
+                "negative_entry",
+                "The correction for recycling made an entry probability negative, and that "
+                "probability is shown as 0. The superpopulation size and the abundances still "
+                "include the negative value, because dropping it would bias them upward.",
+            )
         )
     if not correct and inflation > _NOTABLE_INFLATION:
         unless = " and showed no scar" if data.recycled.any() else ""
         yield (
-            f"If animals that lost all their tags were tagged again as new{unless}, abundance is "
-            f"inflated by about {inflation:.0%}. Use {argument('correct', True)} to remove that "
-            "bias."
+            Notice(
+                "not_corrected",
+                f"If animals that lost all their tags were tagged again as new{unless}, abundance "
+                f"is inflated by about {inflation:.0%}. Use {argument('correct', True)} to remove "
+                "that bias.",
+            )
         )
 
 
-def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
+def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[Notice]:
     def labels_with(note: str) -> str:
         rows = [
             row
@@ -71,60 +78,82 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
         return ", ".join(labels[:15]) + (f" and {len(labels) - 15} more" if labels[15:] else "")
 
     if fitted.status is Status.failed:
-        yield "No maximum was found, which is a bug in jstl. Please report it, with the data."
+        yield Notice(
+            "no_maximum",
+            "No maximum was found, which is a bug in jstl. Please report it, with the data.",
+        )
     elif fitted.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
-        yield "No animal was recaptured, so nothing can be estimated."
+        yield Notice("no_recaptures", "No animal was recaptured, so nothing can be estimated.")
     elif fitted.status is Status.unidentified:
         parameters = labels_with("unidentified") or "the entry probabilities"
         yield (
-            f"These parameters are not identifiable from the data: {parameters}. Their estimates "
-            f"are not shown, and AIC counts only the estimable parameters. {remedy_for(fitted)}"
+            Notice(
+                "unidentified",
+                f"These parameters are not identifiable from the data: {parameters}. Their "
+                "estimates are not shown, and AIC counts only the estimable parameters. "
+                f"{remedy_for(fitted)}",
+            )
         )
     if model.dependence.fixed is None and not data.permanent.any() and not model.scar_probability:
         remedy = f"Fix the dependence at a value, as with {argument('dependence', 1.5)}."
         if data.recycled.any():
             remedy = f"Give {argument('scar_probability')} to estimate it from the number of scars."
         yield (
-            "The dependence between the losses of an animal's two tags cannot be estimated without "
-            "permanent marks or counted scars, because an animal that loses both tags cannot be "
-            f"told from a dead one. {remedy}"
+            Notice(
+                "dependence_unknown",
+                "The dependence between the losses of an animal's two tags cannot be estimated "
+                "without permanent marks or counted scars, because an animal that loses both tags "
+                f"cannot be told from a dead one. {remedy}",
+            )
         )
     if labels_with("boundary"):
         infinite = " The bounds of dependence are plus and minus infinity." * (
             "dependence" in labels_with("boundary")
         )
         yield (
-            f"At a bound of 0 or 1: {labels_with('boundary')}.{infinite} An estimate at a bound is "
-            "often a sign of sparse data, and the standard errors of the other estimates are then "
-            "only a rough guide."
+            Notice(
+                "boundary",
+                f"At a bound of 0 or 1: {labels_with('boundary')}.{infinite} An estimate at a "
+                "bound is often a sign of sparse data, and the standard errors of the other "
+                "estimates are then only a rough guide.",
+            )
         )
 
 
-def _scar_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
+def _scar_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[Notice]:
     scars, (predicted, se) = data.animals @ data.recycled, fitted.recycled
     estimate_it = argument("dependence", "constant")
     if model.scar_probability:
         seen, expected, p = scar_counts(fitted)
         if p < _SCAR_TEST_LEVEL:
             yield (
-                "The scars do not fit the model. The numbers seen at each occasion are "
-                f"{_listed(seen)}, but the model expects {_listed(expected)}. If the scar "
-                "probability is wrong, or changed during the study, the estimates of dependence, "
-                "survival and N are biased."
+                Notice(
+                    "scars_misfit",
+                    "The scars do not fit the model. The numbers seen at each occasion are "
+                    f"{_listed(seen)}, but the model expects {_listed(expected)}. If the scar "
+                    "probability is wrong, or changed during the study, the estimates of "
+                    "dependence, survival and N are biased.",
+                )
             )
         if data.tags == 2 and model.dependence == Model.dependence:
             yield (
-                "The model assumes that an animal's two tags are lost independently. If they are "
-                "not, counting the scars biases the estimates of survival and tag retention. Use "
-                f"{estimate_it} to estimate the dependence."
+                Notice(
+                    "independence_assumed",
+                    "The model assumes that an animal's two tags are lost independently. If they "
+                    "are not, counting the scars biases the estimates of survival and tag "
+                    f"retention. Use {estimate_it} to estimate the dependence.",
+                )
             )
     elif scars > predicted + 3 * np.hypot(se, np.sqrt(abs(predicted))):
         yield (
-            f"{scars:,} animals showed a scar, but the model expects only {predicted:,.0f}. An "
-            "animal's two tags may tend to be lost together, which biases the estimates of "
-            f"survival and abundance. Use {estimate_it} with {argument('scar_probability')} to "
-            "estimate that dependence. If every recycled animal shows a scar, the uncorrected N is "
-            "still valid."
+            Notice(
+                "too_many_scars",
+                f"{scars:,} animals showed a scar, but the model expects only {predicted:,.0f}. An "
+                "animal's two tags may tend to be lost together, which biases the estimates of "
+                f"survival and abundance. Use {estimate_it} with {argument('scar_probability')} to "
+                "estimate that dependence. If every recycled animal shows a scar, the uncorrected "
+                "N is still valid.",
+            )
         )
 
 
@@ -132,7 +161,7 @@ def _listed(counts: Array) -> str:
     return ", ".join(f"{count:.0f}" for count in counts)
 
 
-def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iterator[str]:
+def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iterator[Notice]:
     design = fitted.solution.design
     if distorted := most_distorted_rate(fitted):
         joint, conditional = distorted
@@ -144,42 +173,54 @@ def _entry_warnings(model: Model, fitted: Estimates, settings: Settings) -> Iter
                 "`jstl gof` to check."
             )
         yield (
-            f"The model for the entry probabilities, {describe_entry(model.entry)}, distorts the "
-            f"rates by more than sampling error explains: "
-            f"{joint.label_with(fitted.data.occasion_names)} is estimated at "
-            f"{joint.estimate:.3f}, but at {conditional.estimate:.3f} by the Cormack-Jolly-Seber "
-            "model, which assumes nothing about entry. The estimates of abundance are biased too. "
-            f"{remedy}"
+            Notice(
+                "entry_distorts",
+                f"The model for the entry probabilities, {describe_entry(model.entry)}, distorts "
+                "the rates by more than sampling error explains: "
+                f"{joint.label_with(fitted.data.occasion_names)} is estimated at "
+                f"{joint.estimate:.3f}, but at {conditional.estimate:.3f} by the "
+                "Cormack-Jolly-Seber model, which assumes nothing about entry. The estimates of "
+                f"abundance are biased too. {remedy}",
+            )
         )
     if (delta_aic := delta_aic_from_default(fitted, settings.by_occasion)) > _LARGE_DELTA_AIC:
         yield (
-            f"The model for the entry probabilities, {describe_entry(model.entry)}, fits badly: "
-            f"leaving out {argument('entry')} lowers the AIC by {delta_aic:,.0f}. The estimates of "
-            "abundance and births may be badly biased."
+            Notice(
+                "entry_misfit",
+                f"The model for the entry probabilities, {describe_entry(model.entry)}, fits "
+                f"badly: leaving out {argument('entry')} lowers the AIC by {delta_aic:,.0f}. The "
+                "estimates of abundance and births may be badly biased.",
+            )
         )
     by_class = "entry" in design.rates and "mixture" in design.rates["entry"].axes
     if "mixture" in design.rates["survival"].axes and not by_class and not design.cjs:
         formula = f"{describe_entry(model.entry)} + mixture"
         yield (
-            "These estimates are approximate if the population is older than the study. The "
-            "mixture class with the higher survival is then more common at the first occasion than "
-            f"among later recruits. Use {argument('entry', formula)} to allow for that."
+            Notice(
+                "approximate_entry",
+                "These estimates are approximate if the population is older than the study. The "
+                "mixture class with the higher survival is then more common at the first occasion "
+                f"than among later recruits. Use {argument('entry', formula)} to allow for that.",
+            )
         )
 
 
 def _approximation_warnings(
     data: Histories, model: Model, fitted: Estimates, correct: bool
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """Where the model is only approximate. docs/checks.md measures the bias in each case."""
     design = fitted.solution.design
     by_age = [design.rates[name] for name in ("survival", "capture")]
     by_age = [rate for rate in by_age if "age" in rate.axes]
     if "age" in design.rates["survival"].axes and not model.cjs:
         yield (
-            "The estimate of N assumes that animals that were never caught have the same survival "
-            "as newly tagged animals (age 0). That is right if the age effect is due to "
-            "transients. If it is due to harm from tagging, N is too high: write just_tagged in "
-            "place of the age term."
+            Notice(
+                "age_of_untagged",
+                "The estimate of N assumes that animals that were never caught have the same "
+                "survival as newly tagged animals (age 0). That is right if the age effect is due "
+                "to transients. If it is due to harm from tagging, N is too high: write "
+                "just_tagged in place of the age term.",
+            )
         )
     has_tagging_effect = "just_tagged" in design.rates["survival"].axes
     if not by_age and not has_tagging_effect and design.classes == 1:
@@ -201,26 +242,39 @@ def _approximation_warnings(
             else "These estimates are approximate if any animals were recycled."
         )
         yield (
-            f"{opening} A recycled animal (one that lost all its tags and was tagged again) starts "
-            f"a new history at age 0. That biases the age effect on {names}, and therefore the "
-            "estimates of abundance."
+            Notice(
+                "approximate_age",
+                f"{opening} A recycled animal (one that lost all its tags and was tagged again) "
+                f"starts a new history at age 0. That biases the age effect on {names}, and "
+                "therefore the estimates of abundance.",
+            )
         )
     elif scars and not all(rate.has_two_ages() for rate in by_age):
         yield (
-            "These estimates are approximate. The model gives age 1 to an animal that is caught "
-            f"with a scar, but the animal may be older. That biases the age effect on {names}."
+            Notice(
+                "approximate_scar_age",
+                "These estimates are approximate. The model gives age 1 to an animal that is "
+                "caught with a scar, but the animal may be older. That biases the age effect on "
+                f"{names}.",
+            )
         )
     if has_tagging_effect and recycled > 0.01 * data.animals.sum():
         yield (
-            "The model assumes that an animal that lost all its tags is harmed again when it is "
-            "tagged again. If only an animal's very first capture harms it, these estimates are "
-            "approximate."
+            Notice(
+                "harm_repeated",
+                "The model assumes that an animal that lost all its tags is harmed again when it "
+                "is tagged again. If only an animal's very first capture harms it, these estimates "
+                "are approximate.",
+            )
         )
     if correct and has_unrecognised and design.classes > 1:
         yield (
-            "The correction is approximate in a mixture model. The model assumes that recycled "
-            "animals have the same mixing proportions as new animals, but they belong mostly to "
-            "the class with the higher capture probability."
+            Notice(
+                "approximate_mixture",
+                "The correction is approximate in a mixture model. The model assumes that recycled "
+                "animals have the same mixing proportions as new animals, but they belong mostly "
+                "to the class with the higher capture probability.",
+            )
         )
 
 
@@ -229,7 +283,7 @@ def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any
     return (size > 1.01 * corrected) & (recycled < 2 * recycled_se)
 
 
-def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
+def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[Notice]:
     groups = {row.group for row in fitted.corrected}
     known_alive = {group: _minimum_known_alive(data, group) for group in groups}
     floors = [(row, known_alive[row.group][row.occasion]) for row in fitted.corrected]
@@ -242,15 +296,21 @@ def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[str]:
         row, minimum = too_low[0]
         others = f", and {len(too_low) - 1} more estimates are too low" if too_low[1:] else ""
         yield (
-            f"The corrected {row.label_with(data.occasion_names)} is {row.estimate:,.1f}, but at "
-            f"least {minimum:,} animals are known to have been present{others}. The correction "
-            "has subtracted too many recycled animals."
+            Notice(
+                "below_known_alive",
+                f"The corrected {row.label_with(data.occasion_names)} is {row.estimate:,.1f}, but "
+                f"at least {minimum:,} animals are known to have been present{others}. The "
+                "correction has subtracted too many recycled animals.",
+            )
         )
     if is_costly(fitted.sizes[0].estimate, fitted.corrected[0].estimate, *fitted.recycled):
         yield (
-            "The number of recycled animals is poorly estimated, so the correction is likely to "
-            "cost more in variance than it removes in bias. Report both the corrected and the "
-            "uncorrected estimates."
+            Notice(
+                "costly_correction",
+                "The number of recycled animals is poorly estimated, so the correction is likely "
+                "to cost more in variance than it removes in bias. Report both the corrected and "
+                "the uncorrected estimates.",
+            )
         )
 
 
@@ -270,15 +330,18 @@ def _minimum_known_alive(data: Histories, group: str | None) -> dict[int | None,
     return {None: int(in_all), **dict(enumerate(by_occasion.tolist(), 1))}
 
 
-def _formula_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[str]:
+def _formula_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[Notice]:
     formulas = list(model.formulas.values())
     for text in formulas:
         if power := re.search(r"(?:^|[~+])\s*(\w+)\s*(?:\^|\*\*)\s*(\d)\s*(?:$|\+)", text):
             name, degree = power.groups()
             if text.count("(", 0, power.start(1)) == text.count(")", 0, power.start(1)):
                 yield (
-                    f"In a formula, {name}^{degree} means the same as {name}, and is not a power. "
-                    f"To fit a polynomial, write poly({name}, {degree})."
+                    Notice(
+                        "caret",
+                        f"In a formula, {name}^{degree} means the same as {name}, and is not a "
+                        f"power. To fit a polynomial, write poly({name}, {degree}).",
+                    )
                 )
     written = [
         text for rate, text in model.formulas.items() if rate != "entry" or not model.entry.is_free
@@ -292,14 +355,20 @@ def _formula_warnings(data: Histories, model: Model, fitted: Estimates) -> Itera
             name in parsed(text).numbers for text in written
         ):
             yield (
-                f"The intervals between occasions are unequal, and {name} counts occasions, not "
-                f"time. For an effect of the time that has passed, write {elapsed_name} in its "
-                "place."
+                Notice(
+                    "counts_occasions",
+                    f"The intervals between occasions are unequal, and {name} counts occasions, "
+                    f"not time. For an effect of the time that has passed, write {elapsed_name} in "
+                    "its place.",
+                )
             )
     for name in dict.fromkeys(name for text in formulas for name in parsed(text).variables):
         same_name = [column for column in data.cells if column.casefold() == name.casefold()]
         if name in BUILT_IN and same_name:
             yield (
-                f"In a formula, {name} is one of jstl's built-in variables. To use the column of "
-                f"that name in your data, put the name in backticks: `{same_name[0]}`."
+                Notice(
+                    "hidden_column",
+                    f"In a formula, {name} is one of jstl's built-in variables. To use the column "
+                    f"of that name in your data, put the name in backticks: `{same_name[0]}`.",
+                )
             )

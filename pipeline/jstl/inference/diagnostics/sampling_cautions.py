@@ -10,6 +10,7 @@ from jstl.data.histories import Histories
 from jstl.inference.formula.parsing import parsed, spelt
 from jstl.inference.solve.estimates import Settings
 from jstl.model.parameters import Model
+from jstl.notices import Notice
 from jstl.numerics.arrays import Index
 from jstl.wording import argument
 
@@ -19,31 +20,38 @@ _UNEQUAL_EFFORT = 1.25  # the ratio of the most visits in an occasion to the few
 _CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of visits only follows the catch
 
 
-def sampling_cautions(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+def sampling_cautions(data: Histories, model: Model, settings: Settings) -> Iterator[Notice]:
     yield from _sparse_data_warnings(data)
     yield from _effort_warnings(data, model, settings)
     yield from _long_interval_warnings(data, model, settings)
 
 
-def _sparse_data_warnings(data: Histories) -> Iterator[str]:
+def _sparse_data_warnings(data: Histories) -> Iterator[Notice]:
     caught = data.animals @ data.caught
     recaptures = int(caught.sum() - data.animals.sum())
     if 0 < recaptures < _FEW_RECAPTURES:
         few = "is only 1 recapture" if recaptures == 1 else f"are only {recaptures} recaptures"
         yield (
-            f"There {few}. With so few, the estimates may be far from the truth, and their "
-            "standard errors are unreliable. Rely on the confidence intervals instead."
+            Notice(
+                "few_recaptures",
+                f"There {few}. With so few, the estimates may be far from the truth, and their "
+                "standard errors are unreliable. Rely on the confidence intervals instead.",
+            )
         )
     if not caught.all():
         empty = ", ".join(np.array(data.occasion_names)[caught == 0])
         yield (
-            f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
-            "that occasion biases the estimates. Either leave it out and give the lengths of the "
-            f"intervals with {argument('intervals')}, or let capture probability vary by occasion."
+            Notice(
+                "empty_occasion",
+                f"No animal was caught at occasion {empty}. If there was no sampling then, keeping "
+                "that occasion biases the estimates. Either leave it out and give the lengths of "
+                f"the intervals with {argument('intervals')}, or let capture probability vary by "
+                "occasion.",
+            )
         )
 
 
-def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[Notice]:
     """Warn if the occasions pool unequal numbers of visits, and the model ignores that."""
     visits = np.array(data.source.visits)
     captures = (data.animals @ data.caught).sum()
@@ -56,11 +64,14 @@ def _effort_warnings(data: Histories, model: Model, settings: Settings) -> Itera
     follows_effort = any(_follows(covariates.get(spelt(name)), visits) for name in used)
     if not follows_effort and not {"time", "occasion"} & set(used):
         yield (
-            f"The occasions pool unequal numbers of visits ({', '.join(map(str, visits))}), but "
-            "the model of capture probability does not allow for that. If more visits mean more "
-            "effort, abundance will seem to rise and fall with the effort. Give the effort in a "
-            f"table with {argument('occasion_covariates')}, and use it as in "
-            f"{argument('capture', '~ log(effort)')}."
+            Notice(
+                "unequal_effort",
+                f"The occasions pool unequal numbers of visits ({', '.join(map(str, visits))}), "
+                "but the model of capture probability does not allow for that. If more visits mean "
+                "more effort, abundance will seem to rise and fall with the effort. Give the "
+                f"effort in a table with {argument('occasion_covariates')}, and use it as in "
+                f"{argument('capture', '~ log(effort)')}.",
+            )
         )
 
 
@@ -74,7 +85,7 @@ def _follows(covariate: NDArray[Any] | None, visits: Index) -> bool:
     return bool(np.corrcoef(covariate[known], visits[known])[0, 1] > _LIKE_EFFORT)
 
 
-def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[str]:
+def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -> Iterator[Notice]:
     """Warn if one year's covariate stands for the years in which there was no fieldwork too."""
     if data.unit != "year" or not data.intervals or settings.by_occasion is None:
         return
@@ -85,7 +96,11 @@ def _long_interval_warnings(data: Histories, model: Model, settings: Settings) -
     covariates = [spelt(name) for name in used if spelt(name) in settings.by_occasion.columns]
     if long and covariates:
         yield (
-            f"The interval after {data.occasion_names[long[0]]} spans several years, but survival "
-            f"in all of them uses one row's value of {covariates[0]}. Unless that value is already "
-            "the mean over those years, the covariate's effect is underestimated."
+            Notice(
+                "long_interval",
+                f"The interval after {data.occasion_names[long[0]]} spans several years, but "
+                f"survival in all of them uses one row's value of {covariates[0]}. Unless that "
+                "value is already the mean over those years, the covariate's effect is "
+                "underestimated.",
+            )
         )

@@ -6,6 +6,7 @@ from jstl.inference.formula.parsing import parsed
 from jstl.inference.gof.captures import BY_AGE
 from jstl.inference.gof.tables import Test
 from jstl.model.parameters import Model
+from jstl.notices import Notice
 from jstl.wording import argument
 
 _LEVEL = 0.05
@@ -33,7 +34,7 @@ def advice_for(
             yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}{caveat}"
 
 
-def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:
+def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[Notice]:
     """Warn that transients and harm from tagging explain 3.SR equally well, but differ in N."""
     test = next(test for test in tests if test.name == "3.SR")
     used = parsed(model.survival.formula).variables if model.survival.formula else ()
@@ -42,16 +43,22 @@ def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[str]:
     opening = "Newly tagged animals are recaptured less often than previously tagged ones."
     if "just_tagged" in used:
         yield (
-            f"{opening} The model attributes that to harm from tagging, but transients or young "
-            "animals would fit equally well. In that case, animals that were never caught also "
-            "have the lower apparent survival, and N is larger: write I(Age > 0) in place of "
-            "just_tagged."
+            Notice(
+                "transients_or_harm",
+                f"{opening} The model attributes that to harm from tagging, but transients or "
+                "young animals would fit equally well. In that case, animals that were never "
+                "caught also have the lower apparent survival, and N is larger: write I(Age > 0) "
+                "in place of just_tagged.",
+            )
         )
     else:
         yield (
-            f"{opening} The model attributes that to transients or young animals, but harm from "
-            "tagging would fit equally well. In that case, animals that were never caught are "
-            "unharmed, and N is smaller: write just_tagged in place of the age term."
+            Notice(
+                "transients_or_harm",
+                f"{opening} The model attributes that to transients or young animals, but harm "
+                "from tagging would fit equally well. In that case, animals that were never caught "
+                "are unharmed, and N is smaller: write just_tagged in place of the age term.",
+            )
         )
 
 

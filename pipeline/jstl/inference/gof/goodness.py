@@ -18,6 +18,7 @@ from jstl.inference.gof.tables import Test
 from jstl.inference.gof.tag_changes import Change, tag_tests
 from jstl.inference.solve.estimates import Settings, estimates
 from jstl.model.parameters import Model
+from jstl.notices import Notice, of_reading
 from jstl.numerics.arrays import summing_in_any_order
 from jstl.output import json_ready
 from jstl.plurals import counted
@@ -83,7 +84,7 @@ class GoodnessOfFit:
     c_hat: float
     explained: list[str]
     advice: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     read: dict[str, Any]
     totals: Sequence[Test]
     parts: Sequence[Component]
@@ -142,18 +143,23 @@ class GoodnessOfFit:
 def goodness_of_fit(data: Histories, model: Model, settings: Settings) -> GoodnessOfFit:
     parts = captures.components(data)
     explained = captures.explained(data, [model.forms], settings.by_occasion)
-    tests, warnings = captures.totals(parts, data.groups, explained), list(data.warnings)
+    tests, warnings = captures.totals(parts, data.groups, explained), of_reading(data.warnings)
     changes: list[Change] = []
     df = sum(part.df for part in parts if part.name not in explained)
     if df < _FEW_DF:
         warnings.append(
-            f"The tests of the capture histories have only {counted(df, 'degree')} of freedom in "
-            "all. They have little or no power, so passing them is no sign of a good fit."
+            Notice(
+                "few_df",
+                f"The tests of the capture histories have only {counted(df, 'degree')} of freedom "
+                "in all. They have little or no power, so passing them is no sign of a good fit.",
+            )
         )
 
     fitted = estimates(data, model, settings)
     if math.isnan(fitted.loglik) or not (data.caught.sum(axis=1) > 1).any():
-        warnings.append("The model could not be fitted, so it was not tested.")
+        warnings.append(
+            Notice("not_tested", "The model could not be fitted, so it was not tested.")
+        )
     else:
         if data.tags == 2 or data.permanent.any():
             tag_loss_tests, changes = tag_tests(fitted)

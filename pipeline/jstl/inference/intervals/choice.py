@@ -19,6 +19,7 @@ from jstl.inference.solve.estimates import Estimates, Settings
 from jstl.inference.solve.quantities import linearised_sizes
 from jstl.model.design import RateDesign
 from jstl.model.wald import LEAST_MARGIN, Z, near_a_bound
+from jstl.notices import Notice
 from jstl.numerics.arrays import Array
 from jstl.plurals import counted
 from jstl.wording import argument
@@ -33,7 +34,7 @@ _FAR_FROM_QUADRATIC = math.log(1.5)  # see `_departures_from_quadratic`
 class Intervals(NamedTuple):
     fitted: Estimates
     method: str
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 class RowPosition(NamedTuple):
@@ -87,7 +88,7 @@ def with_intervals(fitted: Estimates, settings: Settings) -> Intervals:
     )
 
 
-def _understated_se_warnings(fitted: Estimates, tables: dict[str, list[Row]]) -> list[str]:
+def _understated_se_warnings(fitted: Estimates, tables: dict[str, list[Row]]) -> list[Notice]:
     """Warn of abundances whose profile intervals are much wider than their SEs imply.
 
     That happens when the maximum is at the end of a nearly flat ridge. The Wald intervals of the
@@ -110,9 +111,13 @@ def _understated_se_warnings(fitted: Estimates, tables: dict[str, list[Row]]) ->
     if not labels:
         return []
     return [
-        f"The standard error understates the uncertainty of {', '.join(sorted(labels))}, so rely "
-        "on the profile-likelihood interval. For the same reason, the entry probabilities, births "
-        "and growth just before and after are given no confidence interval."
+        Notice(
+            "understated_se",
+            f"The standard error understates the uncertainty of {', '.join(sorted(labels))}, so "
+            "rely on the profile-likelihood interval. For the same reason, the entry "
+            "probabilities, births and growth just before and after are given no confidence "
+            "interval.",
+        )
     ]
 
 
@@ -269,23 +274,32 @@ def _batches(size: int, batch_size: int) -> list[slice]:
     return [slice(start, start + batch_size) for start in range(0, size, batch_size)]
 
 
-def _warnings(settings: Settings, method: str, wald_problem: str, left_out: int) -> list[str]:
+def _warnings(settings: Settings, method: str, wald_problem: str, left_out: int) -> list[Notice]:
     profile_argument, warnings = argument("confidence", "profile"), []
     if wald_problem and method == "profile" and not settings.confidence:
         warnings.append(
-            f"Wald confidence intervals are unreliable here, because {wald_problem}. The estimates "
-            "that are marked as profile have profile-likelihood intervals instead. The others, "
-            "which include entry, births and growth, keep their Wald intervals."
+            Notice(
+                "profile_chosen",
+                f"Wald confidence intervals are unreliable here, because {wald_problem}. The "
+                "estimates that are marked as profile have profile-likelihood intervals instead. "
+                "The others, which include entry, births and growth, keep their Wald intervals.",
+            )
         )
     elif wald_problem and method != "profile":
         kind = "Wald" if method == "wald" else "Bootstrap"
         warnings.append(
-            f"{kind} confidence intervals are unreliable here, because {wald_problem}. "
-            f"Profile-likelihood intervals are safer: use {profile_argument}."
+            Notice(
+                "unreliable_intervals",
+                f"{kind} confidence intervals are unreliable here, because {wald_problem}. "
+                f"Profile-likelihood intervals are safer: use {profile_argument}.",
+            )
         )
     if left_out:
         warnings.append(
-            f"To save time, jstl left out {counted(left_out, 'more profile interval')}. Use "
-            f"{profile_argument} to compute them all."
+            Notice(
+                "profiles_left_out",
+                f"To save time, jstl left out {counted(left_out, 'more profile interval')}. Use "
+                f"{profile_argument} to compute them all.",
+            )
         )
     return warnings

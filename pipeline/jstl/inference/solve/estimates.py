@@ -19,6 +19,7 @@ from jstl.inference.solve.predictions import RatePredictor, ShownRate
 from jstl.model.design import RateDesign
 from jstl.model.parameters import Model
 from jstl.model.wald import Z
+from jstl.notices import Notice
 from jstl.numerics.arrays import Array
 from jstl.wording import argument
 
@@ -39,7 +40,7 @@ class Settings:
     c_hat_by_group: bool = False  # whether c-hat comes from separate tests of each group
     bootstrap: int | None = None  # replicates
     seed: int = 0
-    remarks: tuple[str, ...] = ()  # warnings about these settings
+    remarks: tuple[Notice, ...] = ()  # warnings about these settings
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from jstl.inference.solve.quantities import entry_values, rate_estimates
 from jstl.model.design import RateDesign
 from jstl.model.factors import MOST_GROUPS
 from jstl.model.parameters import RATES
+from jstl.notices import Notice
 
 _ALWAYS = (*RATES, "double_tagged")  # the factors that are written even when they are 0
 
@@ -26,7 +27,7 @@ class FittedGrid(NamedTuple):
     values: dict[str, Any]
     factor: str | None  # the covariate that the study's groups stand for, as a formula names it
     levels: list[Any]  # the covariate's value in each group
-    notes: list[str]  # what the study simplifies, for the user
+    notes: list[str]  # for the user. Each that says what the study simplifies is a Notice.
 
 
 def fitted_grid(fit: Estimates, correct: bool) -> FittedGrid:
@@ -46,7 +47,7 @@ def fitted_grid(fit: Estimates, correct: bool) -> FittedGrid:
     values |= {"intervals": list(data.intervals)} if data.intervals else {}
     values |= rates | {"dependence": _rate(fit, solution.design.rates["dependence"], [])}
     values |= _field_work(data)
-    notes = []
+    notes: list[str] = []
     if factor:
         group_levels = ", ".join(
             f"group {number} is {level}" for number, level in enumerate(levels, 1)
@@ -57,24 +58,43 @@ def fitted_grid(fit: Estimates, correct: bool) -> FittedGrid:
         or len(getattr(solution.design.rates.get("entry"), "lookup", ())) > 1
     ):
         notes.append(
-            "A study simulates one set of entry probabilities for all animals, so the entry "
-            "probabilities of the groups are pooled."
+            Notice(
+                "study_simplified",
+                "A study simulates one set of entry probabilities for all animals, so the entry "
+                "probabilities of the groups are pooled.",
+            )
         )
     if "mixture" in getattr(solution.design.rates.get("entry"), "axes", ()):
         notes.append(
-            "A study simulates one set of entry probabilities for all animals, so the entry "
-            "probabilities of the mixture classes are pooled."
+            Notice(
+                "study_simplified",
+                "A study simulates one set of entry probabilities for all animals, so the entry "
+                "probabilities of the mixture classes are pooled.",
+            )
         )
     if unread(data.sightings).any():
-        notes.append("The data have unread tags, but in the study every tag is read.")
+        notes.append(
+            Notice(
+                "study_simplified", "The data have unread tags, but in the study every tag is read."
+            )
+        )
     if (
         not correct
         and fit.recycled[0] - data.animals @ data.recycled > _NOTABLE_RECYCLING * data.animals.sum()
     ):
-        notes.append("The superpopulation size is not corrected for recycling, so it is too large.")
+        notes.append(
+            Notice(
+                "study_simplified",
+                "The superpopulation size is not corrected for recycling, so it is too large.",
+            )
+        )
     if solution.c_hat > 1:
         notes.append(
-            "The study simulates no overdispersion, so it overstates the power of data like these."
+            Notice(
+                "study_simplified",
+                "The study simulates no overdispersion, so it overstates the power of data like "
+                "these.",
+            )
         )
     written = {key: value for key, value in values.items() if value or key in _ALWAYS}
     return FittedGrid(written, factor, levels, notes)

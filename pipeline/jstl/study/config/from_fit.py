@@ -15,6 +15,7 @@ from jstl.inference.formula.parsing import as_typed, spelt
 from jstl.inference.formula.words import describe
 from jstl.inference.solve.estimates import Estimates, Settings
 from jstl.model.parameters import RATES
+from jstl.notices import Notice
 from jstl.study.analyses.likelihood_ratio import why_not_nested
 from jstl.study.analyses.study_design import analysis_specification
 from jstl.study.config.fitted_grid import FittedGrid, fitted_grid
@@ -40,7 +41,7 @@ _MEANINGS = {
 }
 
 
-def write_study(path: Path, fit: Estimates, settings: Settings) -> list[str]:
+def write_study(path: Path, fit: Estimates, settings: Settings) -> list[Notice]:
     """Write the config, and return warnings about what the study simplifies."""
     try:
         grid = fitted_grid(fit, settings.correct)
@@ -51,15 +52,17 @@ def write_study(path: Path, fit: Estimates, settings: Settings) -> list[str]:
         ) from None
     text = "\n".join(_lines(path, fit, settings.correct, grid, analyses)) + "\n"
     load_study(tomllib.loads(text))
-    warnings = [
-        f"In {path.name}: {note}" for note in grid.notes if not note.startswith("The groups")
-    ]
+    simplified = [note for note in grid.notes if isinstance(note, Notice)]
+    warnings = [Notice(note.code, f"In {path.name}: {note}") for note in simplified]
     if path.is_file() and path.read_bytes() != text.encode():  # it may have been edited
         copies = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
         copy = next(candidate for candidate in copies if not candidate.exists())
         shutil.copy(path, copy)
         warnings.append(
-            f"{path.name} already existed, so its earlier text is saved in {copy.name}."
+            Notice(
+                "study_backed_up",
+                f"{path.name} already existed, so its earlier text is saved in {copy.name}.",
+            )
         )
     with replacing(path) as file:
         file.write(text)
