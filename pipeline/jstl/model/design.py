@@ -62,7 +62,7 @@ class RateDesign:
     place: Index  # the indices of this rate's parameters among all the model's parameters
     spans: Array | None = None  # (parameter): for log rates, the length of time that each covers
     fixed: float | None = None
-    aliased: bool = False  # whether the user's formula has more coefficients than parameters
+    aliased: bool = False  # whether some terms of the user's formula repeat others
 
     @property
     def on_log_scale(self) -> bool:

@@ -82,6 +82,22 @@ class Columns:
             )
         return self.matrix(self.values(self.cells), size)
 
+    def repeats_a_term(self) -> bool:
+        """Whether some coefficients would be aliased even if every age could occur at every time.
+
+        Otherwise they only describe a cell that cannot occur, as `time * age` does.
+        """
+        ranges = {axis: np.unique(self.cells[axis]) for axis in (*self.axes, "kind")}
+        if math.prod(map(len, ranges.values())) * len(self.names) > _MOST_CELLS:
+            return True
+        grid = np.meshgrid(*ranges.values(), indexing="ij")
+        cells = {axis: values.ravel() for axis, values in zip(ranges, grid, strict=True)}
+        try:
+            matrix = self.matrix(self.values(cells), grid[0].size)
+        except InputError:  # a term has no value in such a cell
+            return True
+        return bool(len(scaled_basis(matrix)[1]))
+
     def lookup(self, row: Index) -> Index:
         """The `lookup` array of a `RateDesign`, given each cell's `row` of the design matrix."""
         place = self.profile[self.cells["kind"]], *(self.cells[axis] for axis in self.axes)
@@ -157,7 +173,7 @@ def rate_terms(rate: str, columns: Columns, lengths: Array, first_place: int) ->
         matrix=matrix,
         place=first_place + np.arange(matrix.shape[1]),
         spans=spans,
-        aliased=bool(len(aliased)),
+        aliased=bool(len(aliased)) and columns.repeats_a_term(),
     )
     return Terms(columns, columns.names, basis, aliased, design)
 

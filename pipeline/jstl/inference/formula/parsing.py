@@ -16,6 +16,9 @@ from jstl.errors import InputError
 FUNCTIONS = ("C", "I", "log", "center", "scale", "poly", "bs", "clip")
 COLUMN_PREFIX = "column_"  # a name in backticks is replaced by this prefix and the name in hex
 
+_ENCODED = f"{COLUMN_PREFIX}((?:[0-9a-f]{{2}})+)_"
+# A name in backticks, or a plain one that could be mistaken for an encoded name.
+_TO_ENCODE = rf"""'[^']*'|"[^"]*"|`([^`]+)`|\b(\w*{COLUMN_PREFIX}[0-9a-f]+_\w*)"""
 _LONGEST = 500  # characters
 _MOST_CROSSINGS = 8
 _LARGEST_POWER, _LARGEST_ORDER = 3, 30
@@ -38,12 +41,12 @@ class Formula:
 
 def spelt(text: str) -> str:
     """The text with each encoded column name restored, without backticks."""
-    return re.sub(f"{COLUMN_PREFIX}([0-9a-f]+)_", lambda m: bytes.fromhex(m[1]).decode(), text)
+    return re.sub(_ENCODED, lambda m: bytes.fromhex(m[1]).decode(errors="replace"), text)
 
 
 def as_typed(text: str) -> str:
     """The text with each encoded column name restored, in backticks."""
-    return re.sub(f"{COLUMN_PREFIX}[0-9a-f]+_", lambda name: f"`{spelt(name[0])}`", text)
+    return re.sub(_ENCODED, lambda name: f"`{spelt(name[0])}`", text)
 
 
 @cache
@@ -55,7 +58,7 @@ def parsed(text: str) -> Formula:
     if len(text) > _LONGEST:
         raise InputError(f"a formula may have at most {_LONGEST} characters")
     body = text.strip().removeprefix("~")
-    body = re.sub("`([^`]+)`", lambda name: f"{COLUMN_PREFIX}{name[1].encode().hex()}_", body)
+    body = re.sub(_TO_ENCODE, _encoded, body)
     body = re.sub(r"""('[^']*'|"[^"]*")|\^""", lambda part: part[1] or "**", body)  # R's power
     _refuse_huge_expansion(body)
     try:
@@ -81,11 +84,22 @@ def parsed(text: str) -> Formula:
         elif factor.eval_method.value == "python":
             used = _checked_variables(factor.expr)
             names += used
-            functions += [(used[0], factor.expr)] * (len(set(used)) == 1)
+            functions += [(used[0], _as_a_term(factor.expr))] * (len(set(used)) == 1)
             numbers.update(_outside_factors(ast.parse(factor.expr.strip(), mode="eval")))
     return Formula(
         terms, tuple(dict.fromkeys(names)), frozenset(numbers.intersection(names)), tuple(functions)
     )
+
+
+def _as_a_term(code: str) -> str:
+    """Code as it must stand in a formula. formulaic has taken the braces off {x + 1}."""
+    is_whole = isinstance(ast.parse(code.strip(), mode="eval").body, ast.Call | ast.Name)
+    return code if is_whole else f"I({code})"
+
+
+def _encoded(found: re.Match[str]) -> str:
+    name = found[1] or found[2]
+    return f"{COLUMN_PREFIX}{name.encode().hex()}_" if name else found[0]
 
 
 def _outside_factors(node: ast.AST) -> Iterator[str]:
