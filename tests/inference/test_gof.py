@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -184,3 +185,25 @@ def test_many_coefficients_of_retention_do_not_hide_dependent_tag_loss(retention
     test = jstl.gof(data, retention=retention).tests.set_index("name").loc["tag_pairs"]
     assert test.df == 2
     assert test.p < 1e-6
+
+
+def test_a_right_model_of_tag_wear_passes():
+    file = Path(__file__).with_name("cases") / "tag_wear.csv"
+    result = jstl.gof(file, retention="~ tag_age")
+    assert (result.advice, result.explained) == ([], ["3.SR", "3.SM"])
+    assert warns(result, "transients_or_tags")
+    assert jstl.gof(file, retention="~ time").explained == []
+
+
+def test_unread_tags_are_not_taken_for_dependence():
+    tests = jstl.gof(Path(__file__).with_name("cases") / "unread_tags.csv").tests.set_index("name")
+    assert tests.df["tag_pairs"] == 2
+    assert tests.p["tag_pairs"] > 0.001
+
+
+def test_the_verdict_heeds_the_direction_of_a_test(public_data):
+    result = jstl.gof(public_data / "peers/opencr_possum.csv")
+    test = result.tests.set_index("name").loc["2.CT"].iloc[0]
+    assert test.p > 0.3
+    assert test.p_of_z == pytest.approx(2 * stats.norm.sf(2.84), rel=0.02)
+    assert any(text.startswith("2.CT fails") for text in result.advice)

@@ -114,14 +114,19 @@ def _tests(tests: Sequence[Test]) -> Grid:
             test.name,
             *["all groups" if test.group is None else test.group] * grouped,
             *_numbers(test.statistic, test.df, test.p, test.z),
+            "" if math.isnan(test.p_of_z) else _p_value(test.p_of_z),
             _DETECTS.get(test.name, "") if test.group is None else "",
         ]
         for test in tests
     ]
-    header = ["test", *["group"] * grouped, "statistic", "df", "p", "z", "detects"]
+    header = ["test", *["group"] * grouped, "statistic", "df", "p", "z", "p of z", "detects"]
     return Grid(header, rows, left=(*range(1 + grouped), len(header) - 1))
 
 
+def _p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else figure(p, 3)
+
+
 def _numbers(statistic: float, df: float, p: float, z: float) -> list[str]:
-    shown = "-" if not df else "<0.001" if p < 0.001 else figure(p, 3)
+    shown = _p_value(p) if df else "-"
     return [figure(statistic, 2), f"{df:g}", shown, "" if math.isnan(z) or not df else figure(z, 2)]

@@ -10,6 +10,7 @@ from jstl.notices import Notice
 from jstl.wording import argument
 
 _LEVEL = 0.05
+_LEVEL_OF_Z = 0.01  # it is a second look at the same tables
 _TAGS_FIRST = (
     " However, a test of tag loss fails too, and tags that wear out can make 3.SR fail whatever "
     "the survival. Get the model of tag loss right before you change the model of survival."
@@ -27,18 +28,34 @@ def advice_for(
     tag_loss_is_wrong = any(t.p < _LEVEL for t in tests if t.name in ("tag_age", "tag_pairs"))
     for name in dict.fromkeys(test.name for test in tests):
         results = [test for test in tests if test.name == name]
-        failed = [t for t in results if t.p < _LEVEL / (1 if t.group is None else len(results) - 1)]
+        failed = [t for t in results if _fails(t, 1 if t.group is None else len(results) - 1)]
         if failed and name not in explained:
             where = "" if failed[0].group is None else f" in group {failed[0].group}"
             caveat = _TAGS_FIRST * (name == "3.SR" and tag_loss_is_wrong)
             yield f"{name} fails{where}: {_suggestion(failed[0], c_hat, model)}{caveat}"
 
 
+def _fails(test: Test, comparisons: int = 1) -> bool:
+    return test.p < _LEVEL / comparisons or test.p_of_z < _LEVEL_OF_Z / comparisons
+
+
 def transients_or_harm(tests: Sequence[Test], model: Model) -> Iterator[Notice]:
-    """Warn that transients and harm from tagging explain 3.SR equally well, but differ in N."""
+    """Warn that transients and harm from tagging explain 3.SR equally well, but differ in N.
+
+    If the model explains it by the tags instead, warn that the test cannot see transients.
+    """
     test = next(test for test in tests if test.name == "3.SR")
     used = parsed(model.survival.formula).variables if model.survival.formula else ()
-    if not (test.p < _LEVEL and test.z > 0):
+    if _fails(test) and not set(used) & set(BY_AGE):
+        yield Notice(
+            "transients_or_tags",
+            "Newly and previously tagged animals differ in whether they are recaptured. The model "
+            "attributes that to their tags, and test 3.SR cannot tell whether their survival "
+            "differs too. Compare the model by AIC with "
+            f"{_with_term(model, 'survival', 'I(Age > 0)')}.",
+        )
+        return
+    if not (_fails(test) and test.z > 0):
         return
     opening = "Newly tagged animals are recaptured less often than previously tagged ones."
     if "just_tagged" in used:

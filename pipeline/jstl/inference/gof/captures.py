@@ -13,14 +13,20 @@ import numpy as np
 from jstl.data.histories import Histories
 from jstl.data.occasion_covariates import OccasionCovariates
 from jstl.data.tagsets import present, tag_counts, unread
-from jstl.inference.formula.parsing import parsed
+from jstl.inference.formula.parsing import parsed, spelt
 from jstl.inference.formula.specification import specify
 from jstl.inference.gof.tables import Test, chi_square, homogeneity
 from jstl.model.parameters import Form, Model
 from jstl.numerics.arrays import Array, Index, Mask
 
 NAMES = ("3.SR", "3.SM", "2.CT", "2.CL")
-MODELLED_BY = {"3.SR": "survival by time since tagging", "2.CT": "a trap response"}
+MODELLED_BY = {
+    "3.SR": "survival or tag retention that differs between new and old animals",
+    "3.SM": "tag retention that differs between new and old animals",
+    "2.CT": "a trap response",
+}
+# With only these in its formula, retention is the same for all the animals in a table.
+_ALIKE_IN_A_TABLE = {"time", "occasion", "Time", "elapsed", "group", "tag", "alone"}
 _SIGNED = ("3.SR", "2.CT")
 BY_AGE = "Age", "age", "elapsed_age", "just_tagged"
 UNKNOWN, PERMANENT = 0, 3  # codes for an animal's marks, where 1 and 2 are numbers of tags
@@ -63,6 +69,12 @@ def explained(
         if survival.formula and set(BY_AGE) & set(parsed(survival.formula).variables):
             design = specify(data, Model(survival, cjs=True), by_occasion).design
             names |= {"3.SR"} if design.rates["survival"].first_interval_differs() else set()
+        retention = forms.get("retention", Form()).formula
+        if retention and (data.tags == 2 or data.permanent.any()):
+            used = set(map(spelt, parsed(retention).variables)) - _ALIKE_IN_A_TABLE
+            used -= {column["name"] for column in data.source.columns if column["role"] == "group"}
+            if used.difference(by_occasion.columns if by_occasion else ()):
+                names |= {"3.SR", "3.SM"}
     return sorted(names, key=NAMES.index)
 
 

@@ -94,20 +94,20 @@ class GoodnessOfFit:
     def tests(self) -> pd.DataFrame:
         """The result of each test, for all the data and for each group.
 
-        The columns are `name`, `group` (missing for all the data), `statistic`, `df`, `p` and `z`.
-        Only 3.SR and 2.CT have the signed statistic `z`. It is positive for transients in 3.SR and
-        for trap-shy animals in 2.CT. For the bootstrap test, `statistic` is the deviance and `df`
-        is the mean of the simulated deviances.
+        The columns are `name`, `group` (missing for all the data), `statistic`, `df`, `p`, `z` and
+        `p_of_z`. Only 3.SR and 2.CT have the signed statistic `z` and its two-sided p-value. `z` is
+        positive for transients in 3.SR and for trap-shy animals in 2.CT. For the bootstrap test,
+        `statistic` is the deviance and `df` is the mean of the simulated deviances.
         """
-        return _frame(self.totals, Test._fields)
+        return _frame(self.totals, Test._fields).assign(p_of_z=[t.p_of_z for t in self.totals])
 
     @property
     def components(self) -> pd.DataFrame:
         """The result for each contingency table of tests 3.SR, 3.SM, 2.CT and 2.CL.
 
-        The columns are those of `tests`, with the table's `occasion` and the `marks` that its
-        animals were released with: "one tag", "two tags" or "permanent". A table that is too sparse
-        to test has a `df` of 0.
+        The columns are those of `tests` up to `z`, with the table's `occasion` and the `marks` that
+        its animals were released with: "one tag", "two tags" or "permanent". A table that is too
+        sparse to test has a `df` of 0.
         """
         return _frame(self.parts, Component._fields)
 
@@ -135,6 +135,8 @@ class GoodnessOfFit:
             "tag_changes": self.changes,
         }
         records = {name: [row._asdict() for row in rows] for name, rows in tables.items()}
+        for record, test in zip(records["tests"], self.totals, strict=True):
+            record["p_of_z"] = test.p_of_z
         others = ("c_hat", "explained", "model", "advice", "warnings", "read")
         return json_ready(records | {name: getattr(self, name) for name in others})
 

@@ -20,6 +20,11 @@ class Test(NamedTuple):
     p: float
     z: float = math.nan  # the square root of the statistic, with the sign of the departure
 
+    @property
+    def p_of_z(self) -> float:
+        """The two-sided p-value of `z`. It has more power if every table departs the same way."""
+        return math.erfc(abs(self.z) / math.sqrt(2)) if self.df else math.nan
+
 
 def chi_square(
     name: str, group: str | None, statistic: float, df: int, z: float = math.nan

@@ -75,6 +75,8 @@ def tag_tests(fitted: Estimates) -> tuple[list[Test], list[Change]]:
 def _recaptures(fitted: Estimates) -> _Recaptures:
     data, design, kind = fitted.data, fitted.solution.design, fitted.specification.kind
     history, release, recapture = _gaps(data)
+    is_read, share_read = _reading(data, history, release, recapture)
+    history, release, recapture = history[is_read], release[is_read], recapture[is_read]
     left_with = (present(data.sightings) | data.added)[history, release]
     first = data.caught.argmax(axis=1)
     ages = [tag_ages(data.added, first, tag).T[:, history] for tag in (FIRST_TAG, SECOND_TAG)]
@@ -98,6 +100,7 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
         gamma = transition_probabilities(a, b, odds_ratio, a_alone, b_alone)
         probabilities[:, at_large] = moved(probabilities[:, at_large], gamma)
     probabilities[-1] *= data.permanent[history, None]  # only these are recognised with no tag
+    probabilities *= share_read[:, is_read, None]
     probabilities /= probabilities.sum(axis=0)
     at_maximum, stepped = probabilities[..., 0], np.moveaxis(probabilities[..., 1:], -1, 0)
     scores = (at_maximum - stepped) / _STEP / np.where(at_maximum > 0, at_maximum, 1)
@@ -115,13 +118,35 @@ def _recaptures(fitted: Estimates) -> _Recaptures:
 
 
 def _gaps(data: Histories) -> tuple[Index, Index, Index]:
-    """For each usable recapture: its history, and the occasions of release and recapture."""
+    """For each recapture of a release with known tags: its history, and both occasions."""
     following, not_read = next_captures(data.caught), unread(data.sightings)
     tagged = (present(data.sightings) | data.added > 0) & (not_read & ~data.added == 0)
     history, release = np.nonzero(tagged & (following < data.occasions))
-    recapture = following[history, release]
-    read = not_read[history, recapture] == 0
-    return history[read], release[read], recapture[read]
+    return history, release, following[history, release]
+
+
+def _reading(
+    data: Histories, history: Index, release: Index, recapture: Index
+) -> tuple[Mask, Array]:
+    """Whether each recapture's tags were all read, and the probability (state, recapture) of that.
+
+    A tag goes unread more often if its partner or a permanent mark identifies the animal. So the
+    recaptures that were read in full are no fair sample, unless that is allowed for.
+    """
+    sightings, animals = data.sightings[history, recapture], data.animals[history]
+    found, not_read = present(sightings), unread(sightings)
+    left_with = (present(data.sightings) | data.added)[history, release]
+    marks = 2 * left_with.astype(np.intp) + data.permanent[history]
+    share_read = np.ones((len(STATES), len(history)))
+    for tag, partner in ((FIRST_TAG, SECOND_TAG), (SECOND_TAG, FIRST_TAG)):
+        for has_partner in (0, partner):
+            alike = animals * ((not_read & partner == 0) & (found & partner == has_partner))
+            read, total = (
+                np.bincount(marks, counts) for counts in (alike * (not_read & tag == 0), alike)
+            )
+            share = np.where(read > 0, read / np.maximum(total, 1), total == 0)
+            share_read[np.array(STATES) & partner == has_partner] *= share[marks]
+    return not_read == 0, share_read
 
 
 def _moments(recaptures: _Recaptures, values: np.ndarray) -> tuple[Array, Array]:
