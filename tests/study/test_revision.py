@@ -223,3 +223,15 @@ def test_a_grid_may_be_a_data_frame():
     )
     with pytest.raises(jstl.InputError, match=r"capture = 2\.0 in row 2 of grid 1"):
         load_study({"grid": pd.DataFrame(rows).assign(capture=[0.5, 2])})
+
+
+def test_a_mixture_that_jstl_3_began_is_said_to_mix_two_estimators():
+    config = study(1) | {"analysis": [{"name": "classes", "capture": "~ mixture"}]}
+    run(config)
+    run(config, replicates=2)  # this release's own results raise no warning
+    root = Path("cube.zarr/zarr.json")
+    metadata = json.loads(root.read_text())
+    del metadata["attributes"]["functions"]
+    root.write_text(json.dumps(metadata))
+    with pytest.warns(UserWarning, match="jstl's estimator has changed.*mix two estimators"):
+        run(config, replicates=3)

@@ -16,7 +16,7 @@ import numpy as np
 from jstl.inference.solve.identifiability import null_directions, ridges
 from jstl.model.data_sets import DataSets, Summary
 from jstl.model.design import NEAR_ZERO, Design, RateDesign
-from jstl.model.engine import Engine, Point, engine_for
+from jstl.model.engine import Engine, Point, counts_are_sufficient, engine_for
 from jstl.model.m_array import Counts
 from jstl.model.parameters import RATES
 from jstl.model.start import starting_values, with_rates
@@ -35,6 +35,8 @@ class Status(IntEnum):
 
 # A quantity is estimable if its log changes by less than this along the flat directions.
 ESTIMABLE = 3e-4
+# N has run away if the SE of its log is above this. A single recapture gives an SE of about 1.
+_RUN_AWAY = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Maximum:
     covariance: Array  # (parameter, parameter, batch)
     null_space: Array  # (parameter, parameter, batch): the sum of v v' over flat directions v
     unbounded: Array  # `null_space` plus the directions in which a capture probability goes to 0
-    nullity: Index  # (batch): how many parameters cannot be estimated
+    nullity: Index  # (batch): how many of the parameters AIC does not count
+    has_run_away: Mask  # (batch): whether that is why N is not identifiable
     no_estimate: Mask  # (batch): nothing is estimated
     c_hat: float  # by which every variance is multiplied
 
@@ -106,15 +109,14 @@ def solve(
     gradient[:, ~converged], hessian[..., ~converged] = 0, 0
     covariance, null_space, nullity = _uncertainty(design, x, gradient, -hessian)
     runs_off, unbounded = _set_bounds_apart(design, x, null_space, nullity)
-    _add_ridges(design, summary, null_space, nullity)
+    confounded = _add_ridges(design, summary, null_space, nullity)
 
     unbounded += null_space
-    if design.classes == 2:
-        _add_collapsed_classes(design, x, null_space, nullity)
+    collapsed = _add_collapsed_classes(design, x, null_space)
 
     aliased = any(rate.aliased for rate in design.rates.values())
     no_recapture = ~summary.pooled.recaptured & bool(design.rates_size)
-    unidentified = no_recapture | (nullity > 0) | aliased
+    unidentified = no_recapture | (nullity > 0) | collapsed | aliased
     if "entry" in design.rates and design.free_entry:
         # The entry formula is not identifiable where no animal enters, which alone does no harm.
         of_rates = np.einsum("ppb->b", null_space[: design.rates_size, : design.rates_size])
@@ -124,6 +126,10 @@ def solve(
             size, of_size = population.entrants.value, population.entrants.gradient
             of_size = point.widened(group, of_size.sum(axis=1, keepdims=True))
             unidentified |= _moves(unbounded, size.sum(axis=0), of_size)[0]
+    has_run_away = _add_run_away(design, point, covariance, unbounded) & ~no_recapture & converged
+    unidentified |= has_run_away
+    # A mixture that has collapsed still pays for every parameter that its structure could identify.
+    nullity = np.where(collapsed, confounded, nullity)
     status = np.select(
         [~converged, unidentified, runs_off | _at_bound(design, x).any(axis=0)],
         [Status.failed, Status.unidentified, Status.boundary],
@@ -138,6 +144,7 @@ def solve(
         null_space=null_space,
         unbounded=unbounded,
         nullity=np.where(no_recapture, design.size - design.entry_places.size, nullity),
+        has_run_away=has_run_away,
         no_estimate=no_recapture | ~converged,
         c_hat=c_hat,
         engine=engine,
@@ -259,8 +266,12 @@ def _set_bounds_apart(
     return runs_off, unbounded
 
 
-def _add_ridges(design: Design, summary: Summary, null_space: Array, nullity: Index) -> None:
-    """Add to the null space, in place, the directions that the model's structure confounds."""
+def _add_ridges(design: Design, summary: Summary, null_space: Array, nullity: Index) -> Index:
+    """Add to the null space, in place, the directions that the model's structure confounds.
+
+    The result (batch) is their number, which is needed only for a mixture.
+    """
+    structural = np.zeros_like(null_space) if design.classes > 1 else None
     present = [r for r in ridges(design, summary) if len(r.directions) and r.data_sets.any()]
     for counted in (True, False):
         widened = np.zeros(len(nullity), bool)
@@ -268,30 +279,56 @@ def _add_ridges(design: Design, summary: Summary, null_space: Array, nullity: In
             units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
             null_space[..., data_sets] += (units.T @ units)[..., None]
             widened |= data_sets
+            if counted and structural is not None:
+                structural[..., data_sets] += (units.T @ units)[..., None]
         if widened.any():
             # The curvature may have shown the same ridge, to within the error of the search.
             least: Any = _rank(null_space[..., widened]) if counted else 1
             nullity[widened] = np.maximum(nullity[widened], least)
+    return nullity if structural is None else _rank(structural)
 
 
-def _add_collapsed_classes(design: Design, x: Array, null_space: Array, nullity: Index) -> None:
+def _add_run_away(design: Design, point: Point, covariance: Array, unbounded: Array) -> Mask:
+    """Find the data sets whose N has run away, and add its direction to `unbounded` in place.
+
+    That needs animals that can be nearly uncatchable while others are not, so the count engine's
+    designs are left alone.
+    """
+    has_run_away = np.zeros(covariance.shape[-1], bool)
+    if design.cjs or counts_are_sufficient(design):
+        return has_run_away
+    for group, population in enumerate(point.populations(corrected=False)):
+        size = population.entrants.value.sum(axis=0)
+        of_log = (
+            point.widened(group, population.entrants.gradient.sum(axis=1, keepdims=True)) / size
+        )
+        is_open = _moves(unbounded, np.ones(1), of_log)[0]
+        is_wild = ~is_open & (quadratic_form(covariance, of_log, of_log)[0] > _RUN_AWAY**2)
+        for data_set in np.flatnonzero(is_wild):
+            direction = covariance[..., data_set] @ of_log[:, 0, data_set]
+            unbounded[..., data_set] += np.outer(direction, direction) / (direction @ direction)
+        has_run_away |= is_wild
+    return has_run_away
+
+
+def _add_collapsed_classes(design: Design, x: Array, null_space: Array) -> Mask:
     """If a mixture collapses to one class, the other class's rates are not identifiable.
 
-    The numbers of animals remain identifiable.
+    The numbers of animals remain identifiable. The result says which data sets have collapsed.
     """
+    if design.classes == 1:
+        return np.zeros(x.shape[-1], bool)
     share = design.rates["share"]
     (place,) = share.place
     collapsed = (null_space[place, place] > ESTIMABLE**2) | share.beyond_limits(x[place])
-    contrasts = 0
     for rate in design.rates.values():
         for rows in rate.rows_by_class() if "mixture" in rate.axes else ():
             directions = null_directions(rate.matrix[rows]) @ np.eye(len(x))[rate.place]
             null_space[..., collapsed] += (directions.T @ directions)[..., None]
-            contrasts += len(directions)
     shares = design.rates.keys() & {"share", "scarred_share"}
     for (parameter,) in (design.rates[name].place for name in shares):
         null_space[parameter, parameter, collapsed] += 1
-    nullity[collapsed] = np.maximum(nullity[collapsed], len(shares) + contrasts // 2)
+    return collapsed
 
 
 def _rank(matrices: Array) -> Index:

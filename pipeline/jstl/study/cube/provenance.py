@@ -47,6 +47,15 @@ def mixed_note(attrs: Mapping[str, Any], among: Any = None) -> str:
     )
 
 
+def estimator_version(analysis: Analysis) -> str | None:
+    """The name under which a cube records a built-in estimator that has changed since jstl 3.
+
+    The AIC of a mixture has changed, and so has its status if N runs away.
+    """
+    used = {name for text in analysis.model.formulas.values() for name in parsed(text).variables}
+    return "jstl 4" if "mixture" in used else None
+
+
 def has_changed_since_format_2(analysis: Analysis) -> bool:
     """Whether jstl 2 gave other numbers for this analysis, as docs/studies.md describes."""
     formulas = [analysis.model.formulas.get(rate) for rate in ("survival", "capture")]

@@ -11,7 +11,7 @@ from jstl.plurals import counted
 from jstl.study.config.functions import Code, sources_of
 from jstl.study.config.revision import Revision, revised
 from jstl.study.config.study import Study
-from jstl.study.cube.provenance import Provenance, has_changed_since_format_2
+from jstl.study.cube.provenance import Provenance, estimator_version, has_changed_since_format_2
 from jstl.study.cube.store import Cube
 from jstl.wording import argument
 
@@ -98,7 +98,8 @@ def _first_digest(cube: Cube, name: str) -> str | None:
     analysis, functions = cube.study.analyses[name], Provenance.of(cube.attrs).functions
     if cube.attrs["format_version"] < 3 and has_changed_since_format_2(analysis):
         return "jstl 2"
-    return functions.get(name) or functions.get(analysis.function or "")
+    recorded = functions.get(name) or functions.get(analysis.function or "")
+    return recorded or (estimator_version(analysis) and "jstl 3")
 
 
 def _check_redo(redo: Collection[str], analyses: Mapping[str, object]) -> None:
@@ -108,14 +109,15 @@ def _check_redo(redo: Collection[str], analyses: Mapping[str, object]) -> None:
 
 
 def _digests(study: Study, sources: tuple[Code, ...]) -> dict[str, str]:
-    """The digest of each function's code, by the name of its analysis."""
+    """The digest of each function's code, or a changed estimator's version, by analysis."""
     of_function = {source.function: source.digest for source in sources}
-    functions = {name: analysis.function or "" for name, analysis in study.analyses.items()}
-    return {
-        name: of_function[function]
-        for name, function in functions.items()
-        if function in of_function
+    digests = {
+        name: of_function.get(analysis.function)
+        if analysis.function
+        else estimator_version(analysis)
+        for name, analysis in study.analyses.items()
     }
+    return {name: digest for name, digest in digests.items() if digest}
 
 
 def _changed_code_warning(
