@@ -105,7 +105,58 @@ def test_pooling_equal_numbers_of_dates_is_no_warning():
 
 
 def test_a_warning_is_text_with_a_code_that_survives_copying():
-    fit = jstl.fit(jstl.simulate(**GRID))
+    fit = jstl.fit(jstl.simulate(**GRID | {"superpopulation": 20_000}))
     for (warning,) in (fit.warnings, pickle.loads(pickle.dumps(fit)).warnings):
         assert (warning.code, warning[:10]) == ("not_corrected", "If animals")
     assert [type(text) for text in fit.to_dict()["warnings"]] == [str]
+
+
+def test_a_collapsed_mixture_pays_for_its_parameters():
+    constant, mixture = (
+        jstl.fit(CASES / "one_class.csv", capture=form, confidence="wald")
+        for form in ("constant", "~ mixture")
+    )
+    assert (mixture.status, mixture.estimable) == ("unidentified", constant.estimable + 2)
+
+
+def test_an_n_that_has_run_away_is_not_shown():
+    model = {"capture": "~ mixture", "retention": "~ tag_age", "correct": True}
+    fit = jstl.fit(CASES / "runaway_mixture.csv", **model, confidence="wald")
+    assert (fit.status, warns(fit, "run_away")) == ("unidentified", True)
+    assert np.isnan(fit.superpopulation.estimate)
+    assert np.isfinite(fit.parameters.query("name == 'survival'").estimate.item())
+
+
+def test_an_abundance_below_the_catch_is_never_silent():
+    """Tagging stops after the second occasion, and the third catch is unusually large."""
+    data = {"ch": ["1000", "0100", "1100", "1010", "0110", "1001"], "freq": [9, 9, 30, 90, 90, 2]}
+    fit = jstl.fit(data, tags=1, confidence="wald")
+    caught = np.array([131, 129, 180, 2])
+    assert np.any(fit.parameters.query("name == 'abundance'").estimate < caught - 1)
+    assert warns(fit, "below_known_alive")
+    models = [{}, {"survival": "~ Time"}]
+    assert warns(jstl.compare(data, models, tags=1, average=True).average, "below_known_alive")
+
+
+def test_one_cohort_is_told_to_use_cjs():
+    data = {"ch": ["1000", "1100", "1010", "1111"], "freq": [40, 20, 10, 10]}
+    assert repr(jstl.fit(data, tags=1)).startswith(
+        "Caution: Every animal was first caught at occasion 1"
+    )
+    assert not warns(jstl.fit(data, tags=1, cjs=True), "one_cohort")
+
+
+def test_a_cell_that_cannot_occur_leaves_a_model_identified():
+    def status(survival):
+        return jstl.fit(CASES / "transients.csv", survival=survival, cjs=True).status
+
+    assert (status("~ time * I(Age > 0)"), status("~ time + Time")) == ("ok", "unidentified")
+
+
+def test_braces_and_odd_names_in_a_formula():
+    braces, call = (jstl.fit(CASES / "mass.csv", survival=f) for f in ("~ {mass+1}", "~ I(mass+1)"))
+    assert (braces.entry, braces.loglik) == (call.entry, pytest.approx(call.loglik))
+    for name in ("column_a_", "column_ff_", "my_column_61_"):
+        data = pd.read_csv(CASES / "mass.csv", dtype={"ch": str}).rename(columns={"mass": name})
+        fit = jstl.fit(data, survival=f"~ {name}", confidence="wald")
+        assert name in fit.coefficients.term.tolist()

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from jstl.data.histories import Histories
+from jstl.inference.diagnostics.known_alive import below_known_alive
 from jstl.inference.result import Fit, Superpopulation, frame_of, record_of, superpopulation_of
 from jstl.inference.rows import DERIVED, SIZES, Row
 from jstl.model.wald import Z
@@ -138,6 +139,7 @@ def averaged(fits: Sequence[Fit], data: Histories) -> Average:
         for fit in fits
         if any(row.standing == "unidentified" for row in fit.rows)
     ]
+    warnings += below_known_alive(data, rows, corrected or [], "averaged ")
     by_model = dict(zip((fit.model for fit in fits), weights.tolist(), strict=True))
     return Average(
         by_model,

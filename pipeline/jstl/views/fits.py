@@ -85,12 +85,13 @@ def in_full(fit: Fit, average: Average | None = None) -> list[Block]:
 
 
 def headline(fit: Fit, average: Average | None = None) -> list[Block]:
-    """The estimate of N. Only a doubt about the animals' identity comes before it."""
+    """The estimate of N. Only a doubt about the animals' identity or N's meaning precedes it."""
     doubts = [
         f"Caution: {note}"
         for note in fit.read["notes"]
         if any(warning.startswith(note) for warning in fit.read["warnings"])
     ]
+    doubts += [f"Caution: {text}" for text in fit.warnings if text.code == "one_cohort"]
     if not _named(fit.rows, "superpopulation"):
         return [*doubts]
     corrected = ", corrected for recycling" * (fit.corrected_rows is not None)

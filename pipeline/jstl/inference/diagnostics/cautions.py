@@ -12,6 +12,7 @@ import numpy as np
 from jstl.data.histories import Histories
 from jstl.inference.diagnostics.covariate_cautions import covariate_cautions
 from jstl.inference.diagnostics.entry_check import delta_aic_from_default, most_distorted_rate
+from jstl.inference.diagnostics.known_alive import below_known_alive
 from jstl.inference.diagnostics.remedies import remedy_for
 from jstl.inference.diagnostics.sampling_cautions import sampling_cautions
 from jstl.inference.formula.default_entry import describe_entry
@@ -42,8 +43,9 @@ def cautions(
     yield from _entry_warnings(model, fitted, settings)
     yield from _scar_warnings(data, model, fitted)
     yield from _approximation_warnings(data, model, fitted, correct)
+    yield from below_known_alive(data, fitted.sizes, fitted.corrected if correct else [])
     if correct:
-        yield from _correction_warnings(data, fitted)
+        yield from _correction_warnings(fitted)
     if correct and fitted.negative_entry:
         yield (
             Notice(
@@ -84,6 +86,14 @@ def _status_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterat
         )
     elif fitted.status is Status.unidentified and not np.any(data.caught.sum(axis=1) > 1):
         yield Notice("no_recaptures", "No animal was recaptured, so nothing can be estimated.")
+    elif fitted.solution.has_run_away[0]:
+        yield Notice(
+            "run_away",
+            "The estimate of N has run away: its standard error is many times its size. The model "
+            "allows for animals that are almost never caught, and the data cannot say how many "
+            "there are, so the numbers of animals are not shown. Fit a simpler model of capture "
+            "probability.",
+        )
     elif fitted.status is Status.unidentified:
         parameters = labels_with("unidentified") or "the entry probabilities"
         yield (
@@ -283,26 +293,7 @@ def is_costly(size: Any, corrected: Any, recycled: Any, recycled_se: Any) -> Any
     return (size > 1.01 * corrected) & (recycled < 2 * recycled_se)
 
 
-def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[Notice]:
-    groups = {row.group for row in fitted.corrected}
-    known_alive = {group: _minimum_known_alive(data, group) for group in groups}
-    floors = [(row, known_alive[row.group][row.occasion]) for row in fitted.corrected]
-    too_low = [
-        (row, minimum)
-        for row, minimum in floors
-        if row.name != "entry" and row.estimate < minimum - 0.5
-    ]
-    if too_low:
-        row, minimum = too_low[0]
-        others = f", and {len(too_low) - 1} more estimates are too low" if too_low[1:] else ""
-        yield (
-            Notice(
-                "below_known_alive",
-                f"The corrected {row.label_with(data.occasion_names)} is {row.estimate:,.1f}, but "
-                f"at least {minimum:,} animals are known to have been present{others}. The "
-                "correction has subtracted too many recycled animals.",
-            )
-        )
+def _correction_warnings(fitted: Estimates) -> Iterator[Notice]:
     if is_costly(fitted.sizes[0].estimate, fitted.corrected[0].estimate, *fitted.recycled):
         yield (
             Notice(
@@ -312,22 +303,6 @@ def _correction_warnings(data: Histories, fitted: Estimates) -> Iterator[Notice]
                 "the uncorrected estimates.",
             )
         )
-
-
-def _minimum_known_alive(data: Histories, group: str | None) -> dict[int | None, int]:
-    """The minimum number known alive at each occasion, and under the key None in the whole study.
-
-    One animal can have several tag histories, but two histories that span the same occasion must
-    belong to different animals.
-    """
-    histories = data if group is None else data.part(data.group == data.groups.index(group))
-    since_first = np.logical_or.accumulate(histories.caught, axis=1)
-    until_last = np.logical_or.accumulate(histories.caught[:, ::-1], axis=1)[:, ::-1]
-    by_occasion = histories.animals @ (since_first & until_last)
-    # An animal that was removed, or had a permanent mark, cannot have started a later history.
-    final = (histories.removed | histories.permanent)[:, None]
-    in_all = np.max(histories.animals @ (since_first & (until_last | final)))
-    return {None: int(in_all), **dict(enumerate(by_occasion.tolist(), 1))}
 
 
 def _formula_warnings(data: Histories, model: Model, fitted: Estimates) -> Iterator[Notice]:

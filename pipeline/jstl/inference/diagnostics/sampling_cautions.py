@@ -22,6 +22,7 @@ _CAPTURES_IN_A_VISIT = 3  # with fewer on average, the number of visits only fol
 
 def sampling_cautions(data: Histories, model: Model, settings: Settings) -> Iterator[Notice]:
     yield from _sparse_data_warnings(data)
+    yield from _one_cohort_warnings(data, model)
     yield from _effort_warnings(data, model, settings)
     yield from _long_interval_warnings(data, model, settings)
 
@@ -48,6 +49,17 @@ def _sparse_data_warnings(data: Histories) -> Iterator[Notice]:
                 f"the intervals with {argument('intervals')}, or let capture probability vary by "
                 "occasion.",
             )
+        )
+
+
+def _one_cohort_warnings(data: Histories, model: Model) -> Iterator[Notice]:
+    first = np.unique(data.caught.argmax(axis=1))
+    if not model.cjs and len(first) == 1 and first[0] < data.occasions - 1:
+        yield Notice(
+            "one_cohort",
+            f"Every animal was first caught at occasion {data.occasion_names[first[0]]}. If new "
+            "animals were not tagged after that, the numbers of animals mean nothing and the rates "
+            f"are biased. Use {argument('cjs', True)}, which follows only the tagged animals.",
         )
 
 
