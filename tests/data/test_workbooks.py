@@ -119,18 +119,20 @@ def test_the_kinds_of_cell_in_an_ods_file():
         cell("4 March", date_value="2020-03-04"),
         cell("then", date_value="2020-03-04T05:06:07"),
         cell("noon", time_value="PT12H30M00S"),
+        cell("#N/A", string_value=""),
         cell("WAHR", boolean_value="true"),
         cell('0<text:s text:c="2"/><text:span>1</text:span>1').replace("<text:p>", comment),
     ]
     file = ods("a.ods", row(cell(times=9), times=9), row(cell(), times=2) + row(*cells, times=2))
     sheet = read_workbook(Path(file).read_bytes(), file, None)
-    texts = ["1.5", "1", "1", "", "2020-03-04", "2020-03-04 05:06:07", "12:30:00", "1", "0  11"]
+    texts = ["1.5", "1", "1", "", "2020-03-04", "2020-03-04 05:06:07", "12:30:00"]
+    texts += ["#N/A", "1", "0  11"]
     assert (sheet.rows, sheet.lines, sheet.notes) == ([texts] * 2, [3, 4], [])
 
 
 def test_the_kinds_of_cell_in_an_xls_file():
     book, as_date = xlwt.Workbook(), xlwt.easyxf(num_format_str="DD/MM/YY")
-    book.add_sheet("empty")
+    book.add_sheet("empty").write(0, 0, xlwt.Formula('""'))
     line = book.add_sheet("a").row(2)
     for column, value in enumerate([1.5, 1, True, "007"]):
         line.write(column, value)
@@ -139,5 +141,5 @@ def test_the_kinds_of_cell_in_an_xls_file():
         line.write(column, value, as_date)
     book.save("a.xls")
     sheet = read_workbook(Path("a.xls").read_bytes(), "a.xls", None)
-    texts = ["1.5", "1", "1", "007", "", "2020-03-04", "2020-03-04 05:06:00", "12:30:00"]
+    texts = ["1.5", "1", "1", "007", "#DIV/0!", "2020-03-04", "2020-03-04 05:06:00", "12:30:00"]
     assert (sheet.rows, sheet.lines, sheet.notes) == ([texts], [3], [])

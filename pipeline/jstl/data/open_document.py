@@ -66,7 +66,7 @@ def _value(cell: Element) -> object:
         return _time(time)
     if switch:
         return switch.lower() == "true"
-    if text is not None:
+    if text:  # an error such as #N/A has this empty
         return text
     return "\n".join(map(_text, cell.findall(f"{_TEXT}p")))  # a comment's lines lie deeper
 

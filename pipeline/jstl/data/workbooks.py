@@ -108,14 +108,20 @@ def _xls_cells(raw: bytes, sheet: Sheet, wanted: str | None) -> Cells:
     book = xlrd.open_workbook(
         file_contents=raw, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
     )
-    titles = [page.name for page in book.sheets() if page.nrows]
+    titles = [
+        page.name
+        for page in book.sheets()
+        if any(cell.value != "" for row in page.get_rows() for cell in row)
+    ]
     for line, row in enumerate(book.sheet_by_name(_chosen(titles, wanted, sheet)).get_rows(), 1):
         for column, cell in enumerate(row):
             if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_DAY:
                 moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
                 day = moment.date() if cell.value.is_integer() else moment
                 yield line, column, moment.time() if cell.value < 1 else day
-            elif cell.ctype not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_ERROR):
+            elif cell.ctype == xlrd.XL_CELL_ERROR:
+                yield line, column, xlrd.error_text_from_code.get(cell.value, "#N/A")
+            else:
                 yield line, column, cell.value
 
 
