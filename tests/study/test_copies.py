@@ -83,3 +83,30 @@ def test_status_counts_the_old_results_while_an_analysis_is_being_added(cli, mon
     assert "120 of 160 fits are done (75%): partial" in shown
     assert "Analysis R is done in 40 of 40 replicates" in shown
     assert "Analysis by time is done in 0 of 40 replicates" in shown
+
+
+def test_a_copy_over_one_from_two_revisions_ago_is_noticed(cli):
+    def revised(survival):
+        return study(5) | {"analysis": [{"name": "mine", "survival": survival}]}
+
+    run(revised("~ Time"))
+    shutil.copytree("cube.zarr", "copy.zarr")
+    run(revised("occasion"), redo="mine")
+    run(revised("~ log(Time + 1)"), redo="mine")
+    copy_but("cube.zarr", "copy.zarr", "estimate")
+    assert "complete" not in cli("status", "copy.zarr").stdout
+    cli("summary", "copy.zarr", exits=2)
+    assert "estimate/c.0.0.0.0 lacks" in cli("status", "copy.zarr", "--verify", exits=1).stdout
+    assert_same_cube(run(revised("~ log(Time + 1)"), "copy.zarr"), "cube.zarr")
+
+
+def test_a_model_with_nothing_to_estimate_is_no_damage(cli):
+    fixed = {"name": "truth", "cjs": True, "survival": 0.9, "capture": 0.5, "retention": 0.5}
+    assert run(study(3) | {"analysis": [fixed]}).se.sel(analysis="truth").isnull().all()
+    cli("status", "cube.zarr", "--verify")
+
+
+def test_status_tells_of_labels_that_are_newer_than_the_root(cli, small, grown):
+    shutil.copytree(small, "copy.zarr")
+    shutil.copytree(grown / "replicate", "copy.zarr/replicate", dirs_exist_ok=True)
+    assert "labels are damaged" in cli("status", "copy.zarr").stdout

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jstl.errors import InputError
 from jstl.study.config.study import Study
-from jstl.study.cube.damage import crash_damage
+from jstl.study.cube.damage import crash_damage, frame_is_sound
 from jstl.study.cube.lock import driver_of
 from jstl.study.cube.permit import permits
 from jstl.study.cube.provenance import mixed_note
@@ -39,6 +39,7 @@ class RunStatus:
     done: int
     by_analysis: dict[str, int] = field(default_factory=dict)  # the fits done, while some are not
     damaged: int = 0  # chunks
+    has_sound_labels: bool = True
     writer: str = ""  # the process that holds the lock, if the queue does not list it as a driver
     jobs: list[JobState] = field(default_factory=list)
     unknown: str = ""  # why the jobs' states are not known
@@ -102,6 +103,7 @@ def _progress(path: Path, submitted: bool) -> RunStatus:
     damaged = crash_damage(cube, GLANCE_BYTES)
     done = sum(count for chunk, count in cube.progress() if chunk.key not in damaged)
     status = RunStatus(cube.study, done, failures=cube.failures(), mixed=mixed_note(cube.attrs))
+    status.has_sound_labels = frame_is_sound(cube)
     if not status.complete:
         status.damaged = len(damaged)
         status.by_analysis = {name: tally.total() for name, tally in cube.tally(damaged).items()}

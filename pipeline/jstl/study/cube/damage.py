@@ -10,7 +10,7 @@ from numcodecs import Zstd
 from jstl.study.cube.frame import chunk_path
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import RESULTS, fixed_values
-from jstl.study.cube.stale import stale_chunks, stale_variables
+from jstl.study.cube.stale import of_another_layout, stale_chunks, stale_variables
 from jstl.study.cube.storage import CORRUPTION, ROOT, is_archive
 from jstl.study.cube.store import Cube, read
 
@@ -21,7 +21,8 @@ def all_faults(cube: Cube, mend: bool) -> list[str]:
     With `mend`, damaged chunks are removed, so that the next run computes them again, and a damaged
     frame is rebuilt.
     """
-    return _check_frame(cube, mend) + _check_results(cube, mend)
+    of_results = _check_results(cube, mend)  # first, since a rebuilt frame would hide a stale array
+    return _check_frame(cube, mend) + of_results
 
 
 @with_io_retries
@@ -61,7 +62,8 @@ def frame_is_sound(cube: Cube) -> bool:
             in_array = json.loads((cube.folder / name / ROOT).read_bytes())
         except ValueError:
             return False
-        if any(in_array[key] != in_root[name][key] for key in ("shape", "chunk_key_encoding")):
+        keys = "shape", "chunk_key_encoding", "attributes"
+        if any(in_array.get(key) != in_root[name][key] for key in keys):
             return False
         if name not in RESULTS and _fails_its_checksum(
             cube.folder / chunk_path(name, "0", cube.style)
@@ -80,7 +82,7 @@ def _fails_its_checksum(file: Any) -> bool:
 
 
 def _check_results(cube: Cube, mend: bool) -> list[str]:
-    faults = []
+    faults, outdated = [], of_another_layout(cube)
     arrays = {name: cube.group[name] for name in cube.results}
     for chunk in cube.chunking.chunks(cube.study):
         files = {name: cube.folder / cube.key(name, chunk) for name in cube.results}
@@ -95,7 +97,7 @@ def _check_results(cube: Cube, mend: bool) -> list[str]:
             f"{cube.key(name, chunk)} is {'damaged' if files[name].exists() else 'missing'}"
             for name in bad
         ]
-        stale = [] if bad else stale_variables(cube, chunk)
+        stale = [] if bad else outdated or stale_variables(cube, chunk)
         faults += [f"{cube.key(name, chunk)} lacks finished results" for name in stale]
         if (bad or stale) and mend:
             cube.mark_undone([chunk.key])

@@ -28,6 +28,7 @@ from jstl.study.cube.storage import ROOT
 from jstl_system.files import rename
 
 PREFIXES = {"default": "c.", "v2": ""}  # the prefix of chunks' names in each style
+REWRITES = "rewrites"  # an attribute of the root and the results: how many new layouts there were
 
 Files = dict[str, bytes]  # by their paths in the cube, in the order in which to write them
 
@@ -39,6 +40,7 @@ def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], styl
     group = zarr.create_group(store, attributes=attrs, zarr_format=3)
     size, fixed = sizes(study), fixed_values(study)
     version = attrs["format_version"]
+    rewrites = {REWRITES: attrs[REWRITES]} if REWRITES in attrs else {}
     encoding: Any = {"name": style, "configuration": {"separator": "."}}
     for name, variable in variables_of(study, version).items():
         shape = tuple(size[dim] for dim in variable.dims)
@@ -50,7 +52,7 @@ def frame_files(study: Study, chunking: Chunking, attrs: Mapping[str, Any], styl
             dtype=str if variable.dtype == "str" else variable.dtype,
             fill_value=variable.fill,
             dimension_names=variable.dims,
-            attributes=attributes(name, version),
+            attributes=attributes(name, version) | (rewrites if name in RESULTS else {}),
             compressors=ZstdCodec(level=-1, checksum=True),  # twice as fast as 1, and 7% larger
             chunk_key_encoding=encoding,
         )

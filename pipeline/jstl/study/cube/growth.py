@@ -9,7 +9,7 @@ from jstl.study.config.revision import Revision
 from jstl.study.cube.chunk_values import kept_values
 from jstl.study.cube.chunks import Chunking
 from jstl.study.cube.damage import frame_is_sound
-from jstl.study.cube.frame import PREFIXES, chunk_files, frame_files, write_files
+from jstl.study.cube.frame import PREFIXES, REWRITES, chunk_files, frame_files, write_files
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import VARIABLES
 from jstl.study.cube.storage import ROOT
@@ -45,6 +45,7 @@ def with_new_layout(cube: Cube, revision: Revision, attrs: Mapping[str, Any]) ->
     study = revision.study
     chunking, new = Chunking.suited_to(study), made_with(study)
     attrs = {**new, **attrs, "format_version": new["format_version"]}
+    attrs[REWRITES] = cube.attrs.get(REWRITES, 0) + 1
     frame = frame_files(study, chunking, attrs, _other_style(cube))
     flagged, whole = cube.written()
     cube.mark_undone((flagged | cube.keys_of("status")) - whole)  # these chunks lack a file

@@ -15,6 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -103,6 +104,12 @@ def busy(cube: Path, driver: str) -> InputError:
     )
 
 
+@cache
+def _this_host() -> str:
+    """The name in this process's notes. A laptop's own name may change with its network."""
+    return socket.gethostname()
+
+
 def _lock_file(cube: Path) -> Path:
     return cube.with_name(f".{cube.name}.lock")
 
@@ -115,7 +122,7 @@ def _clear(held: BinaryIO) -> None:
 def _write_note(path: Path, held: BinaryIO, beat: int) -> None:
     # The file is written in place, to keep the lock. It is opened again each time, because NFS
     # sends a file to the server when it is closed.
-    note = f"{socket.gethostname()} {os.getpid()} {beat}".encode()
+    note = f"{_this_host()} {os.getpid()} {beat}".encode()
     try:
         with path.open("r+b", buffering=0) as file:
             file.seek(1)
@@ -147,7 +154,7 @@ def _is_ours(path: Path, held: BinaryIO) -> bool:
     note = _read_note(path)
     if note is None:
         return _is_unreadable(path) and os.path.samestat(os.fstat(held.fileno()), path.stat())
-    return note[:2] == (socket.gethostname(), os.getpid())
+    return note[:2] == (_this_host(), os.getpid())
 
 
 def _is_unreadable(path: Path) -> bool:

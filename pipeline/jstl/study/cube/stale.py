@@ -4,6 +4,7 @@ Such a file passes its checksum. It shows only in that it lacks results which th
 `status` promise. Both are read before the other files, because a running worker writes them last.
 """
 
+import json
 from contextlib import suppress
 from typing import Any
 
@@ -14,16 +15,18 @@ from numpy.typing import NDArray
 from jstl.inference.solve.maximum import Status
 from jstl.numerics.arrays import Mask
 from jstl.study.cube.chunks import Chunk, bytes_per_replicate
+from jstl.study.cube.frame import REWRITES
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.schema import PENDING, RESULTS
-from jstl.study.cube.storage import CORRUPTION
+from jstl.study.cube.storage import CORRUPTION, ROOT
 from jstl.study.cube.store import Cube
 
 GLANCE_BYTES = 50_000_000  # what a quick command may read
 
-# Every fit with the status ok has a value in each of these, apart from a user's function.
-_OF_EVERY_MODEL = ("estimate", "se", "lower", "upper", "loglik")
-_OF_JOLLY_SEBER = ("abundance", "abundance_se", "entry")
+# A model's fit with the status ok has a value in each of these. With no N it may have no SE, since
+# its rates may all be fixed.
+_OF_EVERY_MODEL = ("estimate", "loglik")
+_OF_JOLLY_SEBER = ("se", "lower", "upper", "abundance", "abundance_se", "entry")
 _OF_A_FUNCTION = ("estimate", "abundance", "own_estimate", "p_value")  # it has one of them
 
 
@@ -35,6 +38,8 @@ def stale_chunks(cube: Cube, newest_bytes: int) -> set[str]:
     """
     _, whole = cube.written()
     chunks = [chunk for chunk in cube.chunking.chunks(cube.study) if chunk.key in whole]
+    if of_another_layout(cube):
+        return whole
     room = newest_bytes // bytes_per_replicate(cube.study)
     if cube.study.total_replicates > room:
         chunks.sort(key=lambda chunk: _time_written(cube, chunk), reverse=True)
@@ -43,6 +48,18 @@ def stale_chunks(cube: Cube, newest_bytes: int) -> set[str]:
         if stale_variables(cube, chunk, all_of_them=room > 0):
             stale.add(chunk.key)
         room -= chunk.size
+    return stale
+
+
+def of_another_layout(cube: Cube) -> list[str]:
+    """The variables whose files are from two rewritings ago, and so have the names of today's."""
+    stale = []
+    for name in cube.results:
+        with suppress(FileNotFoundError, KeyError, TypeError, *CORRUPTION):
+            array = json.loads((cube.folder / name / ROOT).read_bytes())
+            rewrites = array["attributes"].get(REWRITES), cube.group[name].attrs.get(REWRITES)
+            if array["chunk_key_encoding"]["name"] == cube.style and len(set(rewrites)) > 1:
+                stale.append(name)
     return stale
 
 

@@ -187,8 +187,8 @@ def sole_access(
         if cube is None:
             cube = Cube.create(path, revision.study, provenance.within({}))
         else:
-            cube = tidied(cube)
             cube.mark_undone(damaged)
+            cube = tidied(cube)
             attrs = provenance.within(cube.attrs)
             is_changed = revision.study.config != cube.study.config
             if needs_new_layout(cube, revision):
