@@ -186,3 +186,15 @@ def test_workers_with_threads_import_a_module_beside_the_function():
 def test_a_bad_timeout_is_named(timeout):
     with pytest.raises(jstl.InputError, match=r"timeout = .* in analysis 'mine'"):
         run(faulty("pass", timeout=timeout))
+
+
+def test_a_function_may_spawn_processes_that_import_its_module():
+    source = """
+import multiprocessing
+def doubled(x): return 2 * x
+def estimate(data):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return {"superpopulation": pool.apply(doubled, [21])}
+"""
+    cube = run(own_study(source, 1, timeout=60))
+    assert cube.estimate.sel(analysis="mine", parameter="superpopulation").values == 42

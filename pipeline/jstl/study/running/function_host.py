@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -108,8 +109,14 @@ def _function(source: Code) -> Callable[..., Any]:
 
 
 def _module(source: Code) -> ModuleType:
-    """Load the source under a unique module name, so that it hides no other module."""
-    name = f"{Path(source.file).stem}_{source.digest}"
+    """Load the source under its own name, or under a unique one if that would hide another module.
+
+    A process that the function spawns, as `multiprocessing` may, can import only the former.
+    """
+    name = Path(source.file).stem
+    found = name.isidentifier() and PathFinder.find_spec(name)
+    if name in sys.builtin_module_names or not found or found.origin != source.file:
+        name = f"{name}_{source.digest}"
     if name in sys.modules:
         return sys.modules[name]
     module = sys.modules[name] = ModuleType(name)
