@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -78,6 +79,8 @@ def drafted(path: Path) -> Iterator[Path]:
     try:
         with naming(path, draft):
             yield draft
+        with suppress(OSError):  # there is no old file, or the file system has no modes
+            draft.chmod(target.stat().st_mode | stat.S_IWUSR)
         with perhaps_open(path), naming(path, draft):
             rename(draft, target, HELD_SECONDS)
     finally:
