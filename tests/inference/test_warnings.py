@@ -128,13 +128,12 @@ def test_an_n_that_has_run_away_is_not_shown():
 
 
 def test_an_abundance_below_the_catch_is_never_silent():
-    """Tagging stops after the second occasion, and the third catch is unusually large."""
-    data = {"ch": ["1000", "0100", "1100", "1010", "0110", "1001"], "freq": [9, 9, 30, 90, 90, 2]}
-    fit = jstl.fit(data, tags=1, confidence="wald")
-    caught = np.array([131, 129, 180, 2])
-    assert np.any(fit.parameters.query("name == 'abundance'").estimate < caught - 1)
+    """A last occasion of far more effort, at which no new animal was tagged."""
+    data = {"ch": ["1000", "1100", "1010", "0100", "1001"], "freq": [200, 20, 5, 20, 150]}
+    fit = jstl.fit(data, tags=1, survival=0.6, confidence="wald")
+    assert fit.parameters.query("name == 'abundance'").estimate.iloc[-1] < 150
     assert warns(fit, "below_known_alive")
-    models = [{}, {"survival": "~ Time"}]
+    models = [{"survival": 0.6}, {"survival": 0.61}]
     assert warns(jstl.compare(data, models, tags=1, average=True).average, "below_known_alive")
 
 
