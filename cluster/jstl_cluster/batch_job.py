@@ -8,14 +8,14 @@ no lost one.
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import dask
 
 from jstl_cluster.batch import BatchSystem
-from jstl_cluster.directives import MEMORY_OPTIONS, Directive, directives_in, name_of
+from jstl_cluster.directives import DEPENDENCIES, MEMORY_OPTIONS, Directive, directives_in, name_of
 from jstl_cluster.jobqueue import Job
 from jstl_cluster.pool import WORKER_ENVIRONMENT
 from jstl_cluster.profile import Profile
@@ -59,6 +59,9 @@ class BatchJob(Job):  # type: ignore[misc]
         first_lines: Sequence[str] = (),
         **options: Any,
     ) -> None:
+        if order.after:  # the profile's own dependency was met before the driver started
+            kept = (each for each in profile.directives if name_of(each) not in DEPENDENCIES)
+            profile = replace(profile, directives=tuple(kept))
         prologue = [*self._opening_the_log(order), *first_lines, *_prologue(profile)]
         if order.stops_in_time and not self.warns_of_walltime:
             seconds = profile.walltime - warning_seconds(profile)

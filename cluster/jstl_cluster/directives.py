@@ -55,6 +55,9 @@ MEMORY_OPTIONS = {
     "lsf": ("-M",),
     "sge": ("--mem",),  # a profile's memory_resource decides instead
 }
+# PBS refuses the others of these beside -l select.
+OF_A_NODE = {f"-l {name}" for name in ("select", "mem", "vmem", "ngpus", "host", "vnode", "arch")}
+DEPENDENCIES = ("--dependency", "-W depend", "-w")
 
 _SECTION = r"[a-z]+\[[^][]*\]"  # of LSF's resource requirements, as in span[hosts=1]
 
@@ -96,14 +99,20 @@ def directives_in(line: str, scheduler: str) -> list[Directive]:
 def name_of(directive: Directive) -> str:
     """The name of what a directive sets: its option and, for -l, -R and qsub's -W, a key."""
     key = re.match(r"[A-Za-z][^=[]*", "".join(directive.values[:1]))
+    if directive.option == "-R" and re.match(r"rusage\[(?!.*\bmem=)", "".join(directive.values)):
+        return "-R rusage, apart from memory"
     if directive.option in ("-l", "-R", "-W") and key:
         return f"{directive.option} {key[0]}"
     return directive.option
 
 
-def chunk_resources(select: Directive) -> dict[str, str]:
-    """The resources in PBS's -l select=1:ncpus=4:model=x."""
-    chunk = re.fullmatch(r"select=(?:1(?::|$))?((?:\w+=[^:+]+:?)*)", "".join(select.values))
+def chunk_resources(directive: Directive) -> dict[str, str]:
+    """The resources of a node in PBS's -l select=1:ncpus=4:model=x, or in -l ngpus=1."""
+    if name_of(directive) not in OF_A_NODE:
+        return {}
+    if name_of(directive) != "-l select":
+        return dict([directive.values[0].partition("=")[::2]])
+    chunk = re.fullmatch(r"select=(?:1(?::|$))?((?:\w+=[^:+]+:?)*)", "".join(directive.values))
     if not chunk:
         raise ValueError("each job has one node, so write -l select=1:NAME=VALUE")
     return dict(re.findall(r"(\w+)=([^:]+)", chunk[1]))

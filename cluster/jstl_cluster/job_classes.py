@@ -9,6 +9,7 @@ from jstl_cluster import lsf, pbs, sge, slurm
 from jstl_cluster.batch import BatchSystem
 from jstl_cluster.batch_job import BatchJob, Order, warning_seconds
 from jstl_cluster.directives import (
+    OF_A_NODE,
     Directive,
     chunk_resources,
     directives_in,
@@ -65,13 +66,14 @@ class PbsJob(BatchJob, PBSJob):  # type: ignore[misc]
             words.append(f"-J 0-{order.elements - 1}{limit}")
         if order.after:
             words.append(f"-W depend=afterany:{_in_brackets(order.after)}")
-        # A job has one -l select, so the resources in the profile's are added to ours.
+        # PBS takes a node's resources only in one -l select, so the profile's are added to ours.
         chunk = {"ncpus": f"{profile.cores}"}
         chunk |= {"mem": f"{profile.memory}mb"} if profile.asks_for_memory else {}
-        selects = [each for each in profile.directives if name_of(each) == "-l select"]
-        for select in selects:
-            chunk |= chunk_resources(select)
-        others = tuple(each for each in profile.directives if each not in selects)
+        for directive in profile.directives:
+            chunk |= chunk_resources(directive)
+        others = tuple(each for each in profile.directives if name_of(each) not in OF_A_NODE)
+        resources = list(map("=".join, chunk.items()))
+        has_select = "-l select" not in profile.skip_directives  # some sites want them one by one
         minutes, seconds = divmod(profile.walltime, 60)
         super().__init__(
             replace(profile, directives=others),
@@ -79,7 +81,9 @@ class PbsJob(BatchJob, PBSJob):  # type: ignore[misc]
             directives_in(" ".join(words), "pbs"),
             first_lines=['cd "$PBS_O_WORKDIR"'],  # a job starts in the home folder
             account=profile.account,
-            resource_spec=shlex.quote(":".join(["select=1", *map("=".join, chunk.items())])),
+            resource_spec=shlex.quote(
+                ":".join(["select=1", *resources]) if has_select else ",".join(resources)
+            ),
             walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
             **options,
         )

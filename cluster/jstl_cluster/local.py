@@ -24,12 +24,13 @@ def available_cores() -> int:
         _second_word(_text_of(os.environ.get("PE_HOSTFILE"))),
         os.environ.get("NSLOTS"),
     ]
-    for cores in given:
-        if cores and cores.isdecimal():
-            return max(1, int(cores))
+    cores = next((max(1, int(text)) for text in given if text and text.isdecimal()), None)
+    # Outside a job, a name such as NCPUS may be the user's own.
+    if cores and (any(given[:2]) or os.environ.keys() & {"PBS_JOBID", "LSB_JOBID", "JOB_ID"}):
+        return cores
     from dask.system import CPU_COUNT
 
-    return int(CPU_COUNT)
+    return int(min(cores or CPU_COUNT, CPU_COUNT))
 
 
 def _second_word(text: str) -> str:

@@ -222,7 +222,7 @@ def _mebibytes(value: object) -> int:
 
 
 def _seconds(value: object) -> int:
-    remedy = 'give at least a minute, in quotes, as "HH:MM:SS" or "D-HH:MM:SS"'
+    remedy = 'write "HH:MM:SS" or "D-HH:MM:SS", in quotes, and give at least a minute'
     match = _match(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", value, remedy)
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
@@ -266,7 +266,8 @@ def _directives(value: object, scheduler: str) -> tuple[Directive, ...]:
         name = name_of(directive)
         if name in RESERVED[scheduler]:
             raise ValueError(f"{name} cannot be changed here: {RESERVED[scheduler][name]}")
-        if name == "-l select" and {"ncpus", "mem"} & chunk_resources(directive).keys():
+        is_select = name == "-l select" and directive.values != ("select",)  # not only its name
+        if is_select and {"ncpus", "mem"} & chunk_resources(directive).keys():
             raise ValueError("leave out ncpus and mem, and set cores and memory in the profile")
         if scheduler in ("pbs", "lsf") and re.search(r'["\\]', "".join(directive.values)):
             raise ValueError(f"the value of {name} cannot hold a double quote or a backslash")

@@ -10,6 +10,8 @@ import pytest
 from imitations import imitated
 
 from jstl_cluster.local import available_cores
+from jstl_cluster.profile import load_profile
+from jstl_cluster.scripts import sweeper_job
 from loopback import LONG
 from support import (
     NASTY,
@@ -104,6 +106,7 @@ def test_an_array_with_a_cancelled_element_is_submitted_again(cli, site, kind, o
     cli("submit", *LONG, own(array=True, jobs=1))  # PBS takes no array of one
     wait_until_idle(site)
     assert_same_cube("quick.zarr", unbroken)
+    assert not any("Error" in log.read_text() for log in Path("quick.zarr.logs").glob("*.log"))
 
 
 @slow
@@ -252,5 +255,46 @@ def test_a_directive_that_would_break_a_job_is_refused(cli, own, directive):
 )
 def test_a_run_in_a_job_takes_the_cores_that_it_has_on_this_host(monkeypatch, variables):
     Path("hosts").write_text("here 7 all.q@here UNDEFINED\nthere 2 all.q@there UNDEFINED\n")
-    monkeypatch.setattr(os, "environ", variables)
+    monkeypatch.setattr(os, "environ", variables | {"JOB_ID": "1"})
     assert available_cores() == 7
+
+
+def test_outside_a_job_those_variables_add_no_cores(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"NCPUS": "7000"})
+    assert available_cores() <= os.cpu_count()
+
+
+def test_a_second_submission_is_refused_even_if_the_logs_are_gone(cli, site, own):
+    site.configure(running_at_once=0)
+    cli("submit", "quick", own())
+    Path("quick.zarr.logs").rename("moved")
+    assert "already submitted" in cli("submit", "quick", own(), exits=2).stderr
+    Path("moved").rename("quick.zarr.logs")
+    cli("cancel", "quick.zarr")
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "lines"),
+    [
+        ("pbs", {"directives": ["-l mem=8gb,ngpus=1"]}, ["-l select=1:ncpus=1:mem=8gb:ngpus=1"]),
+        ("pbs", {"skip_directives": ["-l select"]}, ["-l ncpus=1", "-l mem=1024mb"]),
+        (
+            "lsf",
+            {"directives": ["-R rusage[tmp=9]"]},
+            ["-M 1024MB", '-R "rusage[mem=1024MB]"', '-R "rusage[tmp=9]"'],
+        ),
+    ],
+)
+def test_a_profiles_resources_join_ours(cli, own, settings, lines):
+    script = cli("run", "quick", own(**settings), "--dry-run").stdout
+    assert re.findall(r"(?m)^#\w+ (-[lMR] (?!walltime).*)", script) == lines
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "theirs"),
+    [("pbs", "-W depend=afterok:55"), ("lsf", "-w done(55)"), ("slurm", "--dependency=afterok:55")],
+)
+def test_a_sweeper_waits_for_its_driver_whatever_the_profile_waits_for(scheduler, theirs):
+    site = load_profile(profile(scheduler=scheduler, directives=[theirs]))
+    header = sweeper_job(site, "sweeper", "workers", "77").job_header
+    assert ("77" in header, "55" in header) == (True, False)

@@ -16,7 +16,7 @@ from jstl.study.cube.lock import driver_of
 from jstl.study.cube.permit import revoke_permits
 from jstl.study.running.workers import cluster_errors, logs_folder
 from jstl_cluster import slurm
-from jstl_cluster.batch import QueuedJob
+from jstl_cluster.batch import BatchSystem, QueuedJob
 from jstl_cluster.errors import SetupError
 from jstl_cluster.names import role_of
 from jstl_cluster.retries import PATIENCE_SECONDS, Say, with_retries
@@ -69,19 +69,19 @@ def job_of_this_process(cube: Path) -> str | None:
     return recorded_system(logs_folder(cube)).this_job()
 
 
-def refuse_if_submitted(cube: Path, say: Say, *, without_record: bool = False) -> None:
+def refuse_if_submitted(cube: Path, say: Say, system: BatchSystem | None = None) -> None:
     """Raise if the cube has a driver or an array in the queue, other than this very job.
 
-    The scheduler is asked only if a submission is on record, or if `without_record` is set. When it
-    is not asked, the permit still keeps such jobs from writing beside another run.
+    The scheduler that is asked is that of the submission on record, or else `system`. When none is
+    asked, the permit still keeps such jobs from writing beside another run.
     """
     record, this_job = Record.read(cube), job_of_this_process(cube)
-    if record is None and not without_record:
+    if record is None and system is None:
         return
     if record and (record.role, record.job) == ("driver", this_job or ""):
         return
     try:
-        jobs = listed_jobs(cube, say)
+        jobs = with_retries(system.jobs, say) if system and not record else listed_jobs(cube, say)
     except SetupError:
         return
     for job in jobs:

@@ -7,6 +7,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jstl.errors import InputError
 from jstl.study.config.functions import Code
 from jstl.study.cube.io_retries import with_io_retries
 from jstl.study.cube.permit import Permit
@@ -48,6 +49,9 @@ def run_element(
     """
     where = Where(workers=cores if cores > 1 else 0)
     with where.prepared(permit.cube, reporter) as make_pool, disk_errors(permit.cube):
+        if not permit.folder.exists() and _is_complete(permit.cube):  # this one started late
+            reporter.say(FINISHED)
+            return
         permit.check()
         cube = Cube.open(permit.cube)
         plan = json.loads(with_io_retries(_plan_file(permit).read_bytes)())
@@ -64,6 +68,13 @@ def run_element(
         if len(written) == cube.chunking.count(cube.study) and not cube.missing():
             permit.revoke()  # this is the last element to finish
     reporter.say(FINISHED)
+
+
+def _is_complete(cube: Path) -> bool:
+    try:
+        return not Cube.open(cube).missing()
+    except InputError:  # `Permit.check` explains that
+        return False
 
 
 def _plan_file(permit: Permit) -> Path:

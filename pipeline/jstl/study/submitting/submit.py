@@ -112,7 +112,7 @@ class Submission:
     def _sole_submission(self, reporter: Reporter) -> Iterator[None]:
         """Lock the logs against a second submission. The cube's lock is left to the driver."""
         with sole_driver(self.logs, reporter.say):
-            refuse_if_submitted(self.cube, reporter.say, without_record=True)
+            refuse_if_submitted(self.cube, reporter.say, self.system)
             yield
 
     def _jobs(self) -> list[BatchJob]:
