@@ -23,6 +23,16 @@ mkdir -p "$dir/venv/Scripts"
 cp "$dir/py/Lib/venv/scripts/nt/venvlauncher.exe" "$dir/venv/Scripts/python.exe"
 printf 'home = Z:%s\ninclude-system-site-packages = false\n' "${dir//\//\\}\\py" >"$dir/venv/pyvenv.cfg"
 
+# Under Wine 8 an event loop now and then misses a wake-up from another thread, and sleeps for ever.
+# That needs only asyncio.to_thread, which Zarr uses for every read. So the loops wake often.
+cat >"$dir/venv/Lib/site-packages/wake_often.py" <<'END'
+from asyncio import IocpProactor
+
+select = IocpProactor.select
+IocpProactor.select = lambda self, timeout=None: select(self, 0.05 if timeout is None else min(timeout, 0.05))
+END
+echo "import wake_often" >"$dir/venv/Lib/site-packages/wake_often.pth"
+
 # Wheels that are built from Rust need this library, which Wine 8 lacks.
 printf 'LIBRARY bcryptprimitives.dll\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$dir/forward.def"
 ld -m i386pep --shared -e 0 "$dir/forward.def" -o "$dir/py/bcryptprimitives.dll"

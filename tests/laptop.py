@@ -76,7 +76,9 @@ sys.exit(command.wait())
 
 
 def jstl(*words, exits=0):
-    done = subprocess.run([*JSTL, *map(str, words)], stdin=subprocess.DEVNULL, capture_output=True)
+    done = subprocess.run(
+        [*JSTL, *map(str, words)], stdin=subprocess.DEVNULL, capture_output=True, timeout=600
+    )
     done.said = (done.stdout + done.stderr).decode()
     assert done.returncode == exits and "Traceback" not in done.said, (words, done.said)
     return done
