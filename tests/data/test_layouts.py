@@ -100,11 +100,8 @@ def test_every_layout_reads_back_or_says_why_not(layout):
             assert "=" in str(error), seed  # it names an option
             continue
         read = Counter(map(tuple, found.tags_seen.repeat(found.animals, axis=0).tolist()))
-        same = read == Counter(tuple(map(sum, history)) for history in histories)
-        assert same or [
-            text for text in found.warnings if "uneven" not in text and "order" not in text
-        ], seed
-        right += same
+        assert read == Counter(tuple(map(sum, history)) for history in histories), seed
+        right += 1
     assert right >= 40
 
 

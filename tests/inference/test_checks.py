@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 
 CELLS = list(itertools.product(VARIABLES, DATA))
 MOST_COMPARISONS = 22  # in one cell: three rates at every occasion, and three sizes
+MOST_BIAS = 0.05
 WITH_HIDDEN_RECYCLING = "double tags", "60% of scars", "permanent marks"
 
 
@@ -28,11 +29,13 @@ def test_a_fit_is_right_or_says_that_it_is_not(variable, data):
         assert verdict == "right"
 
     assert len(rates + sizes) <= MOST_COMPARISONS
-    for one in rates + sizes if verdict != "approximate" else ():
-        if verdict == "right" or not np.isnan(one.estimate):
-            assert (
-                abs(one.estimate - one.truth) < z_limit(MOST_COMPARISONS * len(CELLS)) * one.se
-            ), one
+    is_biased = variable.startswith(("age", "classes")) and data in WITH_HIDDEN_RECYCLING
+    for one in rates + sizes:
+        # The README promises that an approximate fit is wrong by at most this much.
+        bias = is_biased * MOST_BIAS * (one.truth if one in sizes else 1)
+        if verdict != "unidentified" or not np.isnan(one.estimate):
+            error = z_limit(MOST_COMPARISONS * len(CELLS)) * one.se
+            assert abs(one.estimate - one.truth) < bias + error, one
 
 
 def assert_calibrated(outcomes, comparisons):

@@ -1,10 +1,10 @@
-"""At extreme inputs, design, simulate and fit must give an answer or raise an InputError."""
+"""At extreme inputs, design, simulate and fit give an answer unless there is a reason not to."""
 
 import json
-from contextlib import suppress
+import re
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import jstl
@@ -25,6 +25,10 @@ def plans(draw, sizes):
     return {"superpopulation": size, "occasions": k, "entry": entry, **rates}
 
 
+def has_no_entrants(plan):
+    return plan["entry"] is not None and not any(plan["entry"])
+
+
 @settings(max_examples=120)
 @given(plans([1, 1000, 10**10]), st.sampled_from([0, 1]))
 @example(
@@ -33,27 +37,42 @@ def plans(draw, sizes):
     0,
 )
 def test_design(plan, check):
-    with suppress(jstl.InputError):
-        forecast = jstl.design(**plan, check=check)
-        json.dumps(forecast, allow_nan=False)
-        assert forecast["relative_bias"] > -1e-9
-        assert "Relative bias" in design_printout(forecast)
+    if plan["capture"] == 0 or has_no_entrants(plan):
+        with pytest.raises(
+            jstl.InputError, match=r"no animal would be caught|at least one must be"
+        ):
+            jstl.design(**plan, check=check)
+        return
+    forecast = jstl.design(**plan, check=check)
+    json.dumps(forecast, allow_nan=False)
+    assert forecast["relative_bias"] > -1e-9
+    assert "Relative bias" in design_printout(forecast)
 
 
 @settings(max_examples=250)
 @given(plans([1, 8, 500]), st.tuples(FORM, FORM, FORM), st.sampled_from(["R", "R'", "permanent"]))
 def test_simulate_and_fit(plan, forms, kind):
-    with suppress(jstl.InputError):
-        data = jstl.simulate(**plan, data=kind)
-        data["group"] = data.index % 2
-        result = jstl.fit(
-            data,
-            correct=True,
-            **dict(zip(("survival", "capture", "retention"), forms, strict=True)),
+    assume(not has_no_entrants(plan))
+    data = jstl.simulate(**plan, data=kind)
+    data["group"] = data.index % 2
+    model = dict(zip(("survival", "capture", "retention"), forms, strict=True))
+    try:
+        result = jstl.fit(data, correct=True, **model)
+    except jstl.InputError as error:
+        reasons = {
+            "no data": len(data) == 0,
+            "rates by group need": len(data) == 1 and {"group", "both"} & set(forms),
+            "single marks cannot": model["retention"] is not None
+            and (plan["double_tagged"] < 0.99 or kind == "permanent"),
+            "cannot be fixed at 1|cannot all be fixed": 1 in forms,
+        }
+        assert any(holds and re.search(words, str(error)) for words, holds in reasons.items()), (
+            error
         )
-        json.dumps(result.to_dict(), allow_nan=False)
-        assert result.status != "failed"
-        assert result.status in repr(result)
+        return
+    json.dumps(result.to_dict(), allow_nan=False)
+    assert result.status != "failed"
+    assert result.status in repr(result)
 
 
 def test_with_certain_capture_the_planner_still_gives_the_precision():
