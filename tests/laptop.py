@@ -50,7 +50,7 @@ def estimate(data):
         sum(range(10**15))
     if animals == CRASHES:
         os.abort()
-    return {"superpopulation": animals}
+    return {"superpopulation": animals + 0 / (animals != RAISES)}
 """
 LONG = "run", "study.toml", "--out=long.zarr", "--replicates=20000", "--workers=2"
 # Each worker finishes one chunk, and then waits for ever.
@@ -192,14 +192,15 @@ def own_estimator():
 
     counts = library.open_cube("study.zarr").observed.sel(analysis="R").values[:, :3].ravel()
     assert len(set(counts)) == 6
-    write("kākā.py", f"{ESTIMATOR}HANGS, CRASHES = {counts[0]}, {counts[4]}\n")
+    write("kākā.py", f"{ESTIMATOR}HANGS, RAISES, CRASHES = {counts[::2].tolist()}\n")
     said = jstl("run", write("own.toml", STUDY + OWN), "--replicates=3", "--workers=2").said
     assert f"Ōtākou {counts[1]}" in said
     cube = library.open_cube("own.zarr").sel(analysis="mine")
     estimates, failures = cube.estimate.values[..., -1].ravel(), jstl("status", "own.zarr").said
     assert "1 x it ran past its timeout of 4 s (kākā.py, line 9)" in failures, failures
     assert re.search(r"1 x its process .* \(kākā.py, line 11\)", failures), failures
-    assert list(estimates[[1, 2, 3, 5]]) == list(counts[[1, 2, 3, 5]])
+    assert "1 x ZeroDivisionError: division by zero (kākā.py, line 12)" in failures, failures
+    assert list(estimates[1::2]) == list(counts[1::2])
     with suppress(psutil.NoSuchProcess):
         child = psutil.Process(int(Path("child.txt").read_text()))
         wait_for(lambda: have_ended([child]), 30)

@@ -7,19 +7,22 @@ if sys.platform == "win32":
     HANG_UP = signal.SIGBREAK  # Ctrl-Break, or the console's window is closed
     # Only batch jobs need these two, and none runs on Windows.
     WALLTIME_WARNING = OUT_OF_MEMORY = signal.SIGTERM
-    KILLED = None
 else:
     HANG_UP = signal.SIGHUP
     WALLTIME_WARNING = signal.SIGUSR1
     # This signal ends a process as SIGKILL would. Nothing else sends it, so it shows the cause.
     OUT_OF_MEMORY = signal.SIGVTALRM
-    KILLED = -signal.SIGKILL  # an exit code
 
 # A job script sets this variable if its scheduler sends no warning of the walltime. The job then
 # warns itself after so many seconds.
 SECONDS_LEFT = "JSTL_SECONDS_LEFT"
 
 _FIRST_WINDOWS_EXCEPTION = 0x80000000
+
+
+def was_killed(code: int | None) -> bool:
+    """Whether this is the exit code after SIGKILL, by which Unix ends a process for memory."""
+    return sys.platform != "win32" and code == -signal.SIGKILL
 
 
 def ending(code: int) -> str:

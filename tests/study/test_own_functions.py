@@ -12,6 +12,7 @@ import xarray as xr
 from distributed import Client
 
 import jstl
+from jstl.inference.solve.maximum import Status
 from jstl.study.running import function_calls
 from jstl_cluster import scheduler
 from support import assert_same_cube, own_study, run, study, wait_for
@@ -198,3 +199,11 @@ def estimate(data):
 """
     cube = run(own_study(source, 1, timeout=60))
     assert cube.estimate.sel(analysis="mine", parameter="superpopulation").values == 42
+
+
+@pytest.mark.parametrize("fault", ["1 / 0", "__import__('time').sleep(60)"])
+def test_where_kills_for_memory_are_not_counted_other_faults_are_still_failures(monkeypatch, fault):
+    """As on macOS and Windows."""
+    monkeypatch.setattr("jstl.study.running.function_process.kills_for_memory", lambda: None)
+    cube = run(own_study(f"def estimate(data): {fault}", 1, timeout=1))
+    assert cube.status.sel(analysis="mine").values == Status.failed

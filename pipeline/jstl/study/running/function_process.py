@@ -80,7 +80,7 @@ class FunctionProcess:
             return answer
         # The system may have killed this process, or one that the function had started.
         if kills_before is None:
-            killed_for_memory = self._process.returncode == signals.KILLED
+            killed_for_memory = self.crashed and signals.was_killed(self._process.returncode)
         else:
             killed_for_memory = kills_for_memory() != kills_before
         frames = answer.frames + self._definitions[function]  # fall back on the line of its `def`
