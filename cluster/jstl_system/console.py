@@ -29,7 +29,7 @@ def typed(words: Iterable[object]) -> str:
 
 def for_windows(word: str) -> str:
     """Quote a word for both cmd.exe and PowerShell. The first takes single quotes literally."""
-    if re.fullmatch(r"[\w./\\:=+-]+", word):
+    if re.fullmatch(r"[\w./\\:=+,-]+", word):
         return word
     # list2cmdline escapes quotes and backslashes, but it encloses only a word that has a space.
     return '"' + subprocess.list2cmdline([f" {word}"]).removeprefix('" ')

@@ -76,7 +76,7 @@ def _progress(status: RunStatus) -> list[str]:
             f"({100 * status.done // status.total}%): {state}."
         )
     if not status.has_sound_labels and not status.writer:
-        lines.append("The cube's labels are damaged. The next run, or --verify, rebuilds them.")
+        lines.append("The cube's labels are damaged. The next run rebuilds them.")
     if status.damaged:
         lines.append(
             f"{counted(status.damaged, 'chunk is', 'chunks are')} damaged, and not counted. If the "
