@@ -210,6 +210,8 @@ def test_a_released_cube_can_be_revised(release):
     assert (cube.format_version, bool(cube.done.all())) == (3, True)
     kept = cube[list(old)].sel(analysis=old.analysis)
     kept = kept.drop_vars(kept.coords.keys() - old.coords.keys())
+    if not SAME_STREAMS:  # this belongs to R, which was done again with other random numbers
+        kept, old = (each.drop_vars("recycled_fraction") for each in (kept, old))
     xr.testing.assert_allclose(kept.drop_sel(analysis="R"), old.drop_sel(analysis="R"), rtol=1e-12)
     tested = {"analysis": ["R", "trend"]}
     xr.testing.assert_allclose(cube.sel(tested), run(revised, "fresh.zarr").sel(tested), rtol=1e-3)
