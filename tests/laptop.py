@@ -182,6 +182,7 @@ def stopping_and_resuming():
     with long_run() as (run, _):
         driver = re.search(r"by process (\d+)", jstl("status", "long.zarr").said)
         psutil.Process(int(driver[1])).kill()
+        run.communicate(timeout=60)
     assert "partial, and no run" in jstl("status", "long.zarr", "--verify").said
     jstl(*LONG)
     assert not list(Path().glob("tmp/jstl*"))  # not even those of the killed run
