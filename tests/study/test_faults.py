@@ -157,7 +157,7 @@ def test_status_and_verify_work_on_a_read_only_cube(cli, mount, quick):
     cube = shutil.copytree(quick, mount("50M") / "cube")
     flip_a_bit(cube / "se/c.1.0.0.0")
     subprocess.run(["mount", "-o", "remount,ro", cube.parent], check=True)
-    assert "complete" in cli("status", cube).stdout
+    assert "1 chunk is damaged" in cli("status", cube).stdout
     said = cli("status", cube, "--verify", exits=1).stdout
     assert "se/c.1.0.0.0 is damaged" in said
     assert "read-only" in said
