@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import psutil
 
@@ -76,9 +77,14 @@ sys.exit(command.wait())
 
 
 def jstl(*words, exits=0):
-    done = subprocess.run(
-        [*JSTL, *map(str, words)], stdin=subprocess.DEVNULL, capture_output=True, timeout=600
-    )
+    # Under Wine a pipe may never close, because the desktop process that a command starts holds it.
+    with TemporaryFile() as out, TemporaryFile() as errors:
+        command = [*JSTL, *map(str, words)]
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, stdout=out, stderr=errors, timeout=600
+        )
+        out.seek(0), errors.seek(0)
+        done.stdout, done.stderr = out.read(), errors.read()
     done.said = (done.stdout + done.stderr).decode()
     assert done.returncode == exits and "Traceback" not in done.said, (words, done.said)
     return done
